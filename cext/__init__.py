@@ -1,0 +1,1 @@
+"""Compiled kernels: numerics for the engine, circuits and firmware for the simulator."""

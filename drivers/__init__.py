@@ -1,0 +1,1 @@
+"""Devices behind small interfaces: converters, oscilloscopes, supplies and loads."""

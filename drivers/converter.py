@@ -1,0 +1,76 @@
+"""What the station needs of a converter."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_iface.values import Board, Gains, Injection, Limits, Status
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The controller's own view: y[k] as it read it, and u[k] as it wrote it in the same step."""
+
+    u: NDArray[np.float64]
+    y: NDArray[np.float64]
+
+
+class Converter(Protocol):
+    """A converter that the host borrows.
+
+    `borrow` starts a loan. All that follows is temporary, and ends with `restore`, `commit` or
+    2 s of silence. Once the firmware has ended a loan (a trip, a failed trial, silence, a reset),
+    every method that needs one raises a DeviceError that says why.
+    """
+
+    @property
+    def board(self) -> Board: ...
+
+    def status(self) -> Status: ...
+
+    def rounded(self, gains: Gains) -> Gains:
+        """The gains as this board would hold them. A DeviceError if it cannot."""
+
+    def borrow(self, limits: Limits | None) -> None:
+        """Start a loan under these limits, or under the running ones. Nothing moves yet."""
+
+    def switch_off(self) -> None:
+        """Stop switching, within the loan."""
+
+    def hold_duty(self, duty: float, slew: float) -> None:
+        """Open the loop and move the duty there, at `slew` a second, from where it is."""
+
+    def try_gains(self, gains: Gains, setpoint: float, band: float) -> None:
+        """Close the loop on gains in RAM, without a bump, and slew to the setpoint.
+
+        The firmware ends the trial on saturation, or on an error beyond `band` volts.
+        """
+
+    def inject(self, injection: Injection | None) -> None:
+        """Start the sequence from its first value, or stop it."""
+
+    def record(
+        self, start: int, count: int, repeats: int, progress: Callable[[float], None] | None = None
+    ) -> Samples:
+        """Samples at these indices of the running sequence, each a mean over `repeats` repeats.
+
+        The first repeat is a warm-up and is never used. Long spans are stitched from windows.
+        """
+
+    def wait(self, seconds: float) -> Status:
+        """Let this much of the converter's own time pass."""
+
+    def commit(self) -> None:
+        """Store the set on trial, read it back from flash, and end the loan."""
+
+    def restore(self) -> None:
+        """End the loan, if there is one: back to what the converter did before."""
+
+    def rollback(self) -> None: ...
+
+    def clear_trip(self) -> None: ...
+
+    def close(self) -> None: ...

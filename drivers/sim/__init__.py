@@ -1,0 +1,1 @@
+"""The simulated bench, which stands in for hardware behind real sockets."""

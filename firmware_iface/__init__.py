@@ -1,0 +1,1 @@
+"""The contract between host and microcontroller: the protocol and the C library."""

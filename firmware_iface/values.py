@@ -1,0 +1,79 @@
+"""What the host and the firmware tell each other, in SI units and duty from 0 to 1."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Mode = Literal["off", "open-loop", "closed-loop", "tripped"]
+
+
+@dataclass(frozen=True)
+class Gains:
+    kp: float
+    ki: float
+    kd: float = 0.0
+    alpha: float = 0.0
+
+
+@dataclass(frozen=True)
+class Limits:
+    duty_min: float
+    duty_max: float
+    output_voltage: float
+    current: float | None = None
+
+
+@dataclass(frozen=True)
+class GainSet:
+    """Gains with all that they depend on: the unit of a trial, a commit and a rollback."""
+
+    gains: Gains
+    setpoint: float
+    limits: Limits
+    control_rate: float
+    volts_per_count: float
+
+
+@dataclass(frozen=True)
+class Board:
+    """The firmware's greeting."""
+
+    identity: str
+    control_rate: float
+    volts_per_count: float
+    pwm_steps: int
+    limits: Limits
+    """The board's hard limits. `current` is None where it measures none."""
+    buffer_samples: int
+    fixed_point: bool
+
+
+@dataclass(frozen=True)
+class Status:
+    mode: Mode
+    trial: bool
+    """The running gains are in RAM only."""
+    trip: str | None
+    """Why the converter is tripped."""
+    steps: int
+    """Control periods since power-up, which is the converter's own clock."""
+    duty: float
+    """Mean over the last few hundred periods, as is `output`."""
+    output: float
+    slewing: bool
+    """The duty or the setpoint is still on its way."""
+    injecting: bool
+    active: GainSet | None
+    stored: GainSet | None
+    previous: GainSet | None
+
+
+@dataclass(frozen=True)
+class Injection:
+    """A repeating maximum-length sequence of 2**bits − 1 values, one per control period."""
+
+    target: Literal["duty", "setpoint"]
+    amplitude: float
+    """Peak, in duty or in volts."""
+    bits: int
+    sync_index: int = 0
+    """The sync pin rises in the step that uses this value, in every repeat but the first."""

@@ -1,0 +1,1 @@
+"""Data-driven PI/PID tuning of DC-DC converters."""

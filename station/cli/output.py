@@ -1,0 +1,65 @@
+"""What every command prints: its result, its progress and its failure."""
+
+import json
+import math
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+
+from station.progress import Progress
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
+
+
+def print_result(as_json: bool, data: Mapping[str, object], text: str) -> None:
+    print(json.dumps(_finite({"format": 1, **data})) if as_json else text)
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """Left-aligned columns of plain text, the same on a terminal and in a pipe."""
+    widths = [max(len(row[i]) for row in rows) for i in range(len(rows[0]))]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+@contextmanager
+def showing_progress() -> Iterator[Progress]:
+    """A line for each step on standard error; on a terminal, with the share that is done."""
+    current = ""
+    terminal = sys.stderr.isatty()
+    line_is_open = False
+
+    def end_line() -> None:
+        nonlocal line_is_open
+        if line_is_open:
+            print(f"\r{current}     ", file=sys.stderr, flush=True)
+        line_is_open = False
+
+    def show(step: str, done: float | None = None) -> None:
+        nonlocal current, line_is_open
+        is_new = step != current
+        if is_new:
+            end_line()
+            current = step
+        if terminal and done is not None:
+            print(f"\r{step} {done:4.0%}", end="", file=sys.stderr, flush=True)
+            line_is_open = True
+        elif is_new:
+            print(step, file=sys.stderr, flush=True)
+
+    try:
+        yield show
+    finally:
+        end_line()
+
+
+def _finite(value: object) -> object:
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return value

@@ -1,0 +1,1 @@
+"""The design engine: records and a specification in, gains and evidence out."""
