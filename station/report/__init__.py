@@ -1,0 +1,1 @@
+"""Pages that work offline and print well, and the report of a run as one of them."""

@@ -1,0 +1,105 @@
+"""One self-contained HTML page of tables and charts. Every string on it is shown as text."""
+
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Literal
+
+import jinja2
+import numpy as np
+
+_PLOTLY_GOES_HERE = b"/*<plotly>*/"
+_DIGITS = 6
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    rows: Sequence[Sequence[str]]
+    header: Sequence[str] = ()
+    caption: str = ""
+    wide: bool = False
+    """Takes the whole width of the page, not half."""
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Traces and a layout as plotly.js takes them. Arrays may be numpy's; NaN leaves a gap."""
+
+    title: str
+    traces: Sequence[Mapping[str, Any]]
+    layout: Mapping[str, Any] = field(default_factory=dict)
+    caption: str = ""
+    wide: bool = False
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Table | Chart]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the reader must see first."""
+
+    tone: Literal["good", "caution", "bad"]
+    headline: str
+    detail: str
+    figures: Sequence[tuple[str, str]] = ()
+    """Label and value."""
+    warnings: Sequence[str] = ()
+
+
+def render_page(
+    title: str, sections: Sequence[Section], subtitle: str = "", verdict: Verdict | None = None
+) -> bytes:
+    """The page as UTF-8, with plotly.js inside it."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters["plottable"] = _plottable
+    page = environment.get_template("page.html").render(
+        title=title, subtitle=subtitle, verdict=verdict, sections=sections
+    )
+    # A file name that is not valid Unicode must not cost the user the report.
+    return page.encode("utf-8", "replace").replace(_PLOTLY_GOES_HERE, _plotly_js(), 1)
+
+
+def _plotly_js() -> bytes:
+    """Read from the installed package, which takes far too long to import."""
+    spec = find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError("Reports need plotly: pip install plotly", name="plotly")
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_bytes()
+
+
+def _plottable(value: Any) -> Any:
+    """JSON values with short numbers, and with no markup for plotly.js to act on."""
+    if isinstance(value, str):
+        return html.escape(value, quote=False)
+    if isinstance(value, Mapping):
+        return {k: v if k == "hovertemplate" else _plottable(v) for k, v in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plottable(item) for item in value]
+    if isinstance(value, float | np.ndarray | np.generic):
+        return _shortened(np.asarray(value))
+    return value
+
+
+def _shortened(values: np.ndarray) -> Any:
+    if values.dtype.kind != "f":
+        return _plottable(values.tolist())
+    finite = np.isfinite(values)
+    numbers = np.where(finite, values, 0).astype(np.float64)
+    exponent = np.floor(np.log10(np.maximum(np.abs(numbers), 1e-30)))
+    scale = 10.0 ** np.maximum(_DIGITS - 1 - exponent, 0)
+    rounded = np.asarray(np.round(numbers * scale) / scale)
+    return (rounded if finite.all() else np.where(finite, rounded.astype(object), None)).tolist()  # type: ignore[call-overload]
