@@ -1,0 +1,227 @@
+"""The sections and keys of a bench file, and what must hold between them."""
+
+from typing import Annotated, Literal, Self, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from station.bench.quantities import (
+    Amperes,
+    Farads,
+    Fraction,
+    Henries,
+    Hertz,
+    Ohms,
+    ParasiticOhms,
+    Positive,
+    ProbeFactor,
+    Seconds,
+    Volts,
+)
+from station.engine.specification import ControllerType, MsEstimator, Objective, OptimizerName
+
+FORMAT = 1
+
+_T = TypeVar("_T")
+Word = Annotated[
+    _T, BeforeValidator(lambda text: text.strip().lower() if isinstance(text, str) else text)
+]
+Channel = Annotated[int, Field(ge=1, le=8)]
+Address = Annotated[str, Field(min_length=1, pattern=r"^[^\x00-\x1f]*$")]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, str_strip_whitespace=True)
+
+
+def _require(holds: bool, otherwise: str) -> None:
+    if not holds:
+        raise ValueError(otherwise)
+
+
+class ConverterSection(Section):
+    topology: Word[Literal["boost", "sepic", "buck"]]
+    switching_frequency: Hertz
+    output_voltage: Volts
+
+
+class LimitsSection(Section):
+    duty: tuple[Fraction, Fraction]
+    output_voltage: Volts
+    current: Amperes | None = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        _require(self.duty[0] < self.duty[1], "duty must be [lowest, highest], such as [0.05, 0.8]")
+        return self
+
+
+class DesignSection(Section):
+    """A key that is absent takes the engine's default."""
+
+    controller: Word[ControllerType] | None = None
+    ms: Positive | None = None
+    settling_time: Seconds | None = None
+    reference_model: str | None = None
+    flexible: bool | None = None
+    optimizer: Word[OptimizerName] | None = None
+    ms_estimator: Word[MsEstimator] | None = None
+    objective: Word[Objective] | None = None
+    effort: Positive | None = None
+    seed: int | None = None
+
+
+class ExperimentSection(Section):
+    capture: Word[Literal["scope", "mcu"]] = "scope"
+    loop: Word[Literal["open", "closed"]] = "open"
+    amplitude: Annotated[Positive, Field(le=0.2)] | None = None
+    prbs_bits: Annotated[int, Field(ge=7, le=15)] | None = None
+    periods: Annotated[int, Field(ge=1, le=64)] | None = None
+    load_step: Annotated[Fraction, Field(le=0.9)] | None = None
+
+
+class McuSection(Section):
+    port: Address
+    baudrate: Annotated[int, Field(gt=0)] = 115200
+    identity: str | None = None
+
+
+class DutyProbe(Section):
+    channel: Channel = 1
+    probe: ProbeFactor = 10
+    kind: Word[Literal["gate", "dac"]] = "gate"
+
+
+class OutputProbe(Section):
+    channel: Channel = 2
+    probe: ProbeFactor = 10
+
+
+class SyncProbe(Section):
+    channel: Word[Channel | Literal["external"]] = 3
+    probe: ProbeFactor = 10
+    level: Volts = 1.5
+
+
+class ScopeSection(Section):
+    resource: Address
+    backend: Address = "@py"
+    u: DutyProbe = DutyProbe()
+    y: OutputProbe = OutputProbe()
+    sync: SyncProbe = SyncProbe()
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        channels = {self.u.channel, self.y.channel, self.sync.channel}
+        _require(len(channels) == 3, "u, y and sync must each have a channel of their own")
+        return self
+
+
+class SupplySection(Section):
+    resource: Address
+    backend: Address = "@py"
+    voltage: tuple[Volts, Volts]
+
+
+class LoadSection(Section):
+    resource: Address
+    backend: Address = "@py"
+    resistance: tuple[Ohms, Ohms]
+
+
+class Point(Section):
+    name: str | None = None
+    input_voltage: Volts | None = None
+    load: Ohms | None = None
+
+    @property
+    def settings(self) -> str:
+        volts = [f"{self.input_voltage:g} V in"] if self.input_voltage else []
+        return ", ".join(volts + ([f"{self.load:g} ohm"] if self.load else []))
+
+    @property
+    def label(self) -> str:
+        return self.name or self.settings
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        _require(bool(self.label), "give each point an input_voltage, a load or a name")
+        return self
+
+
+class SimulationSection(Section):
+    input_voltage: Volts
+    inductance: Henries
+    inductor_resistance: ParasiticOhms
+    capacitance: Farads
+    capacitor_resistance: ParasiticOhms = 0.01
+    load: Ohms
+    second_inductance: Henries | None = None
+    coupling_capacitance: Farads | None = None
+    scope: Word[str] = "keysight"
+    control_divider: Annotated[int, Field(ge=1, le=64)] = 1
+    fixed_point: bool = False
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+class Bench(Section):
+    format: Literal[1]
+    converter: ConverterSection
+    limits: LimitsSection
+    design: DesignSection = DesignSection()
+    experiment: ExperimentSection = ExperimentSection()
+    mcu: McuSection | None = None
+    scope: ScopeSection | None = None
+    supply: SupplySection | None = None
+    load: LoadSection | None = None
+    points: tuple[Point, ...] = ()
+    simulation: SimulationSection | None = None
+
+    @model_validator(mode="after")
+    def _has_headroom(self) -> Self:
+        setpoint, limit = self.converter.output_voltage, self.limits.output_voltage
+        _require(
+            limit >= 1.02 * setpoint,
+            f"[limits] output_voltage ({limit:g} V) is the trip level: it must be at least 2% "
+            f"above [converter] output_voltage ({setpoint:g} V)",
+        )
+        return self
+
+    @model_validator(mode="after")
+    def _is_real_or_simulated(self) -> Self:
+        if self.simulation:
+            _require(
+                not (self.mcu or self.scope or self.supply or self.load),
+                "[simulation] brings its own devices: remove it for a real bench, or remove "
+                "[mcu], [scope], [supply] and [load]",
+            )
+            is_sepic = self.converter.topology == "sepic"
+            parts = (self.simulation.second_inductance, self.simulation.coupling_capacitance)
+            _require(
+                all((part is not None) == is_sepic for part in parts),
+                "[simulation] has second_inductance and coupling_capacitance for a SEPIC, "
+                "and for no other topology",
+            )
+        else:
+            _require(self.mcu is not None, "add [mcu] with the board's port, or [simulation]")
+            _require(
+                self.scope is not None or self.experiment.capture == "mcu",
+                'add [scope] with its resource, or set capture = "mcu" under [experiment]',
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _points_are_allowed(self) -> Self:
+        labels = [point.label for point in self.points]
+        _require(len(set(labels)) == len(labels), "two [[points]] are the same: remove one")
+        for point in self.points:
+            for value, allowed, key in (
+                (point.input_voltage, self.supply and self.supply.voltage, "[supply] voltage"),
+                (point.load, self.load and self.load.resistance, "[load] resistance"),
+            ):
+                if value and allowed:
+                    _require(
+                        allowed[0] <= value <= allowed[1],
+                        f"the point {point.label!r} is outside {key} = {list(allowed)}: "
+                        "change the point, or the range if the hardware allows it",
+                    )
+        return self
