@@ -1,0 +1,1 @@
+"""Reading oscilloscope exports and records, and writing records."""

@@ -1,0 +1,92 @@
+"""Users' text files, in whatever encoding and with whatever line ends they were saved."""
+
+import codecs
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from station.engine.errors import InputError
+
+PathLike = str | Path
+
+_LARGEST_DOCUMENT = 16_000_000
+_PROBED_BYTES = 65_536
+_BYTE_ORDER_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_CONTROL_CODES = {*map(chr, range(32))} - {*"\t\n\v\f\r\x1a"}
+
+
+def read_text(path: PathLike) -> str:
+    """The whole of a small text file, with "\\n" for every line end."""
+    path = Path(path)
+    with reading(path, _LARGEST_DOCUMENT), open_text(path) as file:
+        return file.read().lstrip("\ufeff").rstrip("\x1a\0")
+
+
+@contextmanager
+def reading(path: Path, most_bytes: int) -> Iterator[None]:
+    """Checks that `path` is a file within the limit, and names it in any failure to read it."""
+    try:
+        if path.is_dir():
+            raise InputError("this is a folder. Name a file in it.", "not-a-file")
+        size = path.stat().st_size
+        if not path.is_file():
+            raise InputError("this is a pipe or a device. Save its data to a file.", "not-a-file")
+        check_size(size, most_bytes)
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}", error.kind) from error
+    except FileNotFoundError as error:
+        raise InputError(f"{path}: no such file. Check the path.", "missing-file") from error
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot read it: {error.strerror or error}.", "unreadable"
+        ) from error
+    except MemoryError as error:
+        raise InputError(f"{path}: too large for the memory. Save less.", "too-large") from error
+
+
+def check_size(size: int, most_bytes: int) -> None:
+    if size > most_bytes:
+        raise InputError(
+            f"too large: {size / 1e6:,.0f} MB, and the limit is {most_bytes / 1e6:,.0f} MB. "
+            "Check that it is the right file, or save less.",
+            "too-large",
+        )
+
+
+def open_text(path: Path) -> TextIO:
+    with path.open("rb") as file:
+        start = file.read(_PROBED_BYTES)
+    encoding = encoding_of(start)
+    errors = "station-legacy" if encoding == "utf-8-sig" else "replace"
+    if _CONTROL_CODES & {*start.decode(encoding, errors).rstrip("\0")}:
+        raise InputError("this is a binary file, not text. Save it as text or CSV.", "binary-file")
+    return io.TextIOWrapper(path.open("rb"), encoding, errors)
+
+
+def encoding_of(start: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if start.startswith(mark):
+            return encoding
+    pairs = start[:64]
+    if pairs[1::2].count(0) > len(pairs) / 4:
+        return "utf-16-le"
+    if pairs[0::2].count(0) > len(pairs) / 4:
+        return "utf-16-be"
+    return "utf-8-sig"
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not UTF-8 are read in the Western code page, wherever in the file they are."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("station-legacy", _as_windows_1252)
