@@ -1,0 +1,110 @@
+/* The library's state, shown only so that a port can allocate it. Include station.h instead. */
+#ifndef STATION_STATE_H
+#define STATION_STATE_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#ifndef STATION_FIXED_POINT
+#define STATION_FIXED_POINT 0
+#endif
+
+#define STATION_FRAME_SIZE 176u /* the longest frame on the wire, with both delimiters */
+#define STATION_SET_SIZE 40u    /* a gain set, as sent and as stored */
+
+/* PWM steps, or PWM steps for one ADC count. */
+#if STATION_FIXED_POINT
+typedef int64_t station_real; /* 32 fraction bits */
+typedef uint16_t station_pole; /* 16 fraction bits */
+#else
+typedef float station_real;
+typedef float station_pole;
+#endif
+
+typedef struct {
+    uint16_t duty_min, duty_max; /* PWM steps */
+    uint16_t voltage, current;   /* ADC counts; a sample above either trips */
+} station_limits;
+
+/* The duty and the output at one index of the sequence, summed over its repeats. */
+typedef struct {
+    uint32_t duty, voltage;
+} station_sample;
+
+enum { STATION_OFF, STATION_TRIPPED, STATION_OPEN_LOOP, STATION_SOFT_START, STATION_CLOSED_LOOP };
+
+typedef struct {
+    station_real kp, ki, kd; /* kd includes the factor 1 - alpha */
+    station_pole alpha;
+} station_gains;
+
+/* A gain set, ready for the interrupt. */
+typedef struct {
+    station_gains gains;
+    uint32_t slew; /* of the setpoint: counts a step, 16 fraction bits */
+    uint16_t setpoint;
+    station_limits limits;
+} station_tuning;
+
+/* The interrupt's state. The main loop touches it only while the interrupt is masked. */
+typedef struct {
+    uint8_t mode;
+    bool moving; /* on the way to an operating point */
+    bool sync;
+    bool lent, trial, has_home, saturated;
+    uint8_t trip, loan_end;
+    uint16_t voltage; /* the latest sample */
+    uint32_t steps;
+    uint32_t mean_duty, mean_voltage; /* 15 fraction bits */
+
+    /* What each step checks. */
+    uint16_t voltage_low, voltage_span, current_max, duty_min, duty_span;
+
+    uint16_t reference;
+    int32_t error;
+    station_gains gains; /* all zero unless the loop is closed */
+    station_real integral, derivative;
+
+    struct {
+        uint16_t state, taps, length, sync_width;
+        int16_t duty, setpoint; /* amplitudes */
+        uint32_t sync_step;     /* when the sync pin rises */
+    } sequence;
+
+    struct {
+        uint32_t first_step; /* of the repeat being recorded */
+        station_sample *samples;
+        uint16_t count; /* 0 when done */
+        uint16_t repeats;
+    } window;
+
+    struct {
+        uint32_t level, rate; /* 16 fraction bits; the duty or, in closed loop, the reference */
+        uint16_t target;
+        uint16_t seen_duty, seen_voltage; /* where the output last followed the duty */
+        uint8_t patience;
+    } ramp;
+
+    uint16_t band;  /* 0 without a guard */
+    uint16_t strain; /* recent clamping */
+    uint32_t clamped_step;
+    uint32_t start_slew;
+    uint16_t pwm_steps;
+    station_tuning running, home; /* home is what the end of a loan returns to, if has_home */
+} station_control;
+
+typedef struct {
+    station_control control;
+
+    /* The main loop's own. */
+    const struct station_config *config;
+    uint32_t heard_ms, generation;
+    station_limits loan_limits;
+    uint16_t borrower, last_host, last_sequence, recorded;
+    uint8_t last_result, received;
+    bool heard;
+    uint8_t trial_set[STATION_SET_SIZE];
+    uint8_t frame[STATION_FRAME_SIZE]; /* a request, then its reply */
+} station_t;
+
+#endif
