@@ -1,0 +1,9 @@
+/* Compiles every kernel for vectors of LANES doubles, and names the set KERNEL_SET. */
+#include "lanes.h"
+
+#include "linalg.h"
+#include "loops.h"
+
+const kernel_set KERNEL_SET = {
+    KERNEL_SET_NAME, peaks, step_iae, solve_fir, largest_eigenvalue, toeplitz_norm,
+};
