@@ -28,10 +28,17 @@ class Pwm:
     duty: Array
     alignment: Alignment
     """Which edge the duty moves. Where the duty is constant, that cannot be seen."""
-    noise: float = 0.0
-    """The standard deviation that the timing of the edges adds to `duty`."""
-    blind: float = 0.0
+    readings: Array
+    """The duty as each moving edge tells it alone: one row, or two where both edges move."""
+    jitter: float
+    """The standard deviation of an edge's measured instant."""
+    blind: float
     """The share of edges that fell wholly between two samples."""
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation that the timing of the edges adds to `duty`."""
+        return float(self.jitter * np.sqrt(len(self.readings)) / self.period)
 
 
 def decode_gate(
@@ -53,22 +60,28 @@ def decode_gate(
     if len(on_beat) < max(2, 0.8 * len(marks)):
         raise not_pwm("its pulses keep no steady period")
     numbers = count_periods(marks[on_beat], period)
-    edges_a_mark = 2 if alignment == "centre" else 1
-    ticks = fit_clock(
-        numbers, marks[on_beat], np.arange(-1, numbers[-1] + 3), edges.blind**2 / 12 / edges_a_mark
-    )
-    due = ticks[numbers.astype(np.intp) + 1]
-    noise = edges_a_mark * float(np.std(marks[on_beat] - due))
+    ticks = fit_clock(numbers, marks[on_beat], np.arange(-1, numbers[-1] + 3), edges.blind**2 / 12)
+    marked = numbers.astype(np.intp) + 1
+    lateness = np.zeros(len(ticks))
+    lateness[marked] = marks[on_beat] - ticks[marked]
+    jitter = float(np.std(lateness[marked]))
     if alignment != "centre":
-        marks[on_beat] = due  # the clock knows the fixed edges better than their own samples do
+        marks[on_beat] = ticks[marked]  # the clock knows the fixed edges better than their samples
 
     bounds = ticks - phase * period
-    bounds = bounds[(bounds >= -0.5) & (bounds <= len(volts) - 0.5)]
-    if len(bounds) < 2:
+    inside = np.flatnonzero((bounds >= -0.5) & (bounds <= len(volts) - 0.5))
+    if len(inside) < 2:
         raise not_pwm("it holds no whole period")
+    bounds, lateness = bounds[inside], lateness[inside[:-1]]
     period = float(np.mean(np.diff(bounds)))
     duty = edges.time_high(bounds) / np.diff(bounds)
-    return Pwm(period, bounds[:-1], duty, alignment, noise / period, edges.blind)
+    if alignment != "centre":
+        return Pwm(period, bounds[:-1], duty, alignment, duty[None], jitter, edges.blind)
+    readings = duty + np.outer([-2, 2], lateness / period)
+    # A mark is the mean of two edges, whose errors are independent but for their rounding.
+    rounding = edges.blind**3 / 12
+    jitter = float(np.sqrt(max(2 * jitter**2 - rounding, rounding)))
+    return Pwm(period, bounds[:-1], duty, alignment, readings, jitter, edges.blind)
 
 
 def _cleaned(edges: Edges, period_hint: float | None) -> Edges:
@@ -107,15 +120,20 @@ def _clock_marks(edges: Edges, period: float) -> tuple[Alignment, Array, float]:
     numbers = count_periods(middles[usable], period)
     rise, fall = (x[usable] - smooth(numbers, x[usable], numbers, 256) for x in (rises, falls))
 
-    # Each of these is the variance of the pulse width under one alignment, and 0 under the others.
-    trailing = np.var(fall) - np.var(rise)
-    pulse_centred = -4 * np.mean(rise * fall)
-    pause_centred = -4 * np.mean(rise[1:] * fall[:-1])
-    modulated = np.var(fall - rise) > 0.26 * edges.blind**2 + (1e-4 * period) ** 2
-    if modulated and max(pulse_centred, pause_centred) > 3 * abs(trailing):
-        if pulse_centred >= pause_centred:
-            return "centre", middles, 0.5
-        return "centre", (falls[:-1] + rises[1:]) / 2, 0.5
-    if -trailing > 0.2 * np.var(fall) + (1e-4 * period) ** 2:
+    # Where one edge moves, its variance exceeds the other's by that of the pulse's width. Where
+    # both move, they move against each other, and each by more than its rounding to a sample.
+    rounding, least = edges.blind**2 / 12, (1e-4 * period) ** 2
+    imbalance = np.var(fall) - np.var(rise)
+    pulse_middle, pause_middle = np.var(rise + fall) / 4, np.var(rise[1:] + fall[:-1]) / 4
+    shared = min(np.var(rise), np.var(fall))
+    opposed = shared - min(
+        2 * pulse_middle, 2 * pause_middle, rounding if edges.blind > 0.8 else np.inf
+    )
+    modulated = np.var(fall - rise) > 3.1 * rounding + least or shared > 1.2 * rounding > 0.06
+    if modulated and opposed > max(abs(imbalance), 0.15 * shared):
+        if pulse_middle > max(1.2 * pause_middle, 1.05 * rounding):
+            return "centre", (falls[:-1] + rises[1:]) / 2, 0.5
+        return "centre", middles, 0.5
+    if -imbalance > 0.2 * shared + least:
         return "leading", falls, 0.0
     return "trailing", rises, 0.0

@@ -1,0 +1,91 @@
+"""Column titles and instrument settings, from the text around a block of numbers."""
+
+import re
+from collections.abc import Iterator
+
+from station.files.layout import Layout, split_cells
+from station.files.table import plain
+from station.files.units import Unit, number_in, split_title, unit_of
+
+_SETTING = re.compile(r"([^:=]*[^\W\d][^:=]*)[:=](.*)")
+_UNITLESS = {"", "-", "1", "sequence", "pu", "p.u."}
+_ROWS_WITH_SETTINGS_BESIDE = 32
+
+
+def read_titles(lines: list[str], layout: Layout) -> list[tuple[str, Unit | None]]:
+    """Each column's name and unit, from a row of titles and a row of units, where they exist."""
+    rows = [
+        _cells_above(line, layout)
+        for line in lines[: layout.first_row]
+        if _is_heading(split_cells(line, layout.separator), layout)
+    ]
+    units = list(layout.cell_units)
+    if rows and _are_units(rows[-1], below_titles=len(rows) > 1 and _are_titles(rows[-2])):
+        units = [unit or unit_of(cell) for unit, cell in zip(units, rows.pop(), strict=True)]
+    titles = rows[-1] if rows and _are_titles(rows[-1]) else [""] * len(units)
+    return [
+        (name, unit or unit_in_title)
+        for (name, unit_in_title), unit in zip(map(split_title, titles), units, strict=True)
+    ]
+
+
+def read_settings(lines: list[str], layout: Layout) -> dict[str, list[str]]:
+    """Settings above the numbers, beside them, or under titles of their own."""
+    above = [split_cells(line, layout.separator) for line in lines[: layout.first_row]]
+    above = [cells for cells in above if any(cells)]
+    if layout.separator == " ":
+        above = [[" ".join(cells)] for cells in above]
+    pairs = [pair for cells in above for pair in _settings_in(cells)]
+    if len(above) >= 2:
+        beyond = layout.columns[-1] + 1
+        keys, values = above[-2][beyond:], above[-1][beyond:]
+        pairs += [(key, [value]) for key, value in zip(keys, values, strict=False)]
+
+    settings = {plain(key): values for key, values in pairs if plain(key) and any(values)}
+    for line in lines[layout.first_row :][:_ROWS_WITH_SETTINGS_BESIDE]:
+        cells = split_cells(line, layout.separator)
+        for i in range(len(cells) - 1):
+            if plain(cells[i]) and not {i, i + 1} & set(layout.columns):
+                settings.setdefault(plain(cells[i]), []).append(cells[i + 1])
+    return settings
+
+
+def _settings_in(cells: list[str]) -> Iterator[tuple[str, list[str]]]:
+    """Both "name, value, value" and any cell such as "name = value"."""
+    yield cells[0], cells[1:]
+    for cell in cells:
+        if (match := _SETTING.fullmatch(cell)) and match[2].strip():
+            yield match[1], [match[2].strip().rstrip(":")]
+
+
+def _is_heading(cells: list[str], layout: Layout) -> bool:
+    """Not a blank row, a ruled line, or a row with a time and as yet no values."""
+    written = [cell for cell in cells if cell.strip("-=_*")]
+    if len(written) < len(layout.columns) and all(number_in(cell) is not None for cell in written):
+        return False
+    return bool(written)
+
+
+def _cells_above(line: str, layout: Layout) -> list[str]:
+    line = re.sub(r"^\s*(#|%(?=\s*\w)|//)+ *", "", line)
+    cells = split_cells(line, layout.separator)
+    if layout.separator == " " and len(cells) != layout.columns[-1] + 1:
+        cells = re.split(r"\s{2,}", line.strip())
+        if len(cells) != layout.columns[-1] + 1:
+            cells = re.findall(r"\S+(?: [(\[]\S*[)\]])?", line)
+        if len(cells) != layout.columns[-1] + 1:
+            cells = []
+    return [cells[i] if i < len(cells) else "" for i in layout.columns]
+
+
+def _are_units(cells: list[str], below_titles: bool) -> bool:
+    known = [bool(unit_of(cell)) or cell.strip("()[]").casefold() in _UNITLESS for cell in cells]
+    if below_titles and all(re.fullmatch(r"[(\[].*[)\]]|", cell) for cell in cells):
+        return any(cells)
+    return all(known) and any(unit_of(cell) or plain(cell) == "sequence" for cell in cells)
+
+
+def _are_titles(cells: list[str]) -> bool:
+    """Only an index column goes without a title, and a setting is none."""
+    is_setting = any("=" in cell for cell in cells) or cells[0].endswith(":")
+    return all(cells[1:]) and any(cells) and not is_setting

@@ -1,0 +1,93 @@
+"""Finds the block of numbers in the first lines of a text file, and how its cells are written."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from station.engine.errors import InputError
+from station.files.units import Unit, number_in, quantity_in
+
+_SEPARATORS = ["\t", ";", "|", ",", " "]
+_PROBED_ROWS = 25
+_MOST_COLUMNS = 256
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    """A space stands for any run of white space."""
+    columns: tuple[int, ...]
+    """Which cells of a row hold its numbers."""
+    first_row: int
+    decimal_comma: bool
+    cell_units: tuple[Unit | None, ...]
+    """For each column, the unit that follows the number in its cells."""
+
+
+def split_cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = " ".join(line.split())
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+def find_layout(lines: list[str]) -> Layout:
+    """The last of `lines` that hold numbers show what a row of data looks like."""
+    probed = [line for line in lines if re.search(r"\d", line)][-_PROBED_ROWS:]
+    separator = max(_SEPARATORS, key=lambda separator: _tidiness(probed, separator))
+    rows = [split_cells(line, separator) for line in probed]
+    patterns = Counter(filter(None, map(_numeric_cells, reversed(rows))))
+    if not patterns:
+        raise InputError("it holds no rows of numbers. Export the waveform as CSV.", "no-data")
+    columns = patterns.most_common(1)[0][0]
+    if len(columns) > _MOST_COLUMNS:
+        raise InputError(f"it has {len(columns)} columns. Save one row for each sample.")
+
+    data = [[row[i] for i in columns] for row in rows if _numeric_cells(row) == columns]
+    marks = {mark for row in data for cell in row for mark in ".," if mark in cell}
+    return Layout(
+        separator,
+        columns,
+        _first_row(lines, separator, columns),
+        decimal_comma=marks == {","} or (not marks and separator != ","),
+        cell_units=tuple((quantity_in(cell) or (0, None))[1] for cell in data[0]),
+    )
+
+
+def _numeric_cells(cells: list[str]) -> tuple[int, ...]:
+    return tuple(
+        i for i, cell in enumerate(cells) if number_in(cell) is not None or quantity_in(cell)
+    )
+
+
+def _tidiness(lines: list[str], separator: str) -> float:
+    """The right separator gives many numbers, and few cells that only contain digits."""
+    score = 0.0
+    for line in lines:
+        cells = split_cells(line, separator)
+        numbers = len(_numeric_cells(cells))
+        with_digits = sum(bool(re.search(r"\d", cell)) for cell in cells)
+        score += (numbers - (with_digits - numbers) / 2) * (len(cells) > 1 or separator == ",")
+    return score
+
+
+def _first_row(lines: list[str], separator: str, columns: tuple[int, ...]) -> int:
+    """A row or two of numbers with titles after them are settings, not yet the data."""
+    run: list[int] = []
+    abandoned: list[int] = []
+    for index, line in enumerate(lines):
+        cells = split_cells(line, separator)
+        numeric = _numeric_cells(cells)
+        if set(numeric) >= set(columns):
+            run.append(index)
+            if len(run) == 3:
+                break
+        elif run and not numeric and sum(map(bool, cells)) >= len(columns):
+            run, abandoned = [], run
+    return (run or abandoned)[0]

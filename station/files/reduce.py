@@ -1,0 +1,161 @@
+"""Reduces the channels of a capture, whose u is a duty or a gate, to one sample a period."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from station.engine.arrays import Array
+from station.engine.errors import InputError
+from station.engine.record import Record
+from station.files.plausibility import as_duty, check_polarity, is_gate
+from station.files.table import Channel, Table
+from station.waveform import centred_means, decode_gate
+from station.waveform.duty import expected_duty, level_uncertainty
+from station.waveform.steps import period_starts, shortest_hold
+
+UKind = Literal["duty", "gate", "inverted-gate"]
+
+_SHORTEST_CONTROL_PERIOD = 2e-7
+_RATE_TOLERANCE = 0.02
+"""How far a stated period may be from the measured one: an MCU's RC oscillator is that far off."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Waveforms:
+    """Evenly sampled, `step` seconds apart if that is known."""
+
+    u: Array
+    y: Array
+    r: Array | None
+    step: float | None
+
+
+def reduce_to_record(
+    table: Table,
+    channels: dict[str, Channel],
+    u_kind: UKind | None,
+    sample_time: float | None,
+    warnings: list[str],
+) -> Record:
+    u, y = channels["u"], channels["y"]
+    if y.unit not in ("", "V"):
+        warnings.append(f"The output {y.name} is in {y.unit}, and the gains are per that unit.")
+    u_values, step = table.evenly_sampled(u)
+    r_values = table.evenly_sampled(channels["r"])[0] if "r" in channels else None
+    waves = _Waveforms(u_values, table.evenly_sampled(y)[0], r_values, step)
+    if u_kind in (None, "duty") and is_gate(waves.u, u.name, u_kind == "duty", warnings):
+        u_kind = "gate"
+    if u_kind in ("gate", "inverted-gate"):
+        return _from_gate(waves, u_kind == "inverted-gate", sample_time, warnings)
+    if table.time.instants is not None and sample_time is None:
+        raise InputError(
+            "its time steps are uneven, so they do not show the control period. "
+            "Give --sample-time, or --u-kind gate if u is a gate signal."
+        )
+    waves = replace(waves, u=as_duty(replace(u, values=waves.u), warnings))
+    return _from_duty(waves, sample_time, warnings)
+
+
+def _from_gate(
+    waves: _Waveforms, inverted: bool, sample_time: float | None, warnings: list[str]
+) -> Record:
+    pwm = decode_gate(waves.u, inverted=inverted)
+    duty, starts = expected_duty(pwm), pwm.starts
+    switching_period = waves.step * pwm.period if waves.step else _required(sample_time)
+    every = 1 if sample_time is None else _periods_in(sample_time, switching_period)
+    if every > 1:
+        bounds = np.round(_control_periods(duty, every) + 0.5).astype(np.intp)
+        duty = np.add.reduceat(duty[: bounds[-1]], bounds[:-1]) / np.diff(bounds)
+        starts = starts[bounds[:-1]]
+    elif sample_time is None and (hold := shortest_hold(duty)) > 1:
+        warnings.append(
+            f"The duty changes only every {hold} switching periods, but the gains are for a "
+            f"controller that runs in each. If it is slower, give --sample-time "
+            f"{hold * switching_period:.6g}."
+        )
+    if (doubt := level_uncertainty(pwm) / (2 * np.std(duty))) > 0.1:
+        warnings.append(
+            f"The samples keep step with the PWM, so the size of the excitation, and with it the "
+            f"gains, may be off by {min(doubt, 1):.0%}. Sample faster, or at an unrelated rate."
+        )
+    record = _record_at(waves, duty, starts, pwm.period, every * switching_period)
+    check_polarity(record, inverted, warnings)
+    return replace(record, delay=1.0)
+
+
+def _from_duty(waves: _Waveforms, sample_time: float | None, warnings: list[str]) -> Record:
+    step = waves.step or _required(sample_time)
+    if sample_time is None:
+        _check_row_is_period(waves.u, step, warnings)
+        return Record(waves.u, waves.y, step, waves.r)
+    period = sample_time / step
+    if period < 1 + _RATE_TOLERANCE:
+        if period < 1 - _RATE_TOLERANCE:
+            warnings.append(
+                f"The file's times are {step:.6g} s apart. They are ignored: each row is taken as "
+                f"one control period of {sample_time:.6g} s."
+            )
+        return Record(waves.u, waves.y, sample_time, waves.r)
+    if not 1.99 < period < len(waves.u) / 4:
+        raise InputError(
+            f"--sample-time {sample_time:.6g} does not fit {len(waves.u)} rows that are "
+            f"{step:.6g} s apart. Give the control period in seconds, or leave it out."
+        )
+    starts = _control_periods(waves.u, period)[:-1]
+    duty = centred_means(waves.u, starts + period / 2, period / 2)  # clear of the changes
+    return _record_at(waves, duty, starts, period, sample_time)
+
+
+def _record_at(
+    waves: _Waveforms, duty: Array, starts: Array, width: float, sample_time: float
+) -> Record:
+    y = centred_means(waves.y, starts, width)
+    whole = np.isfinite(y) & np.isfinite(duty)
+    r = None
+    if waves.r is not None:
+        r = centred_means(waves.r, starts + width / 2, width / 2)[whole]
+    return Record(duty[whole], y[whole], sample_time, r)
+
+
+def _control_periods(duty: Array, period: float) -> Array:
+    starts = period_starts(duty, period)
+    if starts is None or len(starts) < 2:
+        raise InputError(
+            "the duty does not change in step with --sample-time. Give the period at which the "
+            "controller really runs, or leave it out."
+        )
+    return starts
+
+
+def _periods_in(sample_time: float, switching_period: float) -> int:
+    ratio = sample_time / switching_period
+    if abs(ratio - round(ratio)) > _RATE_TOLERANCE * ratio:
+        raise InputError(
+            f"--sample-time {sample_time:.6g} is no whole number of the gate's periods, which "
+            f"last {switching_period:.6g} s. Correct it, or leave it out."
+        )
+    return round(ratio)
+
+
+def _required(sample_time: float | None) -> float:
+    if sample_time is None:
+        raise InputError(
+            "it has no time column and states no sample rate. Give the control period with "
+            "--sample-time.",
+            "no-time-base",
+        )
+    return sample_time
+
+
+def _check_row_is_period(duty: Array, step: float, warnings: list[str]) -> None:
+    if step < _SHORTEST_CONTROL_PERIOD:
+        raise InputError(
+            f"its rows are {step:.3g} s apart, which is no control period. Give --sample-time, "
+            "or --u-kind gate if u is a gate signal."
+        )
+    if (hold := shortest_hold(duty)) > 1:
+        warnings.append(
+            f"u keeps each value for {hold} rows or more, but the gains are for a controller that "
+            f"runs at every row, {step:.6g} s apart. If it is slower, give --sample-time."
+        )

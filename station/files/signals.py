@@ -1,0 +1,116 @@
+"""Finds u, y and r among a table's channels, and joins files that hold one channel each."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from station.engine.errors import InputError
+from station.files.table import Channel, Table, plain
+
+_USUAL_NAMES = {
+    "u": ["u", "duty", "dutycycle", "gate", "vgate", "pwm"],
+    "y": ["y", "vout", "output", "out"],
+    "r": ["r"],
+}
+_NUMBERED = re.compile(r"(?:ch|chan|channel|c|kanal|canal)?(\d+|[a-h])")
+
+
+def choose_channels(
+    table: Table, asked: dict[str, str | None], warnings: list[str]
+) -> dict[str, Channel]:
+    """The channel in each role, "u", "y" and perhaps "r": as `asked`, or by its usual name."""
+    chosen = {
+        role: _asked_for(table, role, str(name), warnings)
+        for role, name in asked.items()
+        if name is not None
+    }
+    if len(set(chosen.values())) < len(chosen):
+        raise _ambiguous(table, "One channel is chosen twice.")
+    free = [channel for channel in table.channels if channel not in chosen.values()]
+    for role in [role for role in _USUAL_NAMES if role not in chosen]:
+        matches = [channel for channel in free if plain(channel.name) == role]
+        matches = matches or [c for c in free if plain(c.name) in _USUAL_NAMES[role]]
+        if any(plain(other.name).startswith(f"{role}") and "#" in other.name for other in free):
+            raise _ambiguous(table, f"More than one column is called {role}.")
+        if len(matches) == 1:
+            chosen[role] = matches[0]
+    if missing := [role for role in ("u", "y") if role not in chosen]:
+        raise _ambiguous(table, f"Which column is {', and which is '.join(missing)}?")
+    return chosen
+
+
+def _asked_for(table: Table, role: str, name: str, warnings: list[str]) -> Channel:
+    for spelling in (str, plain, _channel_number):
+        matches = [
+            channel for channel in table.channels if spelling(channel.name) == spelling(name)
+        ]
+        if len(matches) == 1:
+            return matches[0]
+    if not matches and name.isdecimal() and 1 <= int(name) <= len(table.channels):
+        channel = table.channels[int(name) - 1]
+        if _NUMBERED.fullmatch(plain(channel.name)) and any(map(str.isdigit, channel.name)):
+            warnings.append(f"No channel is called {name}: {role} is {channel.name}, by position.")
+        return channel
+    raise _ambiguous(table, f"--{role} {name} matches {len(matches) or 'none'} of the channels.")
+
+
+def _channel_number(name: str) -> str:
+    """ "1" for CH1, C1 and "Channel 1 (V)"; any other name without its unit."""
+    name = plain(re.sub(r"\s*[(\[]m?V[)\]]$", "", name))
+    match = _NUMBERED.fullmatch(name)
+    return match[1] if match else name
+
+
+def _ambiguous(table: Table, question: str) -> InputError:
+    found = ", ".join(
+        f"{channel.name} ({channel.values.min():.4g} to {channel.values.max():.4g})"
+        for channel in table.channels
+    )
+    return InputError(
+        f"{question} Found: {found}. Name the duty or gate with --u and the output with --y.",
+        "ambiguous-columns",
+    )
+
+
+def group_captures(tables: list[tuple[Path, Table]]) -> list[tuple[Path, Table]]:
+    """Files with one channel each belong together, up to the next that repeats a channel."""
+    if len(tables) < 2 or any(len(table.channels) > 1 for _, table in tables):
+        return tables
+    names = [table.channels[0].name for _, table in tables]
+    if len(set(names)) == 1:
+        names = [_name_from(path) for path, _ in tables]
+    groups: list[dict[str, tuple[Path, Table]]] = [{}]
+    for name, file in zip(names, tables, strict=True):
+        if name in groups[-1]:
+            groups.append({})
+        groups[-1][name] = file
+    return [_joined(group) for group in groups]
+
+
+def _name_from(path: Path) -> str:
+    match = re.search(r"(?:CH|^C|[\W_]C)(\d)(?!\d)", path.stem, re.IGNORECASE)
+    return f"CH{match[1]}" if match else path.stem
+
+
+def _joined(files: dict[str, tuple[Path, Table]]) -> tuple[Path, Table]:
+    (path, first), *others = files.values()
+    for other_path, other in others:
+        if not _on_one_time_base(first, other):
+            raise InputError(
+                f"{path} and {other_path} hold one channel each, but not at the same times "
+                f"({first.samples} and {other.samples} samples). Save both from one capture."
+            )
+    channels = [replace(table.channels[0], name=name) for name, (_, table) in files.items()]
+    warnings = [warning for _, table in files.values() for warning in table.warnings]
+    return path, replace(first, channels=channels, warnings=list(dict.fromkeys(warnings)))
+
+
+def _on_one_time_base(first: Table, second: Table) -> bool:
+    a, b = first.time, second.time
+    if first.samples != second.samples:
+        return False
+    if a.step and b.step and a.start is not None and b.start is not None:
+        return abs(a.start - b.start) + abs(a.step - b.step) * first.samples <= a.step
+    return a.step == b.step and np.array_equal(np.asarray(a.instants), np.asarray(b.instants))

@@ -1,0 +1,74 @@
+"""Tells even time steps, however coarsely they were printed, from uneven ones and from gaps."""
+
+import numpy as np
+
+from station.engine.arrays import Array
+from station.engine.errors import InputError
+from station.files.table import TimeBase
+
+_PROBED_STAMPS = 20_000
+_JITTER = 0.25
+"""Of a step. Stamps that stay this near to a straight line count as even."""
+
+
+def time_base_of(time: Array, stated_step: float | None = None) -> TimeBase:
+    """`stated_step` is used where it fits the stamps to within their rounding."""
+    start, count = float(time[0]), len(time)
+    steps = np.diff(time)
+    if count > 1 and steps.min() < 0:
+        raise _broken("goes back", time, int(np.argmax(steps < 0)))
+    if time[-1] == start:
+        return TimeBase(start, stated_step)
+
+    rows = np.unique(np.linspace(0, count - 1, _PROBED_STAMPS).astype(np.intp))
+    slope, offset = np.polyfit(rows, time[rows] - start, 1)
+    stray = np.abs(time[rows] - start - offset - slope * rows).max()
+    rounding = _last_digit(time[rows])
+    usual = float(np.median(steps[rows[:-1]]))
+    odd = np.flatnonzero(np.abs(steps - usual) > usual / 2)
+
+    # Rounding makes odd steps at a steady rate, so that one or two alone are no rounding.
+    rounded = stray <= 0.6 * rounding and (len(odd) > 2 or rounding > 1.5 * slope)
+    if rounded or (stray <= _JITTER * slope and not len(odd)):
+        span = time[-1] - start
+        if stated_step and abs(stated_step * (count - 1) - span) <= 2.5 * stray:
+            return TimeBase(start, stated_step)
+        return TimeBase(start, _shortest(slope, within=max(stray / count, 1e-12 * slope)))
+
+    if len(odd) and _has_gaps(steps, usual, odd, rounding):
+        worst = int(odd[np.argmax(np.abs(steps[odd] - usual))])
+        raise _broken("jumps" if steps[worst] else "stands still", time, worst)
+    return TimeBase(start, None, time)
+
+
+def _has_gaps(steps: Array, usual: float, odd: Array, rounding: float) -> bool:
+    """Lost and doubled rows leave whole multiples of the step. A simulator's steps are any size."""
+    if usual == 0:
+        return bool(steps.max() > 1.5 * rounding)
+    only_longer_or_none = ((steps[odd] == 0) | (steps[odd] > usual)).all()
+    return bool(only_longer_or_none and np.mean(np.abs(steps - usual) < 0.3 * usual) > 0.7)
+
+
+def _last_digit(stamps: Array) -> float:
+    """The worth of the last digit of the largest stamps, in decimal or in single precision."""
+    largest = np.abs(stamps).max()
+    stamps = stamps[np.abs(stamps) >= 10 ** np.floor(np.log10(largest))]
+    for digits in range(12):
+        worth = 10 ** (np.floor(np.log10(largest)) - digits)
+        if np.abs(stamps / worth - np.round(stamps / worth)).max() < 1e-3:
+            return float(max(worth, 1.2e-7 * largest * (digits >= 7)))
+    return float(np.spacing(np.float32(largest)))
+
+
+def _shortest(value: float, within: float) -> float:
+    """The number with the fewest digits that is as good as `value`."""
+    candidates = (float(f"{value:.{digits}e}") for digits in range(17))
+    return next(candidate for candidate in candidates if abs(candidate - value) <= within)
+
+
+def _broken(what: str, time: Array, row: int) -> InputError:
+    return InputError(
+        f"there is a gap or a seam in the data: after sample {row + 1}, the time {what}, from "
+        f"{time[row]:.9g} s to {time[row + 1]:.9g} s. Keep one unbroken capture in a file.",
+        "gap",
+    )

@@ -1,0 +1,91 @@
+"""Numbers, units and column titles as instruments and people write them."""
+
+import re
+from dataclasses import dataclass
+
+from station.engine.errors import InputError
+
+_NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?\.?|[.,]\d+)(?:[eE][-+]?\d+)?"
+_QUANTITY = re.compile(rf"({_NUMBER})\s*(.*)")
+_PREFIXES = {
+    **dict.fromkeys(["p", "pico"], 1e-12),
+    **dict.fromkeys(["n", "nano"], 1e-9),
+    **dict.fromkeys(["u", "μ", "micro", "æ", "âμ"], 1e-6),  # the last two: µ in the wrong code page
+    **dict.fromkeys(["m", "milli"], 1e-3),
+    "": 1.0,
+    **dict.fromkeys(["k", "kilo"], 1e3),
+}
+_SYMBOLS = {
+    "s": ["s", "sec", "secs", "second", "seconds"],
+    "V": ["v", "volt", "volts"],
+    "A": ["a", "amp", "amps", "ampere", "amperes"],
+    "W": ["w", "watt", "watts"],
+    "Hz": ["hz", "hertz", "sa/s", "s/s", "sps"],
+}
+
+
+@dataclass(frozen=True)
+class Unit:
+    symbol: str
+    """The base unit, or "%"."""
+    scale: float = 1.0
+
+
+_UNITS = {
+    prefix + word: Unit(symbol, scale)
+    for symbol, words in _SYMBOLS.items()
+    for word in words
+    for prefix, scale in _PREFIXES.items()
+} | {
+    **{f"m{word}": Unit("Hz", 1e6) for word in _SYMBOLS["Hz"]},
+    **{f"g{word}": Unit("Hz", 1e9) for word in _SYMBOLS["Hz"]},
+    **dict.fromkeys(["%", "percent", "pct"], Unit("%", 0.01)),
+}
+_SPICE_VECTOR = re.compile(r"[vi]x?\([^()]*\)", re.IGNORECASE)
+_BRACKETED_UNIT = re.compile(r"(.*?)[\s_]*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
+_APPENDED_UNIT = re.compile(
+    r"(.*?)(?:(?:^|\s)in\s+|\s*[/_,\s]\s*|(?<=\d)(?=m?V$)|(?=%))([^\s/_,]+)", re.IGNORECASE
+)
+
+
+def unit_of(word: str) -> Unit | None:
+    """Letter case is ignored: nobody here means megavolts or millihertz."""
+    return _UNITS.get(word.strip("()[] ").casefold())
+
+
+def number_in(cell: str) -> float | None:
+    """The value of a cell that holds one number, NaN and infinities included, and nothing else."""
+    if "_" in cell:  # Python would take it for a separator of digits
+        return None
+    try:
+        return float(cell.replace("−", "-").replace("∞", "inf").replace(",", "."))
+    except ValueError:
+        return None
+
+
+def quantity_in(text: str) -> tuple[float, Unit | None] | None:
+    """The value in base units, and the unit, of such as "0.08uS", "500000(uV)" or "2e-6"."""
+    match = _QUANTITY.fullmatch(text.strip().replace("−", "-"))
+    if match is None:
+        return None
+    unit = unit_of(match[2])
+    if match[2] and unit is None:
+        return None
+    return float(match[1].replace(",", ".")) * (unit.scale if unit else 1), unit
+
+
+def split_title(title: str) -> tuple[str, Unit | None]:
+    """The name and the unit in such as "Time (ms)", "C1 in V", "y_mV", "t/s" or "CH1V"."""
+    if _SPICE_VECTOR.fullmatch(title):
+        return title, Unit("V" if title[0] in "vV" else "A")
+    if match := _BRACKETED_UNIT.fullmatch(title):
+        if unit := unit_of(match[2]):
+            return match[1], unit
+        if re.fullmatch(r"[^\x00-\x7f]+[sV]|\?+[sV]", match[2]):
+            raise InputError(f"the unit of the column {title!r} is unknown. Write it as us or uV.")
+    match = _APPENDED_UNIT.fullmatch(title)
+    if match and (unit := unit_of(match[2])):
+        names_a_channel = match[2] in "aA" and not re.search(r"(^|\s)in\s", title, re.IGNORECASE)
+        if not names_a_channel:
+            return match[1], unit
+    return title, None

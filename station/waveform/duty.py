@@ -1,0 +1,100 @@
+"""Takes the sampling noise out of a decoded duty.
+
+Noise on its input makes a plant's gain look low, and so the designed gains high. The cure is to
+use the duty's expected value given the readings: what error is left is uncorrelated with it, and
+biases no fit. The distribution of the duty is learnt from the readings too (empirical Bayes), so
+the duty of a two-level sequence snaps to its levels, and any other shrinks towards its mean.
+"""
+
+import numpy as np
+
+from station.engine.arrays import Array
+from station.engine.errors import DesignError
+from station.waveform.gate import Pwm
+
+_NEGLIGIBLE = 1e-3
+"""Of the duty's variance, as are the next two."""
+_MOST_UNKNOWN = 0.04
+_MOST_UNKNOWN_IF_WHITE = 0.4
+"""Periods are estimated one by one, which is exact only if each says nothing about the next."""
+_LEVELS = 200
+_BATCH = 3000
+_ROUNDS = 150
+
+
+def expected_duty(pwm: Pwm) -> Array:
+    """Raises DesignError if the duty does not vary, or is sampled too coarsely to be known."""
+    variance, noise = float(np.var(pwm.duty)), pwm.noise**2
+    too_few_to_tell = len(pwm.duty) < 32 and np.ptp(pwm.duty) * pwm.period < 1.5
+    if variance <= 1.15 * noise + 1e-10 or too_few_to_tell:
+        raise DesignError(
+            f"there is no excitation: the gate's duty stays at {pwm.duty.mean():.3f} for all "
+            f"{len(pwm.duty)} periods, as far as {pwm.period:.0f} samples a period can show. "
+            "Capture the converter while a PRBS is added to its duty.",
+            "no-excitation",
+        )
+    if noise < _NEGLIGIBLE * variance:
+        return pwm.duty
+
+    duty, unknown = _posterior(pwm)
+    share = unknown / (unknown + np.var(duty))
+    is_white = abs(np.corrcoef(duty[1:], duty[:-1])[0, 1]) < 0.1
+    if share > (_MOST_UNKNOWN_IF_WHITE if is_white else _MOST_UNKNOWN):
+        raise DesignError(
+            f"the gate is sampled too coarsely: at {pwm.period:.0f} samples a period, {share:.0%} "
+            "of the excitation is lost in the timing of its edges, and the gains would come out "
+            "wrong. Sample faster, turn on the bandwidth limit, or excite more strongly.",
+            "coarse-gate",
+        )
+    return duty
+
+
+def level_uncertainty(pwm: Pwm) -> float:
+    """How far the duty's levels may be off because the samples keep step with the PWM."""
+    phases = np.sort(pwm.starts % 1)
+    return float(np.diff(phases, append=phases[0] + 1).max() * pwm.blind / pwm.period)
+
+
+def _posterior(pwm: Pwm) -> tuple[Array, float]:
+    """Each period's expected duty, and the mean variance that is left."""
+    low, high = np.quantile(pwm.readings, [0.001, 0.999])
+    levels = np.linspace(low, high, _LEVELS)
+    errors, density = _error_density(pwm, finest=levels[1] - levels[0])
+
+    def likelihood(readings: Array) -> Array:
+        offsets = readings[:, :, None] - levels
+        return np.asarray(np.interp(offsets, errors, density, 0, 0).prod(axis=0))
+
+    some = np.random.default_rng(0).permutation(len(pwm.duty))[:_BATCH]
+    prior = _most_likely_prior(likelihood(pwm.readings[:, some]))
+    duty, unknown = pwm.duty.copy(), 0.0
+    for first in range(0, len(duty), _BATCH):
+        weights = likelihood(pwm.readings[:, first : first + _BATCH]) * prior
+        total = weights.sum(axis=1)
+        explained = np.flatnonzero(total > 1e-12)  # an outlier stays as it was read
+        mean, square = (weights[explained] @ levels**n / total[explained] for n in (1, 2))
+        duty[first + explained] = mean
+        unknown += float(np.sum(square - mean**2))
+    return duty, unknown / len(duty)
+
+
+def _error_density(pwm: Pwm, finest: float) -> tuple[Array, Array]:
+    """Of a reading's error: an edge that no sample caught lies anywhere in the blind interval."""
+    duty_a_sample = len(pwm.readings) / pwm.period
+    blur = np.sqrt(max(pwm.jitter**2 - 1.1 * pwm.blind**3 / 12, 0.01**2))
+    blur = max(blur, finest / duty_a_sample / 2)
+    errors = np.linspace(-1, 1, 801) * (pwm.blind / 2 + 5 * blur)
+    blind_interval = np.abs(errors) <= pwm.blind / 2
+    density = pwm.blind * blind_interval / blind_interval.sum()
+    density[len(errors) // 2] += 1 - pwm.blind
+    density = np.convolve(density, np.exp(-0.5 * (errors / blur) ** 2), mode="same")
+    return errors * duty_a_sample, density / density.max()
+
+
+def _most_likely_prior(likelihood: Array) -> Array:
+    """The weight of each level, by expectation-maximisation."""
+    prior = np.full(likelihood.shape[1], 1 / likelihood.shape[1])
+    for _ in range(_ROUNDS):
+        prior *= (1 / (likelihood @ prior + 1e-30)) @ likelihood / len(likelihood)
+        prior += 1e-30  # keeps the arithmetic away from slow, subnormal numbers
+    return prior
