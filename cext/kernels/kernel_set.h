@@ -2,7 +2,8 @@
 #include "lanes.h"
 
 #include "linalg.h"
-#include "loops.h"
+#include "peaks.h"
+#include "steps.h"
 
 const kernel_set KERNEL_SET = {
     KERNEL_SET_NAME, peaks, step_iae, solve_fir, largest_eigenvalue, toeplitz_norm,

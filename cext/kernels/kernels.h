@@ -1,4 +1,4 @@
-/* The engine's numerical kernels. Each is written once, in loops.h or linalg.h, and compiled for
+/* The engine's numerical kernels. Each is written once, on the vectors of lanes.h, and compiled for
  * every instruction set. None allocates or keeps state, so any number of threads may call them. */
 #ifndef KERNELS_H
 #define KERNELS_H
@@ -63,14 +63,17 @@ static inline ptrdiff_t padded(ptrdiff_t size) { return (size / MAX_LANES + 1) *
 
 static inline ptrdiff_t loop_work(ptrdiff_t controller_size, ptrdiff_t plant_size)
 {
-    return MAX_LANES * (6 * (controller_size + plant_size) + SETTLING_BLOCK);
+    return MAX_LANES * (5 * (controller_size + plant_size) + 2 * SETTLING_BLOCK);
 }
 
 static inline ptrdiff_t solve_work(ptrdiff_t size) { return padded(size) * padded(size); }
 
+/* Products run past a vector's end, over zeros. */
+static inline ptrdiff_t vector_room(ptrdiff_t size) { return padded(size) + 6 * MAX_LANES; }
+
 static inline ptrdiff_t lanczos_work(ptrdiff_t size)
 {
-    return 6 * (padded(size) + 4 * MAX_LANES) + 2 * LANCZOS_STEPS;
+    return 6 * vector_room(size) + 2 * LANCZOS_STEPS;
 }
 
 /* The index-th set that this processor runs, fastest first; NULL after the last. */

@@ -99,32 +99,35 @@ static double solve_fir(const fir_equations *equations, double *taps, double *ex
     return log_determinant;
 }
 
-/* The largest eigenvalue of a tridiagonal matrix. Laguerre's iteration falls to it from above. */
-static double largest_ritz_value(const double *alpha, const double *beta, int size)
+/* Laguerre's step from x down towards the largest eigenvalue of a tridiagonal matrix T. It never
+ * overshoots. Negative if x is not above that eigenvalue. */
+static double laguerre_step(const double *alpha, const double *beta, int size, double x)
 {
-    double x = 0;
-    for (int i = 0; i < size; i++)
-        x = fmax(x, alpha[i] + (i ? beta[i - 1] : 0) + (i + 1 < size ? beta[i] : 0));
-    for (int iteration = 0; iteration < 100; iteration++) {
-        /* Each pivot of x - T, with its first and second derivative divided by it. */
-        double inverse = 0, slope = 0, curve = 0, g = 0, h = 0;
-        for (int i = 0; i < size; i++) {
-            double coupling = i ? beta[i - 1] * beta[i - 1] * inverse : 0;
-            double pivot = x - alpha[i] - coupling;
-            if (!(pivot > 0))
-                return x;
-            inverse = 1 / pivot;
-            curve = coupling * (curve - 2 * slope * slope) * inverse;
-            slope = (1 + coupling * slope) * inverse;
-            g += slope;
-            h += slope * slope - curve;
-        }
-        double step = size / (g + sqrt(fmax(0, (size - 1) * (size * h - g * g))));
-        x -= step;
-        if (step < 1e-12 * x)
-            break;
+    /* Of each pivot of x - T: its inverse, and its first and second derivative divided by it. */
+    double inverse = 0, slope = 0, curve = 0, g = 0, h = 0;
+    for (int i = 0; i < size; i++) {
+        double coupling = i ? beta[i - 1] * beta[i - 1] * inverse : 0;
+        double pivot = x - alpha[i] - coupling;
+        if (!(pivot > 0))
+            return -1;
+        inverse = 1 / pivot;
+        curve = coupling * (curve - 2 * slope * slope) * inverse;
+        slope = (1 + coupling * slope) * inverse;
+        g += slope;
+        h += slope * slope - curve;
     }
-    return x;
+    return size / (g + sqrt(fabs((size - 1) * (size * h - g * g))));
+}
+
+/* T's largest eigenvalue, which lies at or above `known`. */
+static double largest_ritz_value(const double *alpha, const double *beta, int size, double known)
+{
+    double x = known, step = -1;
+    for (double rise = 1e-4 * (known + beta[0]); step < 0 && rise > 0 && x < INFINITY; rise *= 30)
+        step = laguerre_step(alpha, beta, size, x = known + rise);
+    while (step > 1e-8 * x)
+        step = laguerre_step(alpha, beta, size, x -= step);
+    return step > 0 ? x - step : x;
 }
 
 /* The matrix must have no negative eigenvalue. Lanczos vectors lose their orthogonality only by
@@ -132,7 +135,7 @@ static double largest_ritz_value(const double *alpha, const double *beta, int si
 static double largest_eigenvalue(matrix_product product, void *matrix, const double *start,
                                  ptrdiff_t size, double *work)
 {
-    const ptrdiff_t room = padded(size) + 4 * MAX_LANES;
+    const ptrdiff_t room = vector_room(size);
     double *older = work, *q = older + room, *w = q + room;
     double *alpha = w + room, *beta = alpha + LANCZOS_STEPS;
     double norm = sqrt(dot(start, start, size)), value = 0;
@@ -154,7 +157,7 @@ static double largest_eigenvalue(matrix_product product, void *matrix, const dou
         const int exhausted = norm <= 1e-12 * diagonal;
         if (exhausted || (k + 1) % LANCZOS_LOOK == 0) {
             const double before = value;
-            value = largest_ritz_value(alpha, beta, k + 1);
+            value = largest_ritz_value(alpha, beta, k + 1, value > 0 ? value : alpha[0]);
             if (exhausted || value - before <= LANCZOS_TOLERANCE * value)
                 break;
         }
@@ -169,15 +172,21 @@ typedef struct {
     ptrdiff_t size;
 } hankel;
 
+/* x is zero from `size` on. Columns j and j + LANES share three of their four loads of h. */
 static void hankel_product(const hankel *matrix, const double *x, double *out)
 {
     for (ptrdiff_t i = 0; i < matrix->size; i += 4 * LANES) {
-        vec sum[4] = {splat(0), splat(0), splat(0), splat(0)};
-        for (ptrdiff_t j = 0; j < matrix->size - i; j++)
-            for (int c = 0; c < 4; c++)
-                sum[c] += x[j] * AT(matrix->h + i + j + c * LANES);
+        vec even[4], odd[4];
         for (int c = 0; c < 4; c++)
-            AT(out + i + c * LANES) = sum[c];
+            even[c] = odd[c] = splat(0);
+        for (ptrdiff_t pair = 0; pair < matrix->size - i; pair += 2 * LANES)
+            for (ptrdiff_t j = pair; j < pair + LANES; j++)
+                for (int c = 0; c < 4; c++) {
+                    even[c] += x[j] * AT(matrix->h + i + j + c * LANES);
+                    odd[c] += x[j + LANES] * AT(matrix->h + i + j + (c + 1) * LANES);
+                }
+        for (int c = 0; c < 4; c++)
+            AT(out + i + c * LANES) = even[c] + odd[c];
     }
 }
 
@@ -191,14 +200,14 @@ static int hankel_squared(void *matrix, const double *x, double *out)
 
 static double toeplitz_norm(const double *taps, ptrdiff_t size, double *work)
 {
-    const ptrdiff_t room = padded(size) + 4 * MAX_LANES;
+    const ptrdiff_t room = vector_room(size);
     double *h = work, *start = h + room, scale = 0;
     hankel matrix = {h, start + room, size};
     for (ptrdiff_t i = 0; i < size; i++)
         scale += fabs(taps[i]);
     if (scale == 0)
         return 0;
-    memset(h, 0, room * sizeof(double));
+    memset(work, 0, 3 * room * sizeof(double));
     unsigned long noise = 1; /* a start that favours no frequency, and is the same every time */
     for (ptrdiff_t i = 0; i < size; i++) {
         h[i] = taps[size - 1 - i] / scale;

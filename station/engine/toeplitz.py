@@ -1,6 +1,8 @@
 """The H∞ norm as the norm of a Toeplitz matrix, and the published estimator of Ms."""
 
 import math
+import os
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +19,8 @@ from station.engine.transfer import Basis
 
 _LONG = 768
 """From this many taps on, products by FFT are faster than direct ones."""
+_SHARE = 8
+"""The fewest candidates that are worth waking a thread for."""
 
 
 def toeplitz_norm(taps: Array) -> float:
@@ -46,7 +50,7 @@ class ToeplitzEstimator:
 
     It reads low on noisy data, and passes unstable loops. ζ is linear in ρ, so the fit's normal
     equations are quadratic in ρ, and the samples are visited only once. The kernel's
-    hyperparameters are those most likely for `rho0`.
+    hyperparameters are those most likely for `rho0`. The results do not depend on `threads`.
     """
 
     def __init__(
@@ -57,7 +61,12 @@ class ToeplitzEstimator:
         rho0: Array,
         length: int = 100,
         kernel: Kernel = "tc",
+        threads: int | None = None,
     ) -> None:
+        from concurrent.futures import ThreadPoolExecutor  # slow to import, and seldom needed
+
+        self._threads = threads or os.cpu_count() or 1
+        self._pool = ThreadPoolExecutor(self._threads)
         parts = np.array([u, *(term.filter(y) for term in basis)])
         regression = regress(u + rho0 @ parts[1:], u, length)
         self._penalty = regression.penalty(most_likely_prior(regression, kernel))
@@ -75,4 +84,7 @@ class ToeplitzEstimator:
         rho = np.atleast_2d(rho)
         w = np.column_stack([np.ones(len(rho)), rho])
         equations = np.tensordot(w[:, :, None] * w[:, None, :], self._terms)
-        return numerics.fir_norms(equations, self._penalty)
+        norms = partial(numerics.fir_norms, penalty=self._penalty)
+        own, *others = np.array_split(equations, max(1, min(self._threads, len(rho) // _SHARE)))
+        pending = self._pool.map(norms, others)
+        return np.concatenate([norms(own), *pending])

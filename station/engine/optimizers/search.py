@@ -59,7 +59,7 @@ def spawn(
     agents: int = 50,
     both_sides: bool = True,
 ) -> Array:
-    """Starting positions at centre + radius·U(−1, 1), or at centre + radius·U(0, 1) as published."""
+    """Positions at centre + radius·U(−1, 1), or at centre + radius·U(0, 1) as published."""
     return box.clip(centre + radius * rng.uniform(-both_sides, 1, (agents, len(centre))))
 
 
