@@ -1,8 +1,14 @@
 """The controller that the engine designs and the firmware runs."""
 
+import math
 from dataclasses import dataclass
 
+from numpy.typing import ArrayLike
+
+from station.engine.arrays import Array, ComplexArray
+from station.engine.errors import InputError
 from station.engine.specification import ControllerType
+from station.engine.transfer import TransferFunction
 
 
 @dataclass(frozen=True)
@@ -14,3 +20,34 @@ class Controller:
     ki: float
     kd: float = 0.0
     alpha: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not all(map(math.isfinite, (self.kp, self.ki, self.kd))) or not 0 <= self.alpha < 1:
+            raise InputError(
+                f"Gains must be finite, and alpha from 0 to below 1: kp {self.kp}, ki {self.ki}, "
+                f"kd {self.kd}, alpha {self.alpha}.",
+                "bad-gains",
+            )
+
+    @property
+    def transfer(self) -> TransferFunction:
+        """C(z). A term with no gain brings no pole."""
+        total = TransferFunction(self.kp)
+        if self.ki:
+            total += self.ki * TransferFunction([1, 0], [1, -1])
+        if self.kd:
+            total += self.kd * (1 - self.alpha) * TransferFunction([1, -1], [1, -self.alpha])
+        return total
+
+    @property
+    def num(self) -> Array:
+        """In falling powers of z, and as long as `den`."""
+        return self.transfer.b
+
+    @property
+    def den(self) -> Array:
+        return self.transfer.a
+
+    def response(self, omega: ArrayLike) -> ComplexArray:
+        """At `omega` radians a sample."""
+        return self.transfer.response(omega)

@@ -1,13 +1,24 @@
 """The data of one experiment."""
 
+import math
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from station.engine.arrays import Array
+from station.engine.errors import InputError
+
+_LONGEST_DELAY = 100
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Record:
-    """One sample of each signal per control period, at one operating point."""
+    """One sample of each signal per control period, at one operating point.
+
+    Signals may be given as lists, or as arrays of shape (N,) or (N, 1). Construction raises
+    InputError unless they are finite and equally long.
+    """
 
     u: Array
     """Duty, 0 to 1."""
@@ -15,8 +26,57 @@ class Record:
     """Ripple-free output in volts, at the start of each period."""
     sample_time: float
     """Seconds per control period."""
-    r: Array | None = None
+    r: Array | None
     """The excitation of a closed-loop experiment, on the setpoint or on the duty."""
-    delay: float = 0.0
-    """Periods of loop delay that u and y do not show."""
-    name: str = ""
+    delay: float
+    """Periods of loop delay that u and y do not show. It need not be whole."""
+    name: str
+
+    def __init__(
+        self,
+        u: ArrayLike,
+        y: ArrayLike,
+        sample_time: float,
+        r: ArrayLike | None = None,
+        delay: float = 0.0,
+        name: str = "",
+    ) -> None:
+        given = {"u": u, "y": y} if r is None else {"u": u, "y": y, "r": r}
+        signals = {label: _signal(label, values) for label, values in given.items()}
+        if len({len(signal) for signal in signals.values()}) > 1:
+            lengths = ", ".join(f"{label} has {len(x)}" for label, x in signals.items())
+            raise InputError(
+                f"The signals differ in length: {lengths}. Give one sample of each per period.",
+                "bad-record",
+            )
+        if not 0 < sample_time < math.inf:
+            raise InputError(
+                f"The sample time is {sample_time}. Give the control period in seconds, above 0.",
+                "bad-sample-time",
+            )
+        if not 0 <= delay <= _LONGEST_DELAY:
+            raise InputError(
+                f"The delay is {delay}. Give it in control periods, from 0 to {_LONGEST_DELAY}.",
+                "bad-delay",
+            )
+        vars(self).update({"r": None} | signals)
+        vars(self).update(sample_time=float(sample_time), delay=float(delay), name=name)
+
+
+def _signal(label: str, values: ArrayLike) -> Array:
+    try:
+        signal = np.asarray(values).astype(float, casting="same_kind")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{label} must hold real numbers only.", "bad-record") from error
+    if signal.ndim == 0 or signal.size not in signal.shape:
+        raise InputError(
+            f"{label} has the shape {signal.shape}. Give one column: (N,) or (N, 1).", "bad-record"
+        )
+    (bad,) = np.nonzero(~np.isfinite(signal.ravel()))
+    if len(bad):
+        raise InputError(
+            f"{label} is NaN or infinite at {len(bad)} of its samples, first at sample {bad[0]}. "
+            "Cut the record to a stretch without gaps, or capture it again.",
+            "not-finite",
+        )
+    return signal.ravel()

@@ -1,12 +1,23 @@
 """What the user asks of a design."""
 
+import math
 from dataclasses import dataclass
-from typing import Literal
+from numbers import Integral, Real
+from typing import Literal, get_args
+
+import numpy as np
+
+from station.engine.errors import InputError
 
 ControllerType = Literal["pi", "pid", "pidf"]
 OptimizerName = Literal["pso", "abc", "gwo", "igwo"]
 MsEstimator = Literal["response", "toeplitz"]
 Objective = Literal["tracking", "disturbance"]
+Polynomials = tuple[tuple[float, ...], tuple[float, ...]]
+"""A numerator and a denominator, in falling powers of z."""
+
+_GAIN_ROUNDING = 0.02
+"""How far from 1 rounded coefficients may leave a reference model's gain."""
 
 
 @dataclass(frozen=True)
@@ -17,8 +28,8 @@ class Specification:
     ms: float = 1.6
     settling_time: float | None = None
     """Seconds."""
-    reference_model: tuple[tuple[float, ...], tuple[float, ...]] | None = None
-    """Numerator and denominator, in falling powers of z."""
+    reference_model: Polynomials | None = None
+    """The wanted closed loop."""
     flexible: bool = False
     optimizer: OptimizerName = "igwo"
     ms_estimator: MsEstimator = "response"
@@ -26,3 +37,73 @@ class Specification:
     effort: float | None = None
     """Limit on max|C·S|, in duty per volt."""
     seed: int = 0
+
+    def __post_init__(self) -> None:
+        _check_choice("controller", self.controller, get_args(ControllerType))
+        _check_choice("optimizer", self.optimizer, get_args(OptimizerName))
+        _check_choice("Ms estimator", self.ms_estimator, get_args(MsEstimator))
+        _check_choice("objective", self.objective, get_args(Objective))
+        _check_above("Ms limit", self.ms, 1, "No real loop has Ms ≤ 1; 1.2 to 2 is usual.")
+        if self.settling_time is not None:
+            _check_above("settling time", self.settling_time, 0, "Give it in seconds.")
+        if self.effort is not None:
+            _check_above("effort limit", self.effort, 0, "Give it in duty per volt.")
+        if not isinstance(self.seed, Integral) or self.seed < 0:
+            raise InputError(f"The seed is {self.seed}. Give a whole number from 0.", "bad-option")
+        if self.reference_model is not None:
+            object.__setattr__(self, "reference_model", _checked_model(self.reference_model))
+        self._check_wishes()
+
+    def _check_wishes(self) -> None:
+        if self.reference_model is None:
+            return
+        if self.settling_time is not None:
+            raise InputError(
+                "A reference model has a settling time of its own. Give only one of the two.",
+                "bad-option",
+            )
+        if self.objective == "disturbance":
+            raise InputError(
+                "A reference model describes tracking. With the disturbance objective, give a "
+                "settling time or nothing.",
+                "bad-option",
+            )
+
+
+def _check_choice(label: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(
+            f"There is no {label} {value!r}. Choose from: {', '.join(choices)}.", "bad-option"
+        )
+
+
+def _check_above(label: str, value: object, least: float, cure: str) -> None:
+    if not isinstance(value, Real) or not least < float(value) < math.inf:
+        raise InputError(
+            f"The {label} must be a finite number above {least}, not {value}. {cure}", "bad-limit"
+        )
+
+
+def _checked_model(model: Polynomials) -> Polynomials:
+    def refusal(fault: str) -> InputError:
+        return InputError(f"The reference model {fault}", "bad-reference-model")
+
+    try:
+        num, den = (np.trim_zeros(np.array(part, float).ravel(), "f") for part in model)
+    except (TypeError, ValueError) as error:
+        raise refusal("must be two lists of numbers: a numerator and a denominator.") from error
+    if not (len(num) and len(den) and np.isfinite([*num, *den]).all()):
+        raise refusal("needs a numerator and a denominator that are finite and not zero.")
+    if len(num) >= len(den):
+        raise refusal(
+            "is improper: no loop answers before its input has acted. Give the numerator fewer "
+            "coefficients than the denominator."
+        )
+    if (radius := np.abs(np.roots(den)).max()) >= 1 - 1e-9:
+        raise refusal(f"is unstable: a pole has radius {radius:.4g}. Keep all poles below 1.")
+    if abs((gain := num.sum() / den.sum()) - 1) > _GAIN_ROUNDING:
+        raise refusal(
+            f"has a DC gain of {gain:.4g}, but a loop with an integrator has unit gain. "
+            "Scale the numerator so that its sum is the denominator's."
+        )
+    return tuple(num.tolist()), tuple(den.tolist())

@@ -1,0 +1,130 @@
+"""One controller, judged on one plant."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from station.engine.arrays import Array, ComplexArray
+from station.engine.controller import Controller
+from station.engine.plant import Plant, memory
+from station.engine.population import Controllers, is_stable, peaks
+from station.engine.transfer import TransferFunction
+
+SETTLING_BAND = 0.02
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """A figure that does not exist is infinite, as are all of an unstable loop's."""
+
+    stable: bool
+    ms: float = math.inf
+    ms_bound: float = math.inf
+    """The largest Ms of any plant that the data allows."""
+    gain_margin_db: float = math.inf
+    phase_margin_deg: float = math.inf
+    """The least of all crossovers."""
+    crossover_hz: float = math.nan
+    """Where the phase margin is taken; NaN if the loop gain never crosses 1."""
+    settling_time: float = math.inf
+    """Seconds until a step stays within 2%."""
+    overshoot: float = math.inf
+    """As a share of the step."""
+    iae: float = math.inf
+    """Σ|error| after a unit step of the setpoint, in samples."""
+    disturbance_iae: float = math.inf
+    """Σ|error| after a unit step in the duty, in volt-samples."""
+    effort: float = math.inf
+    """max|C·S|, in duty per volt."""
+    effort_bound: float = math.inf
+    duty_noise: float = math.inf
+    """The duty's rms for each volt rms of white noise in the sensor."""
+    memory: int = 0
+    """The length of S's impulse response, in samples; 0 if unstable."""
+
+
+class ClosedLoop(NamedTuple):
+    """The gang of four. Their `step` and `response` give the curves of a report."""
+
+    sensitivity: TransferFunction
+    """S."""
+    tracking: TransferFunction
+    """C·G·S, from the setpoint to the output."""
+    disturbance: TransferFunction
+    """G·S, from the duty to the output."""
+    duty: TransferFunction
+    """C·S, from the setpoint to the duty."""
+
+
+def close_loop(plant: Plant, controller: Controller) -> ClosedLoop:
+    c, g = controller.transfer, plant.model
+    pairs = (c.den, g.den), (c.num, g.num), (c.den, g.num), (c.num, g.den)
+    numerators = [np.convolve(*pair) for pair in pairs]
+    characteristic = np.polyadd(numerators[0], numerators[1])
+    return ClosedLoop(*(TransferFunction(num, characteristic) for num in numerators))
+
+
+def evaluate(plant: Plant, controller: Controller) -> Assessment:
+    """Predicts the loop of any controller, stable or not."""
+    alone = Controllers(controller.num[None], controller.den[None])
+    if not is_stable(alone, plant.model)[0]:
+        return Assessment(stable=False)
+    peak = peaks(alone, plant.omega, plant.values, plant.radius)
+    loop_gain = controller.response(plant.omega) * plant.values
+    phase_margin, crossover = _phase_margin(plant.omega, loop_gain)
+    loop = close_loop(plant, controller)
+    horizon = 2 * max(memory(loop.sensitivity, 1e-4), memory(loop.disturbance, 1e-4))
+    error = loop.sensitivity.step(horizon)
+    integrates = controller.ki != 0
+    return Assessment(
+        stable=True,
+        ms=float(peak.ms[0]),
+        ms_bound=float(peak.ms_bound[0]),
+        gain_margin_db=_gain_margin(loop_gain),
+        phase_margin_deg=phase_margin,
+        crossover_hz=crossover / (2 * math.pi * plant.sample_time),
+        settling_time=settling_samples(error) * plant.sample_time,
+        overshoot=max(0.0, -float(error.min())),
+        iae=float(np.abs(error).sum()) if integrates else math.inf,
+        disturbance_iae=(
+            float(np.abs(loop.disturbance.step(horizon)).sum()) if integrates else math.inf
+        ),
+        effort=float(peak.effort[0]),
+        effort_bound=float(peak.effort_bound[0]),
+        duty_noise=float(np.linalg.norm(loop.duty.impulse(horizon))),
+        memory=memory(loop.sensitivity),
+    )
+
+
+def settling_samples(error: Array) -> float:
+    """When the error after a unit step last leaves the band; infinite if it ends outside."""
+    (outside,) = np.nonzero(np.abs(error) > SETTLING_BAND)
+    samples = int(outside.max(initial=-1)) + 1
+    return math.inf if samples == len(error) else samples
+
+
+def _gain_margin(loop_gain: ComplexArray) -> float:
+    """By how many decibels the gain may rise."""
+    crossings = np.append(_where_zero(loop_gain.imag, loop_gain.real), loop_gain[-1].real)
+    nearest = -crossings[crossings > -1].min(initial=0)
+    return -20 * math.log10(nearest) if nearest > 0 else math.inf
+
+
+def _phase_margin(omega: Array, loop_gain: ComplexArray) -> tuple[float, float]:
+    """In degrees, and its frequency."""
+    level = np.log(np.abs(loop_gain) + 1e-300)
+    phases = _where_zero(level, np.unwrap(np.angle(loop_gain)))
+    if not len(phases):
+        return math.inf, math.nan
+    margins = np.abs(np.angle(-np.exp(1j * phases), deg=True))
+    return float(margins.min()), float(_where_zero(level, omega)[margins.argmin()])
+
+
+def _where_zero(curve: Array, values: Array) -> Array:
+    """`values`, interpolated to each place where `curve` changes sign."""
+    (i,) = np.nonzero((curve[:-1] > 0) != (curve[1:] > 0))
+    return np.asarray(
+        values[i] + (values[i + 1] - values[i]) * curve[i] / (curve[i] - curve[i + 1])
+    )

@@ -1,0 +1,88 @@
+"""What a record says about a converter: its response, and how well that is known."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from station.engine.arrays import Array, ComplexArray
+from station.engine.transfer import TransferFunction
+
+DEVIATIONS = 3
+"""A bound allows the response to be wrong by this many deviations."""
+
+_LONGEST_RESPONSE = 1 << 17
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """From duty to volts at one operating point, with all of the loop's delay."""
+
+    name: str
+    sample_time: float
+    num: Array
+    """The model is num/den, in falling powers of z. It is stable."""
+    den: Array
+    omega: Array
+    """Radians a sample, rising from just above 0 to π, and dense at every resonance."""
+    sigma: Array
+    """The deviation of the response at `omega`."""
+    coherence: Array
+    """The share of the output's power at `omega` that the model explains."""
+    noise: float
+    """What the model leaves unexplained, in volts rms."""
+    signal: float
+    """What it explains, in volts rms."""
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def model(self) -> TransferFunction:
+        return TransferFunction(self.num, self.den)
+
+    @cached_property
+    def values(self) -> ComplexArray:
+        """The response at `omega`."""
+        return self.response(self.omega)
+
+    @property
+    def radius(self) -> Array:
+        """How far from `values` the true response may lie."""
+        return DEVIATIONS * self.sigma
+
+    @property
+    def dc_gain(self) -> float:
+        return self.model.dc_gain
+
+    @property
+    def norm(self) -> float:
+        """‖G‖∞."""
+        return float(np.abs(self.values).max())
+
+    @property
+    def norm_bound(self) -> float:
+        """The largest ‖G‖∞ that the data allows."""
+        return float((np.abs(self.values) + self.radius).max())
+
+    @cached_property
+    def memory(self) -> int:
+        """The length of the impulse response, in samples."""
+        return memory(self.model)
+
+    def response(self, omega: ArrayLike) -> ComplexArray:
+        """At `omega` radians a sample."""
+        return self.model.response(omega)
+
+    def deviation(self, omega: ArrayLike) -> Array:
+        return np.asarray(np.interp(np.asarray(omega, float), self.omega, self.sigma))
+
+
+def memory(system: TransferFunction, tail: float = 1e-3) -> int:
+    """The samples after which only the share `tail` of a stable system's Σ|impulse| is left."""
+    samples = 1024
+    while True:
+        area = np.cumsum(np.abs(system.impulse(samples)))
+        length = int(np.searchsorted(area, (1 - tail) * area[-1])) + 1
+        if 2 * length < samples or samples >= _LONGEST_RESPONSE:
+            return length
+        samples *= 2
