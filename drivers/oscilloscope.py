@@ -20,11 +20,12 @@ class Input:
 
 @dataclass(frozen=True)
 class Trigger:
-    """A rising edge."""
+    """An edge through `level`."""
 
     source: int | Literal["external"]
     probe: float
     level: float
+    rising: bool = True
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,9 @@ class Trace:
 class Oscilloscope(Protocol):
     @property
     def identity(self) -> str: ...
+
+    @property
+    def bytes_transferred(self) -> int: ...
 
     def configure(self, acquisition: Acquisition) -> float:
         """Set up one capture. Returns the seconds that it will hold after the trigger."""

@@ -1,0 +1,301 @@
+"""What all SCPI oscilloscopes have in common. A family adds its commands and its data format."""
+
+import re
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal, Self
+
+from drivers.errors import DeviceError
+from drivers.oscilloscope import Acquisition, Input, Trace, Trigger
+from drivers.scopes.settings import Settings
+from drivers.scopes.transfer import PRE_TRIGGER, Layout, Received, fetch
+from drivers.visa import Session
+
+State = Literal["stopped", "armed", "busy"]
+
+_STEPS = [float(f"{digit}e{power}") for power in range(-6, 2) for digit in (1, 2, 5)]
+_VOLTS_PER_DIVISION = [step for step in _STEPS if 2e-3 <= step <= 10]
+_LINK_SPEED = 1e6  # Samples a second, to weigh a longer sweep against a longer transfer.
+_ARMING_TIMEOUT = 10.0
+_STALE_STOP = 2.0  # For so long after arming, "stopped" may still mean the capture before.
+
+
+@dataclass(frozen=True)
+class Commands:
+    """A family's words. `{n}` stands for a channel's number."""
+
+    setup: Mapping[str, str]
+    """Settings for plain samples, an ordinary time base and an edge trigger."""
+    channel_setup: Mapping[str, str]
+    """Settings for a channel that is DC-coupled and not inverted."""
+    display: str
+    probe: str
+    scale: str
+    offset: str
+    offset_sign: int
+    """1 where the offset is the voltage at the centre of the screen, -1 where it is minus that."""
+    source: str
+    channel_source: str
+    external_source: str
+    slope: str
+    slopes: tuple[str, str]
+    """Rising and falling."""
+    level: str
+    horizontal: Sequence[str]
+    """The settings that the time base changes, in the order in which to put them back."""
+    stop: str
+    force: str
+
+
+class Family(ABC):
+    """An Oscilloscope on a VISA session, and a context manager that closes it."""
+
+    models: str
+    """A regular expression for the start of the `*IDN?` reply."""
+    commands: Commands
+    width = 10
+    height = 8
+    """Of the screen, in divisions."""
+    after_trigger = 1 - PRE_TRIGGER
+    """The share of the screen that follows the trigger."""
+
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self.settings = Settings(session, self.settle)
+        self.model = session.identity.split(",")[1].strip().upper()
+        self._was_running: bool | None = None
+        self._held = self._sweep_time = 0.0
+        self.acquisition = Acquisition((), 0.0, 0.0, None)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        with suppress(*([DeviceError] if kind else [])):  # The first failure is the one to tell.
+            self.close()
+
+    @property
+    def identity(self) -> str:
+        return self.session.identity
+
+    @property
+    def bytes_transferred(self) -> int:
+        return self.session.bytes_transferred
+
+    @property
+    def channels(self) -> int:
+        """Makers end the model number with it."""
+        digit = re.search(r"\d([2468])(?!\d)", self.model)
+        return int(digit[1]) if digit else 4
+
+    def configure(self, acquisition: Acquisition) -> float:
+        if acquisition == self.acquisition:
+            return self._held
+        self._check_channels(acquisition)
+        if self._was_running is None:
+            self._remember_settings()
+        self.acquisition = Acquisition((), 0.0, 0.0, None)
+        self.run()
+        for name, value in self.commands.setup.items():
+            self.settings.require(name, value)
+        self._show_only({each.channel for each in acquisition.inputs})
+        tops = {each.channel: self._fit_screen(each) for each in acquisition.inputs}
+        # An untriggered capture waits on a level that its signal stays under, and is forced.
+        first = acquisition.inputs[0]
+        trigger = acquisition.trigger or Trigger(first.channel, first.probe, tops[first.channel])
+        if trigger.source != "external" and trigger.source not in tops:
+            reach = 2 * abs(trigger.level)
+            self._fit_screen(Input(trigger.source, trigger.probe, -reach, reach))
+        self.set_trigger(trigger)
+        self._sweep_time = self.fit_time_base(acquisition, {*tops, trigger.source} - {"external"})
+        self._held = min(acquisition.duration, self._sweep_time * self.after_trigger)
+        self.acquisition = acquisition
+        return self._held
+
+    def arm(self) -> None:
+        self.session.write(self.commands.stop)
+        self.settle()
+        self.single()
+        stale_until = time.monotonic() + _STALE_STOP
+        has_started = False
+
+        def is_ready() -> bool:
+            nonlocal has_started
+            state = self.state()
+            has_started |= state != "stopped" or time.monotonic() > stale_until
+            return has_started and state != "busy"
+
+        if not _wait_until(is_ready, _ARMING_TIMEOUT + 2 * self._sweep_time):
+            raise DeviceError(
+                f"{self.identity} did not arm. Close any dialog on its screen.", "not-armed"
+            )
+        if self.acquisition.trigger is None:
+            self.session.write(self.commands.force)
+
+    def read(
+        self, timeout: float, progress: Callable[[float], None] | None = None
+    ) -> dict[int, Trace]:
+        if not _wait_until(lambda: self.state() == "stopped", timeout + self._sweep_time):
+            self.session.write(self.commands.stop)
+            raise DeviceError(f"{self.identity} saw no trigger in {timeout:.3g} s.", "no-trigger")
+        inputs = self.acquisition.inputs
+
+        def report(finished: int, share: float) -> None:
+            if progress:
+                progress((finished + share) / len(inputs))
+
+        traces = {}
+        for index, each in enumerate(inputs):
+            layout, read = self.select(each.channel), partial(self.read_piece, each.channel)
+            traces[each.channel] = fetch(layout, read, self._held, partial(report, index))
+        return traces
+
+    def close(self) -> None:
+        was_running, self._was_running = self._was_running, None
+        try:
+            if was_running is not None:
+                self.run()
+                self.settings.restore()
+                if not was_running:
+                    self.session.write(self.commands.stop)
+                self.session.write("*CLS")  # Limited offsets leave entries in the error queue.
+                self.state()  # A reply shows that all of it has arrived.
+        finally:
+            self.session.close()
+
+    @abstractmethod
+    def run(self) -> None:
+        """Sweep freely. Many settings are accepted, or take effect, only then."""
+
+    @abstractmethod
+    def single(self) -> None:
+        """Start one capture that waits for its trigger."""
+
+    @abstractmethod
+    def state(self) -> State: ...
+
+    @abstractmethod
+    def fit_time_base(self, acquisition: Acquisition, in_use: set[int | str]) -> float:
+        """Sample fast enough, for as much of the duration as fits. Returns the screen's seconds."""
+
+    @abstractmethod
+    def select(self, channel: int) -> Layout:
+        """Prepare a channel's record for transfer, and describe it."""
+
+    @abstractmethod
+    def read_piece(self, channel: int, samples: range, received: Received) -> bytes:
+        """The codes of these samples of the selected record, or of the first of them."""
+
+    def settle(self) -> None:  # noqa: B027
+        """Wait until a command has taken effect, where the next would overtake it."""
+
+    def set_probe(self, channel: int, probe: float) -> None:
+        self.settings.require(
+            self.commands.probe.format(n=channel),
+            probe,
+            f"Give channel {channel}'s probe factor as it is printed on the probe.",
+        )
+
+    def set_trigger(self, trigger: Trigger) -> None:
+        words = self.commands
+        if trigger.source == "external":  # That input knows nothing of its probe.
+            source, level = words.external_source, trigger.level / trigger.probe
+        else:
+            source, level = words.channel_source.format(n=trigger.source), trigger.level
+        cure = "It has no such trigger input: put the sync signal on a channel."
+        self.settings.require(words.source, source, cure)
+        self.settings.require(
+            words.slope.format(n=trigger.source), words.slopes[not trigger.rising]
+        )
+        self.settings.request(words.level.format(n=trigger.source), level)
+
+    def search_time_bases(
+        self,
+        acquisition: Acquisition,
+        depths: Iterable[int],
+        apply: Callable[[float, int], float],
+    ) -> float:
+        """`fit_time_base` for fixed depths. `apply(seconds per division, depth)` gives the rate."""
+
+        def cost(scale: float, depth: int) -> tuple[float, float]:
+            sweep = scale * self.width
+            held = min(acquisition.duration, sweep * self.after_trigger)
+            return -held, sweep + len(acquisition.inputs) * depth * held / sweep / _LINK_SPEED
+
+        rate = acquisition.sample_rate * (1 - 1e-9)
+        options = [(s, d) for d in depths for s in _STEPS if d >= rate * s * self.width]
+        for scale, depth in sorted(options, key=lambda option: cost(*option)):
+            if apply(scale, depth) >= rate:
+                return scale * self.width
+        raise self.too_slow(acquisition)
+
+    def too_slow(self, acquisition: Acquisition) -> DeviceError:
+        return DeviceError(
+            f"{self.identity} cannot take {acquisition.sample_rate:.3g} samples a second. "
+            "Use a faster oscilloscope.",
+            "unsupported",
+        )
+
+    def _check_channels(self, acquisition: Acquisition) -> None:
+        sources = [acquisition.trigger.source] if acquisition.trigger else []
+        for channel in [each.channel for each in acquisition.inputs] + sources:
+            if channel != "external" and not 1 <= channel <= self.channels:
+                raise DeviceError(
+                    f"{self.model} has {self.channels} channels, and no channel {channel}. Correct "
+                    "the bench file; the sync signal can go to the external trigger input.",
+                    "unsupported",
+                )
+
+    def _remember_settings(self) -> None:
+        words = self.commands
+        was_running = self.state() != "stopped"
+        vertical = (words.display, words.probe, words.scale, words.offset)
+        numbers = range(1, self.channels + 1)
+        self.settings.remember(name.format(n=n) for n in numbers for name in vertical)
+        self.settings.remember([*words.horizontal, words.source])
+        # A new scale can move the trigger level, be it one for each channel or one for all.
+        levels = (name.format(n=n) for n in numbers for name in (words.level, words.slope))
+        self.settings.remember(dict.fromkeys(levels))
+        self._was_running = was_running
+
+    def _show_only(self, channels: set[int]) -> None:
+        """Channels that are on share the memory."""
+        for n in sorted(range(1, self.channels + 1), key=lambda n: n not in channels):
+            self.settings.require(
+                self.commands.display.format(n=n), "ON" if n in channels else "OFF"
+            )
+
+    def _fit_screen(self, wanted: Input) -> float:
+        """Take the finest scale whose offset reaches the signal. Returns the screen's top volts."""
+        words, n = self.commands, wanted.channel
+        for name, value in words.channel_setup.items():
+            self.settings.require(name.format(n=n), value)
+        self.set_probe(n, wanted.probe)
+        middle, half_span = (wanted.high + wanted.low) / 2, (wanted.high - wanted.low) / 2
+        for step in _VOLTS_PER_DIVISION:
+            if step * wanted.probe * self.height / 2 < half_span * (1 - 1e-9):
+                continue
+            scale = self.settings.request(words.scale.format(n=n), step * wanted.probe)
+            offset = self.settings.request(words.offset.format(n=n), words.offset_sign * middle)
+            centre, reach = words.offset_sign * offset, scale * self.height / 2
+            if abs(centre - middle) + half_span <= reach * 1.005:
+                return centre + reach
+        raise DeviceError(
+            f"{self.model} cannot show {wanted.low:.4g} V to {wanted.high:.4g} V on channel {n} "
+            f"through a x{wanted.probe:g} probe. Use a probe that attenuates more.",
+            "out-of-range",
+        )
+
+
+def _wait_until(condition: Callable[[], bool], timeout: float) -> bool:
+    started = time.monotonic()
+    while not condition():
+        waited = time.monotonic() - started
+        if waited > timeout:
+            return False
+        time.sleep(min(0.001 + waited / 10, 0.05))
+    return True

@@ -1,0 +1,188 @@
+"""A SCPI instrument on a loopback socket: headers, parameters and the error queue."""
+
+import re
+import socket
+import socketserver
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+Reply = str | bytes | None
+_ERRORS = {
+    -104: "Data type error",
+    -108: "Parameter not allowed",
+    -109: "Missing parameter",
+    -113: "Undefined header",
+    -114: "Header suffix out of range",
+    -221: "Settings conflict",
+    -222: "Data out of range",
+    -224: "Illegal parameter value",
+    -230: "Data corrupt or stale",
+}
+_QUEUE_LENGTH = 30
+
+
+class ScpiError(Exception):
+    """Goes to the error queue. The command gets no reply, as on a real instrument."""
+
+    def __init__(self, code: int) -> None:
+        super().__init__(f'{code},"{_ERRORS[code]}"')
+        self.code = code
+
+
+def mnemonics(pattern: str) -> re.Pattern[str]:
+    """Matches the short and long forms of a manual's notation: `:CHANnel<n>[:MAIN]:SCALe`."""
+    text = re.sub(r"[*?]", lambda sign: re.escape(sign[0]), pattern)
+    text = re.sub("[a-z]+(?!>)", lambda tail: f"(?:{tail[0]})?", text)
+    text = text.replace("[", "(?:").replace("]", ")?").replace("<n>", r"(\d)")
+    return re.compile(text, re.IGNORECASE)
+
+
+def block(data: bytes, digits: int = 9) -> bytes:
+    return f"#{digits}{len(data):0{digits}}".encode() + data
+
+
+class Parameter(Protocol):
+    def parse(self, text: str) -> Any: ...
+
+    def format(self, value: Any) -> str: ...
+
+
+@dataclass(frozen=True)
+class Number:
+    style: str = "{:.6E}"
+    factor: float = 1
+    """What the instrument shows for a value of one."""
+
+    def parse(self, text: str) -> float:
+        if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", text):
+            raise ScpiError(-104)
+        return float(text) / self.factor
+
+    def format(self, value: float) -> str:
+        return self.style.format(self.factor * value + 0.0)
+
+
+class Integer:
+    def parse(self, text: str) -> int:
+        return round(Number().parse(text))
+
+    def format(self, value: int) -> str:
+        return str(value)
+
+
+class Choice:
+    """Words and what they stand for. A reply is the first word that fits, short or `long`."""
+
+    def __init__(self, words: Mapping[str, object] | str, long: bool = False) -> None:
+        self._words = {w: w for w in words.split("|")} if isinstance(words, str) else words
+        self._long = long
+
+    def parse(self, text: str) -> object:
+        for word, value in self._words.items():
+            if mnemonics(word).fullmatch(text):
+                return value
+        raise ScpiError(-224)
+
+    def format(self, value: object) -> str:
+        word = next(word for word, meaning in self._words.items() if meaning == value)
+        return word.upper() if self._long else re.sub("[a-z]", "", word)
+
+
+SWITCH = Choice({"1": True, "0": False, "ON": True, "OFF": False})
+
+
+class Instrument:
+    """Runs program messages against the headers that a subclass declares."""
+
+    def __init__(self, identity: str) -> None:
+        self.errors: list[ScpiError] = []
+        self.resource = ""
+        """The VISA address, while it is served."""
+        self.options: dict[str, Any] = {}
+        self._handlers: list[tuple[re.Pattern[str], bool, Callable[..., Reply]]] = []
+        self.on("*IDN?", lambda: identity)
+        self.on("*OPC?", lambda: "1")
+        self.on("*WAI", lambda: None)
+        self.on("*CLS", self.errors.clear)
+
+    def on(self, pattern: str, handler: Callable[..., Reply]) -> None:
+        """`handler` gets each `<n>`, and then the parameter if the pattern ends in ` <value>`."""
+        header, _, parameter = pattern.partition(" ")
+        self._handlers.insert(0, (mnemonics(header), bool(parameter), handler))
+
+    def setting(self, header: str, owner: object, name: str, kind: Parameter) -> None:
+        """A command and its query, for an attribute of `owner`, or of `owner(n)`."""
+
+        def target(numbers: tuple[Any, ...]) -> object:
+            return owner(*numbers) if callable(owner) else owner
+
+        self.on(f"{header}?", lambda *n: kind.format(getattr(target(n), name)))
+        self.on(f"{header} <value>", lambda *a: setattr(target(a[:-1]), name, kind.parse(a[-1])))
+
+    def option(self, name: str, header: str, kind: Parameter, default: str) -> None:
+        """A command and its query, for an entry of `options`."""
+        self.options[name] = kind.parse(default)
+        self.on(f"{header}?", lambda: kind.format(self.options[name]))
+        self.on(f"{header} <value>", lambda text: self.options.update({name: kind.parse(text)}))
+
+    def next_error(self, none: str = '0,"No error"') -> str:
+        return str(self.errors.pop(0)) if self.errors else none
+
+    def execute(self, message: str) -> bytes:
+        """The reply to one line, with its terminator. Empty if there is none."""
+        replies, path = [], ":"
+        for command in filter(None, map(str.strip, message.split(";"))):
+            header, _, parameter = command.partition(" ")
+            if not header.startswith("*"):
+                header = header if header.startswith(":") else path + header
+                path = header[: header.rindex(":") + 1]
+            try:
+                reply = self.run(header, parameter.strip())
+            except ScpiError as error:
+                self.errors[_QUEUE_LENGTH - 1 :] = [error]
+                continue
+            if reply is not None:
+                replies.append(reply.encode() if isinstance(reply, str) else reply)
+        return b";".join(replies) + b"\n" if replies else b""
+
+    def run(self, header: str, parameter: str) -> Reply:
+        for pattern, takes_parameter, handler in self._handlers:
+            if match := pattern.fullmatch(header):
+                if takes_parameter != bool(parameter):
+                    raise ScpiError(-109 if takes_parameter else -108)
+                return handler(*map(int, match.groups()), *filter(None, [parameter]))
+        raise ScpiError(-113)
+
+
+@contextmanager
+def serving(instrument: Instrument) -> Iterator[None]:
+    """Answer on a free loopback port, which `instrument.resource` then names."""
+    lock = threading.Lock()
+    clients: set[socket.socket] = set()
+
+    class Handler(socketserver.StreamRequestHandler):
+        disable_nagle_algorithm = True
+
+        def handle(self) -> None:
+            clients.add(self.connection)
+            with suppress(OSError):
+                for line in self.rfile:
+                    with lock:
+                        reply = instrument.execute(line.decode("latin-1"))
+                    self.connection.sendall(reply)
+            clients.discard(self.connection)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
+        server.daemon_threads = True
+        instrument.resource = f"TCPIP::127.0.0.1::{server.server_address[1]}::SOCKET"
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        try:
+            yield
+        finally:
+            server.shutdown()
+            for client in list(clients):
+                with suppress(OSError):
+                    client.shutdown(socket.SHUT_RDWR)
