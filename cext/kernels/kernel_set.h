@@ -1,7 +1,8 @@
 /* Compiles every kernel for vectors of LANES doubles, and names the set KERNEL_SET. */
 #include "lanes.h"
 
-#include "linalg.h"
+#include "fir.h"
+#include "lanczos.h"
 #include "peaks.h"
 #include "steps.h"
 

@@ -66,3 +66,15 @@ static void scatter(vec values, ptrdiff_t first, ptrdiff_t count, double *out)
     for (int lane = 0; lane < LANES && first + lane < count; lane++)
         out[first + lane] = LANE(values, lane);
 }
+
+INLINE double dot(const double *x, const double *y, ptrdiff_t size)
+{
+    vec lanes = splat(0);
+    ptrdiff_t i = 0;
+    for (; i + LANES <= size; i += LANES)
+        lanes += AT(x + i) * AT(y + i);
+    double sum = lane_sum(lanes);
+    for (; i < size; i++)
+        sum += x[i] * y[i];
+    return sum;
+}

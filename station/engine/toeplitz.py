@@ -17,7 +17,7 @@ from station.engine.impulse import (
 )
 from station.engine.transfer import Basis
 
-_LONG = 768
+_LONG = 1400
 """From this many taps on, products by FFT are faster than direct ones."""
 _SHARE = 8
 """The fewest candidates that are worth waking a thread for."""
