@@ -8,17 +8,16 @@ from station.files.table import plain
 from station.files.units import Unit, number_in, split_title, unit_of
 
 _SETTING = re.compile(r"([^:=]*[^\W\d][^:=]*)[:=](.*)")
-_UNITLESS = {"", "-", "1", "sequence", "pu", "p.u."}
+_UNITLESS = {"", "1", "sequence", "value", "pu"}
+_TITLES = {"t", "time", "u", "y", "index"}
+"""Beside these, a V or an A is a channel's name."""
 _ROWS_WITH_SETTINGS_BESIDE = 32
 
 
 def read_titles(lines: list[str], layout: Layout) -> list[tuple[str, Unit | None]]:
     """Each column's name and unit, from a row of titles and a row of units, where they exist."""
-    rows = [
-        _cells_above(line, layout)
-        for line in lines[: layout.first_row]
-        if _is_heading(split_cells(line, layout.separator), layout)
-    ]
+    above = (_cells_above(line, layout) for line in lines[: layout.first_row])
+    rows = [cells for cells in above if _is_heading(cells)]
     units = list(layout.cell_units)
     if rows and _are_units(rows[-1], below_titles=len(rows) > 1 and _are_titles(rows[-2])):
         units = [unit or unit_of(cell) for unit, cell in zip(units, rows.pop(), strict=True)]
@@ -58,31 +57,34 @@ def _settings_in(cells: list[str]) -> Iterator[tuple[str, list[str]]]:
             yield match[1], [match[2].strip().rstrip(":")]
 
 
-def _is_heading(cells: list[str], layout: Layout) -> bool:
-    """Not a blank row, a ruled line, or a row with a time and as yet no values."""
-    written = [cell for cell in cells if cell.strip("-=_*")]
-    if len(written) < len(layout.columns) and all(number_in(cell) is not None for cell in written):
-        return False
-    return bool(written)
+def _is_heading(cells: list[str]) -> bool:
+    """Not a blank row, a ruled line, or a row of values. A channel's number may be its title."""
+    values = [cell for cell in cells if number_in(cell) is not None]
+    return any(cell.strip("-=_*") for cell in cells) and all(
+        cell.isdecimal() and len(cell) < 3 for cell in values
+    )
 
 
 def _cells_above(line: str, layout: Layout) -> list[str]:
+    """The cell of `line` that stands above each column of numbers."""
     line = re.sub(r"^\s*(#|%(?=\s*\w)|//)+ *", "", line)
     cells = split_cells(line, layout.separator)
-    if layout.separator == " " and len(cells) != layout.columns[-1] + 1:
-        cells = re.split(r"\s{2,}", line.strip())
-        if len(cells) != layout.columns[-1] + 1:
-            cells = re.findall(r"\S+(?: [(\[]\S*[)\]])?", line)
-        if len(cells) != layout.columns[-1] + 1:
-            cells = []
+    if layout.separator == " " or (layout.separator == "\t" and len(cells) == 1):
+        aligned = re.split(r"\s{2,}", line.strip())
+        words = re.findall(r"\S+(?: [(\[]\S*[)\]])?", line)
+        fitting = [row for row in (cells, aligned, words) if len(row) == layout.columns[-1] + 1]
+        cells = fitting[0] if fitting else []
     return [cells[i] if i < len(cells) else "" for i in layout.columns]
 
 
 def _are_units(cells: list[str], below_titles: bool) -> bool:
-    known = [bool(unit_of(cell)) or cell.strip("()[]").casefold() in _UNITLESS for cell in cells]
-    if below_titles and all(re.fullmatch(r"[(\[].*[)\]]|", cell) for cell in cells):
-        return any(cells)
-    return all(known) and any(unit_of(cell) or plain(cell) == "sequence" for cell in cells)
+    units = sum(bool(unit_of(cell)) or plain(cell) == "sequence" for cell in cells)
+    others = [cell for cell in cells if not unit_of(cell) and plain(cell) not in _UNITLESS]
+    if not below_titles:
+        return units > 0 and not others
+    if any(cells) and all(re.fullmatch(r"[(\[].*[)\]]|", cell) for cell in cells):
+        return True
+    return units >= max(len(others), 1) and not any(plain(cell) in _TITLES for cell in others)
 
 
 def _are_titles(cells: list[str]) -> bool:

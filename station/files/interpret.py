@@ -10,7 +10,7 @@ from station.files.table import Channel, Column, Sheet, Table, TimeBase, plain
 from station.files.timebase import time_base_of
 from station.files.units import Unit, quantity_in, unit_of
 
-_TIME = re.compile(r"t|.*time|timestamp|zeit|temps|tid|tijd|tiempo|tempo|czas|seconds?|xaxis")
+_TIME = re.compile(r"t|time|timestamp|zeit|temps|tid|tijd|tiempo|tempo|czas|seconds?|xaxis")
 _INDEX = re.compile(r"index|sequence|samples?|sample(no|number|index)|points?|no|n|k|i|x|")
 _SIGNAL = re.compile(r"[ury]|duty.*|v?out|output|input|gate|(ch|c|channel)(\d+|[a-h])|\d+")
 _NAMELESS = re.compile(r"(volts?|voltage|values?|amplitude|data)?")
@@ -19,20 +19,21 @@ _NAMELESS = re.compile(r"(volts?|voltage|values?|amplitude|data)?")
 _STEP = "sampleinterval samplinginterval timeinterval tinterval increment tinc xincrement xinc "
 _STEP += "sampletime samplingtime sampleperiod samplingperiod deltat dt ts resolution"
 _RATE = "samplerate samplingrate samplingfrequency samplefrequency fs"
-_START = "start t0 tstart xstart xorigin xorg starttime"
+_START = "xorg xorigin xstart t0 tstart starttime start"
 _LENGTH = "recordlength samples points size segmentsize numberofdatapoints"
 _NAMES = "source channeldata channel"
-_UNITS = "verticalunits verticalunit yunit yunits"
+_UNITS = "verticalunits verticalunit yunit yunits unit units"
 _VOLTS_A_DIVISION = "voltbase"
 
 
 def interpret(sheet: Sheet) -> Table:
-    clock, columns = _split_off_clock(sheet)
+    warnings = list(sheet.warnings)
+    clock, columns = _split_off_clock(sheet, warnings)
     if not columns:
         raise InputError("it holds times, but no channel. Export a waveform with it.", "no-data")
-    warnings = list(sheet.warnings)
     names = _names(columns, sheet)
-    units = _for_each(columns, _setting(sheet, _UNITS))
+    units = _setting(sheet, _UNITS)
+    units = _for_each(columns, units * len(columns) if len(units) == 1 else units)
     channels = []
     for column, name, stated in zip(columns, names, units, strict=True):
         unit = column.unit or unit_of(stated)
@@ -50,34 +51,33 @@ def interpret(sheet: Sheet) -> Table:
     return Table(channels, _time_base(clock, sheet), sheet.settings, warnings)
 
 
-def _split_off_clock(sheet: Sheet) -> tuple[Column | None, list[Column]]:
+def _split_off_clock(sheet: Sheet, warnings: list[str]) -> tuple[Column | None, list[Column]]:
     """The column of times or, with no unit, of sample numbers; and the columns of samples."""
-    columns = list(sheet.columns)
-    first = columns[0]
+    first = sheet.columns[0]
     if first.unit and first.unit.symbol == "Hz":
         raise InputError("it holds a spectrum. Export the waveforms against time.")
-    times = [column for column in columns if _is_time(column)]
-    index = first if len(columns) > 1 and first not in times and _is_index(first) else None
-    if not times and index is None and len(columns) > 1 and _could_be_time(first, sheet):
+    times = [column for column in sheet.columns if _is_time(column)]
+    counters = [c for c in sheet.columns if (c.name or c is first) and _is_index(c)]
+    if not times and not counters and len(sheet.columns) > 1 and _could_be_time(first):
         times = [first]
+        if not _has_stated_step(first, sheet):
+            warnings.append("No column is titled as the time. The first is read as it, in seconds.")
     if not times:
-        return index, [column for column in columns if column is not index]
+        return next(iter(counters), None), [c for c in sheet.columns if c not in counters]
 
-    repeats = [column for column in columns if np.array_equal(column.values, times[0].values)]
+    repeats = [c for c in sheet.columns if np.array_equal(c.values, times[0].values)]
     if any(column not in repeats for column in times):
         raise InputError("its columns have different times. Export them on one time base.")
     clock = replace(times[0], unit=times[0].unit or Unit("s"))
-    return clock, [column for column in columns if column is not index and column not in repeats]
+    return clock, [column for column in sheet.columns if column not in counters + repeats]
 
 
 def _is_time(column: Column) -> bool:
-    if column.unit:
-        return column.unit.symbol == "s" and (_is_rising(column) or not _is_duration(column))
-    return bool(_TIME.fullmatch(plain(column.name)))
-
-
-def _is_duration(column: Column) -> bool:
-    return bool(column.name) and not _TIME.fullmatch(plain(column.name))
+    """A column in seconds, or one such as "rise time", may be a measurement: it must rise too."""
+    name = plain(column.name)
+    if column.unit and column.unit.symbol != "s":
+        return False
+    return bool(_TIME.fullmatch(name) or ((column.unit or "time" in name) and _is_rising(column)))
 
 
 def _is_rising(column: Column) -> bool:
@@ -92,10 +92,15 @@ def _is_index(column: Column) -> bool:
     return bool((start == np.round(start)).all() and np.median(np.diff(start)) == 1)
 
 
-def _could_be_time(column: Column, sheet: Sheet) -> bool:
+def _could_be_time(column: Column) -> bool:
     if column.unit or _SIGNAL.fullmatch(plain(column.name)) or not _is_rising(column):
         return False
-    return len(np.unique(column.values[:100_000])) > 2 or _stated_step(sheet) is not None
+    return len(np.unique(column.values[:100_000])) > 2
+
+
+def _has_stated_step(column: Column, sheet: Sheet) -> bool:
+    step = np.ptp(column.values) / (len(column.values) - 1)
+    return bool(np.isclose(step, _stated_step(sheet) or 0, rtol=0.05, atol=0))
 
 
 def _time_base(clock: Column | None, sheet: Sheet) -> TimeBase:
@@ -151,18 +156,18 @@ def _for_each(columns: list[Column], values: list[str]) -> list[str]:
 def _setting(sheet: Sheet, names: str) -> list[str]:
     """The values under the first of `names` that is there, without labels as in "CH1:0.5"."""
     for name in names.split():
-        for key in (name, name + "s", name + "hz"):
-            if values := [value for value in sheet.settings.get(key, []) if value]:
-                return [value.rpartition(":")[2].strip() for value in values]
+        if values := [value for value in sheet.settings.get(name, []) if value]:
+            return [value.rpartition(":")[2].strip() for value in values]
     return []
 
 
 def _number(sheet: Sheet, names: str) -> float | None:
+    """A setting in base units. Its own unit may follow it, stand in the next cell, or in its name."""
     for name in names.split():
-        values = _setting(sheet, name)
-        quantity = values and (quantity_in("".join(values[:2])) or quantity_in(values[0]))
-        if len(values) > 1 and not unit_of(values[1]):
-            quantity = quantity_in(values[0])
-        if quantity and np.isfinite(quantity[0]):
-            return quantity[0]
+        for key in (key for key in sheet.settings if key.startswith(name)):
+            value, following, *_ = [*_setting(sheet, key), "", ""]
+            unit = unit_of(key.removeprefix(name)) if key != name else unit_of(following)
+            quantity = quantity_in(value)
+            if quantity and np.isfinite(quantity[0]) and (unit or key == name):
+                return quantity[0] * (unit.scale if unit and not quantity[1] else 1)
     return None

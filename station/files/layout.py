@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from station.engine.errors import InputError
-from station.files.units import Unit, number_in, quantity_in
+from station.files.units import Unit, could_be_thousands, number_in, quantity_in
 
 _SEPARATORS = ["\t", ";", "|", ",", " "]
 _PROBED_ROWS = 25
@@ -39,7 +39,7 @@ def split_cells(line: str, separator: str) -> list[str]:
 
 def find_layout(lines: list[str]) -> Layout:
     """The last of `lines` that hold numbers show what a row of data looks like."""
-    probed = [line for line in lines if re.search(r"\d", line)][-_PROBED_ROWS:]
+    probed = _likely_rows(lines)
     separator = max(_SEPARATORS, key=lambda separator: _tidiness(probed, separator))
     rows = [split_cells(line, separator) for line in probed]
     patterns = Counter(filter(None, map(_numeric_cells, reversed(rows))))
@@ -50,14 +50,31 @@ def find_layout(lines: list[str]) -> Layout:
         raise InputError(f"it has {len(columns)} columns. Save one row for each sample.")
 
     data = [[row[i] for i in columns] for row in rows if _numeric_cells(row) == columns]
-    marks = {mark for row in data for cell in row for mark in ".," if mark in cell}
     return Layout(
         separator,
         columns,
         _first_row(lines, separator, columns),
-        decimal_comma=marks == {","} or (not marks and separator != ","),
+        decimal_comma=_has_decimal_comma([cell for row in data for cell in row], separator),
         cell_units=tuple((quantity_in(cell) or (0, None))[1] for cell in data[0]),
     )
+
+
+def _likely_rows(lines: list[str]) -> list[str]:
+    """The last lines with digits and no words; or, where every row has words, with digits."""
+    numeric = [
+        line
+        for line in lines[-40 * _PROBED_ROWS :]
+        if re.search(r"\d", line) and not line.startswith("# ")
+    ]
+    wordless = [line for line in numeric if not re.search(r"[^\W\d]{3}", line)]
+    return (wordless if len(wordless) >= max(2, len(numeric) / 20) else numeric)[-_PROBED_ROWS:]
+
+
+def _has_decimal_comma(cells: list[str], separator: str) -> bool:
+    commas = [cell for cell in cells if cell.rfind(",") > cell.rfind(".")]
+    if not any("." in cell for cell in cells):
+        return bool(commas) or separator != ","
+    return not all(could_be_thousands(cell, ",") for cell in commas)
 
 
 def _numeric_cells(cells: list[str]) -> tuple[int, ...]:
@@ -90,4 +107,12 @@ def _first_row(lines: list[str], separator: str, columns: tuple[int, ...]) -> in
                 break
         elif run and not numeric and sum(map(bool, cells)) >= len(columns):
             run, abandoned = [], run
-    return (run or abandoned)[0]
+    first = (run or abandoned)[0]
+    while first and _is_damaged_row(split_cells(lines[first - 1], separator), columns):
+        first -= 1
+    return first
+
+
+def _is_damaged_row(cells: list[str], columns: tuple[int, ...]) -> bool:
+    """Its time is there, but not all of its values."""
+    return len(cells) > max(columns[0], 1) and number_in(cells[columns[0]]) is not None

@@ -77,8 +77,8 @@ def _record_of(table: Table, name: str, options: DataOptions, warnings: list[str
     sample_time, delay = options.get("sample_time"), options.get("delay")
     stored = stored_name_and_delay(table)
     if stored and table.time.step:
-        u, y, r = (channels[role].values if role in channels else None for role in "uyr")
-        assert u is not None and y is not None
+        u, y = channels["u"].values, channels["y"].values
+        r = channels["r"].values if "r" in channels else None
         record = Record(u, y, sample_time or table.time.step, r, name=stored[0], delay=stored[1])
     else:
         record = reduce_to_record(table, channels, options.get("u_kind"), sample_time, warnings)

@@ -80,7 +80,7 @@ def check_polarity(record: Record, inverted: bool, warnings: list[str]) -> None:
 
 
 def _evidence_of_positive_gain(u: Array, y: Array) -> float:
-    """The sum of an ARX model's input coefficients, which has the DC gain's sign, over its error."""
+    """The t statistic of the sum of an ARX model's input coefficients: the DC gain's sign."""
     u, y = (sliding_window_view(x[:_ARX_ROWS] - x.mean(), _ARX_ORDER + 1) for x in (u, y))
     level = u[:, :1]  # with the other inputs taken against it, its coefficient is the sum
     others = np.hstack([u[:, 1:] - level, y[:, :-1], np.vander(np.linspace(-1, 1, len(u)), 2)])

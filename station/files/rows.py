@@ -8,7 +8,7 @@ import numpy as np
 from station.engine.arrays import Array
 from station.engine.errors import InputError
 from station.files.layout import Layout, split_cells
-from station.files.units import number_in, quantity_in
+from station.files.units import could_be_thousands, number_in, quantity_in
 
 _NO_READING = 9e37
 """SCPI instruments write 9.9e37 for a sample that they did not get."""
@@ -29,6 +29,8 @@ class RowReader:
 
     def add(self, lines: list[str]) -> None:
         block = None if self._break else self._read_regular(lines)
+        if block is None and not self._break:
+            block = self._read_regular([line for line in lines if not self._is_filler(line)])
         if block is None:
             block = self._read_carefully(lines)
         if len(block):
@@ -36,8 +38,10 @@ class RowReader:
         self._lines_read += len(lines)
 
     def columns(self) -> list[Array]:
-        if not self._blocks:
-            raise InputError("no row has a number in every column. Export it again.", "no-data")
+        if sum(map(len, self._blocks)) < 2:
+            raise InputError(
+                "it has fewer than two whole rows of numbers. Export it again.", "no-data"
+            )
         return [
             np.concatenate([block[:, i] for block in self._blocks])
             for i in range(len(self._layout.columns))
@@ -49,6 +53,8 @@ class RowReader:
             return None
         text = "\n".join(lines)
         if layout.decimal_comma and "," in text:
+            if "." in text:
+                return None
             lines = text.replace(",", ".").split("\n")
         spaced = layout.separator == " "
         try:
@@ -99,8 +105,8 @@ class RowReader:
         return values if all(abs(value) < _NO_READING for value in values) else None
 
     def _value_in(self, cell: str, unit_scale: float | None) -> float:
-        if "," in cell and not self._layout.decimal_comma:
-            return math.nan  # among decimal points, 1,234 could mean either
+        if could_be_thousands(cell, "." if self._layout.decimal_comma else ","):
+            return math.nan
         if unit_scale is None:
             value = number_in(cell)
             return math.nan if value is None else value
@@ -116,6 +122,7 @@ class RowReader:
         return InputError(
             f"line {number}, in the middle of the data, is not a row of "
             f"{len(self._layout.columns)} finite numbers: {line.strip()[:80]!r}. A missing, NaN or "
-            "over-range value cannot be guessed: mend the line, or keep only one side of it.",
+            "over-range value cannot be guessed, nor whether 1,234 means thousands: mend the line, "
+            "or keep only one side of it.",
             "gap",
         )

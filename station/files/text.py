@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,7 +20,7 @@ _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_CONTROL_CODES = {*map(chr, range(32))} - {*"\t\n\v\f\r\x1a"}
+_CONTROL_CODE = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
 def read_text(path: PathLike) -> str:
@@ -66,7 +67,8 @@ def open_text(path: Path) -> TextIO:
         start = file.read(_PROBED_BYTES)
     encoding = encoding_of(start)
     errors = "station-legacy" if encoding == "utf-8-sig" else "replace"
-    if _CONTROL_CODES & {*start.decode(encoding, errors).rstrip("\0")}:
+    text = start.decode(encoding, errors)
+    if len(_CONTROL_CODE.findall(text.rstrip("\0") or text)) > len(text) / 100:
         raise InputError("this is a binary file, not text. Save it as text or CSV.", "binary-file")
     return io.TextIOWrapper(path.open("rb"), encoding, errors)
 

@@ -7,6 +7,9 @@ from station.engine.errors import InputError
 
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?\.?|[.,]\d+)(?:[eE][-+]?\d+)?"
 _QUANTITY = re.compile(rf"({_NUMBER})\s*(.*)")
+_GROUPED = re.compile(  # thousands marks that cannot be decimal marks
+    r"[-+]?\d{1,3}(?:([.,])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+|(['\xa0\u202f])\d{3}(?:\2\d{3})*(?:[.,]\d+)?)"
+)
 _PREFIXES = {
     **dict.fromkeys(["p", "pico"], 1e-12),
     **dict.fromkeys(["n", "nano"], 1e-9),
@@ -57,10 +60,17 @@ def number_in(cell: str) -> float | None:
     """The value of a cell that holds one number, NaN and infinities included, and nothing else."""
     if "_" in cell:  # Python would take it for a separator of digits
         return None
+    if grouped := _GROUPED.fullmatch(cell):
+        cell = cell.replace(grouped[1] or grouped[2], "")
     try:
         return float(cell.replace("−", "-").replace("∞", "inf").replace(",", "."))
     except ValueError:
         return None
+
+
+def could_be_thousands(cell: str, mark: str) -> bool:
+    """Whether `cell` is such as 1,234, in which the mark could mean either."""
+    return mark in cell and bool(re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}", cell))
 
 
 def quantity_in(text: str) -> tuple[float, Unit | None] | None:

@@ -13,9 +13,11 @@ from station.engine.errors import DesignError
 from station.waveform.gate import Pwm
 
 _NEGLIGIBLE = 1e-3
-"""Of the duty's variance, as are the next two."""
+"""Of the duty's variance, as are the next three."""
+_MOST_NOISE = 0.33
+"""Beyond this, the estimate depends on the shape of the edges, which is not known."""
 _MOST_UNKNOWN = 0.04
-_MOST_UNKNOWN_IF_WHITE = 0.4
+_MOST_UNKNOWN_IF_WHITE = 0.15
 """Periods are estimated one by one, which is exact only if each says nothing about the next."""
 _LEVELS = 200
 _BATCH = 3000
@@ -30,23 +32,24 @@ def expected_duty(pwm: Pwm) -> Array:
         raise DesignError(
             f"there is no excitation: the gate's duty stays at {pwm.duty.mean():.3f} for all "
             f"{len(pwm.duty)} periods, as far as {pwm.period:.0f} samples a period can show. "
-            "Capture the converter while a PRBS is added to its duty.",
+            "Capture the converter while a PRBS is added to its duty, or sample faster.",
             "no-excitation",
         )
-    if noise < _NEGLIGIBLE * variance:
+    is_locked = level_uncertainty(pwm) * pwm.period > 0.9  # every period is rounded alike
+    if noise < _NEGLIGIBLE * variance or is_locked:
         return pwm.duty
 
-    duty, unknown = _posterior(pwm)
-    share = unknown / (unknown + np.var(duty))
-    is_white = abs(np.corrcoef(duty[1:], duty[:-1])[0, 1]) < 0.1
-    if share > (_MOST_UNKNOWN_IF_WHITE if is_white else _MOST_UNKNOWN):
-        raise DesignError(
-            f"the gate is sampled too coarsely: at {pwm.period:.0f} samples a period, {share:.0%} "
-            "of the excitation is lost in the timing of its edges, and the gains would come out "
-            "wrong. Sample faster, turn on the bandwidth limit, or excite more strongly.",
-            "coarse-gate",
-        )
-    return duty
+    if noise <= _MOST_NOISE * variance:
+        duty, unknown = _posterior(pwm)
+        is_white = abs(np.corrcoef(duty[1:], duty[:-1])[0, 1]) < 0.1
+        if unknown <= np.var(duty) * (_MOST_UNKNOWN_IF_WHITE if is_white else _MOST_UNKNOWN):
+            return duty
+    raise DesignError(
+        f"the gate is sampled too coarsely: at {pwm.period:.0f} samples a period, the timing of "
+        f"its edges makes up {noise / variance:.0%} of the duty's variation, and the gains would "
+        "come out too high. Sample faster, turn on the bandwidth limit, or excite more strongly.",
+        "coarse-gate",
+    )
 
 
 def level_uncertainty(pwm: Pwm) -> float:

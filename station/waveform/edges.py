@@ -87,5 +87,5 @@ def find_edges(volts: Array, off: float, on: float) -> Edges:
     area = np.add.reduceat(height, offsets)
     rising = height[offsets] < 0.5
     instants = np.where(rising, arrived + 0.5 - area, left - 0.5 + area)
-    caught = np.logical_or.reduceat(np.abs(height - 0.5) < 0.4, offsets)
-    return Edges(instants, starts_high=not rising[0], blind=1 - float(caught.mean()))
+    caught = np.mean(lengths > 2) * 2  # in the middle half of the swing, where noise does not reach
+    return Edges(instants, starts_high=not rising[0], blind=max(0.0, 1 - float(caught)))
