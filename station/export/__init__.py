@@ -1,0 +1,1 @@
+"""A run's controller in the forms that other firmware and other tools take."""
