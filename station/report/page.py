@@ -1,6 +1,8 @@
 """One self-contained HTML page of tables and charts. Every string on it is shown as text."""
 
+import base64
 import html
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.util import find_spec
@@ -11,7 +13,7 @@ import jinja2
 import numpy as np
 
 _PLOTLY_GOES_HERE = b"/*<plotly>*/"
-_DIGITS = 6
+_SHORTEST_PACKED = 16
 
 
 @dataclass(frozen=True)
@@ -82,24 +84,16 @@ def _plotly_js() -> bytes:
 
 
 def _plottable(value: Any) -> Any:
-    """JSON values with short numbers, and with no markup for plotly.js to act on."""
+    """JSON values, with long arrays packed, and with no markup for plotly.js to act on."""
+    if isinstance(value, np.ndarray | np.generic):
+        if value.dtype.kind == "f" and value.ndim == 1 and len(value) >= _SHORTEST_PACKED:
+            packed = np.where(np.abs(value) < 1e38, value, np.nan).astype("<f4").tobytes()
+            return {"dtype": "f4", "bdata": base64.b64encode(packed).decode()}
+        value = value.tolist()
     if isinstance(value, str):
         return html.escape(value, quote=False)
     if isinstance(value, Mapping):
         return {k: v if k == "hovertemplate" else _plottable(v) for k, v in value.items()}
     if isinstance(value, list | tuple):
         return [_plottable(item) for item in value]
-    if isinstance(value, float | np.ndarray | np.generic):
-        return _shortened(np.asarray(value))
-    return value
-
-
-def _shortened(values: np.ndarray) -> Any:
-    if values.dtype.kind != "f":
-        return _plottable(values.tolist())
-    finite = np.isfinite(values)
-    numbers = np.where(finite, values, 0).astype(np.float64)
-    exponent = np.floor(np.log10(np.maximum(np.abs(numbers), 1e-30)))
-    scale = 10.0 ** np.maximum(_DIGITS - 1 - exponent, 0)
-    rounded = np.asarray(np.round(numbers * scale) / scale)
-    return (rounded if finite.all() else np.where(finite, rounded.astype(object), None)).tolist()  # type: ignore[call-overload]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,45 @@
+"""How the gains were found, and what another limit would buy."""
+
+import numpy as np
+
+from station.engine.design import Design
+from station.engine.tradeoff import tradeoff
+from station.report import drawing as draw
+from station.report.drawing import axis, below, dots, line, panels
+from station.report.page import Chart, Table
+from station.result import Result
+
+_OPTIMIZERS = {"pso": "PSO", "abc": "ABC", "gwo": "GWO", "igwo": "I-GWO"}
+
+
+def convergence_chart(design: Design) -> Chart | Table:
+    title = "Optimizer convergence"
+    if design.convergence is None:
+        return Table(title, [], caption="No swarm was needed: plain VRFT met the limit.")
+    name, costs = _OPTIMIZERS[design.specification.optimizer], design.convergence
+    scale = "log" if 0 < 10 * costs.min() < costs.max() else "linear"
+    traces = [line(name, np.arange(1.0, len(costs) + 1), costs, draw.BLUE)]
+    layout = panels(axis("Iteration"), axis("Least cost", type=scale, exponentformat="e"))
+    caption = f"{name} on the VRFT cost with its penalty on Ms, seed {design.specification.seed}."
+    return Chart(title, traces, layout, caption)
+
+
+def tradeoff_chart(result: Result) -> Chart:
+    curve, now, limit = tradeoff(result.design), result.performance, result.robustness.ms_limit
+    period = result.sample_time * 1e6
+    if result.design.specification.objective == "disturbance":
+        title, own = "IAE (V·µs)", now.disturbance_iae
+    else:
+        title, own = "IAE (µs)", now.iae
+    marked = {"mode": "lines+markers"}
+    label = "fastest at each limit"
+    traces = [
+        line(label, curve.ms_limit, curve.iae * period, draw.GREY, **marked),
+        below(line(label, curve.ms_limit, curve.settling_time * 1e6, draw.GREY, **marked)),
+        dots("these gains", [limit], [own * period], draw.BLUE, 10),
+        below(dots("these gains", [limit], [now.settling_time * 1e6], draw.BLUE, 10)),
+    ]
+    from_zero = {"rangemode": "tozero", "exponentformat": "none"}
+    layout = panels(axis("Ms limit"), axis(title, **from_zero), axis("Settling (µs)", **from_zero))
+    caption = "IAE is the area of the error after a step. A higher limit buys speed with margin."
+    return Chart("Speed against Ms", traces, layout, caption)

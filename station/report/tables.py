@@ -1,0 +1,90 @@
+"""A report's figures and settings."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+
+from station import readable
+from station.report.page import Table
+from station.report.stages import BEFORE, FINAL, JudgedStage
+from station.result import Result, json_values, worst_case
+
+_NOT_APPLICABLE = "–"
+
+
+def stages_table(result: Result, stages: Sequence[JudgedStage]) -> Table:
+    columns = {
+        label: readable.gains(controller) | readable.loop_figures(worst_case(loops))
+        for label, controller, loops in stages
+    }
+    if measured := result.verification:
+        columns[FINAL]["Ms, measured"] = _measured(measured.ms, measured.deviation)
+    for step in result.load_steps:
+        column = columns.setdefault(FINAL if step.label == "after" else BEFORE, {})
+        column["Load step: dip"] = readable.si(step.dip, "V")
+        column["Load step: recovery"] = readable.si(step.recovery, "s")
+    labels = dict.fromkeys(label for column in columns.values() for label in column)
+    in_order = sorted(labels, key=lambda label: label not in ("kp", "ki", "kd", "alpha"))
+    rows = [[row, *(c.get(row, _NOT_APPLICABLE) for c in columns.values())] for row in in_order]
+    caption = (
+        "C(z) = kp + ki·z/(z−1) + kd·(1−α)(z−1)/(z−α), from volts of error to duty, at "
+        f"{readable.si(1 / result.sample_time, 'Hz', 5)}. Every column is predicted on the plant "
+        "as this run measured it"
+    )
+    caption += ", at the worst operating point." if len(result.design.plants) > 1 else "."
+    return Table("", rows, ["", *columns], caption, wide=True)
+
+
+def points_table(result: Result) -> Table:
+    verified = result.verification.points if result.verification else ()
+    measured = {point.name: _measured(point.ms, point.deviation) for point in verified}
+    rows = []
+    for i, (name, loop) in enumerate(zip(result.point_names, result.design.assessments, strict=True)):
+        row = {"Point": f"{name} (limiting)" if i == result.design.limiting_point else name}
+        row |= {"Ms, measured": measured.get(name, _NOT_APPLICABLE)} if measured else {}
+        rows.append(row | readable.loop_figures(loop))
+    cells = [list(row.values()) for row in rows]
+    return Table("Final gains at each operating point", cells, list(rows[0]), wide=True)
+
+
+def design_table(result: Result) -> Table:
+    options = asdict(result.design.specification)
+    model = result.reference_model
+    found = {
+        "reference model used": model and f"{_text(model.num)} / {_text(model.den)}",
+        "Ms by the Toeplitz norm": readable.figure(result.robustness.ms_toeplitz, "{:.3f}"),
+    }
+    for name, plant in zip(result.point_names, result.design.plants, strict=True):
+        signal, noise = readable.si(plant.signal, "V"), readable.si(plant.noise, "V")
+        found[f"fit of {name}"] = f"{signal} rms explained, {noise} rms left"
+    return settings_table("Design", options | found)
+
+
+def settings_table(title: str, settings: Mapping[str, object]) -> Table:
+    return Table(title, list(_rows(json_values(settings))))
+
+
+def _rows(settings: Mapping[str, object], owner: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in settings.items():
+        label = owner + key.replace("_", " ")
+        if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+            value = {str(number): item for number, item in enumerate(value, 1)}
+        if isinstance(value, dict) and any(isinstance(item, dict | list) for item in value.values()):
+            yield from _rows(value, f"{label}: ")
+        elif text := _text(value):
+            yield label, text
+
+
+def _text(value: object) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{label} {text}" for label, text in _rows(value))
+    if isinstance(value, list | tuple):
+        return (", " if any(isinstance(v, str) for v in value) else " ").join(map(_text, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return "" if value is None else str(value)
+
+
+def _measured(ms: float, deviation: float) -> str:
+    return f"{readable.figure(ms)} ± {readable.figure(deviation)}"

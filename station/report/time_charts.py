@@ -1,0 +1,122 @@
+"""What was captured, and what the loop does, against time."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from station import readable
+from station.engine.arrays import Array
+from station.engine.assessment import Assessment, close_loop
+from station.engine.record import Record
+from station.report import drawing as draw
+from station.report.drawing import axis, below, envelope, line, panels, rule
+from station.report.page import Chart
+from station.report.stages import BEFORE, FINAL, PLAIN, ROBUST, JudgedStage
+from station.result import LoadStep, Result
+
+_MOST_CAPTURED = 20_000
+_MOST_PREDICTED = 2_000
+_PERIODS_IN_VIEW = 400
+_STYLES = {
+    BEFORE: (draw.GREY, "dot"),
+    PLAIN: (draw.ORANGE, "dash"),
+    ROBUST: (draw.GREEN, "dashdot"),
+    FINAL: (draw.BLUE, "solid"),
+}
+
+
+def record_chart(record: Record, whole: bool) -> Chart:
+    """A long record opens at its start, where single periods show, unless it is wanted `whole`."""
+    period = record.sample_time * 1e6
+    time = np.arange(len(record.u)) * period
+    held = {"color": draw.GREY, "width": 1, "shape": "hv"}
+    traces = [
+        line("output", *envelope(time, record.y, _MOST_CAPTURED), draw.BLUE),
+        below(line("duty", *envelope(time, record.u, _MOST_CAPTURED), draw.GREY, line=held)),
+    ]
+    caption = f"{len(time):,} control periods of {readable.si(record.sample_time, 's', 5)}."
+    x = draw.TIME
+    if not whole and _PERIODS_IN_VIEW < len(time) <= _MOST_CAPTURED:
+        x = x | {"range": [0, _PERIODS_IN_VIEW * period]}
+        caption += " Double-click to see them all."
+    layout = panels(x, axis("Output (V)"), axis("Duty"), shares=(0.6, 0.4), showlegend=False)
+    return Chart(f"Record: {record.name}" if record.name else "Record", traces, layout, caption)
+
+
+def oscilloscope_chart(capture: Mapping[str, Any], sample_time: float | None) -> Chart:
+    """Some periods from the middle of a raw capture."""
+    step, length = float(capture["sample_time"]), min(len(capture["u"]), len(capture["y"]))
+    count = min(round(12 * sample_time / step) if sample_time else length, length)
+    shown = np.arange(count) + (length - count) // 2
+    time = (float(capture["start_time"]) + shown * step) * 1e6
+    traces = [
+        line("output", *envelope(time, capture["y"][shown], _MOST_PREDICTED), draw.BLUE),
+        below(line("u", *envelope(time, capture["u"][shown], _MOST_PREDICTED), draw.GREY)),
+    ]
+    layout = panels(
+        draw.TIME, axis("Output (V)"), axis("u probe (V)"), shares=(0.6, 0.4), showlegend=False
+    )
+    caption = f"{count:,} of {length:,} samples at {readable.si(1 / step, 'Sa/s')}, ripple and all."
+    return Chart("On the oscilloscope", traces, layout, caption)
+
+
+def step_chart(result: Result, stages: Sequence[JudgedStage]) -> Chart:
+    """Each stage's gains, at the operating point that limits the design."""
+    at = result.design.limiting_point
+    samples = _horizon(result, [result.design.assessments[at]])
+    traces = []
+    for label, controller, loops in stages:
+        if loops[at].stable:
+            loop = close_loop(result.design.plants[at], controller)
+            output, duty = (_timed(tf.step(samples), result) for tf in (loop.tracking, loop.duty))
+            traces.append(line(label, *output, *_STYLES[label]))
+            traces.append(below(line(label, *duty, *_STYLES[label])))
+    layout = panels(
+        draw.TIME,
+        axis("Output (V)"),
+        axis("Duty", exponentformat="none"),
+        shares=(0.68, 0.32),
+        shapes=[rule(1)],
+    )
+    caption = "Predicted small-signal response, scaled to a step of 1 V"
+    caption += f", at {result.limiting_point}." if len(result.design.plants) > 1 else "."
+    if unstable := [label for label, _, loops in stages if not loops[at].stable]:
+        caption += f" Unstable, and not drawn: {', '.join(unstable)}."
+    return Chart("Setpoint step", traces, layout, caption)
+
+
+def disturbance_chart(result: Result) -> Chart:
+    """The final gains at every operating point."""
+    traces = []
+    for i, (name, plant) in enumerate(zip(result.point_names, result.design.plants, strict=True)):
+        longest = 2 * max(plant.memory, result.design.assessments[i].memory)
+        volts = 0.01 * close_loop(plant, result.controller).disturbance.step(longest)
+        end = np.flatnonzero(np.abs(volts) >= 0.01 * np.abs(volts).max())[-1] + 10
+        traces.append(line(name, *_timed(volts[:end], result), draw.point_colour(i)))
+    layout = panels(draw.TIME, axis("Output (V)", exponentformat="none"))
+    caption = "Predicted after the duty is pushed up by 0.01. A step of the input voltage is alike."
+    return Chart("Disturbance step", traces, layout, caption)
+
+
+def load_step_chart(steps: Sequence[LoadStep]) -> Chart:
+    traces = []
+    for step in steps:
+        colour = draw.BLUE if step.label == "after" else draw.ORANGE
+        curve = envelope(step.time * 1e6, step.volts, _MOST_CAPTURED)
+        traces.append(line(step.label, *curve, colour))
+    start = min(float(step.time[0]) for step in steps)
+    end = min(max(float(step.time[-1]) for step in steps), 2 * max(s.recovery for s in steps))
+    x = draw.TIME | {"range": [max(start, -0.1 * end) * 1e6, end * 1e6]} if end > 0 else draw.TIME
+    caption = "Measured on the converter, with the switching ripple taken out."
+    return Chart("Load step", traces, panels(x, axis("Output (V)"), showlegend=True), caption)
+
+
+def _horizon(result: Result, loops: Sequence[Assessment]) -> int:
+    """Samples enough to see these loops settle."""
+    settling = max(loop.settling_time for loop in loops) / result.sample_time
+    return int(np.clip(2 * settling, 40, 1e5))
+
+
+def _timed(values: Array, result: Result) -> tuple[Array, Array]:
+    return envelope(np.arange(len(values)) * result.sample_time * 1e6, values, _MOST_PREDICTED)

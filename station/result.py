@@ -1,0 +1,279 @@
+"""What a design or a tuning run gives back."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from station import readable
+from station.engine.arrays import Array
+from station.engine.assessment import Assessment
+from station.engine.controller import Controller
+from station.engine.design import Design
+
+REPORT_NAME = "report.html"
+
+
+@dataclass(frozen=True, eq=False)
+class PointVerification:
+    """The running loop's sensitivity, as measured at one operating point."""
+
+    name: str
+    ms: float
+    deviation: float
+    """The standard deviation of `ms`."""
+    predicted_ms: float | None
+    frequency: Array = field(repr=False)
+    """In Hz."""
+    magnitude: Array = field(repr=False)
+    """|S|, as a ratio."""
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The measured Ms of the worst operating point."""
+
+    ms: float
+    passed: bool
+    deviation: float
+    points: tuple[PointVerification, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = _pick(self, "ms", "passed", "deviation")
+        points = [_pick(point, "name", "ms", "deviation", "predicted_ms") for point in self.points]
+        return json_values({**figures, "points": points})
+
+
+@dataclass(frozen=True, eq=False)
+class LoadStep:
+    """The output after a step of the load, "before" or "after" tuning. Volts and seconds."""
+
+    label: str
+    dip: float
+    recovery: float
+    time: Array = field(repr=False)
+    volts: Array = field(repr=False)
+
+
+class Robustness(NamedTuple):
+    """The maximum sensitivity of the worst operating point."""
+
+    ms: float
+    ms_bound: float
+    ms_toeplitz: float
+    ms_limit: float
+
+
+class PlainVrft(NamedTuple):
+    """The gains before the constraint. `ms` is infinite if they make an unstable loop."""
+
+    kp: float
+    ki: float
+    kd: float
+    ms: float
+
+
+class ReferenceModel(NamedTuple):
+    """In falling powers of z."""
+
+    num: tuple[float, ...]
+    den: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Gains, the evidence for them, and what became of them. Attributes follow the JSON keys."""
+
+    design: Design
+    warnings: tuple[str, ...] = ()
+    verification: Verification | None = None
+    committed: bool | None = None
+    """None where there was no converter to commit to."""
+    run: Path | None = None
+    before: Controller | None = None
+    """The gains that ran earlier."""
+    load_steps: tuple[LoadStep, ...] = ()
+    duty_noise: float | None = None
+    """The duty's rms from sensor noise. By default, from a sensor as noisy as the records."""
+    setup: Mapping[str, object] = field(default_factory=dict)
+    """Instruments, settings and sources: all that JSON can hold."""
+
+    def __post_init__(self) -> None:
+        if self.duty_noise is None:
+            points = zip(self.design.plants, self.design.assessments, strict=True)
+            noise = max(plant.noise * loop.duty_noise for plant, loop in points)
+            object.__setattr__(self, "duty_noise", noise)
+
+    @property
+    def controller(self) -> Controller:
+        return self.design.controller
+
+    @property
+    def sample_time(self) -> float:
+        return self.design.sample_time
+
+    @property
+    def robustness(self) -> Robustness:
+        design = self.design
+        return Robustness(design.ms, design.ms_bound, design.ms_toeplitz, design.specification.ms)
+
+    @property
+    def vrft(self) -> PlainVrft | None:
+        """None for gains that were given, not designed. So too `reference_model`."""
+        if (stage := self.design.vrft) is None:
+            return None
+        return PlainVrft(stage.controller.kp, stage.controller.ki, stage.controller.kd, stage.ms)
+
+    @property
+    def reference_model(self) -> ReferenceModel | None:
+        model = self.design.reference_model
+        return None if model is None else ReferenceModel(*model)
+
+    @property
+    def performance(self) -> Assessment:
+        """The predicted margins, speed and effort: each the worst of all operating points."""
+        return worst_case(self.design.assessments)
+
+    @property
+    def point_names(self) -> list[str]:
+        return [plant.name or f"point {i}" for i, plant in enumerate(self.design.plants, 1)]
+
+    @property
+    def limiting_point(self) -> str:
+        """The operating point with the highest bound on Ms."""
+        return self.point_names[self.design.limiting_point]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints. A figure that does not exist is None."""
+        points = zip(self.point_names, self.design.assessments, strict=True)
+        data = {
+            "format": 1,
+            "sample_time": self.sample_time,
+            "controller": asdict(self.controller),
+            "robustness": self.robustness._asdict(),
+            "vrft": self.vrft and self.vrft._asdict(),
+            "reference_model": self.reference_model and self.reference_model._asdict(),
+            "warnings": self.warnings,
+            "performance": _pick(self.performance, *_PERFORMANCE),
+            "duty_noise": self.duty_noise,
+            "points": [
+                {"name": name, **_pick(loop, "ms", "ms_bound", *_PERFORMANCE)}
+                for name, loop in points
+            ],
+            "limiting_point": self.limiting_point,
+        }
+        if self.verification or self.committed is not None:
+            data["before"] = self.before and asdict(self.before)
+            data["load_steps"] = [_pick(s, "label", "dip", "recovery") for s in self.load_steps]
+            data["verification"] = self.verification and self.verification.to_dict()
+            data["committed"] = self.committed
+        if self.run:
+            data["run"] = self.run
+        return json_values(data)
+
+    def summary(self) -> str:
+        """The closing table of a command, as plain text."""
+        rows = [(label, readable.plain_symbols(text)) for label, text in self._summary_rows()]
+        if self.run:
+            rows.append(("Report", str(self.run / REPORT_NAME)))
+        lines = [f"{label:<16}{text}" for label, text in rows]
+        return "\n".join(lines + [f"Warning: {readable.plain_symbols(w)}" for w in self.warnings])
+
+    def to_scipy(self) -> Any:
+        """C(z) as a discrete `scipy.signal.TransferFunction`."""
+        from scipy.signal import TransferFunction
+
+        return TransferFunction(self.controller.num, self.controller.den, dt=self.sample_time)
+
+    def to_control(self) -> Any:
+        """C(z) as a `control.TransferFunction`. Needs the python-control package."""
+        return _control().tf(self.controller.num, self.controller.den, self.sample_time)
+
+    def plants_to_control(self) -> list[Any]:
+        """The fitted plant of each operating point, with its delay, for python-control."""
+        return [_control().tf(g.num, g.den, self.sample_time) for g in self.design.plants]
+
+    def __repr__(self) -> str:
+        terms = ", ".join(f"{name}={x}" for name, x in readable.gains(self.controller).items())
+        outcome = "" if self.committed is None else f", committed={self.committed}"
+        return f"Result({self.controller.type}, {terms}, ms={self.design.ms:.3f}{outcome})"
+
+    def _summary_rows(self) -> list[tuple[str, str]]:
+        figures = readable.loop_figures(self.performance)
+        predicted, bound = figures.pop("Ms, predicted"), figures.pop("Ms, upper bound")
+        rate = readable.si(1 / self.sample_time, "Hz", 5)
+        rows = [
+            ("Controller", f"{self.controller.type.upper()} at {rate}"),
+            ("Gains", readable.gains_line(self.controller)),
+            ("Ms, predicted", f"{predicted} (at most {bound}; limit {self.robustness.ms_limit:g})"),
+        ]
+        if measured := self.verification:
+            ms, deviation = readable.figure(measured.ms), readable.figure(measured.deviation)
+            outcome = "passed" if measured.passed else "FAILED"
+            rows.append(("Ms, measured", f"{ms} ± {deviation} ({outcome})"))
+        rows += [*figures.items(), ("Duty noise", readable.figure(self.duty_noise, "{:.2%} rms"))]
+        if (count := len(self.design.plants)) > 1:
+            rows.append(("Points", f"worst of {count} shown; {self.limiting_point} limits Ms"))
+        for step in self.load_steps:
+            dip, recovery = readable.si(step.dip, "V"), readable.si(step.recovery, "s")
+            rows.append(("Load step", f"{step.label}: dips {dip}, recovers in {recovery}"))
+        if self.committed is not None:
+            rows.append(("Committed", "yes" if self.committed else "no"))
+        return rows
+
+
+_PERFORMANCE = (
+    "phase_margin_deg",
+    "gain_margin_db",
+    "crossover_hz",
+    "settling_time",
+    "overshoot",
+    "iae",
+    "disturbance_iae",
+    "effort",
+)
+
+
+def worst_case(loops: tuple[Assessment, ...]) -> Assessment:
+    """The worst of each figure. The crossover is that of the least phase margin."""
+    if not all(loop.stable for loop in loops):
+        return Assessment(stable=False)
+    tightest = min(loops, key=lambda loop: loop.phase_margin_deg)
+    largest = {name: max(getattr(loop, name) for loop in loops) for name in asdict(tightest)}
+    margins = _pick(tightest, "phase_margin_deg", "crossover_hz")
+    margins["gain_margin_db"] = min(loop.gain_margin_db for loop in loops)
+    return Assessment(**largest | margins)
+
+
+def json_values(data: Mapping[str, Any]) -> dict[str, Any]:
+    """The same data in the types that strict JSON has. NaN and infinity become None."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            finite = np.isfinite(value).all() if value.dtype.kind == "f" else True
+            return value.tolist() if finite else plain(value.tolist())
+        if isinstance(value, Mapping):
+            return json_values(value)
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        if isinstance(value, float):
+            return value if math.isfinite(value) else None
+        return value if isinstance(value, str | int | None) else str(value)
+
+    return {str(key): plain(value) for key, value in data.items()}
+
+
+def _pick(source: object, *names: str) -> dict[str, Any]:
+    return {name: getattr(source, name) for name in names}
+
+
+def _control() -> Any:
+    try:
+        import control
+    except ModuleNotFoundError as error:
+        error.add_note("Install python-control: pip install control")
+        raise
+    return control

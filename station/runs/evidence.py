@@ -1,0 +1,167 @@
+"""A Result as stored data, and back.
+
+Every stored key is named here, so that the engine's classes can change while the format does not.
+Figures that follow from a plant and a controller are worked out again, not stored.
+"""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from station.engine.arrays import Array
+from station.engine.assessment import evaluate
+from station.engine.controller import Controller
+from station.engine.design import Design, Stage
+from station.engine.plant import Plant
+from station.engine.specification import Specification
+from station.result import LoadStep, PointVerification, Result, Verification
+
+Data = dict[str, Any]
+
+_CONTROLLER = "type kp ki kd alpha"
+_SPECIFICATION = (
+    "controller ms settling_time reference_model flexible optimizer ms_estimator objective "
+    "effort seed"
+)
+_DESIGN = "sample_time ms ms_bound ms_toeplitz limiting_point warnings reference_model convergence"
+_PLANT = "name num den omega sigma coherence noise signal warnings"
+_POINT = "name ms deviation predicted_ms frequency magnitude"
+_LOAD_STEP = "label dip recovery time volts"
+
+
+def encode(result: Result) -> Data:
+    design, measured = result.design, result.verification
+    return {
+        **_fields(result, "warnings committed duty_noise setup"),
+        "design": {
+            **_fields(design, _DESIGN),
+            "specification": encode_specification(design.specification),
+            "controller": _fields(design.controller, _CONTROLLER),
+            "vrft": _encode_stage(design.vrft),
+            "robust": _encode_stage(design.robust),
+            "plants": [_fields(plant, _PLANT) for plant in design.plants],
+        },
+        "verification": measured
+        and {
+            **_fields(measured, "ms passed deviation"),
+            "points": [_fields(point, _POINT) for point in measured.points],
+        },
+        "before": result.before and _fields(result.before, _CONTROLLER),
+        "load_steps": [_fields(step, _LOAD_STEP) for step in result.load_steps],
+    }
+
+
+def encode_specification(specification: Specification) -> Data:
+    return _fields(specification, _SPECIFICATION)
+
+
+def decode(data: Data, run: Path) -> Result:
+    return Result(
+        design=_design(data["design"]),
+        warnings=tuple(map(str, data["warnings"])),
+        verification=data["verification"] and _verification(data["verification"]),
+        committed=data["committed"],
+        run=run,
+        before=data["before"] and decode_controller(data["before"]),
+        load_steps=tuple(map(_load_step, data["load_steps"])),
+        duty_noise=_figure(data["duty_noise"]),
+        setup=dict(data["setup"]),
+    )
+
+
+def decode_controller(data: Data) -> Controller:
+    kind, *gains = (data[key] for key in _CONTROLLER.split())
+    if kind not in ("pi", "pid", "pidf"):
+        raise ValueError(f"there is no controller {kind!r}")
+    return Controller(kind, *map(float, gains))
+
+
+def _encode_stage(stage: Stage | None) -> Data | None:
+    return None if stage is None else {**_fields(stage.controller, _CONTROLLER), "ms": stage.ms}
+
+
+def _stage(data: Data | None) -> Stage | None:
+    return None if data is None else Stage(decode_controller(data), _figure(data["ms"]))
+
+
+def _design(data: Data) -> Design:
+    sample_time, model = float(data["sample_time"]), data["reference_model"]
+    controller = decode_controller(data["controller"])
+    plants = tuple(_plant(plant, sample_time) for plant in data["plants"])
+    if not sample_time > 0 or data["limiting_point"] not in range(len(plants)):
+        raise ValueError("its sample time or its operating points make no sense")
+    options = {key: data["specification"][key] for key in _SPECIFICATION.split()}
+    return Design(
+        sample_time=sample_time,
+        specification=Specification(**options),
+        controller=controller,
+        ms=_figure(data["ms"]),
+        ms_bound=_figure(data["ms_bound"]),
+        ms_toeplitz=_figure(data["ms_toeplitz"]),
+        plants=plants,
+        assessments=tuple(evaluate(plant, controller) for plant in plants),
+        limiting_point=int(data["limiting_point"]),
+        warnings=tuple(map(str, data["warnings"])),
+        vrft=_stage(data["vrft"]),
+        robust=_stage(data["robust"]),
+        reference_model=model and (tuple(map(float, model[0])), tuple(map(float, model[1]))),
+        convergence=None if data["convergence"] is None else _array(data["convergence"]),
+    )
+
+
+def _plant(data: Data, sample_time: float) -> Plant:
+    omega, sigma, coherence = _curves(data, "omega sigma coherence")
+    return Plant(
+        name=str(data["name"]),
+        sample_time=sample_time,
+        num=_array(data["num"]),
+        den=_array(data["den"]),
+        omega=omega,
+        sigma=np.nan_to_num(sigma, nan=math.inf),
+        coherence=coherence,
+        noise=float(data["noise"]),
+        signal=float(data["signal"]),
+        warnings=tuple(map(str, data["warnings"])),
+    )
+
+
+def _verification(data: Data) -> Verification:
+    points = tuple(
+        PointVerification(
+            str(point["name"]),
+            _figure(point["ms"]),
+            _figure(point["deviation"]),
+            point["predicted_ms"] and float(point["predicted_ms"]),
+            *_curves(point, "frequency magnitude"),
+        )
+        for point in data["points"]
+    )
+    passed = data["passed"] is True
+    return Verification(_figure(data["ms"]), passed, _figure(data["deviation"]), points)
+
+
+def _load_step(data: Data) -> LoadStep:
+    dip, recovery = _figure(data["dip"]), _figure(data["recovery"])
+    return LoadStep(str(data["label"]), dip, recovery, *_curves(data, "time volts"))
+
+
+def _fields(source: object, names: str) -> Data:
+    return {name: getattr(source, name) for name in names.split()}
+
+
+def _figure(value: Any) -> float:
+    """JSON has no infinity, so an unbounded figure is stored as null."""
+    return math.inf if value is None else float(value)
+
+
+def _array(values: Any) -> Array:
+    return np.array(values, float).ravel()
+
+
+def _curves(data: Data, names: str) -> list[Array]:
+    curves = [_array(data[name]) for name in names.split()]
+    if len({len(curve) for curve in curves}) > 1:
+        raise ValueError(f"the arrays {names} differ in length")
+    return curves

@@ -1,0 +1,206 @@
+"""One run's folder: what goes into it as the run goes on, and how it is read again."""
+
+import itertools
+import platform
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import station
+from station.engine.controller import Controller
+from station.engine.errors import InputError
+from station.engine.record import Record
+from station.engine.specification import Specification
+from station.files import load_record, write_record
+from station.report.run import Failure, Run, render_report
+from station.result import REPORT_NAME, Result
+from station.runs import evidence, storage
+from station.runs.naming import MANIFEST, claim_folder, file_name, is_run, numbered
+
+_RESULT = "result.json"
+_EVIDENCE = "evidence.json"
+
+
+@dataclass
+class RunFolder:
+    """Get one from `create` or `open`. Whatever cannot be written or read is an InputError."""
+
+    path: Path
+    label: str
+    created: datetime
+    versions: dict[str, str]
+    failure: Failure | None = None
+
+    @classmethod
+    def create(cls, out: Path | None, label: str) -> Self:
+        """A new run: `out` itself if that is absent or empty, and else a folder beside or in it."""
+        now = datetime.now().astimezone()
+        versions = {
+            "station": station.__version__,
+            "Python": platform.python_version(),
+            "numpy": np.__version__,
+            "system": f"{platform.system()} {platform.machine()}",
+        }
+        folder = cls(claim_folder(out and Path(out), label, now), label, now, versions)
+        folder._write_manifest()
+        return folder
+
+    @classmethod
+    def open(cls, path: Path | str) -> Self:
+        """The run at `path`, or the newest of the runs in it."""
+        path = Path(path)
+        if path.name in (MANIFEST, _RESULT, REPORT_NAME) and path.is_file():
+            path = path.parent
+        runs = [cls._read(found) for found in cls.find(path)]
+        if not runs:
+            fault = "holds no run" if path.exists() else "does not exist"
+            raise InputError(
+                f"{path} {fault}. Give a folder made by `station tune` or `station design --out`; "
+                "`station history` lists them.",
+                "not-a-run",
+            )
+        return max(runs, key=lambda run: run.created)
+
+    @staticmethod
+    def find(path: Path) -> list[Path]:
+        """`path` if it is a run, and else the runs in it."""
+        with storage.reporting_damage(path):
+            if is_run(path):
+                return [path]
+            return sorted(manifest.parent for manifest in path.glob(f"*/{MANIFEST}"))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _type: object, error: BaseException | None, _traceback: object) -> None:
+        """An error that ends the block is recorded as the run's failure, and goes on."""
+        if isinstance(error, Exception):
+            self.fail(getattr(error, "kind", "internal-error"), str(error))
+        elif error is not None:
+            self.fail("interrupted", "The run was interrupted.")
+
+    def save_capture(self, name: str, arrays: Mapping[str, ArrayLike]) -> None:
+        """Raw data, as it came from an instrument. A name that is taken gets a number."""
+        with storage.writing(self._free_path("captures", file_name(name))) as draft:
+            np.savez(draft, allow_pickle=False, **arrays)
+
+    def save_record(self, record: Record) -> None:
+        """The data of the next operating point."""
+        with storage.writing(self._record_path(len(self._record_paths()) + 1)) as draft:
+            write_record(draft, record, overwrite=True)
+
+    def save_bench(self, text: str) -> None:
+        storage.write_bytes(self.path / "bench.toml", text.encode())
+
+    def finish(self, result: Result) -> Result:
+        """Store the result and its report, in place of any earlier result of this run."""
+        result = replace(result, run=self.path)
+        storage.write_json(self.path / _EVIDENCE, evidence.encode(result), indent=None)
+        storage.write_json(self.path / _RESULT, result.to_dict())
+        self._write_report(result, self.path / REPORT_NAME)
+        return result
+
+    def fail(self, kind: str, message: str) -> None:
+        """Say why the run stopped. A full disk here must not hide that first error."""
+        self.failure = Failure(kind, message)
+        with suppress(InputError):
+            self._write_manifest()
+            self.redraw()
+
+    def redraw(self, out: Path | None = None) -> Path:
+        """Write the report again, from what is stored."""
+        path = out or self.path / REPORT_NAME
+        self._write_report(self.load_result() if self.has_result else None, path)
+        return path
+
+    @property
+    def has_result(self) -> bool:
+        return (self.path / _RESULT).exists()
+
+    def load_result(self) -> Result:
+        if not self.has_result:
+            cause = f"failed: {self.failure.message}" if self.failure else "did not finish."
+            raise InputError(f"{self.path} holds no gains, since that run {cause}", "no-result")
+        with storage.reading_json(self.path / _EVIDENCE) as data:
+            result = evidence.decode(data, self.path)
+        with storage.reading_json(self.path / _RESULT) as data:
+            if evidence.decode_controller(data["controller"]) != result.controller:
+                raise ValueError(f"its gains are not those that {_EVIDENCE} vouches for")
+        return result
+
+    def result_json(self) -> dict[str, Any]:
+        """What the run printed with `--json`. Much quicker than `load_result`."""
+        with storage.reading_json(self.path / _RESULT) as data:
+            return data
+
+    def records(self) -> list[Record]:
+        """One for each operating point that the run reached."""
+        return [load_record(path)[0] for path in self._record_paths()]
+
+    def specification(self) -> Specification:
+        """The design options, with the seed. The defaults, for a run that ended without gains."""
+        return self.load_result().design.specification if self.has_result else Specification()
+
+    def controller(self) -> tuple[Controller, float]:
+        """The gains, and the control period in seconds that they are made for."""
+        result = self.load_result()
+        return result.controller, result.sample_time
+
+    @classmethod
+    def _read(cls, path: Path) -> Self:
+        with storage.reading_json(path / MANIFEST) as data:
+            error = data["error"]
+            return cls(
+                path,
+                str(data["label"]),
+                datetime.fromisoformat(data["created"]).astimezone(),
+                {name: str(version) for name, version in data["versions"].items()},
+                error and Failure(str(error["kind"]), str(error["message"])),
+            )
+
+    def _write_manifest(self) -> None:
+        manifest = {
+            "label": self.label,
+            "created": self.created.isoformat(),
+            "versions": self.versions,
+            "error": self.failure and self.failure._asdict(),
+        }
+        storage.write_json(self.path / MANIFEST, manifest)
+
+    def _write_report(self, result: Result | None, path: Path) -> None:
+        run = Run(
+            self.label,
+            self.path.resolve().name,
+            self.created,
+            self.versions,
+            self.records(),
+            self._scope_capture(),
+            result,
+            self.failure,
+        )
+        storage.write_bytes(path, render_report(run))
+
+    def _scope_capture(self) -> dict[str, Any] | None:
+        """The longest capture that came from an oscilloscope."""
+        paths = (self.path / "captures").glob("[!.]*.npz")
+        for path in sorted(paths, key=lambda path: (-path.stat().st_size, path.name)):
+            with storage.reporting_damage(path), np.load(path, allow_pickle=False) as arrays:
+                if {"u", "y", "sample_time", "start_time"} <= set(arrays):
+                    return dict(arrays)
+        return None
+
+    def _record_path(self, number: int) -> Path:
+        return self.path / "records" / f"point-{number}.npz"
+
+    def _record_paths(self) -> list[Path]:
+        return list(itertools.takewhile(Path.exists, map(self._record_path, itertools.count(1))))
+
+    def _free_path(self, folder: str, stem: str) -> Path:
+        paths = (self.path / folder / f"{numbered(stem, n)}.npz" for n in itertools.count(1))
+        return next(path for path in paths if not path.exists())
