@@ -31,7 +31,14 @@ def line(
     name: str, x: ArrayLike, y: ArrayLike, colour: str, dash: str = "solid", **more: Any
 ) -> Props:
     style = {"color": colour, "dash": dash, "width": 1.7}
-    return {"name": name, "legendgroup": name, "x": x, "y": y, "mode": "lines", "line": style} | more
+    return {
+        "name": name,
+        "legendgroup": name,
+        "x": x,
+        "y": y,
+        "mode": "lines",
+        "line": style,
+    } | more
 
 
 def dots(name: str, x: ArrayLike, y: ArrayLike, colour: str, size: float, **more: Any) -> Props:

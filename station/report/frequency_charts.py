@@ -154,7 +154,9 @@ def _points(result: Result) -> Iterator[_Point]:
     for i, (name, plant) in enumerate(zip(result.point_names, result.design.plants, strict=True)):
         hertz = plant.omega / (math.tau * plant.sample_time)
         controller = result.controller.response(plant.omega)
-        yield _Point(name, draw.point_colour(i), plant, hertz, controller, controller * plant.values)
+        yield _Point(
+            name, draw.point_colour(i), plant, hertz, controller, controller * plant.values
+        )
 
 
 def _frequency_axis(result: Result) -> Props:

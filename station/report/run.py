@@ -101,7 +101,10 @@ def _result_sections(result: Result) -> list[Section]:
     ]
     search: list[Chart | Table] = []
     if result.design.vrft:
-        search = [search_charts.convergence_chart(result.design), search_charts.tradeoff_chart(result)]
+        search = [
+            search_charts.convergence_chart(result.design),
+            search_charts.tradeoff_chart(result),
+        ]
     return [
         Section("Before and after", figures),
         Section("Plant and loop", loop),

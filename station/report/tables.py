@@ -38,7 +38,9 @@ def points_table(result: Result) -> Table:
     verified = result.verification.points if result.verification else ()
     measured = {point.name: _measured(point.ms, point.deviation) for point in verified}
     rows = []
-    for i, (name, loop) in enumerate(zip(result.point_names, result.design.assessments, strict=True)):
+    for i, (name, loop) in enumerate(
+        zip(result.point_names, result.design.assessments, strict=True)
+    ):
         row = {"Point": f"{name} (limiting)" if i == result.design.limiting_point else name}
         row |= {"Ms, measured": measured.get(name, _NOT_APPLICABLE)} if measured else {}
         rows.append(row | readable.loop_figures(loop))
@@ -68,7 +70,9 @@ def _rows(settings: Mapping[str, object], owner: str = "") -> Iterator[tuple[str
         label = owner + key.replace("_", " ")
         if isinstance(value, list) and any(isinstance(item, dict) for item in value):
             value = {str(number): item for number, item in enumerate(value, 1)}
-        if isinstance(value, dict) and any(isinstance(item, dict | list) for item in value.values()):
+        if isinstance(value, dict) and any(
+            isinstance(item, dict | list) for item in value.values()
+        ):
             yield from _rows(value, f"{label}: ")
         elif text := _text(value):
             yield label, text
