@@ -1,1 +1,66 @@
-"""Data-driven PI/PID tuning of DC-DC converters."""
+"""Data-driven PI/PID tuning of DC-DC converters: `design` from data, `tune` on a bench."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from drivers.errors import DeviceError
+    from station.engine.controller import Controller
+    from station.engine.errors import DesignError, InputError
+    from station.engine.record import Record
+    from station.offline import design
+    from station.online import (
+        capture,
+        check,
+        clear,
+        flash,
+        rollback,
+        simulate,
+        status,
+        tune,
+        verify,
+    )
+    from station.result import Result
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Controller",
+    "DesignError",
+    "DeviceError",
+    "InputError",
+    "Record",
+    "Result",
+    "capture",
+    "check",
+    "clear",
+    "design",
+    "flash",
+    "rollback",
+    "simulate",
+    "status",
+    "tune",
+    "verify",
+]
+
+# Names load on first use, so that designing from a file never imports the instrument libraries.
+_OUTSIDE_ONLINE = {
+    "Controller": "station.engine.controller",
+    "DesignError": "station.engine.errors",
+    "DeviceError": "drivers.errors",
+    "InputError": "station.engine.errors",
+    "Record": "station.engine.record",
+    "Result": "station.result",
+    "design": "station.offline",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'station' has no attribute {name!r}")
+        return getattr(import_module(_OUTSIDE_ONLINE.get(name, "station.online")), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -18,7 +18,7 @@ BenchName = str | os.PathLike[str]
 """The path of a bench file, or the name of a bundled one."""
 
 # What word processors and web pages put in place of the characters that TOML wants.
-_TYPOGRAPHY = str.maketrans("“”„‘’−\u00a0\u202f", "\"\"\"''-  ")
+_TYPOGRAPHY = str.maketrans("“”„‘’−\u00a0\u202f", '"""\'\'-  ')
 
 
 def bundled_benches() -> dict[str, Path]:

@@ -55,7 +55,9 @@ UColumn = Annotated[str | None, _data("--u", "COLUMN", "The duty, or the gate si
 YColumn = Annotated[str | None, _data("--y", "COLUMN", "The output voltage.")]
 RColumn = Annotated[str | None, _data("--r", "COLUMN", "The excitation, in closed-loop data.")]
 SampleTime = Annotated[float | None, _data("--sample-time", "SECONDS", "The control period.")]
-UKind = Annotated[str | None, _data("--u-kind", "duty|gate", "What the u column holds.")]
+UKind = Annotated[
+    str | None, _data("--u-kind", "duty|gate|inverted-gate", "What u holds. Default: detected.")
+]
 Delay = Annotated[
     float | None,
     _data("--delay", "PERIODS", "Loop delay that the data hides. Default: 0, or 1 for a gate."),

@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Annotated
 
@@ -11,11 +11,30 @@ import typer
 
 from station.progress import Progress
 
+BAD_INPUT, NO_SAFE_DESIGN, DEVICE_FAULT, INTERRUPTED = 2, 3, 4, 130
+
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
 
 
 def print_result(as_json: bool, data: Mapping[str, object], text: str) -> None:
     print(json.dumps(_finite({"format": 1, **data})) if as_json else text)
+
+
+def print_failure(
+    as_json: bool, kind: str, message: str, data: Mapping[str, object] | None = None
+) -> None:
+    print(f"Error: {message}", file=sys.stderr)
+    if as_json:
+        print(json.dumps(_finite({**(data or {}), "error": {"kind": kind, "message": message}})))
+
+
+def traffic_log(wanted: bool) -> Callable[[str], None] | None:
+    """What the drivers give their traffic to. One write a line, as two threads use it."""
+
+    def log(line: str) -> None:
+        sys.stderr.write(f"{line}\n")
+
+    return log if wanted else None
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:

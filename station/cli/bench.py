@@ -1,0 +1,150 @@
+"""The commands that run an experiment on a bench."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import station
+from station.cli import options
+from station.cli.output import (
+    DEVICE_FAULT,
+    JsonFlag,
+    print_failure,
+    print_result,
+    showing_progress,
+    table,
+    traffic_log,
+)
+from station.cli.prompts import confirm_commit, instruct_operator
+from station.engine.errors import InputError
+
+
+def tune(
+    bench: options.BenchArgument,
+    yes: options.Yes = False,
+    out: options.RunOut = None,
+    controller: options.Controller = None,
+    ms: options.Ms = None,
+    settling_time: options.SettlingTime = None,
+    reference_model: options.ReferenceModel = None,
+    flexible: options.Flexible = False,
+    optimizer: options.Optimizer = None,
+    ms_estimator: options.MsEstimator = None,
+    objective: options.Objective = None,
+    effort: options.Effort = None,
+    seed: options.Seed = None,
+    trace: options.Trace = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Capture, design, try the gains, measure the loop, and commit.
+
+    Example: station tune sim-boost --yes
+    """
+    with showing_progress() as progress:
+        result = station.tune(
+            bench,
+            commit=yes or confirm_commit,
+            out=out,
+            operator=instruct_operator,
+            progress=progress,
+            trace=traffic_log(trace),
+            controller=controller,
+            ms=ms,
+            settling_time=settling_time,
+            reference_model=reference_model,
+            flexible=flexible or None,
+            optimizer=optimizer,
+            ms_estimator=ms_estimator,
+            objective=objective,
+            effort=effort,
+            seed=seed,
+        )
+    print_result(as_json, result.to_dict(), result.summary())
+
+
+def flash(
+    bench: options.BenchArgument,
+    run: Annotated[Path | None, typer.Argument(help="A run folder that holds the gains.")] = None,
+    gains: Annotated[
+        tuple[float, float, float] | None,
+        typer.Option(metavar="KP KI KD", help="Gains in duty per volt, per control period."),
+    ] = None,
+    yes: options.Yes = False,
+    ms: options.Ms = None,
+    out: options.RunOut = None,
+    trace: options.Trace = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Measure the converter, and try and commit given gains if they are safe on it.
+
+    Example: station flash sim-boost --gains 0.005 0.002 0.35 --yes
+    """
+    source = run or gains
+    if source is None or (run and gains):
+        raise InputError("Give a run folder or --gains KP KI KD: one of the two.", "usage")
+    with showing_progress() as progress:
+        result = station.flash(
+            bench,
+            source,
+            ms=ms,
+            commit=yes or confirm_commit,
+            out=out,
+            operator=instruct_operator,
+            progress=progress,
+            trace=traffic_log(trace),
+        )
+    print_result(as_json, result.to_dict(), result.summary())
+
+
+def capture(
+    bench: options.BenchArgument,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The record to write: .csv or .npz.")],
+    trace: options.Trace = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run the experiment alone, and save the record for `station design`.
+
+    Example: station capture sim-boost --out record.csv
+    """
+    with showing_progress() as progress:
+        record = station.capture(bench, out, progress=progress, trace=traffic_log(trace))
+    data = {"record": str(out), "samples": len(record.u), "sample_time": record.sample_time}
+    print_result(as_json, data, f"Wrote {len(record.u)} control periods to {out}")
+
+
+def verify(
+    bench: options.BenchArgument,
+    ms: options.Ms = None,
+    trace: options.Trace = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Measure Ms of the loop that is running. Nothing is changed.
+
+    Example: station verify bench.toml
+    """
+    with showing_progress() as progress:
+        measured = station.verify(bench, ms=ms, progress=progress, trace=traffic_log(trace))
+    data = {"verification": measured.to_dict()}
+    figure = f"{measured.ms:.3f} +/- {measured.deviation:.3f}"
+    if not measured.passed:
+        message = (
+            f"The running loop fails: its measured Ms is {figure}. To pass, Ms must be at most 5% "
+            "above the limit, and known to 5%. Run `station tune` or `station rollback`."
+        )
+        print_failure(as_json, "verification", message, {"format": 1, **data})
+        raise typer.Exit(DEVICE_FAULT)
+    print_result(as_json, data, f"Measured Ms = {figure}: passed")
+
+
+def check(
+    bench: options.BenchArgument, trace: options.Trace = False, as_json: JsonFlag = False
+) -> None:
+    """Test link, firmware, oscilloscope and probes, and say what to fix. The converter runs.
+
+    Example: station check sim-boost
+    """
+    with showing_progress() as progress:
+        found = station.check(bench, progress=progress, trace=traffic_log(trace))
+    data = {"passed": True, "checks": {part.lower(): text for part, text in found.items()}}
+    print_result(as_json, data, table(list(found.items())) + "\nThe bench is ready.")

@@ -1,0 +1,70 @@
+"""The commands that speak to the board alone."""
+
+from dataclasses import asdict
+
+import station
+from firmware_iface.values import GainSet, Status
+from station.cli import options
+from station.cli.output import JsonFlag, print_result, table, traffic_log
+
+
+def status(
+    bench: options.BenchArgument, trace: options.Trace = False, as_json: JsonFlag = False
+) -> None:
+    """Show what the converter is doing, and its active and stored gains.
+
+    Example: station status bench.toml
+    """
+    _print(station.status(bench, trace=traffic_log(trace)), as_json)
+
+
+def rollback(
+    bench: options.BenchArgument, trace: options.Trace = False, as_json: JsonFlag = False
+) -> None:
+    """Go back to the gains that were stored before the last commit.
+
+    Example: station rollback bench.toml
+    """
+    _print(station.rollback(bench, trace=traffic_log(trace)), as_json)
+
+
+def clear(
+    bench: options.BenchArgument, trace: options.Trace = False, as_json: JsonFlag = False
+) -> None:
+    """Clear a trip, once its cause is gone. Stored gains may then start the converter.
+
+    Example: station clear bench.toml
+    """
+    _print(station.clear(bench, trace=traffic_log(trace)), as_json)
+
+
+def _print(now: Status, as_json: bool) -> None:
+    from station.tuning.gains import as_controller
+
+    sets = {"active": now.active, "stored": now.stored, "previous": now.previous}
+    data = {
+        "mode": now.mode,
+        "trial": now.trial,
+        **{name: held and asdict(as_controller(held.gains)) for name, held in sets.items()},
+        "setpoint": now.active and now.active.setpoint,
+        "output_voltage": now.output,
+        "duty": now.duty,
+        "trip": now.trip,
+    }
+    rows = [
+        ("Mode", now.mode + (", gains on trial" if now.trial else "")),
+        ("Output", f"{now.output:.4g} V at duty {now.duty:.3f}"),
+        *((name.capitalize(), _describe(held)) for name, held in sets.items()),
+    ]
+    if now.trip:
+        rows.append(("Trip", now.trip))
+    if now.stored_problem:
+        rows.append(("Not run", now.stored_problem))
+    print_result(as_json, data, table(rows))
+
+
+def _describe(held: GainSet | None) -> str:
+    if held is None:
+        return "none"
+    gains = ", ".join(f"{name} = {value:.5g}" for name, value in asdict(held.gains).items())
+    return f"{gains}; for {held.setpoint:.4g} V at {held.control_rate:g} Hz"

@@ -1,0 +1,1 @@
+"""Work on a live converter. `run` knows the order; the other modules are its stages."""

@@ -1,0 +1,59 @@
+"""Tests a bench one part at a time, from the serial link to the sync pin. No gains are tried."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from drivers.errors import DeviceError
+from station.tuning.experiment import run_experiment
+from station.tuning.rig import Rig, borrowed
+
+_SILENCE_S = 2.3
+_WRONG_LAG = 1.5  # control periods
+
+
+def findings(rig: Rig) -> Iterator[tuple[str, str]]:
+    """Each part that is in order, and what was found. A DeviceError at the first that is not."""
+    converter, board = rig.converter, rig.converter.board
+    arithmetic = "fixed point" if board.fixed_point else "float"
+    yield "Link", f"{board.identity}, {board.control_rate:g} Hz, {arithmetic}"
+    yield (
+        "Oscilloscope",
+        rig.scope.device.identity
+        if rig.scope
+        else ("none, so nothing checks the MCU's voltage reading: use a meter"),
+    )
+    _require_watchdog(rig)
+    yield "Watchdog", "the firmware ends a loan when the host falls silent"
+    quick = rig.bench.experiment.model_copy(update={"loop": "open", "periods": 1})
+    rig = replace(rig, bench=rig.bench.model_copy(update={"experiment": quick}))
+    with borrowed(converter, rig.limits):
+        yield "Limits", "within the board's own"
+        experiment = run_experiment(rig, "", lambda name, arrays: None)
+    status, pilot = experiment.status, experiment.pilot
+    yield "Ramp", f"{status.output:.4g} V at duty {status.duty:.3f}"
+    yield (
+        "Response",
+        (f"{pilot.plant.dc_gain:.3g} V per duty, with {1e3 * pilot.noise:.2g} mV rms of ADC noise"),
+    )
+    if calibration := experiment.calibration:
+        yield "Probes", "duty, output and sync agree with the MCU"
+        late = ": check the divider's filter" if calibration.lag > _WRONG_LAG else ""
+        yield "Sensing", f"gain {calibration.gain:.3f}, {calibration.lag:.2f} periods late{late}"
+
+
+def _require_watchdog(rig: Rig) -> None:
+    """Tried before anything moves: every later step leans on it."""
+    with borrowed(rig.converter, None):
+        rig.converter.fall_silent(_SILENCE_S)
+        try:
+            rig.converter.inject(None)
+        except DeviceError as error:
+            if error.kind == "silence":
+                return
+            raise
+    raise DeviceError(
+        f"The firmware kept its loan through {_SILENCE_S} s of silence, so it would not protect "
+        "the converter if this program died. Call station_poll from the main loop, with a "
+        "clock that counts milliseconds.",
+        "no-watchdog",
+    )

@@ -1,0 +1,49 @@
+"""How large and how long a PRBS should be. Pure functions of what a pilot run found."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from firmware_iface.sequence import prbs
+
+from firmware_iface.values import Injection
+from station.engine.arrays import Array, ComplexArray
+
+_FEWEST_BITS, _MOST_BITS = 9, 14
+
+
+@dataclass(frozen=True)
+class Room:
+    """How far an excitation may move each signal from the operating point, at its peak."""
+
+    duty: float
+    output: float
+
+
+def bits_for(response_length: float) -> int:
+    """A sequence long enough for a response to die out within half a repeat."""
+    bits = math.ceil(math.log2(2 * max(response_length, 1.0)))
+    return min(max(bits, _FEWEST_BITS), _MOST_BITS)
+
+
+def harmonics(bits: int) -> Array:
+    """The frequencies that the sequence excites, in radians a period, without zero."""
+    return np.asarray(2 * np.pi * np.fft.rfftfreq(2**bits - 1)[1:], dtype=np.float64)
+
+
+def largest_amplitude(
+    bits: int, to_duty: ComplexArray, to_output: ComplexArray, room: Room
+) -> float:
+    """The most that fits the room, given the loop's responses at the sequence's harmonics."""
+    sequence = prbs(bits)
+    spectrum = np.fft.rfft(sequence)
+
+    def peak(response: ComplexArray) -> float:
+        return float(np.abs(np.fft.irfft(spectrum * np.r_[0, response], len(sequence))).max())
+
+    return min(room.duty / peak(to_duty), room.output / peak(to_output))
+
+
+def values(injection: Injection) -> Array:
+    """One repeat of what the firmware adds."""
+    return injection.amplitude * np.asarray(prbs(injection.bits), dtype=np.float64)

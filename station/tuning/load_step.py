@@ -1,0 +1,70 @@
+"""What a load step does to the running loop: the dip, and the time to recover."""
+
+import numpy as np
+
+from drivers.errors import DeviceError
+from drivers.oscilloscope import Acquisition, Input, Trace, Trigger
+from drivers.power import Load
+from drivers.scopes.ranging import capture
+from station.engine.arrays import Array
+from station.result import LoadStep
+from station.tuning.rig import Rig, Scope
+from station.waveform.means import centred_means
+
+_STEPS_IN_VIEW = 2000
+_SAMPLES_PER_PERIOD = 20
+_EASING_STAGES = 5
+_RECOVERED = 0.1  # of the dip
+
+
+def measure_load_step(
+    rig: Rig, scope: Scope, load: Load, size: float, label: str
+) -> LoadStep | None:
+    """Ease `size` of the load's current off, then put it back at once. None if no dip shows.
+
+    Stepping up to the operating point, not beyond it, asks no more current than was verified.
+    """
+    rig.progress(f"Stepping the load ({label})")
+    nominal = load.resistance()
+    try:
+        for stage in range(1, _EASING_STAGES + 1):
+            load.set_resistance(nominal / (1 - size * stage / _EASING_STAGES))
+            rig.converter.wait(_STEPS_IN_VIEW * rig.sample_time)
+        probe = scope.wiring.y
+        screen = Input(probe.channel, probe.probe, 0.88 * rig.setpoint, 1.08 * rig.setpoint)
+        at_rest = capture(scope.device, _acquisition(rig, screen, None), lambda: None)
+        quiet = at_rest[probe.channel]
+        level = float(quiet.volts.min()) - 2 * quiet.resolution
+        trigger = Trigger(probe.channel, probe.probe, level, rising=False)
+        stepped = capture(
+            scope.device,
+            _acquisition(rig, screen, trigger),
+            lambda: load.set_resistance(nominal),
+            attempts=1,
+        )
+    except DeviceError as error:
+        if error.kind in ("no-trigger", "clipped"):
+            return None
+        raise
+    finally:
+        load.set_resistance(nominal)
+    _, resting = _ripple_free(quiet, rig.sample_time)
+    time, volts = _ripple_free(stepped[probe.channel], rig.sample_time)
+    error = volts - resting.mean()
+    dip = float(-error.min())
+    outside = np.abs(error) > max(_RECOVERED * dip, 1.5 * float(np.ptp(resting)) / 2)
+    if not outside.any():
+        return None
+    return LoadStep(label, dip, float(time[outside][-1] - time[outside][0]), time, volts)
+
+
+def _acquisition(rig: Rig, screen: Input, trigger: Trigger | None) -> Acquisition:
+    rate = _SAMPLES_PER_PERIOD * rig.bench.converter.switching_frequency
+    return Acquisition((screen,), _STEPS_IN_VIEW * rig.sample_time, rate, trigger)
+
+
+def _ripple_free(trace: Trace, period: float) -> tuple[Array, Array]:
+    width = period / trace.sample_time
+    centres = np.arange(width, len(trace.volts) - width, width)
+    time = (trace.start_time + centres * trace.sample_time).astype(np.float64)
+    return time, centred_means(trace.volts, centres, width)

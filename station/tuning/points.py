@@ -1,0 +1,87 @@
+"""Moves the bench between operating points: by its supply and load, or by asking the operator."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from drivers.errors import DeviceError
+from station.bench.schema import Point
+from station.engine.errors import InputError
+from station.tuning.rig import Rig
+
+Operator = Callable[[str], None]
+"""Shows an instruction, and returns once it has been carried out."""
+
+_POWER_DOWN_S = 0.02
+_SUPPLY_SETTLES_S = 0.3
+
+
+class Tour:
+    """Knows where the bench is. A bench that lists no points has one, which is None."""
+
+    def __init__(self, rig: Rig, operator: Operator | None) -> None:
+        self._rig = rig
+        self._operator = operator
+        self._here: Point | None = None
+        self._changed = False
+        self.points: tuple[Point | None, ...] = rig.bench.points or (None,)
+        if operator is None and (manual := list(filter(self._is_manual, rig.bench.points))):
+            raise InputError(
+                f"Nothing here can set the point {manual[0].label!r}. Add [supply] and [load] to "
+                "the bench file, or run at a terminal, where station asks you to set it.",
+                "needs-operator",
+            )
+
+    def go_to(self, point: Point | None) -> None:
+        """Changes are made with the converter off: no gains are known to be safe on the way."""
+        rig = self._rig
+        if point is None or point == self._here:
+            return
+        rig.progress(f"Moving to {point.label}")
+        if not self._is_set(point):
+            self._power_down()
+            self._changed = True
+            if rig.supply and point.input_voltage:
+                rig.supply.set_voltage(point.input_voltage)
+            if rig.load and point.load:
+                rig.load.set_resistance(point.load)
+            if self._operator and self._is_manual(point):
+                self._operator(
+                    f"The converter is off. Set the bench to {point.settings or point.label}"
+                )
+            rig.converter.wait(_SUPPLY_SETTLES_S)
+        self._here = point
+
+    @contextmanager
+    def undone_unless(self, keep: Callable[[], bool]) -> Iterator[None]:
+        """Put supply and load back at the end, before the earlier gains meet them again."""
+        try:
+            yield
+        finally:
+            if self._changed and not keep():
+                with suppress(DeviceError):
+                    self._power_down()
+                for instrument in filter(None, (self._rig.supply, self._rig.load)):
+                    with suppress(DeviceError):
+                        instrument.restore()
+
+    def _power_down(self) -> None:
+        self._rig.converter.switch_off()
+        self._rig.converter.wait(_POWER_DOWN_S)
+
+    def _is_manual(self, point: Point) -> bool:
+        return bool(
+            not point.settings
+            or (point.input_voltage and not self._rig.supply)
+            or (point.load and not self._rig.load)
+        )
+
+    def _is_set(self, point: Point) -> bool:
+        supply, load = self._rig.supply, self._rig.load
+        settings = (
+            (point.input_voltage, supply and supply.voltage()),
+            (point.load, load and load.resistance()),
+        )
+        return not self._is_manual(point) and all(
+            math.isclose(wanted, now or 0.0, rel_tol=0.01) for wanted, now in settings if wanted
+        )

@@ -1,0 +1,161 @@
+"""The connected devices of one bench."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+
+from drivers.mcu import SerialConverter
+
+from drivers.converter import Converter
+from drivers.errors import DeviceError
+from drivers.oscilloscope import Oscilloscope
+from drivers.power import Load, Supply, open_load, open_supply
+from drivers.scopes import open_oscilloscope
+from firmware_iface.values import Limits, Status
+from station.bench.schema import Bench, ScopeSection
+from station.engine.errors import InputError
+from station.progress import Progress
+from station.tuning.excitation import Room
+
+TrafficLog = Callable[[str], None]
+
+_LARGEST_DUTY_SWING = 0.02
+_LARGEST_OUTPUT_SWING = 0.02  # of the setpoint
+_TRIAL_BAND = 0.15  # of the setpoint
+
+
+@dataclass(frozen=True)
+class Scope:
+    device: Oscilloscope
+    wiring: ScopeSection
+
+
+@dataclass(frozen=True)
+class Rig:
+    bench: Bench
+    converter: Converter
+    progress: Progress
+    scope: Scope | None = None
+    supply: Supply | None = None
+    load: Load | None = None
+
+    @property
+    def setpoint(self) -> float:
+        return self.bench.converter.output_voltage
+
+    @property
+    def sample_time(self) -> float:
+        return 1 / self.converter.board.control_rate
+
+    @property
+    def periods_per_step(self) -> int:
+        """Switching periods in one control period."""
+        return round(self.bench.converter.switching_frequency * self.sample_time)
+
+    @property
+    def limits(self) -> Limits:
+        limits = self.bench.limits
+        return Limits(*limits.duty, limits.output_voltage, limits.current)
+
+    @property
+    def trial_band(self) -> float:
+        """The error, in volts, at which the firmware ends a trial."""
+        return min(_TRIAL_BAND * self.setpoint, 0.9 * (self.limits.output_voltage - self.setpoint))
+
+    def duty_headroom(self, status: Status) -> float:
+        return min(status.duty - self.limits.duty_min, self.limits.duty_max - status.duty)
+
+    def room(self, status: Status) -> Room:
+        """What keeps the converter linear, and well inside its limits."""
+        headroom = self.duty_headroom(status)
+        if headroom * self.converter.board.pwm_steps < 3 or headroom < 0.005:
+            raise DeviceError(
+                f"The duty, {status.duty:.3f}, is too near its limits to excite the converter. "
+                "Widen [limits] duty if the power stage allows it, or change the operating point.",
+                "no-headroom",
+            )
+        return Room(
+            duty=min(_LARGEST_DUTY_SWING, headroom / 2),
+            output=min(_LARGEST_OUTPUT_SWING * status.output, self.trial_band / 3),
+        )
+
+    def reporting(self, step: str) -> Callable[[float], None]:
+        """Announce a step, and give the drivers something to report its progress to."""
+        self.progress(step, 0.0)
+        return lambda done: self.progress(step, done)
+
+    def wait_until_steady(self, steps: float = 1000) -> Status:
+        """Let any slew end, and then this many control periods pass."""
+        while self.converter.status().slewing:
+            self.converter.wait(500 * self.sample_time)
+        return self.converter.wait(steps * self.sample_time)
+
+    def regulates_at_setpoint(self, status: Status) -> bool:
+        active = status.active if status.mode == "closed-loop" else None
+        return active is not None and abs(active.setpoint / self.setpoint - 1) < 0.01
+
+
+@contextmanager
+def connect(
+    bench: Bench, progress: Progress, trace: TrafficLog | None, *, instruments: bool = True
+) -> Iterator[Rig]:
+    """Open the bench's devices, or its MCU alone. Nothing on the converter changes."""
+    with ExitStack() as stack:
+        if bench.simulation:
+            from station.tuning.simulation import serve
+
+            progress("Starting the simulated bench")
+            bench, _ = stack.enter_context(serve(bench))
+        assert bench.mcu is not None
+        progress("Connecting")
+        converter = stack.enter_context(
+            SerialConverter(bench.mcu.port, bench.mcu.baudrate, trace=trace)
+        )
+        _require_the_right_board(bench, converter)
+        scope = supply = load = None
+        if instruments and (wiring := bench.scope) and bench.experiment.capture == "scope":
+            device = open_oscilloscope(wiring.resource, backend=wiring.backend, trace=trace)
+            scope = Scope(stack.enter_context(device), wiring)
+        if instruments and (source := bench.supply):
+            supply = stack.enter_context(
+                open_supply(
+                    source.resource, limits=source.voltage, backend=source.backend, trace=trace
+                )
+            )
+        if instruments and (sink := bench.load):
+            load = stack.enter_context(
+                open_load(sink.resource, limits=sink.resistance, backend=sink.backend, trace=trace)
+            )
+        yield Rig(bench, converter, progress, scope, supply, load)
+
+
+@contextmanager
+def borrowed(converter: Converter, limits: Limits | None) -> Iterator[None]:
+    """Whatever happens inside, short of a commit, the converter goes back to what it did."""
+    converter.borrow(limits)
+    try:
+        yield
+    except BaseException:
+        # If the link is gone, the firmware goes back by itself; the first error is the cause.
+        with suppress(DeviceError):
+            converter.restore()
+        raise
+    converter.restore()
+
+
+def _require_the_right_board(bench: Bench, converter: Converter) -> None:
+    board, wanted = converter.board, bench.mcu and bench.mcu.identity
+    if wanted and wanted != board.identity:
+        raise DeviceError(
+            f"The board on this port is {board.identity!r}, not {wanted!r}. "
+            "Check [mcu] port, or correct [mcu] identity.",
+            "wrong-board",
+        )
+    ratio = bench.converter.switching_frequency / board.control_rate
+    if abs(ratio - max(1, round(ratio))) > 0.01 * ratio:
+        raise InputError(
+            f"The board's control rate, {board.control_rate:g} Hz, is not [converter] "
+            f"switching_frequency ({bench.converter.switching_frequency:g} Hz) divided by a whole "
+            "number. Correct the bench file, or check that this is the right board.",
+            "wrong-control-rate",
+        )

@@ -1,0 +1,213 @@
+"""The tuning run: the one place that knows the order of the stages."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+
+from drivers.errors import DeviceError
+from station.bench.schema import Point
+from station.engine.controller import Controller
+from station.engine.design import Design, assess, design
+from station.engine.errors import DesignError
+from station.engine.record import Record
+from station.engine.specification import Specification
+from station.result import LoadStep, Result
+from station.runs import RunFolder
+from station.tuning.experiment import Experiment, run_experiment
+from station.tuning.gains import as_controller, as_gains, close_loop
+from station.tuning.load_step import measure_load_step
+from station.tuning.points import Operator, Tour
+from station.tuning.ramp import ramp_to_setpoint
+from station.tuning.rig import Rig, borrowed
+from station.tuning.scope_capture import Keep
+from station.tuning.verification import Measurement, judge, measure_loop, why_failed
+
+Decision = Callable[[Result], bool]
+"""Whether to commit gains that have passed. They are running while it decides."""
+
+_HEADROOM_IN_NOISE = 12  # three deviations of duty noise may take a quarter of the headroom
+_DEFAULT_LOAD_STEP = 0.2
+_NO_SCOPE = (
+    "No oscilloscope checked the MCU's voltage reading, on which the setpoint and the "
+    "over-voltage trip depend. Check the output with a meter."
+)
+
+
+class TuningRun:
+    """One use: `tune` or `flash`. Unless it commits, the converter ends as it began."""
+
+    def __init__(
+        self, rig: Rig, folder: RunFolder, specification: Specification, operator: Operator | None
+    ) -> None:
+        self._rig = rig
+        self._folder = folder
+        self._specification = specification
+        self._tour = Tour(rig, operator)
+        self._before = rig.converter.status().active
+        self._experiments: list[Experiment] = []
+        self._load_steps: list[LoadStep] = []
+        self._warnings = [] if rig.scope else [_NO_SCOPE]
+        self._committed = False
+
+    def tune(self, decide: Decision) -> Result:
+        with self._on_loan():
+            self._experiment_everywhere()
+            if self._specification.effort is None:
+                self._specification = replace(self._specification, effort=self._affordable_effort())
+            found = self._design([each.record for each in self._experiments])
+            measurements = self._try_everywhere(found)
+            if any(each.record for each in measurements):
+                found = self._design_again(found, measurements)
+                measurements = self._try_everywhere(found)
+            return self._conclude(found, measurements, decide)
+
+    def flash(self, controller: Controller, decide: Decision) -> Result:
+        held = self._as_the_board_holds(controller)
+        with self._on_loan():
+            self._experiment_everywhere()
+            self._rig.progress("Judging the gains on the converter as it is now")
+            found = assess([each.record for each in self._experiments], held, self._specification)
+            return self._conclude(found, self._try_everywhere(found), decide)
+
+    @contextmanager
+    def _on_loan(self) -> Iterator[None]:
+        with (
+            borrowed(self._rig.converter, self._rig.limits),
+            self._tour.undone_unless(lambda: self._committed),
+        ):
+            yield
+
+    def _experiment_everywhere(self) -> None:
+        for point in self._tour.points:
+            self._tour.go_to(point)
+            if not self._experiments and self._rig.regulates_at_setpoint(
+                self._rig.converter.status()
+            ):
+                self._step_the_load("before")
+            experiment = run_experiment(self._rig, _label(point), self._keeping_for(point))
+            self._folder.save_record(experiment.record)
+            self._experiments.append(experiment)
+
+    def _affordable_effort(self) -> float:
+        return min(
+            self._rig.duty_headroom(each.status) / (_HEADROOM_IN_NOISE * each.pilot.noise)
+            for each in self._experiments
+        )
+
+    def _design(self, records: Sequence[Record]) -> Design:
+        self._rig.progress("Designing")
+        found = design(records, self._specification)
+        # Safety is judged on the numbers that will really run.
+        held = assess(found.plants, self._as_the_board_holds(found.controller), self._specification)
+        return replace(
+            found,
+            controller=held.controller,
+            ms=held.ms,
+            ms_bound=held.ms_bound,
+            assessments=held.assessments,
+        )
+
+    def _design_again(self, first: Design, measurements: list[Measurement]) -> Design:
+        """Where the loop was not as predicted, its own data replaces the experiment's."""
+        off = next(each.point for each in measurements if each.record)
+        surprise = f"measured Ms = {off.ms:.2f} against a predicted {off.predicted_ms:.2f}"
+        self._warnings.append(
+            f"A first design {surprise}, so these gains were designed again from that closed-loop data."
+        )
+        ramp_to_setpoint(self._rig)
+        records = [
+            measurement.record or experiment.record
+            for measurement, experiment in zip(measurements, self._experiments, strict=True)
+        ]
+        self._folder.set_records_aside()
+        for record in records:
+            self._folder.save_record(record)
+        try:
+            return self._design(records)
+        except DesignError as error:
+            raise DeviceError(
+                f"The loop {surprise}, and its data gave no second design. {error}", "verification"
+            ) from error
+
+    def _as_the_board_holds(self, controller: Controller) -> Controller:
+        return replace(controller, **asdict(self._rig.converter.rounded(as_gains(controller))))
+
+    def _try_everywhere(self, found: Design) -> list[Measurement]:
+        """Backwards, so that it starts where the bench already is, and ends at the first point."""
+        rig, measurements = self._rig, []
+        stops = list(zip(self._tour.points, found.plants, found.assessments, strict=True))
+        for point, plant, predicted in reversed(stops):
+            self._tour.go_to(point)
+            if rig.converter.status().mode != "open-loop":
+                ramp_to_setpoint(rig)
+            rig.progress("Trying the gains in RAM")
+            status = close_loop(rig, as_gains(found.controller), max(1000, predicted.memory))
+            keep = self._keeping_for(point)
+            measurements.append(
+                measure_loop(rig, status, plant, found.controller, _label(point), keep)
+            )
+        return measurements[::-1]
+
+    def _conclude(self, found: Design, measurements: list[Measurement], decide: Decision) -> Result:
+        limit = self._specification.ms
+        verification = judge(tuple(each.point for each in measurements), limit)
+        if verification.passed:
+            self._step_the_load("after")
+        noises = zip(self._experiments, found.assessments, strict=True)
+        result = Result(
+            found,
+            warnings=(*self._warnings, *found.warnings),
+            verification=verification,
+            committed=False,
+            before=self._before and as_controller(self._before.gains),
+            load_steps=tuple(self._load_steps),
+            duty_noise=max(each.pilot.noise * loop.duty_noise for each, loop in noises),
+            setup=self._setup(),
+        )
+        result = self._folder.finish(result)
+        if not verification.passed:
+            raise DeviceError(
+                f"{why_failed(verification, limit)} Nothing was committed.", "verification"
+            )
+        if not decide(result):
+            return result
+        self._rig.progress("Committing to flash")
+        self._rig.converter.commit()
+        self._committed = True
+        return self._folder.finish(replace(result, committed=True))
+
+    def _step_the_load(self, label: str) -> None:
+        rig, size = self._rig, self._rig.bench.experiment.load_step
+        if size is None and self._specification.objective == "disturbance":
+            size = _DEFAULT_LOAD_STEP
+        if not (size and rig.load and rig.scope):
+            return
+        if step := measure_load_step(rig, rig.scope, rig.load, size, label):
+            self._load_steps.append(step)
+        else:
+            self._warnings.append(
+                f"The load step {label} tuning did not show within the screen or above the "
+                "ripple. Change [experiment] load_step."
+            )
+
+    def _keeping_for(self, point: Point | None) -> Keep:
+        number = self._tour.points.index(point) + 1
+        return lambda name, arrays: self._folder.save_capture(f"point-{number}-{name}", arrays)
+
+    def _setup(self) -> dict[str, object]:
+        rig = self._rig
+        setup: dict[str, object] = {
+            "board": rig.converter.board.identity,
+            "setpoint": rig.setpoint,
+            "limits": asdict(rig.limits),
+            "experiments": [each.facts for each in self._experiments],
+            "serial_bytes": rig.converter.bytes_transferred,
+        }
+        if rig.scope:
+            setup["oscilloscope"] = rig.scope.device.identity
+            setup["oscilloscope_bytes"] = rig.scope.device.bytes_transferred
+        return setup
+
+
+def _label(point: Point | None) -> str:
+    return point.label if point else ""

@@ -1,0 +1,107 @@
+"""Measures the sensitivity of the loop that is running.
+
+A sequence d added to the controller's output makes the duty S·d, so S comes from the MCU's duty
+alone. A plant model helps to size the experiment, and has no part in the result.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmware_iface.values import Injection, Status
+from station.engine.assessment import evaluate
+from station.engine.controller import Controller
+from station.engine.plant import Plant
+from station.engine.record import Record
+from station.engine.sensitivity import measure_sensitivity
+from station.result import PointVerification, Verification
+from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude, values
+from station.tuning.rig import Rig
+from station.tuning.sampling import affordable, record_unclipped
+from station.tuning.scope_capture import Keep
+
+TOLERANCE = 0.05
+"""How far a measured Ms may exceed the limit, and how well it must itself be known."""
+
+_WANTED_PRECISION = 0.025
+_DEVIATIONS = 3
+_FIRST_REPEATS = 8
+_ROUNDS = 3
+_BATCHES = 2
+_LONGEST_BITS = 13
+
+
+@dataclass(frozen=True)
+class Measurement:
+    point: PointVerification
+    record: Record | None
+    """Closed-loop data for a second design, where the prediction was off."""
+
+
+def measure_loop(
+    rig: Rig, status: Status, plant: Plant, controller: Controller, name: str, keep: Keep
+) -> Measurement:
+    predicted = evaluate(plant, controller)
+    bits = min(bits_for(predicted.memory), _LONGEST_BITS)
+    injection = rig.converter.inject(_injection(rig, status, plant, controller, bits))
+    sequence = values(injection)
+    repeats = affordable(rig, _FIRST_REPEATS, bits)
+    for attempt in range(_ROUNDS):
+        report = rig.reporting("Measuring the loop" + " for longer" * (attempt > 0))
+        u = np.array(
+            [record_unclipped(rig, len(sequence), repeats, "u", report).u for _ in range(_BATCHES)]
+        )
+        keep(f"loop-{attempt + 1}", {"d": sequence, "u": u})
+        measured = measure_sensitivity(sequence, u)
+        precision = _WANTED_PRECISION if attempt == 0 else TOLERANCE
+        if _DEVIATIONS * measured.deviation <= precision * measured.ms:
+            break
+        repeats *= 4
+    frequency = measured.omega / (2 * np.pi * rig.sample_time)
+    point = PointVerification(
+        name, measured.ms, measured.deviation, predicted.ms, frequency, measured.magnitude
+    )
+    record = None
+    if abs(measured.ms / predicted.ms - 1) > TOLERANCE:
+        y = record_unclipped(rig, len(sequence), repeats, "y").y
+        record = Record(u.mean(axis=0), y, rig.sample_time, sequence, name=name)
+    rig.converter.inject(None)
+    return Measurement(point, record)
+
+
+def judge(points: tuple[PointVerification, ...], limit: float) -> Verification:
+    worst = max(points, key=lambda point: point.ms)
+    passed = not any(_objection(point, limit) for point in points)
+    return Verification(worst.ms, passed, worst.deviation, points)
+
+
+def why_failed(verification: Verification, limit: float) -> str:
+    return " ".join(filter(None, (_objection(point, limit) for point in verification.points)))
+
+
+def _objection(point: PointVerification, limit: float) -> str | None:
+    where = f" at {point.name}" if point.name else ""
+    if not point.ms <= (1 + TOLERANCE) * limit:
+        return (
+            f"The measured Ms{where} is {point.ms:.2f}, more than {TOLERANCE:.0%} above the limit "
+            f"of {limit:g}. Check that supply and load are steady, and tune again."
+        )
+    if not _DEVIATIONS * point.deviation <= TOLERANCE * point.ms:
+        return (
+            f"The measured Ms{where} is {point.ms:.2f} +/- {_DEVIATIONS * point.deviation:.2f}, "
+            f"not known to {TOLERANCE:.0%}. Reduce the noise on the feedback, or set a lower "
+            "--effort."
+        )
+    return None
+
+
+def _injection(
+    rig: Rig, status: Status, plant: Plant, controller: Controller, bits: int
+) -> Injection:
+    omega = harmonics(bits)
+    response, room = plant.response(omega), rig.room(status)
+    sensitivity = 1 / (1 + controller.response(omega) * response)
+    # The loop's own reaction comes on top of the sequence.
+    room = Room(min(2 * room.duty, rig.duty_headroom(status) / 2), room.output)
+    amplitude = largest_amplitude(bits, sensitivity, response * sensitivity, room)
+    return Injection("duty", amplitude, bits, band=rig.trial_band)
