@@ -87,7 +87,7 @@ def decibels(ratio: ArrayLike) -> Array:
 
 
 def envelope(time: Array, values: Array, most: int) -> tuple[Array, Array]:
-    """About `most` of the samples: the lowest and highest of each stretch, so that no spike is lost."""
+    """About `most` samples: the lowest and highest of each stretch, so that no spike is lost."""
     if len(values) <= most:
         return time, values
     width = -(-2 * len(values) // most)

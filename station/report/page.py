@@ -12,6 +12,8 @@ from typing import Any, Literal
 import jinja2
 import numpy as np
 
+PAGE_MARK = b'<meta name="generator" content="station">'
+
 _PLOTLY_GOES_HERE = b"/*<plotly>*/"
 _SHORTEST_PACKED = 16
 

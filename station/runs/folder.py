@@ -18,12 +18,13 @@ from station.engine.errors import InputError
 from station.engine.record import Record
 from station.engine.specification import Specification
 from station.files import load_record, write_record
+from station.report.page import PAGE_MARK
 from station.report.run import Failure, Run, render_report
 from station.result import REPORT_NAME, Result
 from station.runs import evidence, storage
 from station.runs.naming import MANIFEST, claim_folder, file_name, is_run, numbered
 
-_RESULT = "result.json"
+RESULT = "result.json"
 _EVIDENCE = "evidence.json"
 
 
@@ -55,7 +56,7 @@ class RunFolder:
     def open(cls, path: Path | str) -> Self:
         """The run at `path`, or the newest of the runs in it."""
         path = Path(path)
-        if path.name in (MANIFEST, _RESULT, REPORT_NAME) and path.is_file():
+        if path.name in (MANIFEST, RESULT, REPORT_NAME) and path.is_file():
             path = path.parent
         runs = [cls._read(found) for found in cls.find(path)]
         if not runs:
@@ -102,8 +103,8 @@ class RunFolder:
         """Store the result and its report, in place of any earlier result of this run."""
         result = replace(result, run=self.path)
         storage.write_json(self.path / _EVIDENCE, evidence.encode(result), indent=None)
-        storage.write_json(self.path / _RESULT, result.to_dict())
-        self._write_report(result, self.path / REPORT_NAME)
+        storage.write_json(self.path / RESULT, result.to_dict())
+        storage.write_bytes(self.path / REPORT_NAME, self._report(result))
         return result
 
     def fail(self, kind: str, message: str) -> None:
@@ -115,13 +116,22 @@ class RunFolder:
 
     def redraw(self, out: Path | None = None) -> Path:
         """Write the report again, from what is stored."""
-        path = out or self.path / REPORT_NAME
-        self._write_report(self.load_result() if self.has_result else None, path)
-        return path
+        report = self._report(self.load_result() if self.has_result else None)
+        if out:
+            storage.write_output(out, report, (PAGE_MARK,))
+        else:
+            storage.write_bytes(self.path / REPORT_NAME, report)
+        return out or self.path / REPORT_NAME
+
+    def later_sibling(self) -> Path | None:
+        """The last of the runs that were given this folder as `out`, and so went beside it."""
+        path = self.path.resolve()
+        siblings = (path.with_name(numbered(path.name, n)) for n in itertools.count(2))
+        return next(reversed([*itertools.takewhile(is_run, siblings)]), None)
 
     @property
     def has_result(self) -> bool:
-        return (self.path / _RESULT).exists()
+        return (self.path / RESULT).exists()
 
     def load_result(self) -> Result:
         if not self.has_result:
@@ -129,15 +139,10 @@ class RunFolder:
             raise InputError(f"{self.path} holds no gains, since that run {cause}", "no-result")
         with storage.reading_json(self.path / _EVIDENCE) as data:
             result = evidence.decode(data, self.path)
-        with storage.reading_json(self.path / _RESULT) as data:
+        with storage.reading_json(self.path / RESULT) as data:
             if evidence.decode_controller(data["controller"]) != result.controller:
                 raise ValueError(f"its gains are not those that {_EVIDENCE} vouches for")
         return result
-
-    def result_json(self) -> dict[str, Any]:
-        """What the run printed with `--json`. Much quicker than `load_result`."""
-        with storage.reading_json(self.path / _RESULT) as data:
-            return data
 
     def records(self) -> list[Record]:
         """One for each operating point that the run reached."""
@@ -173,7 +178,7 @@ class RunFolder:
         }
         storage.write_json(self.path / MANIFEST, manifest)
 
-    def _write_report(self, result: Result | None, path: Path) -> None:
+    def _report(self, result: Result | None) -> bytes:
         run = Run(
             self.label,
             self.path.resolve().name,
@@ -184,7 +189,7 @@ class RunFolder:
             result,
             self.failure,
         )
-        storage.write_bytes(path, render_report(run))
+        return render_report(run)
 
     def _scope_capture(self) -> dict[str, Any] | None:
         """The longest capture that came from an oscilloscope."""

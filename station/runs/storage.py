@@ -42,6 +42,24 @@ def write_bytes(path: Path, content: bytes) -> None:
         draft.write_bytes(content)
 
 
+def write_output(path: Path, content: bytes, marks: tuple[bytes, ...]) -> None:
+    """Writes where the user asks. A file is replaced only if one of `marks` shows it to be ours."""
+    try:
+        ours = not path.exists()
+        if path.is_file():
+            with path.open("rb") as file:
+                start = file.read(200)
+            ours = not start or any(mark in start for mark in marks)
+    except OSError as error:
+        raise unwritable(path, error) from error
+    if not ours:
+        raise InputError(
+            f"{path} exists, and is not a file that this command wrote. Choose another name.",
+            "exists",
+        )
+    write_bytes(path.resolve(), content)
+
+
 def write_json(path: Path, data: Mapping[str, Any], indent: int | None = 2) -> None:
     text = json.dumps({"format": FORMAT, **json_values(data)}, indent=indent, allow_nan=False)
     write_bytes(path, f"{text}\n".encode())

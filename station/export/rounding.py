@@ -1,0 +1,54 @@
+"""Coefficients of a given word length that still make the loop that was designed."""
+
+from dataclasses import dataclass
+
+from station.engine.assessment import Assessment, evaluate
+from station.engine.controller import Controller
+from station.engine.design import Design
+from station.engine.errors import DesignError
+from station.export.biquad import Biquad, roundings
+from station.result import worst_case
+
+_INTEGRAL_TOLERANCE = 0.05
+
+
+@dataclass(frozen=True)
+class Rounded:
+    biquad: Biquad
+    controller: Controller
+    """The gains that the coefficients really have."""
+    loop: Assessment
+    """Of those gains, at the worst operating point."""
+
+
+def round_safely(design: Design, bits: int, full_scale: float = 1.0) -> Rounded:
+    """The nearest coefficients that keep the integral gain and the design's limits.
+
+    A design ends right at its limit, so the very nearest would break it half of the time.
+    """
+    wanted, limits = design.controller, design.specification
+    cure = "Use --format q31." if bits < 31 else "Use --format c."
+    rejected = []
+    for biquad in roundings(wanted, bits, full_scale):
+        gains = biquad.as_controller(wanted)
+        if abs(gains.ki - wanted.ki) > _INTEGRAL_TOLERANCE * abs(wanted.ki):
+            continue
+        loop = worst_case(tuple(evaluate(plant, gains) for plant in design.plants))
+        if loop.ms_bound <= limits.ms and loop.effort <= (limits.effort or loop.effort):
+            return Rounded(biquad, gains, loop)
+        rejected.append(loop)
+
+    if not rejected:
+        raise DesignError(
+            f"In {bits + 1} bits the integrator is lost: ki is {wanted.ki:.3g}, but beside the "
+            f"other gains it moves in steps of {biquad.b_step / (1 - wanted.alpha):.3g}. {cure}",
+            "rounding-loses-integrator",
+        )
+    nearest = rejected[0]
+    if not nearest.stable:
+        fault = "is unstable"
+    elif nearest.ms_bound > limits.ms:
+        fault = f"has an Ms of up to {nearest.ms_bound:.4f}, over the limit of {limits.ms:g}"
+    else:
+        fault = f"has an effort of {nearest.effort:.4g}, over the limit of {limits.effort:g}"
+    raise DesignError(f"Rounded to {bits + 1} bits, the loop {fault}. {cure}", "rounding-unsafe")
