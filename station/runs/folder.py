@@ -88,13 +88,20 @@ class RunFolder:
 
     def save_capture(self, name: str, arrays: Mapping[str, ArrayLike]) -> None:
         """Raw data, as it came from an instrument. A name that is taken gets a number."""
-        with storage.writing(self._free_path("captures", file_name(name))) as draft:
+        with storage.writing(self._free_path(f"captures/{file_name(name)}", ".npz")) as draft:
             np.savez(draft, allow_pickle=False, **arrays)
 
     def save_record(self, record: Record) -> None:
         """The data of the next operating point."""
         with storage.writing(self._record_path(len(self._record_paths()) + 1)) as draft:
             write_record(draft, record, overwrite=True)
+
+    def set_records_aside(self) -> None:
+        """Keep the records so far in a numbered folder, and make room for a second design's."""
+        try:
+            (self.path / "records").rename(self._free_path("records-earlier"))
+        except OSError as error:
+            raise storage.unwritable(self.path, error) from error
 
     def save_bench(self, text: str) -> None:
         storage.write_bytes(self.path / "bench.toml", text.encode())
@@ -206,6 +213,6 @@ class RunFolder:
     def _record_paths(self) -> list[Path]:
         return list(itertools.takewhile(Path.exists, map(self._record_path, itertools.count(1))))
 
-    def _free_path(self, folder: str, stem: str) -> Path:
-        paths = (self.path / folder / f"{numbered(stem, n)}.npz" for n in itertools.count(1))
+    def _free_path(self, stem: str, suffix: str = "") -> Path:
+        paths = (self.path / (numbered(stem, n) + suffix) for n in itertools.count(1))
         return next(path for path in paths if not path.exists())
