@@ -1,5 +1,6 @@
 /* Compiles every kernel for vectors of LANES doubles, and names the set KERNEL_SET. */
 #include "lanes.h"
+#include "ratio.h"
 
 #include "fir.h"
 #include "lanczos.h"

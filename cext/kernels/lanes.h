@@ -49,24 +49,6 @@ INLINE double lane_sum(vec x)
     return sum;
 }
 
-/* Loads the systems from `first` on into the lanes, and repeats the last if they run out. */
-static void gather(const rationals *systems, ptrdiff_t first, vec *b, vec *a)
-{
-    for (int lane = 0; lane < LANES; lane++) {
-        ptrdiff_t row = first + lane < systems->count ? first + lane : systems->count - 1;
-        for (ptrdiff_t i = 0; i < systems->size; i++) {
-            LANE(b[i], lane) = systems->b[row * systems->size + i];
-            LANE(a[i], lane) = systems->a[row * systems->size + i];
-        }
-    }
-}
-
-static void scatter(vec values, ptrdiff_t first, ptrdiff_t count, double *out)
-{
-    for (int lane = 0; lane < LANES && first + lane < count; lane++)
-        out[first + lane] = LANE(values, lane);
-}
-
 INLINE double dot(const double *x, const double *y, ptrdiff_t size)
 {
     vec lanes = splat(0);

@@ -36,15 +36,15 @@ static void peaks(const rationals *controllers, const response_grid *grid, doubl
 {
     const ptrdiff_t count = controllers->count, size = controllers->size;
     const vec zero = splat(0), one = splat(1), infinite = splat(INFINITY);
-    vec *b = (vec *)work, *a = b + size;
     for (ptrdiff_t first = 0; first < count; first += LANES) {
         vec ms = zero, ms_bound = zero, effort = zero, effort_bound = zero;
         vec defined = one, clear = one, turns = zero, stable = one;
         phasor last = {zero, zero};
-        gather(controllers, first, b, a);
+        vec *scratch = (vec *)work;
+        const ratio controller = gather(controllers, first, &scratch);
         for (ptrdiff_t k = 0; k < grid->count; k++) {
-            phasor num = evaluate(b, size, grid->delay + 2 * k);
-            phasor den = evaluate(a, size, grid->delay + 2 * k);
+            phasor num = evaluate(controller.b, size, grid->delay + 2 * k);
+            phasor den = evaluate(controller.a, size, grid->delay + 2 * k);
             phasor chi = multiply_add(num, grid->response + 2 * k, den.re, den.im);
             vec margin = square_root(power(chi)) - square_root(power(num)) * grid->radius[k];
             vec nominal = 1 / power(chi), worst = 1 / (margin * margin);
@@ -55,7 +55,7 @@ static void peaks(const rationals *controllers, const response_grid *grid, doubl
             defined = if_less(nominal + power(chi), infinite, defined, zero);
             clear = if_less(zero, margin, clear, zero);
             if (k == 0 || k == grid->count - 1)
-                stable = if_less(zero, chi.re * a[0], stable, zero);
+                stable = if_less(zero, chi.re, stable, zero);
             if (k > 0)
                 turns += crossing(last, chi);
             last = chi;

@@ -6,38 +6,6 @@
 #define SETTLED 1e-7  /* a block that adds less than this share to the IAE ends the step */
 #define ROUTH_SIZE 32 /* longer polynomials come from a FIR, and are better left in z */
 
-typedef struct {
-    vec *b, *a;
-    ptrdiff_t size;
-} ratio;
-
-/* Takes `count` vectors, all zero, from the front of the scratch memory. */
-static vec *take(vec **scratch, ptrdiff_t count)
-{
-    vec *taken = memset(*scratch, 0, count * sizeof(vec));
-    *scratch += count;
-    return taken;
-}
-
-static ratio new_ratio(ptrdiff_t size, vec **scratch)
-{
-    vec *b = take(scratch, 2 * size);
-    ratio system = {b, b + size, size};
-    return system;
-}
-
-/* Loads systems into the lanes, scaled so that a[0] = 1. */
-static ratio load_monic(const rationals *systems, ptrdiff_t first, vec **scratch)
-{
-    ratio system = new_ratio(systems->size, scratch);
-    gather(systems, first, system.b, system.a);
-    for (ptrdiff_t i = system.size - 1; i >= 0; i--) {
-        system.b[i] /= system.a[0];
-        system.a[i] /= system.a[0];
-    }
-    return system;
-}
-
 /* The same system in rising powers of w, where 1/z = (1 - w)/(1 + w). */
 static ratio bilinear(ratio system, vec **scratch)
 {
@@ -152,10 +120,10 @@ static void step_iae(const rationals *controllers, const rationals *plants, int 
                      ptrdiff_t horizon, double *out, double *work)
 {
     vec *after_plant = (vec *)work;
-    const ratio plant = load_monic(plants, 0, &after_plant);
+    const ratio plant = gather(plants, 0, &after_plant);
     for (ptrdiff_t first = 0; first < controllers->count; first += LANES) {
         vec *scratch = after_plant;
-        const ratio controller = load_monic(controllers, first, &scratch);
+        const ratio controller = gather(controllers, first, &scratch);
         const vec stable = is_stable(controller, plant, scratch);
         const vec iae = simulate(controller, plant, disturbance, horizon, stable, scratch);
         scatter(if_less(splat(0), stable, iae, splat(INFINITY)), first, controllers->count, out);

@@ -33,6 +33,10 @@ class Prior:
     decay: float
     correlation: float
 
+    def slowed(self) -> "Prior":
+        """For a response that lasts twice as long."""
+        return Prior(self.scale, math.sqrt(self.decay), math.sqrt(self.correlation))
+
     def penalty(self, length: int) -> Array:
         """The diagonal and the off-diagonal of P."""
         rho = self.correlation
@@ -167,7 +171,7 @@ def regress(u: Array, y: Array, length: int) -> Regression:
 
 def most_likely_prior(regression: Regression, kernel: Kernel) -> Prior:
     """Searches the logarithms of the scale, the decay's time constant and the correlation's."""
-    power_gain = regression.output_energy / regression.equations[0, 0]
+    input_power = float(regression.equations[0, 0]) / regression.rows
     memory = max(regression.length / 10, 1)
 
     def prior(x: Array) -> Prior:
@@ -178,7 +182,7 @@ def most_likely_prior(regression: Regression, kernel: Kernel) -> Prior:
             "dc": math.exp(-1 / min(2 * memory * correlation_time, 1e6)),
             "di": 0.0,
         }[kernel]
-        return Prior(100 * power_gain / memory * scale, decay, correlation)
+        return Prior(100 * float(scale) / (input_power * memory), decay, correlation)
 
     start = np.zeros(3 if kernel == "dc" else 2)
     return prior(nelder_mead(lambda x: regression.solve(prior(x))[2], start, tolerance=0.2))

@@ -50,7 +50,8 @@ class ToeplitzEstimator:
 
     It reads low on noisy data, and passes unstable loops. ζ is linear in ρ, so the fit's normal
     equations are quadratic in ρ, and the samples are visited only once. The kernel's
-    hyperparameters are those most likely for `rho0`. The results do not depend on `threads`.
+    hyperparameters are found once, for `rho0`, and slowed down for the more careful loops that the
+    search will visit. The results do not depend on `threads`.
     """
 
     def __init__(
@@ -69,7 +70,7 @@ class ToeplitzEstimator:
         self._pool = ThreadPoolExecutor(self._threads)
         parts = np.array([u, *(term.filter(y) for term in basis)])
         regression = regress(u + rho0 @ parts[1:], u, length)
-        self._penalty = regression.penalty(most_likely_prior(regression, kernel))
+        self._penalty = regression.penalty(most_likely_prior(regression, kernel).slowed())
 
         # The equations are Σᵢⱼ wᵢ·wⱼ·terms[i, j], with w = (1, ρ).
         terms = np.zeros((len(parts), len(parts), 4, length))

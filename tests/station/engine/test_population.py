@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from station.compare.examples import EXAMPLES
+from station.engine.population import Controllers, is_stable, peaks, step_iae
+from station.engine.transfer import TransferFunction, pid_basis
+
+G1 = EXAMPLES["example1"].plant
+OMEGA = np.linspace(0, np.pi, 4096)
+PUBLISHED = [1.090, 0.2194, 5.4018]
+
+
+def test_the_published_gains_have_their_known_figures():
+    controllers = Controllers.pid([[1.1246, 0.3124, 6.9713], PUBLISHED])
+    assert_allclose(peaks(controllers, OMEGA, G1.response(OMEGA)).ms, [2.21, 1.81], atol=0.02)
+    assert step_iae(controllers, G1, 10_000)[1] == pytest.approx(10.4, abs=0.05)
+
+
+@pytest.mark.parametrize("plant", [G1, TransferFunction.fir(G1.impulse(300))], ids=["poles", "fir"])
+def test_both_stability_tests_catch_the_loops_that_read_a_low_ms(plant):
+    controllers = Controllers.pid([PUBLISHED, [1, 1, 1], [6, 5, 10], [1, -0.01, 1], [1, 0, 1]])
+    expected = [True, False, False, False, False]
+    assert is_stable(controllers, plant).tolist() == expected
+    assert peaks(controllers, OMEGA, plant.response(OMEGA)).stable.tolist() == expected
+
+
+def test_the_bound_is_the_ms_of_the_worst_plant_within_the_radius():
+    controller, response, radius = Controllers.pid(PUBLISHED), G1.response(OMEGA), 0.01 + 0 * OMEGA
+    around = [response + radius * np.exp(1j * angle) for angle in np.linspace(0, 2 * np.pi, 200)]
+    worst = np.max([peaks(controller, OMEGA, other)[:4:2] for other in around], axis=0)
+    found = peaks(controller, OMEGA, response, radius)
+    assert_allclose([found.ms_bound, found.effort_bound], worst, rtol=1e-4)
+    assert peaks(controller, OMEGA, response, 100 * radius).ms_bound == np.inf
+
+
+def test_a_sluggish_loop_integrates_its_error_to_the_inverse_of_ki():
+    controller = Controllers.pid([0, 0.002])
+    assert step_iae(controller, G1, 10**6, disturbance=True) == pytest.approx(500, rel=1e-3)
+    assert step_iae(controller, G1, 10**6) == pytest.approx(500 / G1.dc_gain, rel=1e-4)
+
+
+def test_each_controller_may_have_its_own_derivative_pole():
+    rho, alphas = np.array([[1, 2, 3], [4, 5, 6.0]]), np.array([0.2, 0.7])
+    together = Controllers.pid(rho, alphas)
+    for i, alpha in enumerate(alphas):
+        one, alone = together[i : i + 1], Controllers.of(pid_basis("pidf", alpha), rho[i])
+        assert_allclose([one.b, one.a], [alone.b, alone.a])
+
+
+def test_no_controllers():
+    nobody = Controllers.pid(np.empty((0, 3)))
+    assert len(nobody) == len(step_iae(nobody, G1, 9)) == len(peaks(nobody, OMEGA, OMEGA).ms) == 0
