@@ -66,7 +66,7 @@ typedef struct {
     station_real integral, derivative;
 
     struct {
-        uint16_t state, taps, length, sync_width;
+        uint16_t state, taps, length, sync_index, sync_width;
         int16_t duty, setpoint; /* amplitudes */
         uint32_t sync_step;     /* when the sync pin rises */
     } sequence;
@@ -85,11 +85,12 @@ typedef struct {
         uint8_t patience;
     } ramp;
 
-    uint16_t band;  /* 0 without a guard */
-    uint16_t strain; /* recent clamping */
+    uint16_t collapse; /* a sample below this is no regulated output */
+    uint16_t band;     /* the guard's; 0 without one */
+    uint16_t strain;   /* recent clamping */
     uint32_t clamped_step;
     uint32_t start_slew;
-    uint16_t pwm_steps;
+    uint16_t follow_span; /* the most that the duty may climb alone */
     station_tuning running, home; /* home is what the end of a loan returns to, if has_home */
 } station_control;
 
@@ -101,7 +102,7 @@ typedef struct {
     uint32_t heard_ms, generation;
     station_limits loan_limits;
     uint16_t borrower, last_host, last_sequence, recorded;
-    uint8_t last_result, received;
+    uint8_t last_result, received, stored_state;
     bool heard;
     uint8_t trial_set[STATION_SET_SIZE];
     uint8_t frame[STATION_FRAME_SIZE]; /* a request, then its reply */

@@ -1,0 +1,246 @@
+/* What each command does. The interrupt can end a loan at any moment, so a command that needs one
+ * checks it and acts within the same masked stretch. */
+#include <string.h>
+
+#include "station_internal.h"
+
+enum { INJECT_NOTHING, INJECT_DUTY, INJECT_SETPOINT };
+
+/* The store ---------------------------------------------------------------------------------- */
+
+void station_adopt_stored(station_t *station) {
+    station_record record;
+    station_tuning tuning;
+    station_result state = station_store_load(station->config, &record);
+
+    if (state == STATION_OK)
+        state = record.count ? station_set_parse(station->config, record.sets[0], &tuning)
+                             : STATION_NO_SET;
+    station->generation = record.generation;
+    station->stored_state = (uint8_t)state;
+    if (state != STATION_OK) return;
+    station->control.home = tuning;
+    station->control.has_home = true;
+}
+
+/* Stores `set`, with the stored one as its previous, and runs it. */
+static station_result store(station_t *station, station_record *record, const uint8_t *set) {
+    station_control *control = &station->control;
+    station_tuning tuning;
+    station_result result = station_set_parse(station->config, set, &tuning);
+    bool is_new = !record->count || memcmp(record->sets[0], set, STATION_SET_SIZE) != 0;
+    bool stalled = is_new && station->config->write_stalls_control;
+
+    if (result != STATION_OK) return result;
+    if (is_new) {
+        memcpy(record->sets[1], record->sets[0], STATION_SET_SIZE);
+        memcpy(record->sets[0], set, STATION_SET_SIZE);
+        record->count = record->count ? 2 : 1;
+        if (!station_store_save(station->config, record)) result = STATION_STORE_FAILED;
+    }
+    if (result == STATION_OK) {
+        station->generation = record->generation + is_new;
+        station->stored_state = STATION_OK;
+    }
+
+    station_mask(station, true);
+    if (result == STATION_OK) {
+        control->home = tuning;
+        control->has_home = true;
+    }
+    if (stalled && control->mode != STATION_TRIPPED) station_control_off(control);
+    if (control->lent) control->loan_end = STATION_END_RETURNED;
+    control->lent = false;
+    station_control_go_home(control);
+    station_mask(station, false);
+    return result;
+}
+
+static station_result commit(station_t *station) {
+    station_record record;
+    if (station_store_load(station->config, &record) == STATION_STORE_FAILED)
+        return STATION_STORE_FAILED;
+    return store(station, &record, station->trial_set);
+}
+
+/* The request names the record that it means, so that a repeat after a reset cannot swap back. */
+static station_result rollback(station_t *station, uint32_t generation) {
+    station_record record;
+    station_result result = station_store_load(station->config, &record);
+    uint8_t previous[STATION_SET_SIZE];
+
+    if (result != STATION_OK) return result;
+    if (record.generation != generation) return STATION_STORE_CHANGED;
+    if (record.count < 2) return STATION_NO_SET;
+    memcpy(previous, record.sets[1], sizeof previous);
+    return store(station, &record, previous);
+}
+
+/* With the interrupt masked ------------------------------------------------------------------ */
+
+static station_result borrow(station_t *station, uint16_t host, const uint8_t *arguments) {
+    station_control *control = &station->control;
+    station_limits limits;
+
+    station_get_limits(arguments, &limits);
+    if (control->mode == STATION_TRIPPED) return STATION_IS_TRIPPED;
+    if (!station_limits_within(&limits, &station->config->limits)) return STATION_OUT_OF_LIMITS;
+    station_control_end_loan(control, STATION_END_RETURNED);
+    control->lent = station->heard = true;
+    control->loan_end = STATION_END_NONE;
+    station->borrower = host;
+    station->loan_limits = limits;
+    station->recorded = 0;
+    return STATION_OK;
+}
+
+static void clear_trip(station_control *control) {
+    if (control->mode != STATION_TRIPPED) return;
+    control->trip = STATION_NO_TRIP;
+    station_control_off(control);
+    station_control_go_home(control);
+}
+
+static station_result hold(station_t *station, const uint8_t *arguments) {
+    const station_limits *limits = &station->loan_limits;
+    uint16_t duty = station_get16(arguments);
+    uint32_t slew = station_get32(arguments + 2);
+
+    if (slew == 0 || slew > (uint32_t)station->config->pwm_steps << STATION_MAX_SLEW_SHIFT)
+        return STATION_BAD_REQUEST;
+    if (duty < limits->duty_min || duty > limits->duty_max) return STATION_OUT_OF_LIMITS;
+    if (station->control.voltage > limits->voltage) return STATION_OUTPUT_TOO_HIGH;
+    station_control_hold(&station->control, limits, duty, slew);
+    return STATION_OK;
+}
+
+static station_result try_set(station_t *station, const station_tuning *tuning,
+                              const uint8_t *arguments) {
+    uint16_t band = station_get16(arguments + STATION_SET_SIZE);
+
+    if (band == 0) return STATION_BAD_REQUEST;
+    if (!station_limits_within(&tuning->limits, &station->loan_limits))
+        return STATION_OUT_OF_LIMITS;
+    if (station->control.voltage > tuning->limits.voltage) return STATION_OUTPUT_TOO_HIGH;
+    memcpy(station->trial_set, arguments, STATION_SET_SIZE);
+    station_control_run(&station->control, tuning, band);
+    station->control.trial = true;
+    return STATION_OK;
+}
+
+static station_result inject(station_t *station, const uint8_t *arguments) {
+    station_control *control = &station->control;
+    const station_limits *limits = control->trial ? &control->running.limits : &station->loan_limits;
+    uint8_t target = arguments[0], bits = arguments[1];
+    uint16_t amplitude = station_get16(arguments + 2), sync_index = station_get16(arguments + 4);
+    uint16_t band = station_get16(arguments + 6), setpoint = control->running.setpoint;
+    uint16_t on_duty = target == INJECT_DUTY ? amplitude : 0;
+    uint16_t on_setpoint = (uint16_t)(amplitude - on_duty);
+
+    if (target == INJECT_NOTHING) {
+        station_control_stop_injecting(control);
+        return STATION_OK;
+    }
+    if (target > INJECT_SETPOINT || bits < 5 || bits > 15 || sync_index >= (1u << bits) - 1u)
+        return STATION_BAD_REQUEST;
+    if (on_duty > (limits->duty_max - limits->duty_min) / 2u) return STATION_OUT_OF_LIMITS;
+    if (control->mode == STATION_CLOSED_LOOP) {
+        if (band == 0) return STATION_BAD_REQUEST;
+        if (on_setpoint > setpoint || (uint32_t)setpoint + on_setpoint >= limits->voltage)
+            return STATION_OUT_OF_LIMITS;
+        if (control->voltage > limits->voltage) return STATION_OUTPUT_TOO_HIGH;
+        station_control_guard(control, limits, band);
+    } else if (control->mode != STATION_OPEN_LOOP || target == INJECT_SETPOINT) {
+        return STATION_WRONG_STATE;
+    }
+    station_control_inject(control, bits, (int16_t)on_duty, (int16_t)on_setpoint, sync_index);
+    return STATION_OK;
+}
+
+static station_result record(station_t *station, const uint8_t *arguments) {
+    station_control *control = &station->control;
+    uint16_t start = station_get16(arguments), count = station_get16(arguments + 2);
+    uint16_t repeats = station_get16(arguments + 4), length = control->sequence.length;
+
+    if (length == 0) return STATION_WRONG_STATE;
+    if (start >= length || count == 0 || count > length || count > station->config->sample_count ||
+        repeats == 0)
+        return STATION_BAD_REQUEST;
+    station->recorded = count;
+    station_control_record(control, start, count, repeats);
+    return STATION_OK;
+}
+
+static station_result check_read(const station_t *station, const uint8_t *arguments) {
+    if (station->recorded == 0 || station->control.window.repeats) return STATION_WRONG_STATE;
+    if (arguments[0] > 1 || station_get16(arguments + 1) >= station->recorded)
+        return STATION_BAD_REQUEST;
+    return STATION_OK;
+}
+
+static station_result check_commit(const station_t *station, const uint8_t *set) {
+    if (!station->control.trial || memcmp(set, station->trial_set, STATION_SET_SIZE) != 0)
+        return STATION_NOT_ON_TRIAL;
+    return station->control.mode == STATION_CLOSED_LOOP ? STATION_OK : STATION_WRONG_STATE;
+}
+
+static bool is_lent_to(const station_t *station, uint16_t host) {
+    return station->control.lent && station->borrower == host;
+}
+
+static station_result act(station_t *station, uint8_t command, uint16_t host,
+                          const uint8_t *arguments, const station_tuning *tuning) {
+    station_control *control = &station->control;
+
+    if (command >= STATION_PROGRESS && !is_lent_to(station, host)) return STATION_NO_LOAN;
+    switch (command) {
+    case STATION_BORROW: return borrow(station, host, arguments);
+    case STATION_HOLD: return hold(station, arguments);
+    case STATION_TRY: return try_set(station, tuning, arguments);
+    case STATION_INJECT: return inject(station, arguments);
+    case STATION_RECORD: return record(station, arguments);
+    case STATION_READ: return check_read(station, arguments);
+    case STATION_COMMIT: return check_commit(station, arguments);
+    case STATION_CLEAR: clear_trip(control); break;
+    case STATION_SWITCH_OFF: station_control_off(control); break;
+    case STATION_RESTORE:
+        if (is_lent_to(station, host)) station_control_end_loan(control, STATION_END_RETURNED);
+        break;
+    default: break;
+    }
+    return STATION_OK;
+}
+
+/* Before and after, unmasked: all that is slow ----------------------------------------------- */
+
+static void clear_samples(station_t *station) {
+    const station_config *config = station->config;
+
+    station_mask(station, true);
+    station->control.window.count = 0;
+    station_mask(station, false);
+    station->recorded = 0;
+    memset(config->samples, 0, config->sample_count * sizeof *config->samples);
+}
+
+station_result station_execute(station_t *station, uint8_t command, uint16_t host,
+                               const uint8_t *arguments, size_t size) {
+    static const uint8_t sizes[STATION_COMMIT + 1] = {
+        [STATION_BORROW] = 8, [STATION_ROLLBACK] = 4, [STATION_HOLD] = 6,
+        [STATION_INJECT] = 8, [STATION_RECORD] = 6,   [STATION_READ] = 3,
+        [STATION_TRY] = STATION_SET_SIZE + 2,         [STATION_COMMIT] = STATION_SET_SIZE};
+    station_tuning tuning;
+    station_result result = STATION_OK;
+
+    if (command < STATION_HELLO || command > STATION_COMMIT) return STATION_UNKNOWN_COMMAND;
+    if (size != sizes[command]) return STATION_BAD_REQUEST;
+    if (command == STATION_ROLLBACK) return rollback(station, station_get32(arguments));
+    if (command == STATION_TRY) result = station_set_parse(station->config, arguments, &tuning);
+    if (command == STATION_RECORD && is_lent_to(station, host)) clear_samples(station);
+    if (result != STATION_OK) return result;
+
+    station_mask(station, true);
+    result = act(station, command, host, arguments, &tuning);
+    station_mask(station, false);
+    return result == STATION_OK && command == STATION_COMMIT ? commit(station) : result;
+}

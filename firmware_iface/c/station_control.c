@@ -1,0 +1,399 @@
+/* The control interrupt, and the changes of mode that it shares with the main loop.
+ *
+ * A step is the same in every mode: check the samples against a window, run the controller, clamp.
+ * An open loop is that controller with zero gains and the duty in its integrator, and "off" clamps
+ * it to zero. All that is rare (a ramp, a trip, a clamp) is a branch off that short path. */
+#include <string.h>
+
+#include "station_internal.h"
+
+#if defined(__GNUC__)
+#define RARE __attribute__((noinline, cold))
+#else
+#define RARE
+#endif
+
+#define MEAN_SHIFT 7     /* the means' time constant is 2^7 steps */
+#define START_PATIENCE 64 /* steps for an output that was just switched off to fall */
+
+/* A clamped step adds STRAIN, and every step takes 1 away. */
+#define STRAIN 8u
+#define STRAIN_ENDS_GUARD 256u /* 37 clamps in a row, or more than one step in 8 for long */
+#define STRAIN_TRIPS 2048u     /* 293 in a row */
+
+#if STATION_FIXED_POINT
+#define ONE ((station_real)1 << 32)
+static inline int32_t whole(station_real value) { return (int32_t)(value >> 32); }
+static inline station_real decayed(station_real value, station_pole pole) {
+    return pole ? (value >> 16) * pole : 0;
+}
+#else
+#define ONE 1.0f
+static inline int32_t whole(station_real value) { return (int32_t)value; }
+static inline station_real decayed(station_real value, station_pole pole) { return value * pole; }
+#endif
+
+static inline uint16_t lesser(uint16_t a, uint16_t b) { return a < b ? a : b; }
+static inline uint16_t greater(uint16_t a, uint16_t b) { return a > b ? a : b; }
+static inline uint16_t minus(uint16_t a, uint16_t b) { return a > b ? (uint16_t)(a - b) : 0; }
+static inline uint16_t distance(uint16_t a, uint16_t b) { return (uint16_t)(a > b ? a - b : b - a); }
+
+/* The least change of the output that is not noise. A reading this small is no reading. */
+static uint16_t least_change(const station_control *c) { return c->running.limits.voltage / 128u; }
+
+/* How far the duty may climb before the output must show it. */
+static uint16_t follow_span(const station_control *c) {
+    return lesser(c->follow_span, c->duty_span / 4u);
+}
+
+static uint16_t within_duty_limits(const station_control *c, int32_t duty) {
+    const station_limits *limits = &c->running.limits;
+    if (duty < limits->duty_min) return limits->duty_min;
+    return duty > limits->duty_max ? limits->duty_max : (uint16_t)duty;
+}
+
+/* The duty without the derivative's kicks or the injection. */
+static uint16_t operating_duty(const station_control *c) {
+    return within_duty_limits(c, whole(c->integral + c->gains.kp * (station_real)c->error));
+}
+
+/* The half step turns the controller's truncation into rounding. */
+static void set_duty(station_control *c, uint16_t duty) {
+    c->integral = (station_real)duty * ONE + ONE / 2;
+}
+
+/* What a step checks ------------------------------------------------------------------------- */
+
+static uint16_t collapse_level(const station_control *c, uint16_t voltage) {
+    return minus((uint16_t)(voltage / 2u + voltage / 8u), (uint16_t)(4u * least_change(c)));
+}
+
+/* While the loop is on its way, the guard's band lies around the whole way. */
+static void set_checks(station_control *c) {
+    const station_limits *limits = &c->running.limits;
+    uint16_t low, high = limits->voltage;
+
+    c->current_max = limits->current;
+    c->duty_min = limits->duty_min;
+    c->duty_span = (uint16_t)(limits->duty_max - limits->duty_min);
+    low = c->collapse;
+    if (c->mode == STATION_CLOSED_LOOP && c->band) {
+        uint16_t to = c->running.setpoint, from = c->moving ? c->voltage : to;
+        low = greater(low, minus(lesser(from, to), c->band));
+        if (minus(high, greater(from, to)) > c->band) high = (uint16_t)(greater(from, to) + c->band);
+    }
+    c->voltage_low = lesser(low, high);
+    c->voltage_span = (uint16_t)(high - c->voltage_low);
+}
+
+/* Changes of mode ---------------------------------------------------------------------------- */
+
+static void open_loop(station_control *c, uint8_t mode, uint16_t duty) {
+    c->mode = mode;
+    memset(&c->gains, 0, sizeof c->gains);
+    c->derivative = 0;
+    c->collapse = c->strain = 0;
+    set_duty(c, duty);
+}
+
+static void start_ramp(station_control *c, uint16_t from, uint16_t to, uint32_t rate) {
+    c->moving = true;
+    c->ramp.level = (uint32_t)from << 16;
+    c->ramp.target = to;
+    c->ramp.rate = rate;
+    c->ramp.seen_duty = operating_duty(c);
+    c->ramp.seen_voltage = c->voltage;
+    set_checks(c);
+}
+
+/* The reference starts at the output, so the error is zero and the duty does not jump. */
+static void close_loop(station_control *c, uint16_t duty) {
+    uint16_t setpoint = c->running.setpoint;
+
+    /* From one loop to the next, a reading that is collapsing must not become the new normal. */
+    c->collapse = c->mode == STATION_CLOSED_LOOP ? c->collapse : collapse_level(c, c->voltage);
+    c->collapse = lesser(c->collapse, collapse_level(c, setpoint));
+    c->mode = STATION_CLOSED_LOOP;
+    c->gains = c->running.gains;
+    c->reference = lesser(c->voltage, c->running.limits.voltage);
+    c->error = 0;
+    c->derivative = 0;
+    c->strain = 0;
+    set_duty(c, duty);
+    start_ramp(c, c->reference, setpoint, c->running.slew);
+}
+
+void station_control_stop_injecting(station_control *c) {
+    memset(&c->sequence, 0, sizeof c->sequence);
+    c->window.count = 0;
+}
+
+void station_control_off(station_control *c) {
+    station_control_stop_injecting(c);
+    open_loop(c, STATION_OFF, 0);
+    c->moving = c->trial = false;
+    c->band = c->duty_min = c->duty_span = c->voltage_low = 0;
+    c->voltage_span = c->current_max = UINT16_MAX;
+}
+
+void station_control_init(station_control *c, const station_config *config) {
+    c->window.samples = config->samples;
+    c->follow_span = config->pwm_steps / 8u;
+    c->start_slew = ((uint32_t)config->pwm_steps << 16) / config->soft_start_steps + 1;
+    c->running.limits = config->limits;
+    station_control_off(c);
+}
+
+void station_control_hold(station_control *c, const station_limits *limits, uint16_t duty,
+                          uint32_t slew) {
+    uint16_t from;
+
+    station_control_stop_injecting(c);
+    c->running.limits = *limits;
+    from = operating_duty(c);
+    c->trial = false;
+    c->band = 0;
+    open_loop(c, STATION_OPEN_LOOP, from);
+    start_ramp(c, from, duty, slew);
+}
+
+/* From off, the duty ramps in open loop until the output reaches the setpoint, so the gains only
+ * ever run near the point that they were made for. */
+void station_control_run(station_control *c, const station_tuning *tuning, uint16_t band) {
+    uint16_t duty;
+
+    station_control_stop_injecting(c);
+    c->running = *tuning;
+    c->band = band;
+    duty = operating_duty(c);
+    if (c->mode == STATION_OPEN_LOOP || c->mode == STATION_CLOSED_LOOP) {
+        close_loop(c, duty);
+        return;
+    }
+    c->ramp.patience = START_PATIENCE;
+    open_loop(c, STATION_SOFT_START, duty);
+    start_ramp(c, duty, tuning->limits.duty_max, c->start_slew);
+}
+
+void station_control_guard(station_control *c, const station_limits *limits, uint16_t band) {
+    c->running.limits = *limits;
+    c->band = band;
+    c->strain = 0;
+    set_checks(c);
+}
+
+void station_control_go_home(station_control *c) {
+    c->trial = false;
+    if (c->mode == STATION_TRIPPED) return;
+    if (c->has_home)
+        station_control_run(c, &c->home, 0);
+    else
+        station_control_off(c);
+}
+
+void station_control_end_loan(station_control *c, uint8_t why) {
+    bool untouched = c->mode >= STATION_SOFT_START && !c->trial && !c->band;
+
+    if (!c->lent) return;
+    c->lent = false;
+    c->loan_end = why;
+    if (!untouched) station_control_go_home(c);
+}
+
+void station_control_inject(station_control *c, uint8_t bits, int16_t duty, int16_t setpoint,
+                            uint16_t sync_index) {
+    /* Galois feedback masks of maximum length, for 5 to 15 bits. */
+    static const uint16_t taps[] = {0x14,  0x30,  0x60,   0xB8,   0x110, 0x240,
+                                    0x500, 0xE08, 0x1C80, 0x3802, 0x6000};
+    uint16_t length = (uint16_t)((1u << bits) - 1u);
+
+    c->window.count = 0;
+    c->sequence.taps = taps[bits - 5];
+    c->sequence.state = c->sequence.length = length;
+    c->sequence.duty = duty;
+    c->sequence.setpoint = setpoint;
+    c->sequence.sync_index = sync_index;
+    c->sequence.sync_width = length / 2u;
+    c->sequence.sync_step = c->steps + length + sync_index;
+}
+
+/* Counting from the sync step, which skips the first repeat, keeps the warm-up out of a window. */
+void station_control_record(station_control *c, uint16_t start, uint16_t count, uint16_t repeats) {
+    uint32_t first = c->sequence.sync_step - c->sequence.sync_index + start;
+
+    while (first - c->steps > INT32_MAX) first += c->sequence.length;
+    c->window.first_step = first;
+    c->window.count = count;
+    c->window.repeats = repeats;
+    c->saturated = false;
+}
+
+/* Off the short path ------------------------------------------------------------------------- */
+
+static void trip(station_control *c, uint8_t reason) {
+    station_control_off(c);
+    c->mode = STATION_TRIPPED;
+    c->trip = reason;
+    /* A short collapses the output first. If the current follows, that is the better name. */
+    if (reason == STATION_LOST_FEEDBACK) c->current_max = c->running.limits.current;
+    station_control_end_loan(c, STATION_END_TRIP);
+}
+
+/* An oscillating controller's state is worth nothing: go on from the mean duty. */
+static void end_by_guard(station_control *c, uint8_t why) {
+    set_duty(c, (uint16_t)(c->mean_duty >> (8 + MEAN_SHIFT)));
+    c->error = 0;
+    station_control_end_loan(c, why);
+}
+
+RARE static void sample_outside(station_control *c, uint16_t current) {
+    if (current > c->current_max)
+        trip(c, STATION_OVER_CURRENT);
+    else if (c->voltage > c->running.limits.voltage)
+        trip(c, STATION_OVER_VOLTAGE);
+    else if (c->voltage < c->collapse)
+        trip(c, STATION_LOST_FEEDBACK);
+    else
+        end_by_guard(c, STATION_END_BAND);
+}
+
+static bool output_follows(station_control *c) {
+    uint16_t duty = operating_duty(c);
+
+    if (c->voltage <= least_change(c)) {
+        c->ramp.seen_duty = c->duty_min;
+    } else if (distance(c->voltage, c->ramp.seen_voltage) > least_change(c) ||
+               duty < c->ramp.seen_duty) {
+        c->ramp.seen_duty = duty;
+        c->ramp.seen_voltage = c->voltage;
+    }
+    return minus(duty, c->ramp.seen_duty) <= follow_span(c);
+}
+
+/* True once the ramp is at its target. */
+static bool advance_ramp(station_control *c) {
+    uint32_t level = c->ramp.level, target = (uint32_t)c->ramp.target << 16, rate = c->ramp.rate;
+
+    if (level < target)
+        level = target - level > rate ? level + rate : target;
+    else
+        level = level - target > rate ? level - rate : target;
+    c->ramp.level = level;
+    return level == target;
+}
+
+static void arrive(station_control *c, uint16_t collapse) {
+    c->moving = false;
+    c->collapse = collapse;
+    set_checks(c);
+}
+
+RARE static void move(station_control *c) {
+    bool at_target = advance_ramp(c);
+    uint16_t level = (uint16_t)(c->ramp.level >> 16), setpoint = c->running.setpoint;
+
+    if (c->mode == STATION_CLOSED_LOOP)
+        c->reference = level;
+    else
+        set_duty(c, level);
+
+    if (!output_follows(c)) {
+        trip(c, STATION_LOST_FEEDBACK);
+    } else if (c->mode == STATION_SOFT_START) {
+        bool reached = c->running.gains.ki < 0 ? c->voltage <= setpoint : c->voltage >= setpoint;
+        if (c->ramp.patience)
+            c->ramp.patience--;
+        else if (reached || at_target)
+            close_loop(c, level);
+    } else if (at_target && c->mode == STATION_OPEN_LOOP) {
+        arrive(c, level - c->duty_min > follow_span(c) ? (uint16_t)(least_change(c) + 1u) : 0);
+    } else if (at_target) {
+        uint16_t near = c->band ? c->band / 2u : (uint16_t)(4u * least_change(c));
+        if (distance(c->voltage, setpoint) <= near) arrive(c, collapse_level(c, setpoint));
+    }
+}
+
+static void add_strain(station_control *c) {
+    uint32_t rested = c->steps - c->clamped_step;
+
+    c->strain = (uint16_t)((rested < c->strain ? c->strain - rested : 0) + STRAIN);
+    c->clamped_step = c->steps;
+}
+
+RARE static uint16_t clamp(station_control *c, int32_t wanted) {
+    bool above = wanted > c->duty_min;
+    station_real increment = c->gains.ki * (station_real)c->error;
+
+    c->saturated = true;
+    if ((increment > 0) == above) c->integral -= increment; /* anti-windup */
+
+    if (c->mode == STATION_CLOSED_LOOP && (c->band || above)) add_strain(c);
+    if (c->band && c->strain > STRAIN_ENDS_GUARD) {
+        end_by_guard(c, STATION_END_SATURATION);
+        wanted = whole(c->integral);
+    } else if (c->strain > STRAIN_TRIPS) {
+        trip(c, STATION_LOST_FEEDBACK);
+    }
+    return c->mode < STATION_OPEN_LOOP ? 0 : within_duty_limits(c, wanted);
+}
+
+/* The short path ----------------------------------------------------------------------------- */
+
+/* The sequence's next value: 1 or -1. */
+static inline int next_value(station_control *c) {
+    uint32_t since_sync = c->steps - c->sequence.sync_step;
+    unsigned bit = c->sequence.state & 1u;
+
+    c->sync = since_sync < c->sequence.sync_width;
+    if (since_sync + 1 == c->sequence.length) c->sequence.sync_step = c->steps + 1;
+    c->sequence.state = (uint16_t)(c->sequence.state >> 1 ^ bit * c->sequence.taps);
+    return 2 * (int)bit - 1;
+}
+
+static inline int32_t control(station_control *c, int32_t error) {
+    const station_gains *gains = &c->gains;
+
+    c->derivative =
+        decayed(c->derivative, gains->alpha) + gains->kd * (station_real)(error - c->error);
+    c->integral += gains->ki * (station_real)error;
+    c->error = error;
+    return whole(c->integral + c->derivative + gains->kp * (station_real)error);
+}
+
+static inline void record(station_control *c, uint16_t duty, uint16_t voltage) {
+    uint32_t index = c->steps - c->window.first_step;
+
+    if (index >= c->window.count) return;
+    c->window.samples[index].duty += duty;
+    c->window.samples[index].voltage += voltage;
+    if (index + 1 != c->window.count) return;
+    c->window.first_step += c->sequence.length;
+    if (--c->window.repeats == 0) c->window.count = 0;
+}
+
+static inline uint32_t updated_mean(uint32_t mean, uint16_t value) {
+    return mean - (mean >> MEAN_SHIFT) + ((uint32_t)value << 8);
+}
+
+uint16_t station_step(station_t *station, uint16_t voltage, uint16_t current) {
+    station_control *c = &station->control;
+    int value;
+    int32_t wanted;
+    uint16_t duty;
+
+    c->voltage = voltage;
+    if ((unsigned)voltage - c->voltage_low > c->voltage_span || current > c->current_max)
+        sample_outside(c, current);
+    if (c->moving) move(c);
+
+    value = next_value(c);
+    wanted = control(c, (int32_t)c->reference + value * c->sequence.setpoint - voltage);
+    wanted += value * c->sequence.duty;
+    duty = (uint32_t)(wanted - c->duty_min) > c->duty_span ? clamp(c, wanted) : (uint16_t)wanted;
+
+    record(c, duty, voltage);
+    c->mean_duty = updated_mean(c->mean_duty, duty);
+    c->mean_voltage = updated_mean(c->mean_voltage, voltage);
+    c->steps++;
+    return duty;
+}

@@ -1,0 +1,154 @@
+/* What the library's files share. docs/protocol.md explains every number. */
+#ifndef STATION_INTERNAL_H
+#define STATION_INTERNAL_H
+
+#include "station.h"
+
+typedef enum {
+    STATION_OK,
+    STATION_UNKNOWN_COMMAND,
+    STATION_BAD_REQUEST,
+    STATION_NO_LOAN,
+    STATION_IS_TRIPPED,
+    STATION_WRONG_STATE,
+    STATION_OUT_OF_LIMITS,
+    STATION_OUTPUT_TOO_HIGH,
+    STATION_WRONG_BOARD,
+    STATION_BAD_GAINS,
+    STATION_NOT_ON_TRIAL,
+    STATION_NO_SET,
+    STATION_STORE_FAILED,
+    STATION_STORE_CHANGED,
+    STATION_NEWER_FORMAT
+} station_result;
+
+enum { STATION_NO_TRIP, STATION_OVER_VOLTAGE, STATION_OVER_CURRENT, STATION_LOST_FEEDBACK };
+
+/* How the latest loan ended. */
+enum {
+    STATION_END_NONE,
+    STATION_END_RETURNED,
+    STATION_END_SILENCE,
+    STATION_END_TRIP,
+    STATION_END_SATURATION,
+    STATION_END_BAND
+};
+
+/* Little-endian fields. A put returns the next free byte. */
+
+static inline uint16_t station_get16(const uint8_t *at) {
+    return (uint16_t)(at[0] | (uint16_t)at[1] << 8);
+}
+
+static inline uint32_t station_get32(const uint8_t *at) {
+    return station_get16(at) | (uint32_t)station_get16(at + 2) << 16;
+}
+
+static inline uint8_t *station_put16(uint8_t *at, uint16_t value) {
+    at[0] = (uint8_t)value;
+    at[1] = (uint8_t)(value >> 8);
+    return at + 2;
+}
+
+static inline uint8_t *station_put32(uint8_t *at, uint32_t value) {
+    return station_put16(station_put16(at, (uint16_t)value), (uint16_t)(value >> 16));
+}
+
+static inline void station_mask(const station_t *station, bool masked) {
+    const station_config *config = station->config;
+    if (config->mask_control) config->mask_control(config->context, masked);
+}
+
+/* station_frame.c. A message lies in `frame` from STATION_MESSAGE on, which leaves room to encode
+ * it in place. */
+
+#define STATION_MESSAGE 2u
+#define STATION_MESSAGE_SIZE (STATION_FRAME_SIZE - STATION_MESSAGE - 5u)
+
+uint32_t station_crc32(const uint8_t *bytes, size_t size);
+/* The size of the sound message that this byte completes, or 0. */
+size_t station_frame_receive(station_t *station, uint8_t byte);
+void station_frame_send(station_t *station, size_t size);
+
+/* station_set.c */
+
+#define STATION_SCALING_SIZE 14u
+
+uint8_t *station_put_scaling(uint8_t *at, const station_config *config);
+uint8_t *station_put_limits(uint8_t *at, const station_limits *limits);
+void station_get_limits(const uint8_t *at, station_limits *limits);
+bool station_limits_within(const station_limits *inner, const station_limits *outer);
+/* Checks that this board can run the set, and converts it. */
+station_result station_set_parse(const station_config *config, const uint8_t *set,
+                                 station_tuning *tuning);
+
+/* station_store.c */
+
+typedef struct {
+    uint32_t generation; /* 0 in an empty store */
+    uint8_t slot;
+    uint8_t count; /* of sets: the stored one, then the previous */
+    uint8_t sets[2][STATION_SET_SIZE];
+} station_record;
+
+/* Finds the newest whole record. It has no sets unless the result is STATION_OK. */
+station_result station_store_load(const station_config *config, station_record *record);
+/* Writes a loaded and changed record to the other slot. True if it then reads back whole. */
+bool station_store_save(const station_config *config, const station_record *record);
+
+/* station_control.c. Call these with the control interrupt masked. */
+
+void station_control_init(station_control *control, const station_config *config);
+void station_control_off(station_control *control);
+void station_control_hold(station_control *control, const station_limits *limits, uint16_t duty,
+                          uint32_t slew);
+/* Closes the loop from wherever the converter is. */
+void station_control_run(station_control *control, const station_tuning *tuning, uint16_t band);
+/* Changes the limits and the guard of a loop that goes on running. */
+void station_control_guard(station_control *control, const station_limits *limits, uint16_t band);
+void station_control_go_home(station_control *control);
+void station_control_end_loan(station_control *control, uint8_t why);
+void station_control_inject(station_control *control, uint8_t bits, int16_t duty, int16_t setpoint,
+                            uint16_t sync_index);
+void station_control_stop_injecting(station_control *control);
+void station_control_record(station_control *control, uint16_t start, uint16_t count,
+                            uint16_t repeats);
+
+/* station_commands.c */
+
+#define STATION_MAX_SLEW_SHIFT 6 /* pwm_steps << this is a duty of 1 in 1024 steps */
+
+/* Reads the store, and makes its set the home if this board can run it. */
+void station_adopt_stored(station_t *station);
+station_result station_execute(station_t *station, uint8_t command, uint16_t host,
+                               const uint8_t *arguments, size_t size);
+
+/* station_replies.c */
+
+enum {
+    STATION_HELLO = 1,
+    STATION_STATUS,
+    STATION_SETS,
+    STATION_BORROW,
+    STATION_CLEAR,
+    STATION_ROLLBACK,
+    STATION_RESTORE,
+    STATION_PROGRESS, /* this and all below need the loan */
+    STATION_SWITCH_OFF,
+    STATION_HOLD,
+    STATION_TRY,
+    STATION_INJECT,
+    STATION_RECORD,
+    STATION_READ,
+    STATION_COMMIT
+};
+
+/* Writes what follows the result in a successful command's reply, and returns its end. `body` may
+ * overlap `arguments`. */
+uint8_t *station_reply(station_t *station, uint8_t command, const uint8_t *arguments,
+                       uint8_t *body);
+
+#define STATION_HEADER_SIZE 5u
+#define STATION_BODY_SIZE (STATION_MESSAGE_SIZE - STATION_HEADER_SIZE - 1u)
+
+#endif
