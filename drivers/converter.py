@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from firmware_iface.values import Board, Gains, Injection, Limits, Status
+
+Signals = Literal["uy", "u", "y"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +18,8 @@ class Samples:
 
     u: NDArray[np.float64]
     y: NDArray[np.float64]
+    saturated: bool = False
+    """The duty met a limit meanwhile, so the response is not linear."""
 
 
 class Converter(Protocol):
@@ -49,15 +53,24 @@ class Converter(Protocol):
         The firmware ends the trial on saturation, or on an error beyond `band` volts.
         """
 
-    def inject(self, injection: Injection | None) -> None:
-        """Start the sequence from its first value, or stop it."""
+    def inject(self, injection: Injection | None) -> Injection | None:
+        """Start the sequence from its first value, or stop it, as any change of mode does too.
+
+        Returns the injection as played: its amplitude is whole PWM steps or ADC counts.
+        """
 
     def record(
-        self, start: int, count: int, repeats: int, progress: Callable[[float], None] | None = None
+        self,
+        start: int,
+        count: int,
+        repeats: int,
+        progress: Callable[[float], None] | None = None,
+        signals: Signals = "uy",
     ) -> Samples:
         """Samples at these indices of the running sequence, each a mean over `repeats` repeats.
 
         The first repeat is a warm-up and is never used. Long spans are stitched from windows.
+        A signal that is not asked for is NaN, and costs no time on the link.
         """
 
     def wait(self, seconds: float) -> Status:
@@ -69,8 +82,10 @@ class Converter(Protocol):
     def restore(self) -> None:
         """End the loan, if there is one: back to what the converter did before."""
 
-    def rollback(self) -> None: ...
+    def rollback(self) -> None:
+        """Swap the stored set with the previous one, and run it."""
 
-    def clear_trip(self) -> None: ...
+    def clear_trip(self) -> None:
+        """Leave a trip for what the converter did before: a soft start on stored gains, or off."""
 
     def close(self) -> None: ...

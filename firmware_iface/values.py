@@ -45,6 +45,7 @@ class Board:
     """The board's hard limits. `current` is None where it measures none."""
     buffer_samples: int
     fixed_point: bool
+    amps_per_count: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,8 @@ class Status:
     active: GainSet | None
     stored: GainSet | None
     previous: GainSet | None
+    stored_problem: str | None = None
+    """Why the board does not run what its flash holds."""
 
 
 @dataclass(frozen=True)
@@ -77,3 +80,6 @@ class Injection:
     bits: int
     sync_index: int = 0
     """The sync pin rises in the step that uses this value, in every repeat but the first."""
+    band: float | None = None
+    """In closed loop, an error beyond this many volts ends the loan. None keeps the trial's band,
+    or takes a tenth of the stored setpoint."""

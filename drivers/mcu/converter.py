@@ -1,0 +1,259 @@
+"""The Converter interface, in commands to the firmware. drivers/converter.py defines each method."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Self
+
+from drivers.converter import Samples, Signals
+from drivers.errors import DeviceError
+from drivers.mcu import explain
+from drivers.mcu.link import Link
+from drivers.mcu.session import Session
+from drivers.mcu.windows import record_span
+from firmware_iface import protocol, units, values
+from firmware_iface.protocol import Command, Flag, Mode, ProtocolError, Result, State, Target
+from firmware_iface.values import Board, Gains, Injection, Limits, Status
+
+_MODES: dict[Mode, values.Mode] = {
+    Mode.OFF: "off",
+    Mode.TRIPPED: "tripped",
+    Mode.OPEN_LOOP: "open-loop",
+    Mode.SOFT_START: "closed-loop",
+    Mode.CLOSED_LOOP: "closed-loop",
+}
+_DEFAULT_BAND = 0.1  # of the setpoint
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    """Turns the protocol's errors into the one that drivers raise."""
+    try:
+        yield
+    except units.UnrepresentableError as error:
+        raise DeviceError(f"The board cannot take this: {error}.", "out-of-range") from error
+    except ProtocolError as error:
+        raise DeviceError(
+            f"The protocol was broken: {error}. Check the port's station_config, and rebuild the "
+            "firmware with the C sources that `station init` writes.",
+            "protocol-error",
+        ) from error
+
+
+class SerialConverter:
+    """Opens the port and greets the board. `trace` is given one line for each frame."""
+
+    @_explained()
+    def __init__(
+        self, port: str, baudrate: int = 115200, trace: Callable[[str], None] | None = None
+    ) -> None:
+        link = Link(port, baudrate, trace)
+        try:
+            self._board = units.decode_board(link.greet())
+            self._limits = units.encode_limits(self._board, self._board.limits)
+        except BaseException:
+            link.close()
+            raise
+        self._session = Session(link, self._board.control_rate)
+        self._trial_set = bytes(protocol.SET_SIZE)
+        self._trial_band: float | None = None
+        self._sequence_length = 0
+        self._known_sets: dict[tuple[int, int], list[bytes]] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @property
+    def board(self) -> Board:
+        return self._board
+
+    @property
+    def bytes_sent(self) -> int:
+        return self._session.link.bytes_sent
+
+    @property
+    def bytes_received(self) -> int:
+        return self._session.link.bytes_received
+
+    @_explained()
+    def status(self) -> Status:
+        state = self._session.state()
+        trial_set, *kept = self._sets(state)
+        stored, previous, *_ = [*map(units.decode_set, kept), None, None]
+        trial = Flag.TRIAL in state.flags
+        at_home = stored if _MODES[state.mode] == "closed-loop" else None
+        return Status(
+            mode=_MODES[state.mode],
+            trial=trial,
+            trip=explain.trip_name(state.trip),
+            steps=state.steps,
+            duty=state.mean_duty / protocol.MEAN_SCALE / self._board.pwm_steps,
+            output=state.mean_voltage / protocol.MEAN_SCALE * self._board.volts_per_count,
+            slewing=Flag.SLEWING in state.flags,
+            injecting=Flag.INJECTING in state.flags,
+            active=units.decode_set(trial_set) if trial else at_home,
+            stored=stored,
+            previous=previous,
+            stored_problem=explain.stored_problem(state.stored),
+        )
+
+    @_explained()
+    def rounded(self, gains: Gains) -> Gains:
+        return units.round_gains(self._board, gains)
+
+    @_explained()
+    def borrow(self, limits: Limits | None) -> None:
+        if limits is None:
+            status = self.status()
+            runnable = None if status.stored_problem else status.stored
+            limits = (runnable or self._board).limits
+        counts = units.encode_limits(self._board, limits)
+        self._session.call(Command.BORROW, *counts)
+        self._session.borrowed = True
+        self._limits = counts
+        self._trial_band = None
+
+    @_explained()
+    def switch_off(self) -> None:
+        self._session.call(Command.SWITCH_OFF)
+
+    @_explained()
+    def hold_duty(self, duty: float, slew: float) -> None:
+        steps = units.to_steps(self._board, duty)
+        lowest, highest = self._limits[:2]
+        if not lowest - 1 <= steps <= highest + 1:  # the limits were rounded inwards
+            raise units.UnrepresentableError(f"a duty of {duty:g} is outside the duty limits")
+        steps = min(max(steps, lowest), highest)
+        self._session.call(Command.HOLD, steps, units.to_slew(self._board, slew))
+
+    @_explained()
+    def try_gains(self, gains: Gains, setpoint: float, band: float) -> None:
+        gain_set = units.encode_set(self._board, gains, setpoint, self._limits)
+        self._session.call(Command.TRY, gain_set, self._band_counts(band))
+        self._trial_set, self._trial_band = gain_set, band
+
+    @_explained()
+    def inject(self, injection: Injection | None) -> Injection | None:
+        if injection is None:
+            self._session.call(Command.INJECT, Target.NOTHING, 0, 0, 0, 0)
+            return None
+        on_duty = injection.target == "duty"
+        convert = units.to_steps if on_duty else units.to_counts
+        amplitude = convert(self._board, injection.amplitude) or int(injection.amplitude > 0)
+        played = amplitude * (1 / self._board.pwm_steps if on_duty else self._board.volts_per_count)
+        band = injection.band or self._trial_band or self._default_band()
+        self._session.call(
+            Command.INJECT,
+            Target.DUTY if on_duty else Target.SETPOINT,
+            injection.bits,
+            amplitude,
+            injection.sync_index,
+            self._band_counts(band if on_duty else band + played),
+        )
+        self._sequence_length = 2**injection.bits - 1
+        return replace(injection, amplitude=played)
+
+    @_explained()
+    def record(
+        self,
+        start: int,
+        count: int,
+        repeats: int,
+        progress: Callable[[float], None] | None = None,
+        signals: Signals = "uy",
+    ) -> Samples:
+        self._session.require_loan()
+        if not self._sequence_length:
+            raise explain.refusal_error(Command.RECORD, Result.WRONG_STATE)
+        if count < 1 or not 1 <= repeats < 2**16:
+            raise units.UnrepresentableError(f"{count} samples over {repeats} repeats")
+        span = range(start, start + count)
+        return record_span(
+            self._session, self._board, self._sequence_length, span, repeats, signals, progress
+        )
+
+    @_explained()
+    def wait(self, seconds: float) -> Status:
+        session = self._session
+        clock = session.progress if session.borrowed else session.state
+        last, to_go = clock().steps, math.ceil(seconds * self._board.control_rate)
+
+        def remaining() -> tuple[int, int]:
+            nonlocal last, to_go
+            now = clock().steps
+            last, to_go = now, to_go - max(protocol.steps_between(last, now), 0)
+            return now, to_go
+
+        session.count_down(remaining)
+        status = self.status()
+        if session.borrowed:
+            session.progress()  # so the status is of the loan, not of what followed it
+        return status
+
+    @_explained()
+    def commit(self) -> None:
+        self._session.require_loan()
+        self._store(self._trial_set, Command.COMMIT, self._trial_set)
+
+    @_explained()
+    def restore(self) -> None:
+        if self._session.borrowed:
+            self._session.borrowed = False  # so the silence does it, should the request fail
+            self._session.call(Command.RESTORE)
+
+    @_explained()
+    def rollback(self) -> None:
+        state = self._session.state()
+        if state.stored in (Result.NEWER_FORMAT, Result.STORE_FAILED):
+            raise explain.refusal_error(Command.ROLLBACK, state.stored)
+        sets = self._sets(state)
+        if len(sets) < 3:
+            raise explain.refusal_error(Command.ROLLBACK, Result.NO_SET)
+        self._store(sets[2], Command.ROLLBACK, state.generation)
+
+    @_explained()
+    def clear_trip(self) -> None:
+        self._session.call(Command.CLEAR)
+
+    def close(self) -> None:
+        """Restore and close. If the board is out of reach, the silence restores it."""
+        try:
+            with suppress(DeviceError):
+                self.restore()
+        finally:
+            self._session.close()
+
+    def _store(self, gain_set: bytes, command: Command, argument: int | bytes) -> None:
+        """Run a command that should leave `gain_set` stored, and read the flash back."""
+        try:
+            self._session.call(command, argument)
+        except DeviceError as error:
+            # After a reset, the retry is refused though the first request may have got through.
+            if error.kind not in ("board-reset", "store-changed") or not self._holds(gain_set):
+                raise
+        self._session.borrowed = False
+        if not self._holds(gain_set):
+            raise explain.refusal_error(command, Result.STORE_FAILED)
+
+    def _holds(self, gain_set: bytes) -> bool:
+        return protocol.split_sets(self._session.call(Command.SETS))[1:2] == [gain_set]
+
+    def _sets(self, state: State) -> list[bytes]:
+        """Asked for only when they have changed, as they take five times the bytes of a state."""
+        key = (state.generation, state.trial_crc)
+        if key not in self._known_sets:
+            self._known_sets = {key: protocol.split_sets(self._session.call(Command.SETS))}
+        return self._known_sets[key]
+
+    def _default_band(self) -> float:
+        active = self.status().active
+        return _DEFAULT_BAND * (active.setpoint if active else self._board.limits.output_voltage)
+
+    def _band_counts(self, band: float) -> int:
+        if not band > 0:
+            raise units.UnrepresentableError(f"a band must be positive, not {band:g} V")
+        return max(1, units.to_counts(self._board, min(band, self._board.limits.output_voltage)))

@@ -1,0 +1,146 @@
+"""Requests and replies over a port that loses, damages and repeats bytes."""
+
+import secrets
+import threading
+import time
+from collections.abc import Callable
+
+from drivers.errors import DeviceError
+from drivers.mcu.port import Port
+from firmware_iface import framing
+from firmware_iface.protocol import VERSION, Command, Reply, Request
+
+_RETRY_S = 0.15
+_PATIENCE_S = 4.0  # covers a slow flash erase, and a boot loader after a reset
+_OTHER_BAUDRATES = (115200, 9600, 57600, 38400, 19200, 230400, 250000, 460800, 921600, 1000000)
+
+
+class Link:
+    """One request at a time, from any thread. The firmware runs a repeated request only once."""
+
+    def __init__(self, url: str, baudrate: int, trace: Callable[[str], None] | None) -> None:
+        self.host = 1 + secrets.randbelow(0xFFFF)
+        self.bytes_sent = 0
+        self.bytes_received = 0
+        self.last_request_s = time.monotonic()
+        self._port = Port(url, baudrate)
+        self._baudrate = baudrate
+        self._trace = trace
+        self._decoder = framing.Decoder()
+        self._lock = threading.Lock()
+        self._sequence = 0
+        self._echoed = False
+
+    def greet(self) -> bytes:
+        """The body of the board's greeting, or an error that says why there is none."""
+        reply = self._exchange(Command.HELLO, (), _PATIENCE_S / 4)
+        if reply is None:
+            self._port.raise_dtr()
+            reply = self._exchange(Command.HELLO, (), _PATIENCE_S * 3 / 4)
+        if reply is None:
+            raise self._why_no_greeting()
+        if reply.body[:1] != bytes([VERSION]):
+            version = reply.body[0] if reply.body else 0
+            cure = (
+                "Upgrade the station."
+                if version > VERSION
+                else "Rebuild the firmware with the C sources that `station init` writes."
+            )
+            raise DeviceError(
+                f"The board on {self._port.url} speaks protocol version {version}, and this "
+                f"station version {VERSION}. {cure}",
+                "protocol-version",
+            )
+        return reply.body
+
+    def request(self, command: Command, *arguments: int | bytes) -> Reply:
+        reply = self._exchange(command, arguments, _PATIENCE_S)
+        if reply is None:
+            raise DeviceError(
+                f"The board on {self._port.url} has stopped answering. The converter returns to "
+                "its earlier state by itself after 2 s of silence. Check the cable and the "
+                "board's supply, then try again.",
+                "link-lost",
+            )
+        return reply
+
+    def close(self) -> None:
+        with self._lock:
+            self._port.close()
+
+    def _exchange(
+        self, command: Command, arguments: tuple[int | bytes, ...], patience_s: float
+    ) -> Reply | None:
+        with self._lock:
+            self._sequence = (self._sequence + 1) % 2**16
+            request = Request(command, self.host, self._sequence, arguments)
+            message = request.encode()
+            frame = framing.encode(message)
+            give_up = time.monotonic() + patience_s
+            while True:
+                self._log(f"> {command.name} {message.hex(' ')}")
+                self._port.write(frame)
+                self.bytes_sent += len(frame)
+                self.last_request_s = time.monotonic()
+                reply = self._await(request)
+                if reply is not None or time.monotonic() > give_up:
+                    return reply
+
+    def _await(self, request: Request) -> Reply | None:
+        """None when it is time to ask again."""
+        two_frames_s = 2 * 10 * framing.FRAME_SIZE / self._baudrate
+        retry = time.monotonic() + _RETRY_S + two_frames_s
+        while True:
+            data = self._port.read()
+            self.bytes_received += len(data)
+            replies = [self._take(request, message) for message in self._decoder.feed(data)]
+            reply = next(filter(None, replies), None)
+            if reply is not None or time.monotonic() > retry:
+                return reply
+
+    def _take(self, request: Request, message: bytes | None) -> Reply | None:
+        if message is None:
+            self._log("< damaged frame")
+            return None
+        self._echoed |= message == request.encode()
+        reply = request.reply_in(message)
+        self._log(f"< {reply.result.name if reply else 'stale'} {message.hex(' ')}")
+        return reply
+
+    def _why_no_greeting(self) -> DeviceError:
+        url, baudrate = self._port.url, self._baudrate
+        if self._echoed:
+            return DeviceError(
+                f"{url} echoes what it is sent. Check that TX is not joined to RX, and that the "
+                "board runs the station's library rather than a console.",
+                "no-answer",
+            )
+        heard = self.bytes_received
+        if found := self._find_baudrate():
+            return DeviceError(
+                f"The board on {url} answers at {found} baud, not {baudrate}. "
+                f"Set baudrate = {found} under [mcu].",
+                "wrong-baudrate",
+            )
+        if heard:
+            return DeviceError(
+                f"{url} sent {heard} bytes, but no valid frame. Either the baud rate is not "
+                f"{baudrate}, or the board does not run the station's library.",
+                "wrong-baudrate",
+            )
+        return DeviceError(
+            f"The board on {url} is silent. Check its supply, that TX and RX are crossed, that "
+            f"the baud rate is {baudrate}, and that its firmware calls station_receive.",
+            "no-answer",
+        )
+
+    def _find_baudrate(self) -> int | None:
+        rates = [rate for rate in _OTHER_BAUDRATES if rate != self._baudrate]
+        for rate in rates if self._port.is_wire else ():
+            if self._port.set_baudrate(rate) and self._exchange(Command.HELLO, (), 0):
+                return rate
+        return None
+
+    def _log(self, line: str) -> None:
+        if self._trace:
+            self._trace(line)

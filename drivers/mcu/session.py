@@ -1,0 +1,80 @@
+"""A conversation with one board: refusals become errors, and a loan is kept alive."""
+
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from drivers.errors import DeviceError
+from drivers.mcu import explain
+from drivers.mcu.link import Link
+from firmware_iface.protocol import Command, Progress, ProtocolError, Result, State, steps_between
+
+_KEEP_ALIVE_S = 0.25
+_STALL_S = 5.0
+_POLL_PAUSE_S = (0.0005, 0.01)
+
+
+class Session:
+    def __init__(self, link: Link, control_rate: float) -> None:
+        self.link = link
+        self.borrowed = False
+        """This host has a loan, as far as it knows."""
+        self._control_rate = control_rate
+        self._closing = threading.Event()
+        self._keeper = threading.Thread(target=self._keep_alive, name="keep-alive", daemon=True)
+        self._keeper.start()
+
+    def call(self, command: Command, *arguments: int | bytes) -> bytes:
+        result, body = self.link.request(command, *arguments)
+        if result == Result.OK:
+            return body
+        if result == Result.NO_LOAN:
+            self.require_loan()
+            raise explain.lost_loan_error(self.state(), self.link.host)
+        if result == Result.IS_TRIPPED and (trip := self.state().trip):
+            raise explain.trip_error(trip)
+        raise explain.refusal_error(command, result)
+
+    def require_loan(self) -> None:
+        if not self.borrowed:
+            raise DeviceError("The converter is not on loan: borrow it first.", "no-loan")
+
+    def state(self) -> State:
+        return State.decode(self.call(Command.STATUS))
+
+    def progress(self) -> Progress:
+        return Progress.decode(self.call(Command.PROGRESS))
+
+    def count_down(self, remaining: Callable[[], tuple[int, int]]) -> None:
+        """Poll `remaining`, which gives the step count and the steps to go, until none are left.
+
+        The pauses stay short, because a converter's clock need not keep pace with this one.
+        """
+        steps, to_go = remaining()
+        moved_s = time.monotonic()
+        while to_go > 0:
+            shortest, longest = _POLL_PAUSE_S
+            time.sleep(min(max(to_go / self._control_rate / 50, shortest), longest))
+            before, (steps, to_go) = steps, remaining()
+            if steps_between(before, steps) < 0:
+                raise explain.reset_error()
+            if steps != before:
+                moved_s = time.monotonic()
+            elif time.monotonic() - moved_s > _STALL_S:
+                raise DeviceError(
+                    "The board answers, but its control interrupt does not run. Check that the "
+                    "firmware calls station_step every control period.",
+                    "control-stalled",
+                )
+
+    def close(self) -> None:
+        self._closing.set()
+        self._keeper.join()
+        self.link.close()
+
+    def _keep_alive(self) -> None:
+        while not self._closing.wait(_KEEP_ALIVE_S):
+            if self.borrowed and time.monotonic() - self.link.last_request_s > _KEEP_ALIVE_S:
+                with suppress(DeviceError, ProtocolError):  # the next command meets it too
+                    self.link.request(Command.PROGRESS)

@@ -1,0 +1,229 @@
+"""The messages, in the board's own units. docs/protocol.md explains every byte."""
+
+import struct
+from dataclasses import dataclass
+from enum import IntEnum, IntFlag
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+VERSION = 1
+SET_SIZE = 40
+MEAN_SCALE = 2**15
+
+_REPLY_FLAG = 0x80
+_HEADER = struct.Struct("<BHH")
+
+
+class ProtocolError(ValueError):
+    """A message that this version of the protocol does not allow."""
+
+
+class Command(IntEnum):
+    HELLO = 1
+    STATUS = 2
+    SETS = 3
+    BORROW = 4
+    CLEAR = 5
+    ROLLBACK = 6
+    RESTORE = 7
+    PROGRESS = 8
+    SWITCH_OFF = 9
+    HOLD = 10
+    TRY = 11
+    INJECT = 12
+    RECORD = 13
+    READ = 14
+    COMMIT = 15
+
+
+_ARGUMENTS = {
+    Command.BORROW: "4H",  # limits
+    Command.ROLLBACK: "I",  # generation
+    Command.HOLD: "HI",  # duty, slew
+    Command.TRY: f"{SET_SIZE}sH",  # set, band
+    Command.INJECT: "BBHHH",  # target, bits, amplitude, sync index, band
+    Command.RECORD: "HHH",  # start, count, repeats
+    Command.READ: "BH",  # signal, first
+    Command.COMMIT: f"{SET_SIZE}s",
+}
+
+
+class Result(IntEnum):
+    OK = 0
+    UNKNOWN_COMMAND = 1
+    BAD_REQUEST = 2
+    NO_LOAN = 3
+    IS_TRIPPED = 4
+    WRONG_STATE = 5
+    OUT_OF_LIMITS = 6
+    OUTPUT_TOO_HIGH = 7
+    WRONG_BOARD = 8
+    BAD_GAINS = 9
+    NOT_ON_TRIAL = 10
+    NO_SET = 11
+    STORE_FAILED = 12
+    STORE_CHANGED = 13
+    NEWER_FORMAT = 14
+
+
+class Mode(IntEnum):
+    OFF = 0
+    TRIPPED = 1
+    OPEN_LOOP = 2
+    SOFT_START = 3
+    CLOSED_LOOP = 4
+
+
+class Flag(IntFlag):
+    LENT = 1
+    TRIAL = 2
+    SLEWING = 4
+    INJECTING = 8
+
+
+class Trip(IntEnum):
+    NONE = 0
+    OVER_VOLTAGE = 1
+    OVER_CURRENT = 2
+    LOST_FEEDBACK = 3
+
+
+class LoanEnd(IntEnum):
+    NONE = 0
+    RETURNED = 1
+    SILENCE = 2
+    TRIP = 3
+    SATURATION = 4
+    BAND = 5
+
+
+class Target(IntEnum):
+    NOTHING = 0
+    DUTY = 1
+    SETPOINT = 2
+
+
+class Signal(IntEnum):
+    DUTY = 0
+    VOLTAGE = 1
+
+
+class Reply(NamedTuple):
+    result: Result
+    body: bytes
+
+
+@dataclass(frozen=True)
+class Request:
+    command: Command
+    host: int
+    """Chosen at random for each connection, and never 0."""
+    sequence: int
+    arguments: tuple[int | bytes, ...] = ()
+
+    def encode(self) -> bytes:
+        try:
+            arguments = struct.pack("<" + _ARGUMENTS.get(self.command, ""), *self.arguments)
+        except struct.error as error:
+            raise ProtocolError(f"{self.command.name} cannot carry {self.arguments}") from error
+        return _HEADER.pack(self.command, self.host, self.sequence) + arguments
+
+    def reply_in(self, message: bytes) -> Reply | None:
+        """None if the message answers some other request."""
+        header = _HEADER.pack(self.command | _REPLY_FLAG, self.host, self.sequence)
+        if not message.startswith(header):
+            return None
+        (result,), body = unpack("B", message[len(header) :])
+        return Reply(_member(Result, result), body)
+
+
+@dataclass(frozen=True)
+class State:
+    """The reply to STATUS."""
+
+    mode: Mode
+    flags: Flag
+    trip: Trip
+    loan_end: LoanEnd
+    steps: int
+    mean_duty: int
+    mean_voltage: int
+    borrower: int
+    """The host of the latest loan: 0 if there has been none since power-up."""
+    stored: Result
+    """OK if the board can run its stored set, or why not."""
+    generation: int
+    trial_crc: int
+
+    @classmethod
+    def decode(cls, body: bytes) -> Self:
+        fields, _ = unpack("4B3IHB2I", body)
+        mode, flags, trip, end, steps, duty, voltage, borrower, stored, generation, crc = fields
+        return cls(
+            mode=_member(Mode, mode),
+            flags=Flag(flags),
+            trip=_member(Trip, trip),
+            loan_end=_member(LoanEnd, end),
+            steps=steps,
+            mean_duty=duty,
+            mean_voltage=voltage,
+            borrower=borrower,
+            stored=_member(Result, stored),
+            generation=generation,
+            trial_crc=crc,
+        )
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The reply to PROGRESS."""
+
+    steps: int
+    origin: int
+    """A step at which the sequence takes its first value."""
+    repeats_left: int
+    saturated: bool
+
+    @classmethod
+    def decode(cls, body: bytes) -> Self:
+        return cls(*unpack("IIH?", body)[0])
+
+
+def split_sets(body: bytes) -> list[bytes]:
+    """The reply to SETS: the set last on trial, then the stored and the previous one, if any."""
+    if len(body) not in (SET_SIZE, 2 * SET_SIZE, 3 * SET_SIZE):
+        raise ProtocolError(f"{len(body)} bytes are not one to three gain sets")
+    return [body[at : at + SET_SIZE] for at in range(0, len(body), SET_SIZE)]
+
+
+def unpack_sums(body: bytes) -> NDArray[np.int64]:
+    """The reply to READ: each sum is the least one plus an excess of `width` bits."""
+    (count, least, width), packed = unpack("HIB", body)
+    if count == 0 or width > 32 or len(packed) != (count * width + 7) // 8:
+        raise ProtocolError(f"{len(packed)} bytes are not {count} samples of {width} bits")
+    bits = np.unpackbits(np.frombuffer(packed, np.uint8), bitorder="little")[: count * width]
+    weights = 2 ** np.arange(width, dtype=np.int64)
+    sums: NDArray[np.int64] = least + bits.reshape(count, width) @ weights
+    return sums
+
+
+def steps_between(earlier: int, later: int) -> int:
+    """The difference of two readings of the 32-bit step count, which wraps."""
+    return (later - earlier + 2**31) % 2**32 - 2**31
+
+
+def unpack(layout: str, data: bytes) -> tuple[tuple[Any, ...], bytes]:
+    """The little-endian fields at the start of `data`, and the rest of it."""
+    size = struct.calcsize("<" + layout)
+    if len(data) < size:
+        raise ProtocolError(f"a reply has {len(data)} bytes where {size} are needed")
+    return struct.unpack_from("<" + layout, data), data[size:]
+
+
+def _member(kind: Any, value: int) -> Any:
+    try:
+        return kind(value)
+    except ValueError as error:
+        raise ProtocolError(str(error)) from error
