@@ -40,6 +40,7 @@ class Verification:
     passed: bool
     deviation: float
     points: tuple[PointVerification, ...]
+    """In the order of the design's operating points."""
 
     def to_dict(self) -> dict[str, Any]:
         figures = _pick(self, "ms", "passed", "deviation")
@@ -139,7 +140,12 @@ class Result:
 
     @property
     def point_names(self) -> list[str]:
-        return [plant.name or f"point {i}" for i, plant in enumerate(self.design.plants, 1)]
+        """A different name for each operating point."""
+        names = [plant.name for plant in self.design.plants]
+        return [
+            name if name and names.count(name) == 1 else f"{name or 'point'} {number}"
+            for number, name in enumerate(names, 1)
+        ]
 
     @property
     def limiting_point(self) -> str:

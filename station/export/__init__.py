@@ -34,12 +34,11 @@ def export_run(
     if full_scale is not None and form not in ("q15", "q31"):
         raise InputError("--full-scale is for --format q15 and q31. The other forms take volts.")
     result = folder.load_result()
-    failed = folder.failure or (result.verification and not result.verification.passed)
-    if failed and form != "csv":
-        cause = folder.failure.message if folder.failure else "The measured Ms did not pass."
+    if result.verification and not result.verification.passed and form != "csv":
         raise DesignError(
-            f"The gains of {folder.path} are not exported, since that run failed. {cause}",
-            "failed-run",
+            f"The gains of {folder.path} failed their verification on the converter, so they are "
+            "not exported. Its report shows why; tune again.",
+            "failed-verification",
         )
     if full_scale is None:
         outputs = [abs(float(record.y.mean())) for record in folder.records()]

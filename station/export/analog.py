@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from station.engine.controller import Controller
-from station.export.biquad import polynomials
 
 
 @dataclass(frozen=True)
@@ -43,14 +42,14 @@ def continuous_gains(controller: Controller, sample_time: float) -> ContinuousGa
 
 
 def zeros(controller: Controller, sample_time: float) -> list[Root]:
-    roots = np.roots(polynomials(controller)[0])
+    roots = np.roots(controller.num)
     upper = sorted((complex(z) for z in roots if z.imag >= 0), key=abs, reverse=True)
     return [_root(z, sample_time) for z in upper]
 
 
 def poles(controller: Controller, sample_time: float) -> list[Root]:
-    order = len(polynomials(controller)[1]) - 1
-    return [_root(complex(z), sample_time) for z in (1.0, controller.alpha)[:order]]
+    terms = (1.0, controller.ki), (controller.alpha, controller.kd)
+    return [_root(complex(z), sample_time) for z, gain in terms if gain]
 
 
 def _root(z: complex, sample_time: float) -> Root:

@@ -7,12 +7,10 @@ from dataclasses import dataclass
 
 from station.engine.controller import Controller
 
-Triple = tuple[float, float, float]
-
 _NEIGHBOURS = (0, -1, 1, -2, 2)
 
 
-def numerator(controller: Controller) -> Triple:
+def _numerator(controller: Controller) -> tuple[float, float, float]:
     """b0, b1, b2 of C(z), in falling powers of z."""
     kp, ki, alpha = controller.kp, controller.ki, controller.alpha
     derivative = controller.kd * (1 - alpha)
@@ -21,16 +19,6 @@ def numerator(controller: Controller) -> Triple:
         -kp * (1 + alpha) - ki * alpha - 2 * derivative,
         kp * alpha + derivative,
     )
-
-
-def denominator(controller: Controller) -> Triple:
-    return 1.0, -1 - controller.alpha, controller.alpha
-
-
-def polynomials(controller: Controller) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """Numerator and denominator, without the pole and zero that a PI has at the origin."""
-    length = 2 if controller.kd == controller.alpha == 0 else 3
-    return numerator(controller)[:length], denominator(controller)[:length]
 
 
 @dataclass(frozen=True)
@@ -74,7 +62,7 @@ def roundings(controller: Controller, bits: int, full_scale: float = 1.0) -> Ite
     """
     one = 2 ** (bits - 1)
     pole = min(round(controller.alpha * one), one - 1)
-    b0, b1, b2 = (b * full_scale for b in numerator(controller))
+    b0, b1, b2 = (b * full_scale for b in _numerator(controller))
     # The headroom is for the neighbours, and for the sum of three products in 64 bits.
     largest = max(abs(b0), abs(b1), abs(b2), (abs(b0) + abs(b1) + abs(b2)) / 2)
     shift = math.frexp(largest * 1.001)[1]

@@ -113,13 +113,15 @@ def sensitivity_chart(result: Result) -> Chart:
         label = name if len(points) > 1 else "predicted"
         traces.append(band(label, hertz, low, high, colour))
         traces.append(line(label, hertz, -decibels(distance), colour))
-    colours = {point.name: point.colour for point in points} if len(points) > 1 else {}
-    for measured in result.verification.points if result.verification else ():
+    verified = result.verification.points if result.verification else ()
+    for point, measured in zip(points, verified, strict=False):
         shown = _spread_over_decades(measured.frequency)
-        hertz, gain = measured.frequency[shown], decibels(measured.magnitude[shown])
-        label = f"{measured.name}, measured" if colours else "measured"
-        colour = colours.get(measured.name, draw.ORANGE)
-        traces.append(dots(label, hertz, gain, colour, 4.5, showlegend=not colours))
+        curve = measured.frequency[shown], decibels(measured.magnitude[shown])
+        if len(points) > 1:
+            own = {"legendgroup": point.name, "showlegend": False}
+            traces.append(dots(f"{point.name}, measured", *curve, point.colour, 4, **own))
+        else:
+            traces.append(dots("measured", *curve, draw.ORANGE, 4.5))
     limit = result.robustness.ms_limit
     highest = max(limit, min(result.verification.ms, 100) if result.verification else 0)
     layout = panels(

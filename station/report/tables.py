@@ -36,13 +36,13 @@ def stages_table(result: Result, stages: Sequence[JudgedStage]) -> Table:
 
 def points_table(result: Result) -> Table:
     verified = result.verification.points if result.verification else ()
-    measured = {point.name: _measured(point.ms, point.deviation) for point in verified}
     rows = []
     for i, (name, loop) in enumerate(
         zip(result.point_names, result.design.assessments, strict=True)
     ):
         row = {"Point": f"{name} (limiting)" if i == result.design.limiting_point else name}
-        row |= {"Ms, measured": measured.get(name, _NOT_APPLICABLE)} if measured else {}
+        if i < len(verified):
+            row["Ms, measured"] = _measured(verified[i].ms, verified[i].deviation)
         rows.append(row | readable.loop_figures(loop))
     cells = [list(row.values()) for row in rows]
     return Table("Final gains at each operating point", cells, list(rows[0]), wide=True)
