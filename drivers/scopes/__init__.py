@@ -5,14 +5,23 @@ from collections.abc import Callable, Iterator
 from importlib.metadata import entry_points
 
 from drivers.errors import DeviceError
-from drivers.scopes import keysight
+from drivers.scopes import keysight, rigol, siglent, tektronix
 from drivers.scopes.family import Family
 from drivers.visa import Session
 
 __all__ = ["open_oscilloscope"]
 
 _ENTRY_POINT_GROUP = "station.oscilloscopes"
-_BUILT_IN: tuple[type[Family], ...] = (keysight.InfiniiVision,)
+_BUILT_IN: tuple[type[Family], ...] = (
+    keysight.InfiniiVision,
+    rigol.DS1000Z,
+    rigol.MSO5000,
+    rigol.DHO,
+    siglent.SDS1000XE,
+    siglent.SDS2000X,
+    tektronix.TBS,
+    tektronix.MSO,
+)
 
 
 def open_oscilloscope(

@@ -3,7 +3,7 @@
 import re
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -17,16 +17,15 @@ from drivers.visa import Session
 
 State = Literal["stopped", "armed", "busy"]
 
-_STEPS = [float(f"{digit}e{power}") for power in range(-6, 2) for digit in (1, 2, 5)]
-_VOLTS_PER_DIVISION = [step for step in _STEPS if 2e-3 <= step <= 10]
-_LINK_SPEED = 1e6  # Samples a second, to weigh a longer sweep against a longer transfer.
+STEPS = [float(f"{digit}e{power}") for power in range(-6, 2) for digit in (1, 2, 5)]
+_VOLTS_PER_DIVISION = [step for step in STEPS if 2e-3 <= step <= 10]
 _ARMING_TIMEOUT = 10.0
-_STALE_STOP = 2.0  # For so long after arming, "stopped" may still mean the capture before.
+_NOTHING = Acquisition((), 0.0, 0.0, None)
 
 
 @dataclass(frozen=True)
 class Commands:
-    """A family's words. `{n}` stands for a channel's number."""
+    """A family's words. `{n}` stands for a channel's number, `{source}` for a trigger source."""
 
     setup: Mapping[str, str]
     """Settings for plain samples, an ordinary time base and an edge trigger."""
@@ -49,6 +48,7 @@ class Commands:
     """The settings that the time base changes, in the order in which to put them back."""
     stop: str
     force: str
+    source_value: str = "{source}"
 
 
 class Family(ABC):
@@ -62,14 +62,18 @@ class Family(ABC):
     """Of the screen, in divisions."""
     after_trigger = 1 - PRE_TRIGGER
     """The share of the screen that follows the trigger."""
+    stale_stop = 2.0
+    """For so many seconds after `single`, "stopped" may still speak of the capture before."""
 
     def __init__(self, session: Session) -> None:
         self.session = session
         self.settings = Settings(session, self.settle)
+        self.transfer = Settings(session, self.settle)
+        """Settings that do not show on the front panel, and are not put back."""
         self.model = session.identity.split(",")[1].strip().upper()
         self._was_running: bool | None = None
         self._held = self._sweep_time = 0.0
-        self.acquisition = Acquisition((), 0.0, 0.0, None)
+        self.acquisition = _NOTHING
 
     def __enter__(self) -> Self:
         return self
@@ -98,7 +102,7 @@ class Family(ABC):
         self._check_channels(acquisition)
         if self._was_running is None:
             self._remember_settings()
-        self.acquisition = Acquisition((), 0.0, 0.0, None)
+        self.acquisition = _NOTHING
         self.run()
         for name, value in self.commands.setup.items():
             self.settings.require(name, value)
@@ -110,8 +114,8 @@ class Family(ABC):
         if trigger.source != "external" and trigger.source not in tops:
             reach = 2 * abs(trigger.level)
             self._fit_screen(Input(trigger.source, trigger.probe, -reach, reach))
-        self.set_trigger(trigger)
-        self._sweep_time = self.fit_time_base(acquisition, {*tops, trigger.source} - {"external"})
+        self._set_trigger(trigger)
+        self._sweep_time = self.fit_time_base(acquisition, trigger)
         self._held = min(acquisition.duration, self._sweep_time * self.after_trigger)
         self.acquisition = acquisition
         return self._held
@@ -120,16 +124,7 @@ class Family(ABC):
         self.session.write(self.commands.stop)
         self.settle()
         self.single()
-        stale_until = time.monotonic() + _STALE_STOP
-        has_started = False
-
-        def is_ready() -> bool:
-            nonlocal has_started
-            state = self.state()
-            has_started |= state != "stopped" or time.monotonic() > stale_until
-            return has_started and state != "busy"
-
-        if not _wait_until(is_ready, _ARMING_TIMEOUT + 2 * self._sweep_time):
+        if not self.wait_until_armed(_ARMING_TIMEOUT + 2 * self._sweep_time):
             raise DeviceError(
                 f"{self.identity} did not arm. Close any dialog on its screen.", "not-armed"
             )
@@ -139,7 +134,7 @@ class Family(ABC):
     def read(
         self, timeout: float, progress: Callable[[float], None] | None = None
     ) -> dict[int, Trace]:
-        if not _wait_until(lambda: self.state() == "stopped", timeout + self._sweep_time):
+        if not wait_until(lambda: self.state() == "stopped", timeout + self._sweep_time):
             self.session.write(self.commands.stop)
             raise DeviceError(f"{self.identity} saw no trigger in {timeout:.3g} s.", "no-trigger")
         inputs = self.acquisition.inputs
@@ -179,7 +174,7 @@ class Family(ABC):
     def state(self) -> State: ...
 
     @abstractmethod
-    def fit_time_base(self, acquisition: Acquisition, in_use: set[int | str]) -> float:
+    def fit_time_base(self, acquisition: Acquisition, trigger: Trigger) -> float:
         """Sample fast enough, for as much of the duration as fits. Returns the screen's seconds."""
 
     @abstractmethod
@@ -200,38 +195,27 @@ class Family(ABC):
             f"Give channel {channel}'s probe factor as it is printed on the probe.",
         )
 
-    def set_trigger(self, trigger: Trigger) -> None:
-        words = self.commands
-        if trigger.source == "external":  # That input knows nothing of its probe.
-            source, level = words.external_source, trigger.level / trigger.probe
-        else:
-            source, level = words.channel_source.format(n=trigger.source), trigger.level
-        cure = "It has no such trigger input: put the sync signal on a channel."
-        self.settings.require(words.source, source, cure)
-        self.settings.require(
-            words.slope.format(n=trigger.source), words.slopes[not trigger.rising]
-        )
-        self.settings.request(words.level.format(n=trigger.source), level)
+    def trigger_input(self, trigger: Trigger) -> tuple[str, float]:
+        """The source's name, and the level to enter. The external input knows of no probe."""
+        if trigger.source == "external":
+            return self.commands.external_source, trigger.level / trigger.probe
+        return self.commands.channel_source.format(n=trigger.source), trigger.level
 
-    def search_time_bases(
-        self,
-        acquisition: Acquisition,
-        depths: Iterable[int],
-        apply: Callable[[float, int], float],
-    ) -> float:
-        """`fit_time_base` for fixed depths. `apply(seconds per division, depth)` gives the rate."""
+    def level_setting(self, source: str) -> str:
+        return self.commands.level.format(source=source)
 
-        def cost(scale: float, depth: int) -> tuple[float, float]:
-            sweep = scale * self.width
-            held = min(acquisition.duration, sweep * self.after_trigger)
-            return -held, sweep + len(acquisition.inputs) * depth * held / sweep / _LINK_SPEED
+    def wait_until_armed(self, timeout: float) -> bool:
+        """True too if the trigger has come already."""
+        stale_until = time.monotonic() + self.stale_stop
+        has_started = False
 
-        rate = acquisition.sample_rate * (1 - 1e-9)
-        options = [(s, d) for d in depths for s in _STEPS if d >= rate * s * self.width]
-        for scale, depth in sorted(options, key=lambda option: cost(*option)):
-            if apply(scale, depth) >= rate:
-                return scale * self.width
-        raise self.too_slow(acquisition)
+        def is_ready() -> bool:
+            nonlocal has_started
+            state = self.state()
+            has_started |= state != "stopped" or time.monotonic() >= stale_until
+            return has_started and state != "busy"
+
+        return wait_until(is_ready, timeout)
 
     def too_slow(self, acquisition: Acquisition) -> DeviceError:
         return DeviceError(
@@ -256,11 +240,20 @@ class Family(ABC):
         vertical = (words.display, words.probe, words.scale, words.offset)
         numbers = range(1, self.channels + 1)
         self.settings.remember(name.format(n=n) for n in numbers for name in vertical)
-        self.settings.remember([*words.horizontal, words.source])
+        self.settings.remember([words.source, *words.horizontal])
         # A new scale can move the trigger level, be it one for each channel or one for all.
-        levels = (name.format(n=n) for n in numbers for name in (words.level, words.slope))
-        self.settings.remember(dict.fromkeys(levels))
+        self.settings.remember(
+            self.level_setting(words.channel_source.format(n=n)) for n in numbers
+        )
         self._was_running = was_running
+
+    def _set_trigger(self, trigger: Trigger) -> None:
+        words = self.commands
+        source, level = self.trigger_input(trigger)
+        cure = "It has no such trigger input: put the sync signal on a channel."
+        self.settings.require(words.source, words.source_value.format(source=source), cure)
+        self.settings.require(words.slope.format(source=source), words.slopes[not trigger.rising])
+        self.settings.request(self.level_setting(source), level)
 
     def _show_only(self, channels: set[int]) -> None:
         """Channels that are on share the memory."""
@@ -291,7 +284,7 @@ class Family(ABC):
         )
 
 
-def _wait_until(condition: Callable[[], bool], timeout: float) -> bool:
+def wait_until(condition: Callable[[], bool], timeout: float) -> bool:
     started = time.monotonic()
     while not condition():
         waited = time.monotonic() - started

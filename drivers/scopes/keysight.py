@@ -1,10 +1,10 @@
 """Keysight and Agilent InfiniiVision, after the X-Series Programmer's Guides."""
 
 from drivers.oscilloscope import Acquisition, Trigger
-from drivers.scopes.family import Commands, Family, State
-from drivers.scopes.transfer import PRE_TRIGGER, Layout, Received
+from drivers.scopes.family import Commands, Family, State, wait_until
+from drivers.scopes.transfer import PRE_TRIGGER, Layout, Received, read_preamble
 
-_RUNNING, _WAITING_FOR_TRIGGER = 8, 32
+_RUNNING = 8
 _TRANSFER_SIZES = [digit * 10**power for power in range(3, 7) for digit in (1, 2, 5)][:-1]
 
 
@@ -43,18 +43,19 @@ class InfiniiVision(Family):
         self.session.query(":AER?")  # Reading clears the armed event of the sweep before.
         self.session.write(":SING")
 
+    def wait_until_armed(self, timeout: float) -> bool:
+        return wait_until(lambda: self.session.number(":AER?") == 1, timeout)
+
     def state(self) -> State:
-        condition = int(self.session.number(":OPER:COND?"))
-        if not condition & _RUNNING:
-            return "stopped"
-        return "armed" if condition & _WAITING_FOR_TRIGGER else "busy"
+        return "busy" if int(self.session.number(":OPER:COND?")) & _RUNNING else "stopped"
 
-    def set_trigger(self, trigger: Trigger) -> None:
-        if trigger.source == "external":
-            self.settings.require(":EXT:PROB", 1)
-        super().set_trigger(trigger)
+    def trigger_input(self, trigger: Trigger) -> tuple[str, float]:
+        if trigger.source != "external":
+            return super().trigger_input(trigger)
+        self.settings.require(":EXT:PROB", trigger.probe)
+        return "EXT", trigger.level
 
-    def fit_time_base(self, acquisition: Acquisition, in_use: set[int | str]) -> float:
+    def fit_time_base(self, acquisition: Acquisition, trigger: Trigger) -> float:
         """These choose their own depth, so only a shorter sweep raises the rate."""
         wanted = 1.01 * acquisition.duration / self.after_trigger
         while wanted > 1e-7:
@@ -67,10 +68,10 @@ class InfiniiVision(Family):
         raise self.too_slow(acquisition)
 
     def select(self, channel: int) -> Layout:
-        self.settings.require(":WAV:SOUR", f"CHAN{channel}")
-        self.settings.require(":WAV:FORM", "BYTE")
-        self.settings.require(":WAV:UNS", "ON")
-        self.settings.require(":WAV:POIN:MODE", "RAW")
+        self.transfer.require(":WAV:SOUR", f"CHAN{channel}")
+        self.transfer.require(":WAV:FORM", "BYTE")
+        self.transfer.require(":WAV:UNS", "ON")
+        self.transfer.require(":WAV:POIN:MODE", "RAW")
         # The record comes whole, but thinned to about as many points as are asked for.
         rate = self.acquisition.sample_rate
         least = self.session.number(":TIM:RANG?") * rate
@@ -85,23 +86,12 @@ class InfiniiVision(Family):
         return self.session.block(":WAV:DATA?", received=received)
 
     def _layout(self) -> Layout:
-        points, x_step, x_origin, x_reference, y_step, y_origin, y_reference = self.preamble()
+        preamble = read_preamble(self.session)
         return Layout(
-            points=int(points),
-            start=x_origin - x_reference * x_step,
-            interval=x_step,
-            gain=y_step,
-            zero=y_origin - y_reference * y_step,
+            points=int(preamble.points),
+            start=preamble.x_origin - preamble.x_reference * preamble.x_step,
+            interval=preamble.x_step,
+            gain=preamble.y_step,
+            zero=preamble.y_origin - preamble.y_reference * preamble.y_step,
             code_type="u1",
         )
-
-    def preamble(self) -> list[float]:
-        for _ in range(3):  # Some firmware answers "+0" at first.
-            reply = self.session.query(":WAV:PRE?")
-            try:
-                _, _, points, _, *axes = map(float, reply.split(","))
-            except ValueError:
-                continue
-            if len(axes) == 6:
-                return [points, *axes]
-        raise self.session.bad_reply(":WAV:PRE?", reply)

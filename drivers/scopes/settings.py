@@ -38,6 +38,9 @@ class Settings:
             raise self._session.bad_reply(f"{name}?", reply)
         return chosen
 
+    def accepts(self, name: str, value: str | float) -> bool:
+        return _means(self.change(name, value), value)
+
     def require(self, name: str, value: str | float, cure: str = "Report it with --trace.") -> None:
         reply = self.change(name, value)
         if not _means(reply, value):
@@ -64,10 +67,10 @@ class Settings:
 
 
 def _means(reply: str, value: str | float) -> bool:
-    """Whether a reply is `value`, perhaps in another notation or in its long form."""
+    """Whether a reply is `value`, perhaps in another notation, or longer or shorter."""
     said, wanted = (_SWITCHES.get(text, text) for text in (reply, str(value)))
     said_number, wanted_number = parse_number(said), parse_number(wanted)
     if said_number is not None and wanted_number is not None:
-        return math.isclose(said_number, wanted_number, rel_tol=1e-4)
-    rest = said.upper().removeprefix(wanted.upper())
-    return said.upper().startswith(wanted.upper()) and (not rest or rest.isalpha())
+        return math.isclose(said_number, wanted_number, rel_tol=1e-9)
+    short, long = sorted((said.upper(), wanted.upper()), key=len)
+    return long == short or (long.startswith(short) and long[len(short) :].isalpha())

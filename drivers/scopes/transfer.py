@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from drivers.errors import DeviceError
 from drivers.oscilloscope import Trace
+from drivers.visa import Session
 
 PRE_TRIGGER = 0.02
 """The share of a record that lies before the trigger."""
@@ -29,6 +32,31 @@ class Layout:
     """As numpy names it. Codes of 12 bits fill the top of a word."""
     piece: int | None = None
     """The most points in one block. None where the record comes only whole."""
+
+
+class Preamble(NamedTuple):
+    """The reply to `:WAV:PRE?`. Keysight and Rigol share its fields, but not their meaning."""
+
+    format: float
+    type: float
+    points: float
+    averages: float
+    x_step: float
+    x_origin: float
+    x_reference: float
+    y_step: float
+    y_origin: float
+    y_reference: float
+
+
+def read_preamble(session: Session) -> Preamble:
+    for _ in range(3):  # Just after a capture, some firmware answers "+0" or with a step of zero.
+        reply = session.query(":WAV:PRE?")
+        with suppress(TypeError, ValueError):
+            preamble = Preamble(*map(float, reply.split(",")))
+            if preamble.x_step > 0:
+                return preamble
+    raise session.bad_reply(":WAV:PRE?", reply)
 
 
 def fetch(

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Protocol
 
 Reply = str | bytes | None
@@ -32,11 +33,13 @@ class ScpiError(Exception):
         self.code = code
 
 
+@cache
 def mnemonics(pattern: str) -> re.Pattern[str]:
-    """Matches the short and long forms of a manual's notation: `:CHANnel<n>[:MAIN]:SCALe`."""
+    """Matches all that a manual's notation allows: `:CHANnel<n>[:MAIN]:{SCALe|RANGe}`."""
     text = re.sub(r"[*?]", lambda sign: re.escape(sign[0]), pattern)
     text = re.sub("[a-z]+(?!>)", lambda tail: f"(?:{tail[0]})?", text)
-    text = text.replace("[", "(?:").replace("]", ")?").replace("<n>", r"(\d)")
+    for sign, meaning in {"[": "(?:", "]": ")?", "{": "(?:", "}": ")", "<n>": r"(\d)"}.items():
+        text = text.replace(sign, meaning)
     return re.compile(text, re.IGNORECASE)
 
 
@@ -80,7 +83,7 @@ class Choice:
         self._words = {w: w for w in words.split("|")} if isinstance(words, str) else words
         self._long = long
 
-    def parse(self, text: str) -> object:
+    def parse(self, text: str) -> Any:
         for word, value in self._words.items():
             if mnemonics(word).fullmatch(text):
                 return value

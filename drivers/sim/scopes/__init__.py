@@ -4,14 +4,21 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from drivers.errors import DeviceError
-from drivers.sim.scopes import keysight
+from drivers.sim.scopes import keysight, rigol, siglent, tektronix
 from drivers.sim.scopes.hardware import Connector, Hardware, Model, Probe, Wiring
 from drivers.sim.scpi import Instrument, serving
 from drivers.sim.signals import SignalSource
 
 __all__ = ["MODELS", "Probe", "Wiring", "default_wiring", "serve_oscilloscope"]
 
-_DIALECTS = (keysight.InfiniiVision,)
+_DIALECTS = (
+    keysight.InfiniiVision,
+    rigol.Rigol,
+    tektronix.TBS,
+    tektronix.MSO,
+    siglent.SDS1000XE,
+    siglent.SDS2000X,
+)
 
 
 def _catalogue() -> dict[str, tuple[Model, Callable[[Hardware], Instrument]]]:

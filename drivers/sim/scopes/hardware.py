@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.sim.scpi import ScpiError
+from drivers.sim.scpi import Number, ScpiError
 from drivers.sim.signals import Node, SignalSource, Sweep, SweepState
 
 Connector = int | Literal["external"]
@@ -52,6 +52,13 @@ def nearest_step(value: float) -> float:
     if value <= 0:
         raise ScpiError(-222)
     return min(STEPS, key=lambda step: abs(math.log(step / value)))
+
+
+class Stepped(Number):
+    """A number that falls on the nearest of the steps 1, 2, 5."""
+
+    def parse(self, text: str) -> float:
+        return nearest_step(super().parse(text))
 
 
 class Channel:
@@ -100,6 +107,32 @@ class Channel:
         return min(max(centre, -limit), limit)
 
 
+class Comparator:
+    """A source's trigger level. That of a channel reaches only a little beyond its screen."""
+
+    def __init__(self, channel: Channel | None) -> None:
+        self.reach = 8.0
+        """Of the external input, in volts at its connector."""
+        self.external_probe = 1.0
+        self._channel = channel
+        self.volts = 0.0
+        """At the connector."""
+
+    @property
+    def level(self) -> float:
+        return self.volts * self._probe()
+
+    @level.setter
+    def level(self, shown: float) -> None:
+        centre, reach = 0.0, self.reach * self._probe()
+        if self._channel:
+            centre, reach = self._channel.centre, 5 * self._channel.scale
+        self.volts = min(max(shown, centre - reach), centre + reach) / self._probe()
+
+    def _probe(self) -> float:
+        return self._channel.probe if self._channel else self.external_probe
+
+
 @dataclass(frozen=True)
 class Timing:
     """On the oscilloscope's own clock."""
@@ -128,8 +161,8 @@ class Hardware:
         self.time_scale = 1e-3
         self.trigger_source: Connector = 1
         self.trigger_rising = True
-        self.trigger_levels: dict[Connector, float] = {}
-        self.external_probe = 1.0
+        self.comparators: dict[Connector, Comparator] = {"external": Comparator(None)}
+        self.comparators |= {n: Comparator(channel) for n, channel in self.channels.items()}
         self.is_free_running = True
         self._source, self._wiring = source, wiring
         self._random = np.random.default_rng(seed)
@@ -149,19 +182,11 @@ class Hardware:
 
     @property
     def trigger_level(self) -> float:
-        return self.trigger_levels.get(self.trigger_source, 0.0)
+        return self.comparators[self.trigger_source].level
 
     @trigger_level.setter
     def trigger_level(self, volts: float) -> None:
-        self.set_level(self.trigger_source, volts)
-
-    def set_level(self, source: Connector, volts: float) -> None:
-        """A channel's comparator reaches only a little beyond its screen."""
-        if source != "external":
-            channel = self.channel(source)
-            reach = 5 * channel.scale
-            volts = min(max(volts, channel.centre - reach), channel.centre + reach)
-        self.trigger_levels[source] = volts
+        self.comparators[self.trigger_source].level = volts
 
     @property
     def shares_a_converter(self) -> bool:
@@ -169,12 +194,10 @@ class Hardware:
         on = {n for n, channel in self.channels.items() if channel.is_on}
         return {1, 2} <= on or {3, 4} <= on
 
-    def timing(self, depth: int, top_rate: float, rates: list[float] | None = None) -> Timing:
-        """Fill the screen at the highest rate that `depth` allows: from `rates`, or any."""
+    def timing(self, depth: int, top_rate: float) -> Timing:
+        """Fill the screen at the highest rate that `depth` allows."""
         sweep = self.time_scale * self.model.width
         rate = min(top_rate, depth / sweep)
-        if rates:
-            rate = max(each for each in rates if each <= rate * (1 + 1e-9))
         return Timing(max(round(sweep * rate), 1), 1 / rate, self.delay - sweep / 2)
 
     def run(self) -> None:
@@ -190,8 +213,6 @@ class Hardware:
     def single(self, timing: Timing, wait_for_trigger: bool = True) -> None:
         shown = {n: copy(channel) for n, channel in self.channels.items() if channel.is_on}
         probe = self._wiring.get(self.trigger_source, _UNPLUGGED)
-        source = self.trigger_source
-        entered = self.external_probe if source == "external" else self.channels[source].probe
         repeat = _repeat(timing)
         self._source.start(
             Sweep(
@@ -200,7 +221,7 @@ class Hardware:
                 samples=math.ceil(timing.points / repeat),
                 start_time=timing.start * self._clock,
                 trigger=probe.node if wait_for_trigger else None,
-                level=self.trigger_level / entered * probe.attenuation,
+                level=self.comparators[self.trigger_source].volts * probe.attenuation,
                 rising=self.trigger_rising,
             )
         )

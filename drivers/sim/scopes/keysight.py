@@ -40,7 +40,9 @@ class InfiniiVision(Instrument):
         self.setting(":CHANnel<n>:SCALe", channel, "scale", _NUMBER)
         self.setting(":CHANnel<n>:RANGe", channel, "scale", Number(_NUMBER.style, factor=8))
         self.setting(":CHANnel<n>:OFFSet", channel, "centre", _NUMBER)
-        self.setting(":EXTernal:PROBe", self.hardware, "external_probe", _NUMBER)
+        self.setting(
+            ":EXTernal:PROBe", self.hardware.comparators["external"], "external_probe", _NUMBER
+        )
 
     def _declare_acquisition(self) -> None:
         hardware = self.hardware

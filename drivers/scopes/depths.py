@@ -1,0 +1,51 @@
+"""The time base of oscilloscopes whose memory depth is chosen from a list."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+
+from drivers.oscilloscope import Acquisition, Trigger
+from drivers.scopes.family import STEPS, Family
+
+_LINK_SPEED = 1e6  # Samples a second, to weigh a longer sweep against a longer transfer.
+
+
+class ListedDepths(Family):
+    """A family whose `commands.horizontal` begins with the depth and the seconds per division."""
+
+    rate_query: str
+
+    @abstractmethod
+    def depths(self, acquisition: Acquisition, trigger: Trigger) -> Mapping[int, str]:
+        """The depths worth trying, each with its word. The instrument may refuse some."""
+
+    @abstractmethod
+    def place_trigger(self, sweep: float) -> None:
+        """Put `after_trigger` of a screen of `sweep` seconds after the trigger."""
+
+    def fit_time_base(self, acquisition: Acquisition, trigger: Trigger) -> float:
+        """Of the settings that hold the most, take the one that is over the soonest."""
+        depth_setting, scale_setting, *_ = self.commands.horizontal
+        depths = self.depths(acquisition, trigger)
+        rate = acquisition.sample_rate * (1 - 1e-9)
+
+        def cost(depth: int, scale: float) -> tuple[float, float]:
+            sweep = scale * self.width
+            held = min(acquisition.duration, sweep * self.after_trigger)
+            return -held, sweep + len(acquisition.inputs) * depth * held / sweep / _LINK_SPEED
+
+        options = [(d, s) for d in depths for s in STEPS if d >= rate * s * self.width]
+        refused = set()
+        for depth, scale in sorted(options, key=lambda option: cost(*option)):
+            if depth in refused or not self.settings.accepts(depth_setting, depths[depth]):
+                refused.add(depth)
+                continue
+            sweep = self.settings.request(scale_setting, scale) * self.width
+            if self.session.number(self.rate_query) >= rate:
+                self.place_trigger(sweep)
+                return sweep
+        raise self.too_slow(acquisition)
+
+
+def with_prefixes(*depths: int) -> dict[int, str]:
+    """Each with a word such as `700k` or `1.4M`."""
+    return {n: f"{n / 1e6:g}M" if n >= 1e6 else f"{n / 1e3:g}k" for n in depths}

@@ -1,0 +1,186 @@
+"""The dialect of Rigol's DS1000Z, MSO5000 and DHO."""
+
+import numpy as np
+
+from drivers.sim.scopes.hardware import Hardware, Model, Record, Stepped, Timing
+from drivers.sim.scpi import SWITCH, Choice, Instrument, Integer, Number, ScpiError, block
+
+_NUMBER = Number("{:.6e}")
+_SCREEN_POINTS = 1200
+_PROBES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
+_Z_DEPTHS = (12_000, 120_000, 1_200_000, 12_000_000, 24_000_000)
+_NEWER_DEPTHS = {"1k": 10**3, "10k": 10**4, "100k": 10**5, "1M": 10**6, "10M": 10**7}
+_STATES = {"filling": "RUN", "armed": "WAIT", "triggered": "TD", "idle": "STOP", "done": "STOP"}
+
+
+def _identity(name: str) -> str:
+    return f"RIGOL TECHNOLOGIES,{name},SIMULATED,00.04.04.SP4"
+
+
+class Rigol(Instrument):
+    models = (
+        Model(_identity("DS1054Z"), 4, False, 24_000_000, 1e9, {0: 2, 0.5: 100}, width=12),
+        Model(_identity("DS1202Z-E"), 2, True, 24_000_000, 1e9, {0: 2, 0.5: 100}, width=12),
+        Model(_identity("MSO5074"), 4, False, 100_000_000, 8e9, {0: 1, 0.1: 30, 0.5: 100}),
+        Model(
+            _identity("DHO804"),
+            channels=4,
+            has_external=False,
+            memory=25_000_000,
+            top_rate=1.25e9,
+            offset_limits={0: 1, 0.1: 8, 0.5: 20, 5: 100},
+            codes_per_division=7500 / 16,
+            bits=12,
+        ),
+    )
+
+    def __init__(self, hardware: Hardware) -> None:
+        super().__init__(hardware.model.identity)
+        self.hardware = hardware
+        self._is_z = hardware.model.width == 12
+        self._depth: int | None = None
+        """With one channel on a DS1000Z. None is automatic."""
+        self._statuses_behind: list[str] = []
+        self._declare_channels()
+        self._declare_acquisition()
+        self._declare_waveform()
+        self.on(":SYSTem:ERRor[:NEXT]?", self.next_error)
+
+    def _declare_channels(self) -> None:
+        channel, probes = self.hardware.channel, Choice({f"{x:g}": x for x in _PROBES})
+        self.setting(":CHANnel<n>:DISPlay", channel, "is_on", SWITCH)
+        self.setting(":CHANnel<n>:INVert", channel, "is_inverted", SWITCH)
+        self.setting(":CHANnel<n>:COUPling", channel, "coupling", Choice("AC|DC|GND"))
+        self.setting(":CHANnel<n>:PROBe", channel, "probe", probes)
+        self.setting(":CHANnel<n>:SCALe", channel, "scale", _NUMBER)
+        self.on(":CHANnel<n>:OFFSet?", lambda n: _NUMBER.format(-channel(n).centre))
+        self.on(":CHANnel<n>:OFFSet <value>", self._set_offset)
+
+    def _declare_acquisition(self) -> None:
+        hardware = self.hardware
+        self.setting(":TIMebase[:MAIN]:SCALe", hardware, "time_scale", Stepped(_NUMBER.style))
+        self.setting(":TIMebase[:MAIN]:OFFSet", hardware, "delay", _NUMBER)
+        self.option("time mode", ":TIMebase:MODE", Choice("MAIN|XY|ROLL"), "MAIN")
+        self.option("type", ":ACQuire:TYPE", Choice("NORMal|AVERages|PEAK|HRESolution"), "NORM")
+        self.on(":ACQuire:MDEPth <value>", self._set_depth)
+        self.on(":ACQuire:MDEPth?", self._get_depth)
+        self.on(":ACQuire:SRATe?", lambda: _NUMBER.format(1 / self._timing().interval))
+        self.option("trigger", ":TRIGger:MODE", Choice("EDGE|PULSe|SLOPe|VIDeo"), "EDGE")
+        self.option("sweep", ":TRIGger:SWEep", Choice("AUTO|NORMal|SINGle"), "AUTO")
+        sources = Choice(hardware.sources("CHANnel", "EXT"))
+        slopes = Choice({"POSitive": True, "NEGative": False})
+        self.setting(":TRIGger:EDGe:SOURce", hardware, "trigger_source", sources)
+        self.setting(":TRIGger:EDGe:SLOPe", hardware, "trigger_rising", slopes)
+        self.setting(":TRIGger:EDGe:LEVel", hardware, "trigger_level", _NUMBER)
+        self.on(":TRIGger:STATus?", self._status)
+        self.on(":TFORce", hardware.force)
+        self.on(
+            ":RUN", lambda: self._single() if self.options["sweep"] == "SINGle" else hardware.run()
+        )
+        self.on(":STOP", hardware.stop)
+        self.on(":SINGle", self._single)
+
+    def _declare_waveform(self) -> None:
+        channels = Choice({f"CHANnel{n}": n for n in self.hardware.channels})
+        self.option("source", ":WAVeform:SOURce", channels, "CHAN1")
+        self.option("mode", ":WAVeform:MODE", Choice("NORMal|RAW"), "NORM")
+        self.option("bytes", ":WAVeform:FORMat", Choice({"BYTE": 1, "WORD": 2}), "BYTE")
+        self.option("start", ":WAVeform:STARt", Integer(), "1")
+        self.option("stop", ":WAVeform:STOP", Integer(), str(_SCREEN_POINTS))
+        self.on(":WAVeform:PREamble?", self._preamble)
+        self.on(":WAVeform:DATA?", self._data)
+
+    def _set_offset(self, number: int, text: str) -> None:
+        """In whole codes, as the preamble states it."""
+        channel = self.hardware.channel(number)
+        step = channel.scale / self.hardware.model.codes_per_division
+        channel.centre = -round(_NUMBER.parse(text) / step) * step
+
+    def _shares(self) -> int:
+        on = {n for n, channel in self.hardware.channels.items() if channel.is_on}
+        return {1: 1, 2: 2}.get(len((on | {self.hardware.trigger_source}) - {"external"}), 4)
+
+    def _points(self) -> int:
+        if self._is_z:
+            return (self._depth or _Z_DEPTHS[0]) // self._shares()
+        return self._depth or 10_000
+
+    def _get_depth(self) -> str:
+        if self._depth is None:
+            return "AUTO"
+        return str(self._points()) if self._is_z else f"{self._depth:.4E}"
+
+    def _set_depth(self, text: str) -> None:
+        if not self.hardware.is_free_running:
+            raise ScpiError(-221)
+        if text.upper() == "AUTO":
+            self._depth = None
+            return
+        if self._is_z:
+            depth = Integer().parse(text) * self._shares()
+            is_offered = depth in _Z_DEPTHS
+        else:
+            depth = (_NEWER_DEPTHS | {"25M": 25_000_000}).get(text) or Integer().parse(text)
+            is_offered = depth in (*_NEWER_DEPTHS.values(), 25_000_000)
+            is_offered &= depth * self._shares() <= self.hardware.model.memory
+        if not is_offered:
+            raise ScpiError(-224)
+        self._depth = depth
+
+    def _timing(self) -> Timing:
+        """The memory is always filled, if need be from beyond the screen."""
+        points = self._points()
+        interval = self.hardware.timing(
+            points, self.hardware.model.top_rate / self._shares()
+        ).interval
+        return Timing(points, interval, self.hardware.delay - points * interval / 2)
+
+    def _single(self) -> None:
+        self.options["sweep"] = "SINGle"
+        self.hardware.single(self._timing())
+        self._statuses_behind = ["STOP", "RUN"]
+
+    def _status(self) -> str:
+        """After :SINGle it lags, and first tells of the capture before."""
+        if self.hardware.is_free_running:
+            return "AUTO"
+        if self._statuses_behind:
+            return self._statuses_behind.pop(0)
+        return _STATES[self.hardware.state()]
+
+    def _selected(self) -> tuple[Record, range]:
+        record = self.hardware.record(self.options["source"], self._timing())
+        points = record.timing.points
+        if self.options["mode"] == "RAW":
+            return record, range(points)
+        return record, range(0, points, max(points // _SCREEN_POINTS, 1))[:_SCREEN_POINTS]
+
+    def _coding(self, record: Record) -> tuple[float, int, float]:
+        """Codes for each level of the converter, the middle code, and volts per code."""
+        model = self.hardware.model
+        codes, middle = 1.0, 127
+        if model.bits == 12:
+            codes, middle = (16, 32768) if self.options["bytes"] == 2 else (1 / 16, 128)
+        return codes, middle, record.channel.scale / model.codes_per_division / codes
+
+    def _preamble(self) -> str:
+        record, samples = self._selected()
+        _, middle, step = self._coding(record)
+        return (
+            f"{self.options['bytes'] - 1},{2 * (self.options['mode'] == 'RAW')},{_SCREEN_POINTS},1,"
+            f"{record.timing.interval * samples.step:.6e},{record.timing.start:.6e},0,"
+            f"{step:.6e},{round(-record.channel.centre / step)},{middle}"
+        )
+
+    def _data(self) -> bytes:
+        record, samples = self._selected()
+        samples = samples[max(self.options["start"], 1) - 1 : max(self.options["stop"], 0)]
+        too_long = self._is_z and len(samples) * self.options["bytes"] > 250_000
+        if too_long or (self.options["mode"] == "RAW" and self.hardware.is_free_running):
+            self.errors.append(ScpiError(-221))
+            return block(b"")
+        codes, middle, _ = self._coding(record)
+        levels = record.levels(samples)
+        return block(
+            np.maximum(levels * codes + middle, 0).astype(f"<u{self.options['bytes']}").tobytes()
+        )

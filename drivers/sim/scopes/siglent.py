@@ -1,0 +1,281 @@
+"""The two dialects of Siglent: that of the SDS1000X-E, and that of the Plus and HD models."""
+
+import re
+import struct
+
+from drivers.sim.scopes.hardware import STEPS, Hardware, Model, Record, Stepped, Timing
+from drivers.sim.scpi import Choice, Instrument, Integer, Number, Reply, ScpiError, block, mnemonics
+
+_SWITCH = Choice({"ON": True, "OFF": False})
+_NUMBER = Number("{:.2E}")
+_STATES = {"filling": "Arm", "armed": "Ready", "triggered": "Trig'd"}
+_EXTERNAL_REACH = {"EX": 0.61, "EX5": 3.05}
+_LONG_NAMES = {
+    "TRACE": "TRA",
+    "ATTENUATION": "ATTN",
+    "COUPLING": "CPL",
+    "INVERTSET": "INVS",
+    "VOLT_DIV": "VDIV",
+    "OFFSET": "OFST",
+    "TIME_DIV": "TDIV",
+    "TRIG_DELAY": "TRDL",
+    "TRIG_SELECT": "TRSE",
+    "TRIG_LEVEL": "TRLV",
+    "TRIG_SLOPE": "TRSL",
+    "TRIG_MODE": "TRMD",
+    "MEMORY_SIZE": "MSIZ",
+    "SAMPLE_RATE": "SARA",
+    "SAMPLE_STATUS": "SAST",
+    "WAVEFORM": "WF",
+    "WAVEFORM_SETUP": "WFSU",
+    "COMM_HEADER": "CHDR",
+}
+_UNITS = {"VDIV": "V", "OFST": "V", "TRLV": "V", "TDIV": "S", "TRDL": "S", "SARA": "Sa/s"}
+
+
+def _identity(name: str) -> str:
+    return f"Siglent Technologies,{name},SIMULATED,8.2.6.1.37R9"
+
+
+class _Siglent(Instrument):
+    depths: tuple[str, ...]
+    """Each for two channels of a pair, and then for one."""
+
+    def __init__(self, hardware: Hardware) -> None:
+        super().__init__(hardware.model.identity)
+        self.hardware = hardware
+        self.mode = "AUTO"
+        self._depth_index = 1
+        self._external = "EX"
+
+    @property
+    def depth(self) -> str:
+        return self._offered_depths()[self._depth_index]
+
+    @depth.setter
+    def depth(self, word: str) -> None:
+        if not self.hardware.is_free_running or word not in self._offered_depths():
+            raise ScpiError(-221)
+        self._depth_index = self._offered_depths().index(word)
+
+    @property
+    def source(self) -> str:
+        source = self.hardware.trigger_source
+        return self._external if source == "external" else f"C{source}"
+
+    @source.setter
+    def source(self, name: str) -> None:
+        sources = self.hardware.sources("C", "EX")
+        self.hardware.trigger_source = Choice(sources).parse("EX" if name == "EX5" else name)
+        if name in _EXTERNAL_REACH:
+            self._external = name
+            self.hardware.comparators["external"].reach = _EXTERNAL_REACH[name]
+
+    def _offered_depths(self) -> tuple[str, ...]:
+        return self.depths[not self.hardware.shares_a_converter :: 2]
+
+    def _timing(self) -> Timing:
+        """The depth is only an upper bound: the rate falls on a step."""
+        hardware = self.hardware
+        depth = float(self.depth[:-1]) * (1e6 if self.depth.endswith("M") else 1e3)
+        highest = 1 / hardware.timing(round(depth), hardware.model.top_rate).interval
+        return hardware.timing(round(depth), max(s for s in STEPS if s <= highest * (1 + 1e-9)))
+
+    def _status(self) -> str:
+        return (
+            "Auto" if self.hardware.is_free_running else _STATES.get(self.hardware.state(), "Stop")
+        )
+
+    def _start(self) -> None:
+        if self.mode.upper() == "SINGLE":
+            self.hardware.single(self._timing())
+        else:
+            self.hardware.run()
+
+
+class SDS1000XE(_Siglent):
+    models = (
+        Model(
+            _identity("SDS1104X-E"), 4, False, 14_000_000, 1e9, {0: 2, 0.2: 20, 2: 200}, width=14
+        ),
+        Model(_identity("SDS1202X-E"), 2, True, 14_000_000, 1e9, {0: 2, 0.2: 20, 2: 200}, width=14),
+    )
+    depths = ("7K", "14K", "70K", "140K", "700K", "1.4M", "7M", "14M")
+
+    def __init__(self, hardware: Hardware) -> None:
+        super().__init__(hardware)
+        self._window = {"SP": 1, "NP": 0, "FP": 0}
+        channel = hardware.channel
+        self.option("headers", ":CHDR", Choice("OFF|SHORT|LONG"), "SHORT")
+        self.on(":{CMR|EXR}?", lambda: str(int(self.next_error("") != "")))
+        self.setting(":C<n>:TRA", channel, "is_on", _SWITCH)
+        self.setting(":C<n>:INVS", channel, "is_inverted", _SWITCH)
+        self.setting(
+            ":C<n>:CPL", channel, "coupling", Choice({"A1M": "AC", "D1M": "DC", "GND": "GND"})
+        )
+        self.setting(":C<n>:ATTN", channel, "probe", Number("{:g}"))
+        self.setting(":C<n>:VDIV", channel, "scale", _NUMBER)
+        self.on(":C<n>:OFST?", lambda n: _NUMBER.format(-channel(n).centre))
+        self.on(":C<n>:OFST <value>", self._set_offset)
+        self.on(":WFSU <value>", self._set_window)
+        self.on(":C<n>:WF? <value>", self._waveform)
+        self._declare_acquisition()
+
+    def run(self, header: str, parameter: str) -> Reply:
+        """Values may carry their unit. Replies do, after a header, until CHDR OFF."""
+        header = re.sub(r"[A-Z_]+", lambda word: _LONG_NAMES.get(word[0], word[0]), header.upper())
+        name = header.strip(":?")
+        unit = _UNITS.get(name.rpartition(":")[2], "")
+        reply = super().run(header, parameter.upper().removesuffix(unit))
+        if reply is None or name.startswith("*") or self.options["headers"] == "OFF":
+            return reply
+        return f"{name} {reply}{unit}" if isinstance(reply, str) else f"{name} ".encode() + reply
+
+    def _declare_acquisition(self) -> None:
+        hardware, slopes = self.hardware, Choice({"POS": True, "NEG": False})
+        self.setting(":TDIV", hardware, "time_scale", Stepped(_NUMBER.style))
+        self.setting(":TRDL", hardware, "delay", Number(_NUMBER.style, factor=-1))
+        self.setting(":MSIZ", self, "depth", Choice("|".join(self.depths)))
+        self.option("type", ":ACQW", Choice("SAMPLING|PEAK_DETECT|AVERAGE|HIGH_RES"), "SAMPLING")
+        self.on(":SARA?", lambda: _NUMBER.format(1 / self._timing().interval))
+        self.on(":SAST?", self._status)
+        self.on(":TRSE?", lambda: f"EDGE,SR,{self.source},HT,OFF")
+        self.on(":TRSE <value>", self._select_trigger)
+        for name, source in hardware.sources("C", "{EX|EX5}").items():
+            self.setting(f":{name}:TRLV", hardware.comparators[source], "level", _NUMBER)
+            self.setting(f":{name}:TRSL", hardware, "trigger_rising", slopes)
+        self.on(":TRMD?", lambda: "STOP" if self._status() == "Stop" else self.mode)
+        self.on(":TRMD <value>", self._set_mode)
+        self.on(":STOP", hardware.stop)
+        self.on(":FRTR", hardware.force)
+
+    def _set_offset(self, number: int, text: str) -> None:
+        """To the three digits that its reply has."""
+        self.hardware.channel(number).centre = -float(_NUMBER.format(_NUMBER.parse(text)))
+
+    def _select_trigger(self, text: str) -> None:
+        match = re.fullmatch(r"EDGE,SR,(\w+)(,HT,OFF)?", text)
+        if not match:
+            raise ScpiError(-224)
+        self.source = match[1]
+
+    def _set_mode(self, text: str) -> None:
+        self.mode = Choice("AUTO|NORM|SINGLE|STOP").parse(text)
+        if self.mode == "STOP":
+            self.hardware.stop()
+        else:
+            self._start()
+
+    def _set_window(self, text: str) -> None:
+        if not re.fullmatch(r"((SP|NP|FP),\d+,?)+", text):
+            raise ScpiError(-224)
+        self._window |= {name: int(value) for name, value in re.findall(r"(\w+),(\d+)", text)}
+
+    def _waveform(self, number: int, part: str) -> bytes:
+        Choice("DAT2").parse(part)
+        record = self.hardware.record(number, self._timing())
+        samples = range(self._window["FP"], record.timing.points, self._window["SP"] or 1)
+        levels = record.levels(samples[: self._window["NP"] or None])
+        return b"DAT2," + block(levels.astype("i1").tobytes()) + b"\n"
+
+
+class SDS2000X(_Siglent):
+    models = (
+        Model(_identity("SDS2104X Plus"), 4, True, 200_000_000, 2e9, {0: 2, 0.2: 20, 2: 200}, 30),
+        Model(
+            _identity("SDS2104X HD"), 4, True, 200_000_000, 2e9, {0: 1.6, 0.05: 8, 0.2: 80}, 480, 12
+        ),
+    )
+    depths = ("10k", "20k", "100k", "200k", "1M", "2M", "10M", "20M")
+    _PIECE = 1_000_000
+
+    def __init__(self, hardware: Hardware) -> None:
+        super().__init__(hardware)
+        channel = hardware.channel
+        self.setting(":CHANnel<n>:SWITch", channel, "is_on", _SWITCH)
+        self.setting(":CHANnel<n>:INVert", channel, "is_inverted", _SWITCH)
+        self.setting(":CHANnel<n>:COUPling", channel, "coupling", Choice("AC|DC|GND"))
+        self.setting(":CHANnel<n>:SCALe", channel, "scale", _NUMBER)
+        self.setting(":CHANnel<n>:OFFSet", channel, "centre", Number(_NUMBER.style, factor=-1))
+        self.on(":CHANnel<n>:PROBe?", lambda n: _NUMBER.format(channel(n).probe))
+        self.on(":CHANnel<n>:PROBe <value>", self._set_probe)
+        self._declare_acquisition()
+        self._declare_waveform()
+
+    def _declare_acquisition(self) -> None:
+        hardware = self.hardware
+        self.setting(":TIMebase:SCALe", hardware, "time_scale", Stepped(_NUMBER.style))
+        self.setting(":TIMebase:DELay", hardware, "delay", _NUMBER)
+        self.option("type", ":ACQuire:TYPE", Choice("NORMal|PEAK", long=True), "NORM")
+        self.on(":ACQuire:MDEPth?", lambda: self.depth)
+        self.on(":ACQuire:MDEPth <value>", lambda word: setattr(self, "depth", word))
+        self.on(":ACQuire:SRATe?", lambda: _NUMBER.format(1 / self._timing().interval))
+        self.on(":ACQuire:POINts?", lambda: _NUMBER.format(self._timing().points))
+        self.option("trigger", ":TRIGger:TYPE", Choice("EDGE|SLOPe|PULSe", long=True), "EDGE")
+        slopes = Choice({"RISing": True, "FALLing": False}, long=True)
+        self.setting(":TRIGger:EDGE:SOURce", self, "source", Choice("C1|C2|C3|C4|EX|EX5"))
+        self.setting(":TRIGger:EDGE:SLOPe", hardware, "trigger_rising", slopes)
+        self.setting(":TRIGger:EDGE:LEVel", hardware, "trigger_level", _NUMBER)
+        self.on(":TRIGger:MODE?", lambda: self.mode)
+        self.on(":TRIGger:MODE <value>", self._set_mode)
+        self.on(":TRIGger:STATus?", self._status)
+        self.on(":TRIGger:RUN", self._start)
+        self.on(":TRIGger:STOP", hardware.stop)
+
+    def _declare_waveform(self) -> None:
+        channels = Choice({f"C{n}": n for n in self.hardware.channels})
+        self.option("source", ":WAVeform:SOURce", channels, "C1")
+        self.option("bytes", ":WAVeform:WIDTh", Choice({"BYTE": 1, "WORD": 2}), "BYTE")
+        self.option("start", ":WAVeform:STARt", Integer(), "0")
+        self.option("points", ":WAVeform:POINt", Integer(), "0")
+        self.option("step", ":WAVeform:INTerval", Integer(), "1")
+        self.on(":WAVeform:MAXPoint?", lambda: str(self._PIECE))
+        self.on(":WAVeform:PREamble?", self._descriptor)
+        self.on(":WAVeform:DATA?", self._data)
+
+    def _set_probe(self, number: int, text: str) -> None:
+        word, _, factor = text.partition(",")
+        if not mnemonics("VALue").fullmatch(word):
+            raise ScpiError(-224)
+        self.hardware.channel(number).probe = _NUMBER.parse(factor)
+
+    def _set_mode(self, text: str) -> None:
+        mode = Choice("AUTO|NORMal|SINGle|FTRIG").parse(text)
+        if mode == "FTRIG":
+            self.hardware.force()
+        else:
+            self.mode = mode
+            self._start()
+
+    def _record(self) -> Record:
+        return self.hardware.record(self.options["source"], self._timing())
+
+    def _descriptor(self) -> bytes:
+        """Volts are those at the connector. Codes per division are a word's if the ADC is wide."""
+        record, model, size = self._record(), self.hardware.model, self.options["bytes"]
+        channel, bits = record.channel, 16 if model.bits > 8 or size == 2 else 8
+        descriptor = bytearray(b"WAVEDESC".ljust(346, b"\0"))
+        for position, kind, value in (
+            (32, "h", size - 1),
+            (36, "i", len(descriptor)),
+            (116, "i", record.timing.points),
+            (136, "i", self.options["step"]),
+            (156, "f", channel.scale / channel.probe),
+            (160, "f", -channel.centre / channel.probe),
+            (164, "f", model.codes_per_division * 2 ** (bits - model.bits)),
+            (172, "h", bits),
+            (176, "f", record.timing.interval),
+            (180, "d", self.hardware.delay),
+            (328, "f", channel.probe),
+        ):
+            struct.pack_into(f"<{kind}", descriptor, position, value)
+        return block(bytes(descriptor))
+
+    def _data(self) -> bytes:
+        record, size = self._record(), self.options["bytes"]
+        samples = range(
+            max(self.options["start"], 0), record.timing.points, self.options["step"] or 1
+        )
+        levels = record.levels(samples[: min(self.options["points"] or self._PIECE, self._PIECE)])
+        codes = levels << 8 * size >> self.hardware.model.bits
+        return block(codes.astype(f"<i{size}").tobytes()) + b"\n"
