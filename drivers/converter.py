@@ -33,6 +33,9 @@ class Converter(Protocol):
     @property
     def board(self) -> Board: ...
 
+    @property
+    def bytes_transferred(self) -> int: ...
+
     def status(self) -> Status: ...
 
     def rounded(self, gains: Gains) -> Gains:

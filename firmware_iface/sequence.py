@@ -15,6 +15,6 @@ def prbs(bits: int) -> NDArray[np.float64]:
     state = length = 2**bits - 1
     values = []
     for _ in range(length):
-        values.append(state & 1)
+        values.append(1.0 if state & 1 else -1.0)
         state = (state >> 1) ^ (taps if state & 1 else 0)
-    return 2.0 * np.array(values) - 1.0
+    return np.array(values)

@@ -1,4 +1,4 @@
-"""The Converter interface, in commands to the firmware. drivers/converter.py defines each method."""
+"""The Converter interface as commands to the firmware. drivers/converter.py defines it."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -78,6 +78,10 @@ class SerialConverter:
     @property
     def bytes_received(self) -> int:
         return self._session.link.bytes_received
+
+    @property
+    def bytes_transferred(self) -> int:
+        return self.bytes_sent + self.bytes_received
 
     @_explained()
     def status(self) -> Status:
@@ -218,6 +222,10 @@ class SerialConverter:
     @_explained()
     def clear_trip(self) -> None:
         self._session.call(Command.CLEAR)
+
+    def fall_silent(self, seconds: float) -> None:
+        """Send nothing for this long, not even the keep-alive: a test of the board's time-out."""
+        self._session.link.fall_silent(seconds)
 
     def close(self) -> None:
         """Restore and close. If the board is out of reach, the silence restores it."""

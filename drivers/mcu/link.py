@@ -64,6 +64,10 @@ class Link:
             )
         return reply
 
+    def fall_silent(self, seconds: float) -> None:
+        with self._lock:
+            time.sleep(seconds)
+
     def close(self) -> None:
         with self._lock:
             self._port.close()

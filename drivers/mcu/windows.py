@@ -7,14 +7,7 @@ from numpy.typing import NDArray
 
 from drivers.converter import Samples, Signals
 from drivers.mcu.session import Session
-from firmware_iface.protocol import (
-    Command,
-    Progress,
-    ProtocolError,
-    Signal,
-    steps_between,
-    unpack_sums,
-)
+from firmware_iface.protocol import Command, ProtocolError, Signal, steps_between, unpack_sums
 from firmware_iface.values import Board
 
 
@@ -37,7 +30,7 @@ def record_span(
     while pending:
         window = _soonest(session, pending, length)
         pending.remove(window)
-        saturated |= _fill(session, window, length, repeats).saturated
+        saturated |= _fill(session, window, length, repeats)
         for name in signals:
             signal = Signal.DUTY if name == "u" else Signal.VOLTAGE
             sums[name][np.array(window) % length] = _read(session, signal, len(window))
@@ -60,16 +53,19 @@ def _soonest(session: Session, pending: list[range], length: int) -> range:
     return min(pending, key=lambda window: (window.start - max(arrival, 0)) % length)
 
 
-def _fill(session: Session, window: range, length: int, repeats: int) -> Progress:
-    def remaining() -> tuple[int, int]:
-        nonlocal latest
-        latest = session.progress()
-        return latest.steps, latest.repeats_left * length
+def _fill(session: Session, window: range, length: int, repeats: int) -> bool:
+    """Record one window. True if the duty met a limit meanwhile."""
+    saturated = False
 
-    latest = Progress(0, 0, repeats, saturated=False)
+    def remaining() -> tuple[int, int]:
+        nonlocal saturated
+        progress = session.progress()
+        saturated = progress.saturated
+        return progress.steps, progress.repeats_left * length
+
     session.call(Command.RECORD, window.start % length, len(window), repeats)
     session.count_down(remaining)
-    return latest
+    return saturated
 
 
 def _read(session: Session, signal: Signal, count: int) -> NDArray[np.int64]:
