@@ -117,7 +117,8 @@ def _buck(circuit: Circuit, switch: bool, diode: bool) -> Mode:
 
 def _sepic(circuit: Circuit, switch: bool, diode: bool) -> Mode:
     """I2 flows from ground to the diode's anode; V_COUPLING is the drain less the anode."""
-    assert circuit.second_inductance and circuit.coupling_capacitance
+    assert circuit.second_inductance
+    assert circuit.coupling_capacitance
     first, second = circuit.inductance, circuit.second_inductance
     drop1, drop2 = circuit.inductor_resistance * I1, circuit.inductor_resistance * I2
     fed = ZERO if not diode else _clamping_current(circuit) if switch else I1 + I2
