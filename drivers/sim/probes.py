@@ -49,6 +49,10 @@ class Probes:
         sampler = self.sampler
         return "idle" if sampler is None else STATES[sampler.state]
 
+    @property
+    def sweeping(self) -> bool:
+        return self.state() not in ("idle", "done")
+
     def force(self) -> None:
         if (sampler := self.sampler) is not None:
             sampler.forced = True

@@ -1,0 +1,1 @@
+from cext.firmware_float import Firmware as Firmware

@@ -1,0 +1,126 @@
+"""The simulated board: the firmware library wired to a power stage, a flash and a serial cable."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+from cext import firmware_fixed, firmware_float
+from cext.switched import ADC_CODES, TICKS_PER_PERIOD, Controller
+from drivers.sim.cable import Cable
+from drivers.sim.circuit import Circuit
+from drivers.sim.flash import Flash
+from drivers.sim.probes import Probes
+from drivers.sim.stage import build_stage, rewire
+
+__all__ = ["Board", "BoardDesign"]
+
+HARD_LIMITS = {
+    "duty_min": 0,
+    "duty_max": math.ceil(0.95 * TICKS_PER_PERIOD),
+    "voltage": ADC_CODES - 8,
+    "current": ADC_CODES - 8,
+}
+
+
+@dataclass(frozen=True)
+class BoardDesign:
+    """What the board's designer chose, beside the circuit."""
+
+    full_scale_volts: float
+    full_scale_amps: float
+    control_divider: int
+    fixed_point: bool
+    buffer_samples: int
+
+    def __post_init__(self) -> None:
+        if not (0 < self.full_scale_volts < math.inf and 0 < self.full_scale_amps < math.inf):
+            raise ValueError("the ADC's full scale must be a positive number")
+        if self.control_divider < 1:
+            raise ValueError(f"control_divider is {self.control_divider}; it must be 1 or more")
+        if not 16 <= self.buffer_samples < 2**16:
+            raise ValueError(f"buffer_samples is {self.buffer_samples}; use 16 to 65535")
+
+
+class Board:
+    """For one thread at a time."""
+
+    def __init__(
+        self, circuit: Circuit, design: BoardDesign, flash: Flash, cable: Cable, seed: int
+    ) -> None:
+        self.circuit = circuit
+        self.design = design
+        self.flash = flash
+        self.cable = cable
+        self.probes = Probes(circuit.switching_frequency)
+        self.control_rate = circuit.switching_frequency / design.control_divider
+        self.load = circuit.load
+        self.stage = build_stage(circuit, design.control_divider, seed)
+        self.stage.codes_per_amp = ADC_CODES / design.full_scale_amps
+        self.scale_divider(1.0)
+        self.power_up()
+
+    def power_up(self) -> None:
+        build = firmware_fixed if self.design.fixed_point else firmware_float
+        self.flash.powered = True
+        self._firmware: firmware_float.Firmware = build.Firmware(
+            identity=f"simulated {self.circuit.topology}",
+            control_rate=self.control_rate,
+            volts_per_count=self.design.full_scale_volts / ADC_CODES,
+            amps_per_count=self.design.full_scale_amps / ADC_CODES,
+            pwm_steps=TICKS_PER_PERIOD,
+            limits=HARD_LIMITS,
+            soft_start_steps=_soft_start_steps(self.circuit, self.control_rate),
+            buffer_samples=self.design.buffer_samples,
+            send=self._send,
+            read_slot=self.flash.read,
+            write_slot=self.flash.write,
+        )
+
+    def cut_power(self) -> None:
+        """Of the microcontroller. The gate falls low, and the input supply stays."""
+        self.flash.powered = False
+
+    @property
+    def powered(self) -> bool:
+        return self.flash.powered
+
+    def set_load(self, ohms: float) -> None:
+        rewire(self.stage, replace(self.circuit, load=ohms))
+        self.load = ohms
+
+    def set_supply(self, volts: float) -> None:
+        self.stage.supply = volts
+
+    def scale_divider(self, factor: float) -> None:
+        self.stage.codes_per_volt = factor * ADC_CODES / self.design.full_scale_volts
+
+    def serve(self, data: bytes) -> None:
+        """One pass of the firmware's main loop."""
+        if self.powered:
+            self._firmware.receive(data)
+            self._firmware.poll(time.monotonic_ns() // 1_000_000)
+
+    def run(self, steps: int) -> None:
+        self.stage.sampler = self.probes.sampler if self.probes.sweeping else None
+        self.stage.run(self._firmware if self.powered else Controller(), steps)
+
+    @property
+    def busy(self) -> bool:
+        """Something is under way that will end sooner if time runs faster."""
+        sweep = self.probes.state()
+        if sweep in ("filling", "triggered"):
+            return True
+        awaits_sync = sweep == "armed" and self._firmware.injecting
+        return self.powered and (self._firmware.busy or awaits_sync)
+
+    def _send(self, frame: bytes) -> None:
+        if self.powered:
+            self.cable.send(frame)
+
+
+def _soft_start_steps(circuit: Circuit, control_rate: float) -> int:
+    """Slow beside the resonance, even at a high duty, and beside a light load's discharge."""
+    inductance = circuit.inductance + (circuit.second_inductance or 0)
+    resonance = 2 * math.pi * math.sqrt(inductance * circuit.capacitance)
+    seconds = max(200 * resonance, 20 * circuit.load * circuit.capacitance)
+    return round(min(max(seconds * control_rate, 20_000), 2_000_000))
