@@ -25,6 +25,8 @@ L1 in a {c.inductance} ic={i1}
 R1 a drain {c.inductor_resistance}
 S1 drain 0 gate 0 switch
 C2 drain anode {c.coupling_capacitance} ic={c.input_voltage}
+* A token leak, without which the solver loses the drain when the switch opens.
+R5 drain 0 1e5
 L2 0 b {c.second_inductance} ic={i2}
 R2 b anode {c.inductor_resistance}
 D1 anode out rectifier""",
@@ -41,8 +43,8 @@ A2 [logic] [gate] driver
 .model edges d_source(input_file="edges.txt")
 .model driver dac_bridge(out_low=0 out_high={high} t_rise={edge} t_fall={edge})
 .model switch sw(vt={threshold} ron=1e-4 roff=1e7)
-.model rectifier d(n=0.01 is=1e-9)
-.options method=gear reltol=1e-4
+.model rectifier d(n=0.01 is=1e-9 rs=1e-4)
+.options method=gear reltol=1e-5
 .save v(gate) v(out)
 .tran {step} {stop} 0 {step} uic
 .end

@@ -1,0 +1,31 @@
+/* The few registers of the MPS2 AN386 board that this port uses, and its interrupt handlers. */
+#ifndef MPS2_H
+#define MPS2_H
+
+#include <stdint.h>
+
+#define CLOCK_HZ 25000000u
+
+typedef struct {
+    volatile uint32_t data, state, control, interrupts, baud_divider;
+} uart_registers;
+
+#define UART ((uart_registers *)0x40004000u)
+enum { UART_TX_FULL = 1, UART_RX_FULL = 2 };     /* state */
+enum { UART_TX_ENABLE = 1, UART_RX_ENABLE = 2 }; /* control */
+
+typedef struct {
+    volatile uint32_t control, reload, value;
+} systick_registers;
+
+#define SYSTICK ((systick_registers *)0xE000E010u)
+enum { SYSTICK_ENABLE = 1, SYSTICK_INTERRUPT = 2, SYSTICK_CORE_CLOCK = 4 };
+
+#define HUNDREDTHS_OF_A_SECOND (*(volatile uint32_t *)0x40028014u)
+#define COPROCESSOR_ACCESS (*(volatile uint32_t *)0xE000ED88u)
+enum { FPU_FULL_ACCESS = 0xF << 20 };
+
+void reset_handler(void);
+void control_interrupt(void);
+
+#endif

@@ -1,0 +1,125 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cext.switched import TICKS_PER_PERIOD, Controller, Pattern
+from drivers.sim.circuit import Circuit
+from drivers.sim.stage import build_stage, rewire
+
+BOOST = Circuit("boost", 100e3, 12, 100e-6, 0.1, 47e-6, 24)
+BUCK = Circuit("buck", 100e3, 12, 100e-6, 0.1, 47e-6, 6)
+SEPIC = Circuit("sepic", 100e3, 12, 100e-6, 0.1, 100e-6, 12, 0.01, 100e-6, 10e-6)
+
+
+def run(stage, duty, periods):
+    stage.run(Pattern(np.array([round(duty * TICKS_PER_PERIOD)], np.intc)), periods)
+    return stage
+
+
+@pytest.mark.parametrize("frequency", [20e3, 100e3, 1e6])
+@pytest.mark.parametrize("duty", [0.25, 0.5, 0.75])
+@pytest.mark.parametrize(
+    ("circuit", "ratio"),
+    [(BOOST, lambda d: 1 / (1 - d)), (BUCK, lambda d: d), (SEPIC, lambda d: d / (1 - d))],
+)
+def test_ideal_parts_give_the_textbook_ratio(circuit, ratio, duty, frequency):
+    ideal = replace(
+        circuit,
+        switching_frequency=frequency,
+        inductance=50 / frequency,
+        second_inductance=50 / frequency,
+        capacitance=10 / frequency,
+        coupling_capacitance=10 / frequency,
+        inductor_resistance=1e-3,
+        capacitor_resistance=0,
+    )
+    stage = run(build_stage(ideal), duty, 500_000)
+    assert stage.output == pytest.approx(12 * ratio(duty), rel=0.003)
+
+
+@pytest.mark.parametrize(
+    ("circuit", "henries", "ratio"),
+    [
+        (BOOST, 100e-6, lambda d, k: (1 + math.sqrt(1 + 4 * d * d / k)) / 2),
+        (BUCK, 100e-6, lambda d, k: 2 / (1 + math.sqrt(1 + 4 * k / d / d))),
+        (SEPIC, 50e-6, lambda d, k: d / math.sqrt(k)),
+    ],
+)
+def test_a_light_load_gives_the_discontinuous_ratio(circuit, henries, ratio):
+    stage = run(build_stage(replace(circuit, load=500, inductor_resistance=0.01)), 0.25, 50_000)
+    assert stage.output == pytest.approx(12 * ratio(0.25, 2 * henries * 100e3 / 500), rel=0.003)
+
+
+@pytest.mark.parametrize(("circuit", "off"), [(BOOST, 12 * 24 / 24.1), (BUCK, 0), (SEPIC, 0)])
+def test_the_stage_starts_settled_and_returns_there_when_switching_stops(circuit, off):
+    stage = build_stage(circuit)
+    stage.run(Controller(), 1000)
+    assert stage.take_extremes()[0] == pytest.approx((off, off), abs=1e-6)
+    run(stage, 0.5, 5000).run(Controller(), 20_000)
+    assert stage.output == pytest.approx(off, abs=1e-4)
+    assert stage.duty == 0
+
+
+def test_a_boost_cannot_stop_the_current_into_a_short():
+    stage = build_stage(BOOST)
+    rewire(stage, replace(BOOST, load=0.05))
+    stage.run(Controller(), 5000)
+    assert stage.current == pytest.approx(12 / 0.15, rel=1e-3)
+
+
+def test_an_unloaded_boost_gains_the_energy_of_every_pulse():
+    stage = run(build_stage(replace(BOOST, load=math.inf, inductor_resistance=0)), 0.25, 10_000)
+    before, after = stage.output - 12, run(stage, 0.25, 10_000).output - 12
+    pulse = 100e-6 * (12 * 2.5e-6 / 100e-6) ** 2
+    assert 47e-6 * (after**2 - before**2) == pytest.approx(10_000 * pulse, rel=0.003)
+
+
+def test_a_buck_returns_charge_through_the_body_diode_when_the_supply_falls():
+    stage = run(build_stage(replace(BUCK, load=math.inf)), 0.9, 20_000)
+    stage.supply = 5
+    stage.run(Controller(), 5000)
+    assert stage.output == pytest.approx(5, abs=0.05)
+
+
+@pytest.mark.parametrize("divider", [1, 4])
+def test_a_duty_applies_one_control_period_after_it_is_written(divider):
+    stage = build_stage(BUCK, divider)
+    assert run(stage, 0.5, 1).output == 0
+    assert run(stage, 0.25, 1).duty == 0.5
+
+
+@settings(deadline=None, max_examples=60, derandomize=True)
+@given(
+    circuit=st.sampled_from([BOOST, BUCK, SEPIC]),
+    esr=st.sampled_from([0, 0.01, 0.3]),
+    spells=st.lists(
+        st.tuples(st.sampled_from([0.05, 1, 20, 1e4, math.inf]), st.floats(0, 0.95)), max_size=5
+    ),
+)
+def test_no_abuse_makes_more_energy_than_the_supply_can_give(circuit, esr, spells):
+    stage = build_stage(replace(circuit, capacitor_resistance=esr))
+    for load, duty in spells:
+        rewire(stage, replace(circuit, capacitor_resistance=esr, load=load))
+        run(stage, duty, 300)
+        (lowest, highest), _, _ = stage.take_extremes()
+        most_joules = 12**2 / (4 * 0.1) * 300e-5 * len(spells) + 0.01
+        assert -1 < lowest <= highest < math.sqrt(2 * most_joules / circuit.capacitance)
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"topology": "cuk"}, "boost, sepic, buck"),
+        ({"topology": "sepic"}, "second_inductance"),
+        ({"capacitance": 0}, "capacitance is 0"),
+        ({"inductor_resistance": -1}, "inductor_resistance is -1"),
+        ({"load": math.nan}, "load is nan"),
+    ],
+)
+def test_impossible_parts_are_named(change, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        replace(BOOST, **change)

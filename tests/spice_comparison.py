@@ -1,0 +1,96 @@
+"""Runs the simulator and ngspice through one experiment: a cold start, a rest, then a PRBS."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.optimize import least_squares
+from scipy.signal import lfilter
+
+from cext.switched import TICKS_PER_PERIOD, Pattern
+from drivers.sim.circuit import Circuit, state_at_rest
+from drivers.sim.probes import Probes
+from drivers.sim.signals import Sweep
+from drivers.sim.stage import build_stage
+from tests import spice
+
+REST, PERIODS, SAMPLES_PER_PERIOD = 1500, 1000, 256
+SEPIC = {"second_inductance": 100e-6, "coupling_capacitance": 10e-6}
+SMALL_SEPIC = {"second_inductance": 33e-6, "coupling_capacitance": 4.7e-6}
+
+
+class Case(NamedTuple):
+    circuit: Circuit
+    duty: float
+    order: int
+    """Of the dynamics that the output shows."""
+
+
+CASES = {
+    "boost": Case(Circuit("boost", 100e3, 12, 100e-6, 0.1, 47e-6, 24), 0.5, 2),
+    "boost, 300 V": Case(Circuit("boost", 50e3, 72, 2.15e-3, 0.5, 2.2e-6, 240), 0.76, 2),
+    "sepic": Case(Circuit("sepic", 100e3, 12, 100e-6, 0.1, 100e-6, 12, **SEPIC), 0.5, 2),
+    "buck": Case(Circuit("buck", 100e3, 24, 100e-6, 0.1, 47e-6, 6), 0.5, 2),
+    "boost, discontinuous": Case(Circuit("boost", 100e3, 12, 22e-6, 0.1, 10e-6, 200), 0.3, 1),
+    "sepic, discontinuous": Case(
+        Circuit("sepic", 100e3, 12, 47e-6, 0.1, 22e-6, 100, **SMALL_SEPIC), 0.3, 1
+    ),
+    "buck, discontinuous": Case(Circuit("buck", 100e3, 24, 22e-6, 0.1, 22e-6, 100), 0.2, 1),
+}
+
+
+class Figures(NamedTuple):
+    level: float
+    ripple: float
+    resonance: float
+    """Hertz. In discontinuous conduction the inductor's state is gone, and this is a real pole."""
+    start_up_peak: float
+
+
+def compare(ngspice, case, folder):
+    """The simulator's figures, and ngspice's."""
+    circuit = case.circuit
+    duties = spice.prbs_duties(case.duty, 0.01, 9, PERIODS, REST)
+    duties = np.round(duties * TICKS_PER_PERIOD) / TICKS_PER_PERIOD
+    rest = state_at_rest(circuit)
+    solved = spice.solve(ngspice, circuit, duties, folder, (rest[0], rest[1], rest[3]), 50)
+    ours = _figures(case, duties, *simulate(circuit, duties))
+    return ours, _figures(case, duties, solved.time, solved.output)
+
+
+def simulate(circuit, duties):
+    """Times and output volts, from rest."""
+    stage, probes = build_stage(circuit), Probes(circuit.switching_frequency)
+    pattern = Pattern(np.round(duties * TICKS_PER_PERIOD).astype(np.intc))
+    stage.run(pattern, 1)  # a duty applies from the period after it is written
+    step = 1 / (circuit.switching_frequency * SAMPLES_PER_PERIOD)
+    probes.start(Sweep(("output",), step, len(duties) * SAMPLES_PER_PERIOD, 0.0, None))
+    stage.sampler = probes.sampler
+    stage.run(pattern, len(duties))
+    output = probes.traces()["output"].astype(float)
+    return step * np.arange(len(output)), output
+
+
+def _figures(case, duties, time, output):
+    rate = case.circuit.switching_frequency
+    edges = np.arange(len(duties)) / rate
+    means = rate * np.diff(np.interp(edges, time, cumulative_trapezoid(output, time, initial=0)))
+    settled = output[(time >= edges[REST - 2]) & (time < edges[REST - 1])]
+    pole = _dominant_pole(duties[REST:-1], means[REST:], case.order)
+    resonance = abs(np.log(complex(pole))) * rate / (2 * np.pi)
+    return Figures(means[REST:].mean(), np.ptp(settled), resonance, output.max())
+
+
+def _dominant_pole(u, y, order):
+    """Of an output-error fit, which starts from a least-squares one."""
+    u = u - u.mean()
+    rows = [[*-y[k - order : k][::-1], *u[k - order : k + 1], 1.0] for k in range(order, len(y))]
+    start = np.linalg.lstsq(np.array(rows), y[order:])[0][:order]
+
+    def misfit(denominator):
+        drives = [np.r_[np.zeros(lag), u][: len(u)] for lag in range(order + 1)]
+        responses = lfilter([1], [1, *denominator], [*drives, *np.eye(order, len(u))])
+        basis = np.column_stack([*responses, np.ones(len(u))])
+        return y - basis @ np.linalg.lstsq(basis, y)[0]
+
+    return max(np.roots([1, *least_squares(misfit, start, method="lm").x]), key=abs)
