@@ -150,6 +150,7 @@ cdef class Stage:
     def __init__(self, state, int divider, uint64_t seed):
         self.state = state
         self.supply = self.state[SUPPLY]
+        self.mode = DIODE if self.state[FIRST_CURRENT] > 0 else NEITHER
         self.divider = divider
         self.random = seed
         self.take_extremes()

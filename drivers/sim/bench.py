@@ -2,10 +2,9 @@
 
 import contextlib
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, Self
+from typing import Self
 
 from drivers.sim.board import Board, BoardDesign
 from drivers.sim.cable import Cable
@@ -15,7 +14,7 @@ from drivers.sim.flash import Flash
 from drivers.sim.power import serve_load, serve_supply
 from drivers.sim.probes import Probes
 from drivers.sim.runner import Runner
-from drivers.sim.scopes import Probe, serve_oscilloscope
+from drivers.sim.scopes import Wiring, serve_oscilloscope
 
 __all__ = ["Circuit", "SimulatedBench", "Truth"]
 
@@ -77,7 +76,7 @@ class SimulatedBench:
         full_scale_current: float | None = None,
         control_divider: int = 1,
         scope: str | None = "keysight",
-        scope_wiring: Mapping[int | Literal["external"], Probe] | None = None,
+        scope_wiring: Wiring | None = None,
         fixed_point: bool = False,
         buffer_samples: int = 256,
         state: Path | None = None,
@@ -138,7 +137,7 @@ class SimulatedBench:
 
 
 def _generous_current(circuit: Circuit, full_scale: float) -> float:
-    """Twice the inductor's peak at the ADC's full scale into the circuit's load."""
+    """Four times the inductor's peak at the ADC's full scale into the circuit's load."""
     step_up = 1 if circuit.topology == "buck" else max(full_scale / circuit.input_voltage, 1)
     ripple = circuit.input_voltage / (circuit.inductance * circuit.switching_frequency)
-    return 2 * (step_up * full_scale / circuit.load + ripple)
+    return 4 * (step_up * full_scale / circuit.load + ripple)
