@@ -32,7 +32,9 @@ def periods_per_second(case: Case, periods: int, sweep: Sweep | None = None) -> 
 
 
 def main() -> None:
-    print("| circuit | level | resonance or pole | ripple | start-up peak | periods/s | × ngspice |")
+    print(
+        "| circuit | level | resonance or pole | ripple | start-up peak | periods/s | × ngspice |"
+    )
     print("|---|---|---|---|---|---|---|")
     for name, case in CASES.items():
         start = cpu_seconds_of_children()
@@ -48,7 +50,9 @@ def main() -> None:
         )
     sweep = Sweep(("gate", "output", "sync"), 1e-7, 10_000_000, 0.0, None)
     samples = 300 * periods_per_second(CASES["boost"], 100_000, sweep)
-    print(f"\nA sweep of three nodes at 100 samples a period: {samples / 1e6:.0f} million samples/s")
+    print(
+        f"\nA sweep of three nodes at 100 samples a period: {samples / 1e6:.0f} million samples/s"
+    )
 
 
 if __name__ == "__main__":

@@ -1,0 +1,44 @@
+# distutils: include_dirs = firmware_iface/c
+# distutils: sources = firmware_iface/c/station.c firmware_iface/c/station_commands.c firmware_iface/c/station_control.c firmware_iface/c/station_frame.c firmware_iface/c/station_replies.c firmware_iface/c/station_set.c firmware_iface/c/station_store.c
+# distutils: depends = firmware_iface/c/station.h firmware_iface/c/station_internal.h firmware_iface/c/station_state.h
+
+from libc.stdint cimport int16_t, uint8_t, uint16_t, uint32_t
+
+cdef extern from "station.h" nogil:
+    enum:
+        STATION_SLOT_SIZE
+
+    ctypedef bint cbool "bool"
+
+    ctypedef struct station_limits:
+        uint16_t duty_min, duty_max, voltage, current
+
+    ctypedef struct station_sample:
+        pass
+
+    ctypedef struct station_config:
+        const char *identity
+        float control_rate, volts_per_count, amps_per_count
+        uint16_t pwm_steps
+        station_limits limits
+        uint32_t soft_start_steps
+        cbool start_at_power_up
+        station_sample *samples
+        uint16_t sample_count
+        void *context
+        void (*send)(void *, const uint8_t *, size_t) noexcept
+        cbool (*read_slot)(void *, uint8_t, uint8_t *) noexcept
+        cbool (*write_slot)(void *, uint8_t, const uint8_t *) noexcept
+
+    # Private to the library. Read only to tell when simulated time should hurry.
+    ctypedef struct station_t:
+        cbool moving "control.moving"
+        uint16_t recording "control.window.count"
+        int16_t duty_amplitude "control.sequence.duty"
+        int16_t setpoint_amplitude "control.sequence.setpoint"
+
+    cbool station_init(station_t *, const station_config *)
+    void station_receive(station_t *, uint8_t)
+    void station_poll(station_t *, uint32_t)
+    uint16_t station_step(station_t *, uint16_t, uint16_t)
+    cbool station_sync(const station_t *)
