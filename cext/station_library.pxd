@@ -1,5 +1,4 @@
 # distutils: include_dirs = firmware_iface/c
-# distutils: sources = firmware_iface/c/station.c firmware_iface/c/station_commands.c firmware_iface/c/station_control.c firmware_iface/c/station_frame.c firmware_iface/c/station_replies.c firmware_iface/c/station_set.c firmware_iface/c/station_store.c
 # distutils: depends = firmware_iface/c/station.h firmware_iface/c/station_internal.h firmware_iface/c/station_state.h
 
 from libc.stdint cimport int16_t, uint8_t, uint16_t, uint32_t

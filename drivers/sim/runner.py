@@ -17,7 +17,7 @@ BURST_PERIODS = 1000
 """Switching periods between two looks at the serial port: a tenth of a millisecond or so."""
 BURST_SAMPLES = 10_000
 """Likewise, of a sweep."""
-HURRY_S = 0.01
+HURRY_S = 0.015
 """Time runs flat out for this long after the host's last byte, since the host may be polling."""
 NAP_S = 0.002
 LONGEST_DEBT_S = 0.05
