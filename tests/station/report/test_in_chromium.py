@@ -49,8 +49,9 @@ def show(browser, folder):
 
 def curve(chart, name):
     """x and y of the first line of that name, as plotly.js holds them."""
-    script = """const t = arguments[0]._fullData.find(t => t.name == arguments[1] && t.fill == "none");
-                return [[...t.x], [...t.y]]"""
+    script = """const [chart, name] = arguments;
+                const trace = chart._fullData.find(t => t.name == name && t.fill == "none");
+                return [[...trace.x], [...trace.y]]"""
     return np.array(chart.parent.execute_script(script, chart, name), float)
 
 
