@@ -1,12 +1,31 @@
 """From records to gains, and the evidence for them."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from station.engine import advice
 from station.engine.arrays import Array
-from station.engine.assessment import Assessment
+from station.engine.assessment import Assessment, close_loop, evaluate
 from station.engine.controller import Controller
+from station.engine.errors import DesignError, InputError
+from station.engine.identification import identify
 from station.engine.plant import Plant
+from station.engine.problem import Problem
+from station.engine.record import Record
+from station.engine.refinement import refine
 from station.engine.specification import Polynomials, Specification
+from station.engine.toeplitz import toeplitz_norm
+from station.engine.virtual import (
+    PublishedMs,
+    Signals,
+    Target,
+    constrain,
+    settling_time,
+    shortfalls,
+    targets,
+)
 
 
 @dataclass(frozen=True)
@@ -47,3 +66,152 @@ class Design:
     @property
     def final(self) -> Stage:
         return Stage(self.controller, self.ms)
+
+
+def design(
+    records: Sequence[Record], specification: Specification, plants: Sequence[Plant] | None = None
+) -> Design:
+    """One controller for all records, each an operating point. Given `plants` are theirs.
+
+    Raises DesignError if the data supports no safe controller.
+    """
+    problem = Problem(_plants(records if plants is None else plants), specification)
+    data = [Signals.of(*point) for point in zip(records, problem.plants, strict=True)]
+    options = targets(problem, data)
+    options, safe = _made_safe(problem, options)
+    chosen = int(shortfalls(problem, options, safe).argmin())
+    target = options[chosen]
+
+    published = None
+    if specification.ms_estimator == "toeplitz":
+        published = PublishedMs(problem, data, safe[chosen])
+    robust, convergence = target.gains, None
+    if not np.array_equal(robust, safe[chosen]):
+        robust, convergence = constrain(problem, target, safe[chosen], published)
+
+    final = robust
+    if specification.reference_model is None and specification.settling_time is None:
+        final = refine(problem, np.vstack([robust, safe]))
+
+    result = assess(problem.plants, problem.controller(final), specification)
+    if published is not None:
+        result = replace(
+            result, ms_toeplitz=float(PublishedMs(problem, data, final)(final[None])[0])
+        )
+    return replace(
+        result,
+        vrft=_stage(problem, target.gains),
+        robust=_stage(problem, robust),
+        reference_model=(tuple(target.model.num.tolist()), tuple(target.model.den.tolist())),
+        convergence=convergence,
+        warnings=(*_unmet_wishes(problem, target, final), *result.warnings),
+    )
+
+
+def assess(
+    points: Sequence[Record | Plant], controller: Controller, specification: Specification
+) -> Design:
+    """Judges given gains. Raises DesignError unless every loop is stable and within the Ms limit."""
+    plants = _plants(points)
+    assessments = tuple(evaluate(plant, controller) for plant in plants)
+    limiting = int(np.argmax([assessment.ms_bound for assessment in assessments]))
+    worst = assessments[limiting]
+    where = f" at {advice.point_name(plants, limiting)}" if len(plants) > 1 else ""
+    if not worst.stable:
+        raise DesignError(
+            f"These gains make the loop unstable{where}. Lower them, or design new ones.",
+            "unstable",
+        )
+    if not worst.ms_bound <= specification.ms:
+        raise DesignError(
+            f"These gains give Ms = {worst.ms:.3f}{where}, and the data allows up to "
+            f"{worst.ms_bound:.3f}, above the limit of {specification.ms:g}. "
+            "Lower them, or design new ones.",
+            "ms-above-limit",
+        )
+    return Design(
+        plants[0].sample_time,
+        specification,
+        controller,
+        ms=max(assessment.ms for assessment in assessments),
+        ms_bound=worst.ms_bound,
+        ms_toeplitz=max(map(_ms_toeplitz, plants, [controller] * len(plants), assessments)),
+        plants=plants,
+        assessments=assessments,
+        limiting_point=limiting,
+        warnings=tuple(advice.about_points(plants, assessments)),
+    )
+
+
+def _plants(points: Sequence[Record | Plant]) -> tuple[Plant, ...]:
+    if not points:
+        raise InputError("A design needs one record at least.", "bad-record")
+    periods = [point.sample_time for point in points]
+    if max(periods) > 1.01 * min(periods):
+        raise InputError(
+            f"The records' sample times differ, from {min(periods):g} s to {max(periods):g} s. "
+            "Gains hold for one control rate: capture every point at the same.",
+            "bad-sample-time",
+        )
+    plants = tuple(point if isinstance(point, Plant) else identify(point) for point in points)
+    if len({plant.dc_gain > 0 for plant in plants}) > 1:
+        raise DesignError(
+            "The gain is positive at one operating point and negative at another, so no controller "
+            "serves both. Check each record's polarity, and that no duty is past the output's peak.",
+            "opposite-gains",
+        )
+    return plants
+
+
+def _made_safe(problem: Problem, options: Sequence[Target]) -> tuple[list[Target], Array]:
+    """The options whose gains can be scaled down until they are safe, and those safe gains."""
+    safe = problem.back_off(problem.signed(np.array([o.gains for o in options])), digits=1)
+    (usable,) = np.nonzero(safe[:, 1])
+    if not len(usable):
+        raise DesignError(
+            f"The data is too uncertain to show that any gains keep Ms below "
+            f"{problem.specification.ms:g}. Capture a longer record with a stronger excitation, "
+            "or raise the limit."
+        )
+    return [options[i] for i in usable], safe[usable]
+
+
+def _stage(problem: Problem, candidate: Array) -> Stage:
+    controller = problem.controller(candidate)
+    return Stage(controller, max(evaluate(plant, controller).ms for plant in problem.plants))
+
+
+def _ms_toeplitz(plant: Plant, controller: Controller, assessment: Assessment) -> float:
+    """A section converges from below, so it is several times as long as the response."""
+    length = min(max(6 * assessment.memory, 256), 8192)
+    return toeplitz_norm(close_loop(plant, controller).sensitivity.impulse(length))
+
+
+def _unmet_wishes(problem: Problem, target: Target, final: Array) -> Iterator[str]:
+    wanted = problem.specification
+    if (
+        wanted.settling_time
+        and (reached := settling_time(problem, final)) > 1.1 * wanted.settling_time
+    ):
+        yield (
+            f"The settling time of {wanted.settling_time:.3g} s cannot be met by a safe "
+            f"{wanted.controller.upper()}. The nearest settles in {reached:.3g} s."
+        )
+    if wanted.reference_model is None:
+        return
+    if not np.array_equal(final, target.gains):
+        yield (
+            "The reference model cannot be met within the limits. These gains give the nearest "
+            "safe loop."
+        )
+    elif target.cost.minimum > 0.1:
+        yield (
+            f"The reference model cannot be met: no {wanted.controller.upper()} makes this plant "
+            "follow it closely. These gains come nearest."
+        )
+    plant_has_one = any(advice.has_unstable_zero(plant.model.zeros) for plant in problem.plants)
+    if plant_has_one and not advice.has_unstable_zero(target.model.zeros):
+        yield (
+            "The plant is non-minimum-phase, and the reference model lacks its zero. "
+            "Give it a zero just above 1, and let --flexible adapt it."
+        )

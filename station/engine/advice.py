@@ -1,0 +1,51 @@
+"""What the user should know about a design that is safe."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from station.engine.assessment import Assessment
+from station.engine.plant import Plant
+
+
+def point_name(plants: Sequence[Plant], index: int) -> str:
+    return plants[index].name or f"point {index + 1}"
+
+
+def about_points(plants: Sequence[Plant], assessments: Sequence[Assessment]) -> Iterator[str]:
+    if len(plants) == 1:
+        yield (
+            "These gains hold for the operating point that was measured. At another input voltage "
+            "or load they may be unstable: add records of the extremes."
+        )
+    for index, (plant, assessment) in enumerate(zip(plants, assessments, strict=True)):
+        where = f"{point_name(plants, index)}: " if len(plants) > 1 else ""
+        yield from (where + text for text in (*plant.warnings, *_about_point(plant, assessment)))
+
+
+def looks_discontinuous(plant: Plant) -> bool:
+    """Whether the response is that of one slow pole for more than a decade."""
+    lag = -np.degrees(np.unwrap(np.angle(plant.values / plant.dc_gain)))
+    corner = plant.omega[np.argmax(lag > 45)]
+    near = plant.omega <= 12 * corner
+    one_pole = plant.dc_gain / (1 + 1j * plant.omega[near] / corner)
+    return bool(corner < 0.03 and np.abs(plant.values[near] / one_pole - 1).max() < 0.5)
+
+
+def has_unstable_zero(model_zeros: np.ndarray) -> bool:
+    """A real zero beyond 1, near enough to matter: the step starts the wrong way."""
+    return bool(np.any((model_zeros.imag == 0) & (model_zeros.real > 1) & (model_zeros.real < 10)))
+
+
+def _about_point(plant: Plant, assessment: Assessment) -> Iterator[str]:
+    if looks_discontinuous(plant):
+        yield (
+            "The response has one slow pole and no resonance, as in discontinuous conduction. "
+            "A heavier load may then need very different gains: add a record of full load."
+        )
+    if assessment.ms_bound > 1.1 * assessment.ms:
+        yield (
+            f"The data is uncertain: Ms is estimated at {assessment.ms:.2f}, but may be "
+            f"{assessment.ms_bound:.2f}. A longer record, or a stronger and faster excitation, "
+            "would allow a faster loop."
+        )

@@ -1,0 +1,87 @@
+"""The noise, the structure and the parameters of a response, estimated in turn."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from station.engine.arrays import Array
+from station.engine.identification import cleaning
+from station.engine.identification.fitting import Fit, Structure, fit, relocate
+from station.engine.identification.selection import condense, select, tolerant
+from station.engine.identification.spectra import Spectra, noise_variance, squared, waveform
+from station.engine.identification.uncertainty import (
+    frequency_grid,
+    misfit_deviation,
+    silence_deviation,
+    structure_deviation,
+)
+from station.engine.transfer import TransferFunction
+
+_ROUNDS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    model: TransferFunction
+    omega: Array
+    sigma: Array
+    coherence: Array
+    bands: Spectra
+    """The empirical response, and its variance."""
+    measured: Array
+    """The samples of y that were used."""
+    predicted: Array
+    signal: float
+    noise: float
+    evidence: float
+    """The energy of the response to u, over the noise's variance."""
+
+
+def estimate(u: Array, y: Array, least_delay: int) -> Estimate:
+    """The response from u to y, which begins after `least_delay` samples or more."""
+    fitted, rivals = _settle(_first_fit(u, y, least_delay), least_delay, rounds=1)
+    residual = waveform(fitted.residual, len(u))
+    spikes, tones = cleaning.spikes(residual), cleaning.tones(residual)
+    if tones or spikes.any():
+        spectra = Spectra.of(u, y - spikes, cleaning.trends(len(u), tones))
+        fitted = fit(replace(spectra, variance=fitted.spectra.variance), fitted.structure, 2)
+    fitted, rivals = _settle(fitted, least_delay, _ROUNDS)
+
+    spectra, omega = fitted.spectra, frequency_grid(fitted.model.poles)
+    sigma = np.hypot(fitted.deviation(np.exp(-1j * omega)), structure_deviation(rivals, omega))
+    sigma += misfit_deviation(rivals[0], omega)
+    sigma += silence_deviation(spectra, omega, fitted.model.response(omega))
+    explained, left = squared(fitted.response(spectra.lag) * spectra.u), squared(fitted.residual)
+    coherence = spectra.smooth(explained / (explained + left), explained + left)
+    return Estimate(
+        fitted.model,
+        omega,
+        sigma,
+        np.interp(omega, spectra.omega, coherence),
+        rivals[0].spectra,
+        measured=y,
+        predicted=y - spikes - waveform(fitted.residual, len(u)),
+        signal=float(np.sqrt(explained.mean())),
+        noise=float(np.sqrt(left.mean())),
+        evidence=2 * float(np.sum(explained / spectra.variance)),
+    )
+
+
+def _first_fit(u: Array, y: Array, least_delay: int) -> Fit:
+    """Of second order. With the noise unknown, all frequencies count by their relative error."""
+    spectra = Spectra.of(u, y, cleaning.trends(len(u), []))
+    spectra = replace(spectra, variance=noise_variance(spectra, spectra.y, spectra.variance))
+    return fit(spectra, relocate(spectra, Structure(least_delay, 5, np.poly([0.9, 0.9])), 4), 2)
+
+
+def _settle(fitted: Fit, least_delay: int, rounds: int) -> tuple[Fit, list[Fit]]:
+    """Until the structure stays the same. Also gives the fits that competed."""
+    for _ in range(rounds):
+        gain = squared(fitted.response(fitted.spectra.lag))
+        variance = noise_variance(fitted.spectra, fitted.residual, gain)
+        fitted = fit(tolerant(fitted.spectra, variance, gain), fitted.structure, 3)
+        rivals = select(condense(fitted), fitted.structure, least_delay)
+        if rivals[0].structure.size == fitted.structure.size:
+            break
+        fitted = fit(fitted.spectra, rivals[0].structure, 2)
+    return fitted, rivals

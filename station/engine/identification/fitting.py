@@ -1,0 +1,185 @@
+"""The maximum-likelihood fit of a model of given order and delay.
+
+Gauss-Newton moves the poles; at each step the numerator, the transient and the trends are solved
+for linearly. Polynomials are expanded in powers of 1 − 1/z, which keeps the normal equations well
+conditioned when slow poles crowd around z = 1.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from station.engine.arrays import Array, ComplexArray
+from station.engine.identification.spectra import Spectra
+from station.engine.transfer import TransferFunction
+
+_CONVERGED = 0.05
+"""A fall in χ² that is not worth another step."""
+
+
+class Structure(NamedTuple):
+    """G = z^−delay·B/A, where B has `terms` coefficients, and A is `a` or near it."""
+
+    delay: int
+    terms: int
+    a: Array
+
+    @property
+    def order(self) -> int:
+        return len(self.a) - 1
+
+    @property
+    def size(self) -> tuple[int, int, int]:
+        return self.delay, self.terms, self.order
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    spectra: Spectra
+    structure: Structure
+    b: Array
+    regressors: ComplexArray
+    """Rows, divided by the noise's deviation as all that follows. The numerator's come first."""
+    dynamic: ComplexArray
+    """The part of y that passed through the poles: the response to u, and the transient."""
+    error: ComplexArray
+
+    @property
+    def chi_square(self) -> float:
+        return 2 * float(np.vdot(self.error, self.error).real)
+
+    @property
+    def bic(self) -> float:
+        parameters = self.structure.terms + self.structure.order
+        return self.chi_square + parameters * math.log(self.spectra.samples)
+
+    @property
+    def residual(self) -> ComplexArray:
+        return self.error * np.sqrt(self.spectra.variance)
+
+    @property
+    def model(self) -> TransferFunction:
+        b, a = np.append(np.zeros(self.structure.delay), self.b), self.structure.a
+        length = max(len(b), len(a))
+        return TransferFunction(np.pad(b, (0, length - len(b))), np.pad(a, (0, length - len(a))))
+
+    def response(self, lag: ComplexArray) -> ComplexArray:
+        """Where 1/z is `lag`."""
+        return lag**self.structure.delay * _value(self.b, lag) / _value(self.structure.a, lag)
+
+    def deviation(self, lag: ComplexArray) -> Array:
+        """Of `response`, from the covariance of the parameters."""
+        delay, terms, a = self.structure
+        by_poles = _by_poles(a, self.spectra.lag, self.dynamic)
+        jacobian = _real(np.vstack([by_poles, self.regressors]))
+        wanted = len(by_poles) + terms
+        covariance = _solve(2 * jacobian @ jacobian.T, np.eye(len(jacobian), wanted))[:wanted]
+        by_zeros = _differences(lag**delay / _value(a, lag), lag, terms)
+        gradient = np.vstack([_by_poles(a, lag, self.response(lag)), by_zeros])
+        return np.sqrt(np.abs(np.sum(gradient.conj() * (covariance @ gradient), axis=0)))
+
+
+def fit(spectra: Spectra, start: Structure, steps: int = 20) -> Fit:
+    """The nearest minimum of χ² with stable poles."""
+    best = _linear_fit(spectra, start)
+    for _ in range(steps):
+        direction, promise = _pole_step(best, best.dynamic)
+        if promise < _CONVERGED:
+            break
+        trials = (_moved(best, share * direction) for share in (1, 0.3, 0.05))
+        better = next((trial for trial in trials if trial.chi_square < best.chi_square), best)
+        gain, best = best.chi_square - better.chi_square, better
+        if gain < _CONVERGED:
+            break
+    return best
+
+
+def relocate(spectra: Spectra, start: Structure, steps: int = 5) -> Structure:
+    """Sanathanan and Koerner's iteration, which finds poles from afar but stops beside the best."""
+    best = last = _linear_fit(spectra, start)
+    for _ in range(steps):
+        last = _moved(last, _pole_step(last, last.dynamic + last.error)[0])
+        best = min(best, last, key=lambda candidate: candidate.chi_square)
+    return best.structure
+
+
+def _linear_fit(spectra: Spectra, structure: Structure) -> Fit:
+    delay, terms, a = structure
+    lag, weight = spectra.lag, spectra.variance**-0.5
+    filtered = weight / _value(a, lag)
+    regressors = _differences(filtered * lag**delay * spectra.u, lag, terms)
+    if spectra.trends is not None:
+        transient = _differences(filtered, lag, max(structure.order, delay + terms - 1))
+        regressors = np.vstack([regressors, transient, weight * spectra.trends])
+    moving = len(regressors) - (0 if spectra.trends is None else len(spectra.trends))
+    y, rows = weight * spectra.y, _real(regressors)
+    theta = _solve(rows @ rows.T, rows @ _real(y))
+    dynamic, rest = theta[:moving] @ rows[:moving], theta[moving:] @ rows[moving:]
+    error = y - (dynamic + rest).view(complex)
+    b = theta[:terms] @ _binomials(terms)
+    return Fit(spectra, structure, b, regressors, dynamic.view(complex), error)
+
+
+def _pole_step(current: Fit, output: ComplexArray) -> tuple[Array, float]:
+    """The change of A that least squares asks for, and the fall in χ² that it promises."""
+    order = current.structure.order
+    by_poles = _by_poles(current.structure.a, current.spectra.lag, output)
+    jacobian = _real(np.vstack([by_poles, current.regressors]))
+    gradient = jacobian @ _real(current.error)
+    step = _solve(jacobian @ jacobian.T, gradient)
+    return np.append(0, step[:order] @ _binomials(order)), 2 * float(step @ gradient)
+
+
+def _moved(current: Fit, change: Array) -> Fit:
+    """Unstable poles are reflected, and none may ring for longer than the record lasts."""
+    a, spectra = current.structure.a + change, current.spectra
+    poles, largest = np.roots(a), 1 - 1 / spectra.samples
+    if (radii := np.abs(poles)).max() > largest:
+        a = np.poly(poles * np.minimum(1, largest / np.maximum(radii, 1e-9) / np.maximum(radii, 1)))
+    return _linear_fit(spectra, current.structure._replace(a=a.real))
+
+
+def _by_poles(a: Array, lag: ComplexArray, output: ComplexArray) -> ComplexArray:
+    """The derivatives of an output that has passed through 1/A."""
+    return _differences(-output * lag / _value(a, lag), lag, len(a) - 1)
+
+
+def _differences(x: ComplexArray, lag: ComplexArray, count: int) -> ComplexArray:
+    """Rows of x·(1 − 1/z)ᵏ."""
+    rows, difference = np.empty((count, len(x)), complex), 1 - lag
+    rows[0] = x
+    for k in range(1, count):
+        np.multiply(rows[k - 1], difference, out=rows[k])
+    return rows
+
+
+@cache
+def _binomials(count: int) -> Array:
+    """Row k is (1 − 1/z)ᵏ in powers of 1/z."""
+    return np.array([[(-1.0) ** i * math.comb(k, i) for i in range(count)] for k in range(count)])
+
+
+def _value(polynomial: Array, lag: ComplexArray) -> ComplexArray:
+    value = np.full(len(lag), polynomial[-1], complex)
+    for coefficient in polynomial[-2::-1]:
+        value *= lag
+        value += coefficient
+    return value
+
+
+def _real(x: ComplexArray) -> Array:
+    """Real and imaginary parts side by side: the parameters are real."""
+    return x.view(np.float64)
+
+
+def _solve(gram: Array, right: Array) -> Array:
+    """Balanced, and just regular enough for a pole that a zero cancels."""
+    scale = (gram.diagonal() + 1e-300) ** -0.5
+    balanced = gram * scale * scale[:, None]
+    balanced.flat[:: len(gram) + 1] = 1 + 1e-13
+    return np.asarray((scale * np.linalg.solve(balanced, (scale * right.T).T).T).T, float)

@@ -1,0 +1,129 @@
+"""Records that show no plant are refused here, each by its cause."""
+
+import numpy as np
+
+from station.engine.arrays import Array
+from station.engine.errors import DesignError
+from station.engine.identification.estimate import Estimate, estimate
+from station.engine.record import Record
+
+FEWEST_SAMPLES = 200
+_LEAST_EVIDENCE = 150
+"""The response's energy over the noise's variance. Fits to pure noise reach about 30."""
+_STEADY = 0.005
+"""A u that varies by less than this share of its level may be mere jitter."""
+
+
+def check_signals(record: Record) -> None:
+    """What shows without a model."""
+    u, y = record.u, record.y
+    if len(u) < FEWEST_SAMPLES:
+        if len(u) > 1 and _is_flat(u, _STEADY):
+            raise _no_excitation("u")
+        raise DesignError(
+            f"The record has too few samples: {len(u)}, and a design needs {FEWEST_SAMPLES} at "
+            "least. Capture several thousand control periods.",
+            "too-few-samples",
+        )
+    for label, signal in ("u", u), ("r", record.r):
+        if signal is not None and _is_flat(signal, 1e-9):
+            raise _no_excitation(label)
+    if _is_flat(y, 1e-12):
+        raise _no_response("is constant")
+    if _growth(y) > 100 or min(_growth(y), _growth(u)) > 1:
+        raise _diverging()
+
+
+def check_estimate(record: Record, found: Estimate) -> None:
+    """What shows once a model has been tried."""
+    if _growth(record.y) > 1 and found.noise > 0.2 * found.signal:
+        raise _diverging()
+    if _are_swapped(record, found):
+        raise DesignError(
+            "u follows y, and not y u: the two look swapped. Give the duty as u and the output "
+            "voltage as y, and check that they are aligned in time.",
+            "swapped",
+        )
+    if found.evidence < _LEAST_EVIDENCE:
+        raise _no_excitation("u") if _is_flat(record.u, _STEADY) else _no_response("is only noise")
+    for side, sign in ("top", 1), ("bottom", -1):
+        if _has_flat_top(sign * found.measured, sign * found.predicted):
+            raise DesignError(
+                f"The output is clipped at the {side}: it stays flat where the response goes on. "
+                "Widen the oscilloscope's or the ADC's range, or lower the excitation.",
+                "clipped",
+            )
+    if 3 * found.sigma[0] >= abs(found.model.dc_gain):
+        raise DesignError(
+            "The record does not settle even the sign of the converter's gain: it has too few "
+            "samples for so slow a response, or is too noisy or too nonlinear. "
+            "Capture for longer, at one operating point, with a PRBS.",
+            "too-few-samples" if len(record.u) < 1000 else "too-uncertain",
+        )
+
+
+def _is_flat(x: Array, share: float) -> bool:
+    peak = np.abs(x).max()
+    return bool(peak == 0 or (x / peak).std() <= share)
+
+
+def _growth(x: Array) -> float:
+    """By how much the swing has grown, if it still grows at the end; else 1."""
+    swings = np.array([part.std() for part in np.array_split(x / np.abs(x).max(), 8)]) + 1e-300
+    rises, total = swings[-3:] / swings[-4:-1], swings[-1] / np.median(swings[:4])
+    return float(total) if rises.min() > 1.15 or (rises[-1] > 3 and total > 100) else 1.0
+
+
+def _has_flat_top(measured: Array, predicted: Array) -> bool:
+    """Whether the output stands still, by more than its steps explain, at the model's highest."""
+    levels = np.unique(measured)
+    least_swing = max(np.diff(levels[-4:]).min(), 0.03 * measured.std())
+    highest = np.argsort(-predicted)
+    for share in 0.005, 0.02, 0.1:
+        top = highest[: max(12, int(share * len(highest)))]
+        if predicted[top].std() > max(least_swing, 2 * measured[top].std()):
+            return True
+    return False
+
+
+def _are_swapped(record: Record, found: Estimate) -> bool:
+    forward, backward = _causality(record.u, record.y), _causality(record.y, record.u)
+    if backward < 2 * forward + 60 / len(record.u):
+        return False
+    reverse = estimate(record.y, record.u, 1)
+    return reverse.noise * found.signal < found.noise * reverse.signal
+
+
+def _causality(cause: Array, effect: Array, lags: int = 12) -> float:
+    """Granger's: the log of how much better `effect` is predicted with the past of `cause`."""
+    head = [(x[:16384] - x[:16384].mean()) / x.std() for x in (effect, cause)]
+    rows = np.vstack([np.lib.stride_tricks.sliding_window_view(x, lags + 1).T for x in head])
+    gram = rows @ rows.T / rows.shape[1] + 1e-6 * np.eye(len(rows))
+    own = np.arange(lags + 1)
+    both = np.append(own, lags + 1 + own[:-1])
+    alone, helped = (np.linalg.inv(gram[np.ix_(used, used)])[lags, lags] for used in (own, both))
+    return float(np.log(helped / alone))
+
+
+def _no_excitation(label: str) -> DesignError:
+    return DesignError(
+        f"The record has no excitation: its input {label} is flat. Add a PRBS or steps of about "
+        "1% duty, and check that the right column was chosen.",
+        "no-excitation",
+    )
+
+
+def _no_response(state: str) -> DesignError:
+    return DesignError(
+        f"The output {state}: it does not respond to u. Check the probe and the column chosen as y, "
+        "and raise the excitation.",
+        "no-response",
+    )
+
+
+def _diverging() -> DesignError:
+    return DesignError(
+        "The output is diverging: its swing grows to the end of the record. Capture at a steady "
+        "operating point, in open loop or under lower gains.",
+        "diverging",
+    )

@@ -1,0 +1,133 @@
+"""The choice of order and delay, by BIC, on a few hundred bands in place of every line."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from station.engine.arrays import Array
+from station.engine.identification.fitting import Fit, Structure, fit, relocate
+from station.engine.identification.spectra import Spectra, squared
+
+HIGHEST_ORDER = 12
+_MOST_ZEROS_BEYOND_POLES = 5
+_LONGEST_DELAY = 64
+_TOLERANCE = 0.01
+"""No band counts as known better than this share, so a detail that no loop feels buys no poles."""
+
+
+class Misfit(NamedTuple):
+    """The mean error of a model over windows of neighbouring bands."""
+
+    low: Array
+    """Where each window begins, in radians a sample."""
+    high: Array
+    size: Array
+    """|Ĝ − G|."""
+    score: Array
+    """Its square over its variance: about 1 where the model is right."""
+
+
+def tolerant(spectra: Spectra, variance: Array, gain: Array) -> Spectra:
+    """The spectra with the noise's `variance` and the tolerance; `gain` is |G|²."""
+    floor = _TOLERANCE**2 * spectra.spread(spectra.band_sums(gain * spectra.power))
+    return replace(spectra, variance=variance + floor)
+
+
+def condense(fitted: Fit) -> Spectra:
+    """The empirical response in each band. It adds the residual to the model, so no peak blurs."""
+    full = fitted.spectra
+    weights = full.power / full.variance
+    information = full.band_sums(weights)
+    omega = full.band_sums(weights * full.omega) / information
+    error = full.band_sums(full.u.conj() * fitted.residual / full.variance) / information
+    response = fitted.response(np.exp(-1j * omega)) + error
+    return Spectra(omega, np.ones(len(omega), complex), response, 1 / information, full.samples)
+
+
+def select(bands: Spectra, start: Structure, least_delay: int) -> list[Fit]:
+    """Walks from `start` to neighbouring structures while BIC falls. The best fit comes first."""
+    best = fit(bands, start)
+    tried = {start.size: best}
+    while True:
+        for structure in _neighbours(best, least_delay):
+            if structure.size in tried or not _is_allowed(structure, least_delay):
+                continue
+            if structure.order != best.structure.order:
+                structure = relocate(bands, structure, 3)
+            candidate = tried[structure.size] = fit(bands, structure, 8)
+            if candidate.bic < best.bic:
+                best = fit(bands, candidate.structure)
+                tried[structure.size] = best
+                break
+        else:
+            return sorted(tried.values(), key=lambda candidate: candidate.bic)
+
+
+def misfit(fitted: Fit) -> Misfit:
+    """Of a fit to bands, over windows of 1, 2, 4 … 64 of them."""
+    bands = fitted.spectra
+    widths = [width for width in 2 ** np.arange(7) if width <= len(bands.omega)]
+    first = np.concatenate([np.arange(len(bands.omega) - width + 1) for width in widths])
+    end = np.concatenate([np.arange(width, len(bands.omega) + 1) for width in widths])
+    errors = np.append(0, np.cumsum(fitted.residual / bands.variance))
+    informations = np.append(0, np.cumsum(1 / bands.variance))
+    information = informations[end] - informations[first] + 1e-12 * informations[end]
+    mean = (errors[end] - errors[first]) / information
+    edges = np.concatenate([[0], (bands.omega[1:] + bands.omega[:-1]) / 2, [np.pi]])
+    return Misfit(edges[first], edges[end], np.abs(mean), squared(mean) * information)
+
+
+def _neighbours(fitted: Fit, least_delay: int) -> Iterator[Structure]:
+    """Those that are likeliest to win come first."""
+    delay, terms, a = fitted.structure
+    windows = misfit(fitted)
+    worst = windows.score.argmax()
+    low, high = windows.low[worst], windows.high[worst]
+    centre, half_width = (low + high) / 2, (high - low) / 2
+    resonance = np.poly(np.exp(-half_width + np.array([1j, -1j]) * centre)).real
+    richer = [
+        Structure(delay, terms + 2, np.convolve(a, resonance)),
+        Structure(delay, terms + 1, np.convolve(a, [1, -np.exp(-centre)])),
+    ]
+    if windows.score[worst] > 20:
+        yield richer[0]
+    yield Structure(_likeliest_delay(fitted, least_delay), len(a) - 1, a)
+    for later, more in (1, -1), (0, -1), (-1, 1), (0, 1), (1, 0), (-1, 0):
+        yield Structure(delay + later, terms + more, a)
+    yield from richer
+    yield from _without_a_mode(fitted)
+
+
+def _likeliest_delay(fitted: Fit, least_delay: int) -> int:
+    """For the same poles, and as many terms as a sampled continuous plant has."""
+    bands, a = fitted.spectra, fitted.structure.a
+    weight = bands.variance**-0.5
+    terms = np.vander(1 - bands.lag, len(a) - 1).T * weight / np.polyval(a[::-1], bands.lag)
+    terms /= np.linalg.norm(terms, axis=1, keepdims=True)
+    advances = np.vander(bands.lag.conj(), min(_LONGEST_DELAY, bands.samples // 16), True)
+    products = ((terms.conj() * bands.y * weight) @ advances[:, least_delay:]).real
+    explained = products * (np.linalg.pinv((terms.conj() @ terms.T).real) @ products)
+    return least_delay + int(explained.sum(axis=0).argmax())
+
+
+def _without_a_mode(fitted: Fit) -> Iterator[Structure]:
+    """Less the real pole, and less the pair, that a zero comes nearest to cancelling."""
+    delay, terms, a = fitted.structure
+    poles, zeros = np.roots(a), np.append(np.roots(fitted.b), 0)
+    distance = np.abs(poles[:, None] - zeros).min(axis=1) / (1 - np.abs(poles))
+    for kind, count in (poles.imag == 0, 1), (poles.imag > 0, 2):
+        if kind.any() and len(poles) > count:
+            pole = poles[kind][distance[kind].argmin()]
+            kept = poles[np.argsort(np.abs(poles - pole) * np.abs(poles - pole.conj()))[count:]]
+            for fewer in count, 0:
+                yield Structure(delay, max(terms - fewer, 1), np.poly(kept).real)
+    if len(poles) == 2 and poles.imag.any():
+        yield Structure(delay, terms, np.array([1, -abs(poles[0])]))
+
+
+def _is_allowed(structure: Structure, least_delay: int) -> bool:
+    delay, terms, order = structure.size
+    most_terms = order + _MOST_ZEROS_BEYOND_POLES
+    return delay >= least_delay and 1 <= terms <= most_terms and order <= HIGHEST_ORDER

@@ -1,0 +1,98 @@
+"""A record in the frequency domain, where Y = G·U + transient + noise holds line by line."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from station.engine.arrays import Array, ComplexArray
+
+_BAND_WIDTH = 0.01
+"""Relative to a band's frequency: fine enough for a resonance with a Q of 100."""
+_SMOOTHING = 0.15
+_FEWEST_NEIGHBOURS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """Lines of u and y. The one at DC is left out, and the operating point with it."""
+
+    omega: Array
+    u: ComplexArray
+    y: ComplexArray
+    variance: Array
+    """Of the noise in each line of y."""
+    samples: int
+    trends: ComplexArray | None = None
+    """Rows of what else y may hold, in unknown amounts. None once it and the transient are gone."""
+
+    @classmethod
+    def of(cls, u: Array, y: Array, trends: Array) -> Spectra:
+        omega = 2 * np.pi * np.fft.rfftfreq(len(u))[1:]
+        return cls(omega, lines(u), lines(y), np.ones(len(omega)), len(u), lines(trends))
+
+    @cached_property
+    def lag(self) -> ComplexArray:
+        """1/z at each line."""
+        return np.exp(-1j * self.omega)
+
+    @cached_property
+    def power(self) -> Array:
+        """Of u."""
+        return squared(self.u) + 1e-20 * float(squared(self.u).mean())
+
+    @cached_property
+    def _band_starts(self) -> NDArray[np.intp]:
+        steps = np.arange(np.log(len(self.omega)) / _BAND_WIDTH)
+        return np.unique(np.exp(_BAND_WIDTH * steps).astype(np.intp)) - 1
+
+    def band_sums(self, values: NDArray[np.inexact]) -> NDArray[np.inexact]:
+        return np.add.reduceat(values, self._band_starts)
+
+    def spread(self, band_values: Array) -> Array:
+        """Gives each line the value of its band."""
+        return np.repeat(band_values, np.diff(self._band_starts, append=len(self.omega)))
+
+    def smooth(self, values: Array, weights: Array) -> Array:
+        """The weighted mean around each line, over a width that grows with its frequency."""
+        first = self._band_starts
+        reach = np.maximum(_FEWEST_NEIGHBOURS, _SMOOTHING * first)
+        near = np.abs(first[:, None] - first) <= reach[:, None]
+        sums = near @ np.column_stack([self.band_sums(values * weights), self.band_sums(weights)])
+        return self.spread(sums[:, 0] / sums[:, 1])
+
+
+def lines(x: Array) -> ComplexArray:
+    """Scaled so that white noise has its own variance in every line."""
+    return np.fft.rfft(x, norm="ortho")[..., 1:]
+
+
+def waveform(spectrum: ComplexArray, samples: int) -> Array:
+    return np.fft.irfft(np.append(0, spectrum), samples, norm="ortho")
+
+
+def squared(x: ComplexArray) -> Array:
+    return x.real**2 + x.imag**2
+
+
+def noise_variance(spectra: Spectra, residual: ComplexArray, gain: Array) -> Array:
+    """The residual's power, smoothed; `gain` is |G|², whose peaks the noise may share.
+
+    Distortion repeats with the excitation, and so sits on the very lines that carry the fit.
+    Their mean counts where it is the higher.
+    """
+    power, even = squared(residual), np.ones(len(residual))
+    power += 1e-14 * squared(spectra.y).mean()
+
+    def smoothed(shape: Array) -> Array:
+        return shape * spectra.smooth(power / shape, even)
+
+    def deviance(shape: Array) -> float:
+        variance = smoothed(shape)
+        return float(np.sum(np.log(variance) + power / variance))
+
+    shape = min((even, 1 + 30 * gain / gain.max()), key=deviance)
+    return np.maximum(smoothed(shape), shape * spectra.smooth(power / shape, spectra.power))

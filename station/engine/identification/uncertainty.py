@@ -1,0 +1,64 @@
+"""How wrong a fitted response may be: by noise, by its structure, and where nothing excited it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from station.engine.arrays import Array, ComplexArray
+from station.engine.identification.fitting import Fit
+from station.engine.identification.selection import misfit
+from station.engine.identification.spectra import Spectra, squared
+from station.engine.plant import DEVIATIONS
+
+SIGNIFICANT = 14
+"""Noise alone gives a window's misfit this score about once in a million."""
+_SILENT = 0.01
+"""A band is not excited if u has less than this share of its highest power density there."""
+
+
+def frequency_grid(poles: ComplexArray) -> Array:
+    """Logarithmic, with more points across every resonance that is too sharp for that."""
+    slowest = float((1 - np.abs(poles)).min(initial=1))
+    lowest = min(1e-4, slowest / 30)
+    low, high = np.geomspace(lowest, 3e-3, 60, endpoint=False), np.geomspace(3e-3, np.pi, 440)
+    across = np.sinh(np.linspace(-3.5, 3.5, 71))
+    sharp = poles[(poles.imag > 0) & (1 - np.abs(poles) < 0.2 * np.angle(poles))]
+    peaks = np.angle(sharp)[:, None] + (1 - np.abs(sharp))[:, None] * across
+    return np.unique(np.clip(np.concatenate([low, high, peaks.ravel()]), lowest, np.pi))
+
+
+def structure_deviation(rivals: Sequence[Fit], omega: Array) -> Array:
+    """The spread among the structures that were tried, each weighted by its posterior odds."""
+    lag, best = np.exp(-1j * omega), rivals[0]
+    response, variance = best.response(lag), np.zeros(len(omega))
+    for rival in rivals[1:]:
+        if (odds := np.exp((best.bic - rival.bic) / 2)) > 1e-4:
+            variance += odds * squared(rival.response(lag) - response)
+    return np.sqrt(variance)
+
+
+def misfit_deviation(fitted: Fit, omega: Array) -> Array:
+    """Covers whatever the residual still has in common with u."""
+    windows, error = misfit(fitted), np.zeros(len(omega))
+    for i in np.flatnonzero(windows.score > SIGNIFICANT):
+        inside = slice(*np.searchsorted(omega, [windows.low[i], windows.high[i] + 1e-9]))
+        error[inside] = np.maximum(error[inside], windows.size[i])
+    return 1.5 * error / DEVIATIONS  # an error's peak is higher than its mean
+
+
+def silence_deviation(spectra: Spectra, omega: Array, response: ComplexArray) -> Array:
+    """Above the excited band a model only extrapolates, and may be wholly wrong.
+
+    There it is trusted as far as the data of an octave could confirm it, and no farther.
+    """
+    low, high = (np.searchsorted(spectra.omega, omega * 2.0**side) for side in (-0.5, 0.5))
+    low, high = np.maximum(low - 4, 0), np.minimum(high + 4, len(spectra.omega))
+
+    def octave_sums(values: Array) -> Array:
+        tails = np.append(np.cumsum(values[::-1])[::-1], 0)
+        return np.asarray(tails[low] - tails[high] + 1e-14 * tails[low])
+
+    density = octave_sums(spectra.power) / (high - low)
+    silence = np.clip(np.log10(_SILENT * np.maximum.accumulate(density) / density), 0, 1)
+    empirical = octave_sums(spectra.power / spectra.variance) ** -0.5
+    return np.asarray(silence * np.minimum(empirical, np.abs(response) / 2))

@@ -1,0 +1,111 @@
+"""What the searches are asked: is a candidate safe at every operating point, and how fast is it.
+
+Candidates are rows of (kp, ki, kd, α), so that a whole population is judged in one call.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from station.engine.arrays import Array
+from station.engine.controller import Controller
+from station.engine.plant import Plant
+from station.engine.population import Controllers, is_stable, peaks, step_iae
+from station.engine.specification import Specification
+
+ALPHA_RANGE = 0.01, 0.98
+"""Of the derivative's pole in a PIDF."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    plants: tuple[Plant, ...]
+    specification: Specification
+
+    @cached_property
+    def sign(self) -> float:
+        """Of the plants' gain, and so of the controller's."""
+        return float(np.sign(self.plants[0].dc_gain))
+
+    @cached_property
+    def norm(self) -> float:
+        return max(plant.norm for plant in self.plants)
+
+    @cached_property
+    def memory(self) -> int:
+        return max(plant.memory for plant in self.plants)
+
+    @property
+    def gain_count(self) -> int:
+        return 2 if self.specification.controller == "pi" else 3
+
+    def controller(self, candidate: Array) -> Controller:
+        return Controller(self.specification.controller, *(candidate + 0.0).tolist())
+
+    def load(self, candidates: Array) -> Array:
+        """The highest ratio of a bound to its limit: safe up to 1, and infinite if unstable."""
+        controllers, wanted = _controllers(candidates), self.specification
+        load = np.zeros(len(candidates))
+        for plant in self.plants:
+            peak = peaks(controllers, plant.omega, plant.values, plant.radius)
+            load = np.maximum(load, peak.ms_bound / wanted.ms)
+            if wanted.effort is not None:
+                load = np.maximum(load, peak.effort_bound / wanted.effort)
+            load[~(peak.stable & is_stable(controllers, plant.model))] = np.inf
+        return load
+
+    def iae(self, candidates: Array) -> Array:
+        """After the objective's step, at the worst operating point."""
+        controllers, horizon = _controllers(candidates), 4096 + 20 * self.memory
+        disturbance = self.specification.objective == "disturbance"
+        each = [step_iae(controllers, plant.model, horizon, disturbance) for plant in self.plants]
+        # The integrator must supply the new duty, however long it takes: no horizon hides that.
+        duty = 1 if disturbance else 1 / min(abs(plant.dc_gain) for plant in self.plants)
+        return np.asarray(np.max([*each, duty / (np.abs(candidates[:, 1]) + 1e-300)], axis=0))
+
+    def signed(self, candidates: Array) -> Array:
+        """With each gain of the plant's sign: one of the other sign becomes all but zero."""
+        gains = self.sign * candidates[..., :3]
+        gains = np.where(gains < 0, -1e-3 * gains, gains)
+        return np.concatenate([self.sign * gains, candidates[..., 3:]], axis=-1)
+
+    def back_off(self, candidates: Array, digits: int = 5) -> Array:
+        """Each candidate with its gains scaled down until it is safe, or to zero if it never is."""
+        safe, step = np.zeros(len(candidates)), np.ones(len(candidates))
+        for shares in np.geomspace(1, 1e-7, 24).reshape(4, 6):
+            (left,) = np.nonzero(safe == 0)
+            safe[left] = self._highest_safe(candidates[left], np.tile(shares, (len(left), 1)))
+        step *= safe * (safe < 1)
+        for _ in range(digits if step.any() else 0):
+            step /= 8
+            shares = np.minimum(safe[:, None] + step[:, None] * np.arange(1, 8), 1)
+            safe = np.maximum(safe, self._highest_safe(candidates, shares))
+        return _scaled(candidates, safe[:, None])[:, 0]
+
+    def _highest_safe(self, candidates: Array, shares: Array) -> Array:
+        if not len(candidates):
+            return np.zeros(0)
+        load = self.load(_scaled(candidates, shares).reshape(-1, 4)).reshape(shares.shape)
+        return np.asarray(np.where(load <= 1 - 1e-9, shares, 0).max(axis=1))
+
+
+def as_candidates(rho: Array, alpha: float = 0.0) -> Array:
+    """From rows of (kp, ki) or (kp, ki, kd)."""
+    rho = np.atleast_2d(rho)
+    candidates = np.zeros((len(rho), 4))
+    candidates[:, : rho.shape[1]], candidates[:, 3] = rho, alpha
+    return candidates
+
+
+def _scaled(candidates: Array, shares: Array) -> Array:
+    """Indexed by candidate and share."""
+    scaled = candidates[:, None] * shares[:, :, None]
+    scaled[:, :, 3] = candidates[:, None, 3]
+    return scaled
+
+
+def _controllers(candidates: Array) -> Controllers:
+    return Controllers.pid(candidates[:, :3], candidates[:, 3])

@@ -1,0 +1,51 @@
+"""Reference models that a plant can follow, built from its delay, its zeros and its poles."""
+
+import numpy as np
+
+from station.engine.arrays import ComplexArray
+from station.engine.assessment import settling_samples
+from station.engine.plant import Plant
+from station.engine.transfer import TransferFunction
+
+
+def tracking_model(plant: Plant, pole: float) -> TransferFunction:
+    """Td: a first-order lag, behind what no controller can undo.
+
+    That is the delay, the unstable zeros as an all-pass, and the zeros that sampling leaves on the
+    negative axis.
+    """
+    zeros = plant.model.zeros
+    unstable, sampling = zeros[(zeros.real > 0) & (np.abs(zeros) > 1)], zeros[zeros.real < 0]
+    num = np.real(np.poly([*unstable, *sampling]))
+    den = np.real(np.poly([pole, *(1 / unstable)]))
+    td = TransferFunction(num, den).delayed(len(sampling) + plant.model.relative_degree - 1)
+    return td / td.dc_gain
+
+
+def disturbance_model(plant: Plant, pole: float, movable: int) -> TransferFunction:
+    """Qd = G·Sd: an integrator's pole, and up to `movable` of the plant's, placed at `pole`."""
+    model = plant.model
+    dominant = _dominant_poles(model)[:movable]
+    if abs(dominant.sum().imag) > 1e-9:
+        dominant = dominant[:-1]
+    slow = dominant[np.abs(dominant) > pole]
+    sd = TransferFunction(np.real(np.poly([1, *slow])), np.poly([pole] * (len(slow) + 1)))
+    return model * sd
+
+
+def pole_for_settling(plant: Plant, samples: float) -> float:
+    """The slowest pole with which Td settles in time, or else the fastest there is."""
+    fast, slow = 0.0, float(np.exp(-3.9 / samples))
+    for _ in range(20):
+        pole = (fast + slow) / 2
+        error = 1 - tracking_model(plant, pole).step(int(min(2 * samples, 1e5)) + 50)
+        in_time = samples > 5e4 or settling_samples(error) <= samples
+        fast, slow = (pole, slow) if in_time else (fast, pole)
+    return fast
+
+
+def _dominant_poles(model: TransferFunction) -> ComplexArray:
+    """By the height of the peak that each adds to the response."""
+    poles = model.poles[model.poles != 0]
+    residues = np.polyval(model.num, poles) / (np.polyval(np.polyder(model.den), poles) + 1e-300)
+    return poles[np.argsort(-np.abs(residues) / (1 - np.abs(poles)))]

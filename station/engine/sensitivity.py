@@ -1,0 +1,50 @@
+"""The sensitivity of a running loop, measured with no knowledge of its plant or its gains."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from station.engine.arrays import Array
+from station.engine.errors import DesignError
+from station.engine.identification.estimate import Estimate, estimate
+
+_SHARPEST = 0.03
+"""The half-width, relative to its frequency, of the sharpest peak that must not go unseen."""
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredSensitivity:
+    ms: float
+    deviation: float
+    """Of `ms`. It also grows with any other frequency at which noise could hide a higher peak."""
+    omega: Array
+    magnitude: Array
+    """|S| at `omega`."""
+
+
+def measure_sensitivity(excitation: ArrayLike, u: ArrayLike) -> MeasuredSensitivity:
+    """From one period of an excitation d added to the duty, and rows of the duty u = S·d + noise.
+
+    The highest of the noisy lines would read high, and a sharp peak may fall between two of them.
+    So S is fitted as a plant is, with its order chosen by the data, and checked against the lines.
+    """
+    duty = np.atleast_2d(np.asarray(u, float)).mean(axis=0)
+    if not np.ptp(duty) > 0:
+        raise DesignError(
+            "The duty did not move during the injection. Check that it is not at a limit.",
+            "no-response",
+        )
+    found = estimate(np.asarray(excitation, float), duty, least_delay=0)
+    magnitude = np.abs(found.model.response(found.omega))
+    ms = float(magnitude.max())
+    highest = max((magnitude + 3 * found.sigma).max(), (ms + _highest_unseen(found)) / 2)
+    return MeasuredSensitivity(ms, float(highest - ms) / 3, found.omega, magnitude)
+
+
+def _highest_unseen(found: Estimate) -> float:
+    """How high a sharp peak could stand without the lines under it showing it."""
+    omega = found.bands.omega
+    under = np.abs(omega[:, None] - omega) <= _SHARPEST * omega[:, None]
+    deviation = (under @ (1 / found.bands.variance)) ** -0.5
+    return float((np.abs(found.model.response(omega)) + 2 * deviation).max())

@@ -1,0 +1,43 @@
+"""What another limit on Ms would buy."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from station.engine.arrays import Array
+from station.engine.design import Design
+from station.engine.problem import Problem
+from station.engine.refinement import refine
+from station.engine.virtual import settling_time
+
+_LIMITS = 1.2, 1.4, 1.6, 1.8, 2.0, 2.4
+
+
+class Tradeoff(NamedTuple):
+    """The fastest loop under each limit, at its worst operating point."""
+
+    ms_limit: Array
+    iae: Array
+    """After the step that the design's objective names."""
+    settling_time: Array
+    """Seconds."""
+
+
+def tradeoff(design: Design) -> Tradeoff:
+    """Short searches, each from the last one's result. A limit that no gains meet is left out."""
+    c, own = design.controller, design.specification.ms
+    limits = sorted({own, *_LIMITS})
+    rows = {}
+    for side in limits[limits.index(own) :: -1], limits[limits.index(own) + 1 :]:
+        best = np.array([c.kp, c.ki, c.kd, c.alpha])
+        for limit in side:
+            problem = Problem(
+                design.plants, replace(design.specification, ms=limit, controller=c.type)
+            )
+            start = problem.back_off(best[None] * [[1, 1, 1, 1], [1.5, 1.5, 1.5, 1]], digits=2)
+            if not start[:, 1].all():
+                break
+            best = refine(problem, start, spread=0.3, generations=15)
+            rows[limit] = limit, problem.iae(best[None])[0], settling_time(problem, best)
+    return Tradeoff(*np.array(sorted(rows.values())).reshape(-1, 3).T)

@@ -1,0 +1,186 @@
+"""The published method's two steps: VRFT on the records, then a swarm under the constraint."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from station.engine.arrays import Array
+from station.engine.assessment import close_loop, settling_samples
+from station.engine.identification import hidden_delay
+from station.engine.impulse import impulse_response
+from station.engine.optimizers import Box, minimise, penalised, spawn
+from station.engine.plant import Plant
+from station.engine.problem import ALPHA_RANGE, Problem, as_candidates
+from station.engine.record import Record
+from station.engine.reference import disturbance_model, pole_for_settling, tracking_model
+from station.engine.toeplitz import ToeplitzEstimator
+from station.engine.transfer import TransferFunction, lfilter, pid_basis
+from station.engine.vrft import Quadratic, flexible_vrft, vdft, vrft, whitening_filter
+
+_STEP_SPECTRUM = TransferFunction([1, 0], [1, -1])
+_SPEEDS = 9
+_PIDF_ALPHAS = ALPHA_RANGE[0], 0.3, 0.6, 0.85
+
+
+class Signals(NamedTuple):
+    """A record as the controller would see it: deviations, with all of the loop's delay."""
+
+    u: Array
+    y: Array
+    instrument: Array
+    """The model's response to the excitation, which holds none of y's noise."""
+
+    @classmethod
+    def of(cls, record: Record, plant: Plant) -> Signals:
+        u, y = record.u - record.u.mean(), record.y - record.y.mean()
+        excited = u
+        if record.r is not None:
+            r = record.r - record.r.mean()
+            excited = lfilter(impulse_response(r, u, min(100, len(u) // 4)).taps, [1], r)
+        return cls(u, hidden_delay(record.delay).filter(y), plant.model.filter(excited))
+
+    def whitened(self) -> Signals:
+        return Signals(*lfilter(whitening_filter(self.u), [1], self))
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A wanted response, and the cost J of missing it."""
+
+    model: TransferFunction
+    """Td or Qd, at the first operating point."""
+    alpha: float
+    cost: Quadratic
+
+    @property
+    def gains(self) -> Array:
+        """Those of plain VRFT."""
+        return np.asarray(as_candidates(self.cost.minimiser, self.alpha)[0])
+
+
+def targets(problem: Problem, data: Sequence[Signals]) -> list[Target]:
+    """For the user's reference model, or else for a range of speeds; each at every α tried."""
+    wanted, white = problem.specification, [signals.whitened() for signals in data]
+    alphas = _PIDF_ALPHAS if wanted.controller == "pidf" else (0.0,)
+    if wanted.reference_model is not None:
+        td = TransferFunction(*wanted.reference_model)
+        return [_named_target(problem, white, td / td.dc_gain, alpha) for alpha in alphas]
+    poles = np.exp(-1 / np.geomspace(0.7, 20 + problem.memory, _SPEEDS)).tolist()
+    if wanted.settling_time is not None:
+        samples = wanted.settling_time / problem.plants[0].sample_time
+        asked = min(pole_for_settling(plant, samples) for plant in problem.plants)
+        poles = [asked, *asked ** np.array([1.15, 1.4, 2]), *(p for p in poles if p > asked)]
+    return [_built_target(problem, white, pole, alpha) for pole in poles for alpha in alphas]
+
+
+def shortfalls(problem: Problem, options: Sequence[Target], candidates: Array) -> Array:
+    """How far each option's safe candidate is from what the user asked for."""
+    wanted = problem.specification
+    if wanted.reference_model is not None:
+        rho = candidates[:, : problem.gain_count]
+        return np.array([option.cost(row) for option, row in zip(options, rho, strict=True)])
+    if wanted.settling_time is None:
+        return problem.iae(candidates)
+    ratios = np.array([settling_time(problem, row) for row in candidates]) / wanted.settling_time
+    return np.asarray(np.abs(np.log(ratios)) + 0.2 * (ratios > 1))
+
+
+def settling_time(problem: Problem, candidate: Array) -> float:
+    """Seconds until the objective's error stays within 2% of its step, or of its peak."""
+    slowest = 1.0
+    for plant in problem.plants:
+        loop = close_loop(plant, problem.controller(candidate))
+        samples = int(min(4 * plant.memory + 20 / abs(candidate[1] * plant.dc_gain), 2**18))
+        if problem.specification.objective == "tracking":
+            error = loop.sensitivity.step(samples)
+        else:
+            error = loop.disturbance.step(samples)
+            error /= np.abs(error).max()
+        slowest = max(slowest, min(settling_samples(error), samples))
+    return slowest * problem.plants[0].sample_time
+
+
+class PublishedMs:
+    """The paper's estimate of Ms, from ζ → u, at the worst operating point."""
+
+    def __init__(self, problem: Problem, data: Sequence[Signals], near: Array) -> None:
+        self._count = problem.gain_count
+        basis = pid_basis(problem.specification.controller, near[3])
+        length = min(100, min(len(signals.u) for signals in data) // 4)
+        self._estimators = [
+            ToeplitzEstimator(u, y, basis, near[: self._count], length) for u, y, _ in data
+        ]
+
+    def __call__(self, candidates: Array) -> Array:
+        rho = candidates[:, : self._count]
+        return np.asarray(np.max([estimator(rho) for estimator in self._estimators], axis=0))
+
+
+def constrain(
+    problem: Problem, target: Target, safe: Array, published: PublishedMs | None
+) -> tuple[Array, Array]:
+    """The safe candidate with the least J, from a `safe` one; and the swarm's convergence."""
+    wanted, centre = problem.specification, safe[: problem.gain_count]
+    # In these coordinates J is a sphere, and a step of 1 is as large as the safe gains are.
+    scale = np.diag(target.cost.curvature) ** -0.5
+    eigenvalues, axes = np.linalg.eigh(target.cost.curvature * scale * scale[:, None])
+    axes = (scale[:, None] * axes / np.sqrt(np.maximum(eigenvalues, 1e-6))).T
+    axes *= np.linalg.norm(np.linalg.solve(axes.T, centre))
+    unit = float(target.cost(centre)) + 1e-300
+
+    def candidates(positions: Array) -> Array:
+        return problem.signed(as_candidates(centre + positions @ axes, target.alpha))
+
+    def cost(positions: Array) -> Array:
+        return target.cost(candidates(positions)[:, : len(centre)]) / unit
+
+    def ms(positions: Array) -> Array:
+        bound = wanted.ms * problem.load(candidates(positions))
+        if published is not None and (stable := np.isfinite(bound)).any():
+            reading = published(candidates(positions[stable]))
+            bound[stable] = np.where(reading >= 1, reading, bound[stable])  # no loop has Ms < 1
+        return bound
+
+    rng, box = np.random.default_rng(wanted.seed), Box(-10.0, 10.0)
+    start = spawn(np.zeros(len(centre)), 0.5, box, rng)
+    start[0] = 0
+    optimum = minimise(wanted.optimizer, penalised(cost, ms, wanted.ms), start, box, seed=rng)
+    found = problem.back_off(candidates(optimum.position))[0]
+    best = min(found, safe, key=lambda row: target.cost(row[: len(centre)]) if row[1] else np.inf)
+    return best, optimum.history * unit
+
+
+def _named_target(
+    problem: Problem, data: Sequence[Signals], td: TransferFunction, alpha: float
+) -> Target:
+    basis = pid_basis(problem.specification.controller, alpha)
+    if problem.specification.flexible:
+        fits = [flexible_vrft(u, y, td, basis, instrument=x, whiten=False) for u, y, x in data]
+    else:
+        fits = [(td, vrft(u, y, td, basis, instrument=x, whiten=False)) for u, y, x in data]
+    return Target(fits[0][0], alpha, _total([cost for _, cost in fits]))
+
+
+def _built_target(problem: Problem, data: Sequence[Signals], pole: float, alpha: float) -> Target:
+    basis = pid_basis(problem.specification.controller, alpha)
+    if problem.specification.objective == "tracking":
+        method, models = vrft, [tracking_model(plant, pole) for plant in problem.plants]
+    else:
+        method, models = vdft, [disturbance_model(g, pole, len(basis) - 1) for g in problem.plants]
+    weight = _STEP_SPECTRUM if method is vrft else None
+    costs = [
+        method(u, y, model, basis, instrument=x, whiten=False, weight=weight)
+        for (u, y, x), model in zip(data, models, strict=True)
+    ]
+    return Target(models[0], alpha, _total(costs))
+
+
+def _total(costs: Sequence[Quadratic]) -> Quadratic:
+    """Each point counts alike, whatever its amplitude: a controller of zero costs it 1."""
+    return reduce(operator.add, (j * (1 / float(j(np.zeros(len(j.minimiser))))) for j in costs))
