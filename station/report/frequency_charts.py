@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from station import readable
 from station.engine.arrays import Array, ComplexArray
@@ -119,7 +120,7 @@ def sensitivity_chart(result: Result) -> Chart:
         curve = measured.frequency[shown], decibels(measured.magnitude[shown])
         if len(points) > 1:
             own = {"legendgroup": point.name, "showlegend": False}
-            traces.append(dots(f"{point.name}, measured", *curve, point.colour, 4, **own))
+            traces.append(dots(f"{point.name}, measured", *curve, point.colour, 4) | own)
         else:
             traces.append(dots("measured", *curve, draw.ORANGE, 4.5))
     limit = result.robustness.ms_limit
@@ -199,10 +200,10 @@ def _mark(label: str, hertz: float, span: list[float], position: str) -> Props:
     """A vertical bar, labelled at its end."""
     text = {"mode": "lines+markers+text", "text": ["", label], "textposition": position}
     quiet = {"showlegend": False, "hoverinfo": "skip", "marker": {"size": 5}}
-    return line(label, [hertz, hertz], span, "#1c2430", **text, **quiet)
+    return line(label, [hertz, hertz], span, "#1c2430") | text | quiet
 
 
-def _spread_over_decades(hertz: Array, count: int = 140) -> Array:
+def _spread_over_decades(hertz: Array, count: int = 140) -> NDArray[np.bool_]:
     """A mask that keeps the first frequency in each of `count` equal ratios."""
     position = np.log(np.maximum(hertz, 1e-9))
     step = np.ptp(position) / count if len(hertz) > count else 1e-9

@@ -88,7 +88,7 @@ def _plotly_js() -> bytes:
 def _plottable(value: Any) -> Any:
     """JSON values, with long arrays packed, and with no markup for plotly.js to act on."""
     if isinstance(value, np.ndarray | np.generic):
-        if value.dtype.kind == "f" and value.ndim == 1 and len(value) >= _SHORTEST_PACKED:
+        if value.dtype.kind == "f" and value.ndim == 1 and value.size >= _SHORTEST_PACKED:
             packed = np.where(np.abs(value) < 1e38, value, np.nan).astype("<f4").tobytes()
             return {"dtype": "f4", "bdata": base64.b64encode(packed).decode()}
         value = value.tolist()

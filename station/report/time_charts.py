@@ -29,7 +29,7 @@ _STYLES = {
 def record_chart(record: Record, whole: bool) -> Chart:
     """A long record opens at its start, where single periods show, unless it is wanted `whole`."""
     period = record.sample_time * 1e6
-    time = np.arange(len(record.u)) * period
+    time = np.arange(len(record.u), dtype=np.float64) * period
     held = {"color": draw.GREY, "width": 1, "shape": "hv"}
     traces = [
         line("output", *envelope(time, record.y, _MOST_CAPTURED), draw.BLUE),
