@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import max_len_seq
 
+from firmware_iface.sequence import prbs
 from station.engine.arrays import Array
 from station.engine.specification import Specification
 from station.engine.transfer import TransferFunction
@@ -21,7 +21,7 @@ class Example:
 
     def experiment(self, rng: np.random.Generator, snr: float = 20.0) -> tuple[Array, Array]:
         """u and y for a PRBS on the reference, with white noise `snr` dB below the output."""
-        reference = 2.0 * max_len_seq(11, length=SAMPLES)[0] - 1
+        reference = prbs(11)[:SAMPLES]
         sensitivity = 1 / (1 + self.kp * self.plant)
         clean = (1 - sensitivity).filter(reference)
         y = clean + sensitivity.filter(rng.normal(0, clean.std() * 10 ** (-snr / 20), SAMPLES))
