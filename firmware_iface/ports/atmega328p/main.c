@@ -17,7 +17,7 @@
 #define CONTROL_CYCLES (8 * PWM_STEPS)
 #define CONTROL_MICROSECONDS ((uint16_t)(CONTROL_CYCLES / (F_CPU / 1000000)))
 #define VOLTS_PER_COUNT (REFERENCE_VOLTS * DIVIDER_RATIO / ADC_CODES)
-#define SAMPLE_COUNT 128u
+#define SAMPLE_COUNT 96u
 #define INBOX_SIZE 64u /* a power of two */
 
 static station_t station;
@@ -99,14 +99,15 @@ ISR(TIMER0_COMPA_vect) {
 ISR(ADC_vect) {
     next_compare = station_step(&station, ADC, bit_is_set(PIND, FAULT_BIT) ? 0 : STATION_FAULT);
     if (!station_switching(&station)) set_pwm(0);
-    PORTB = station_sync(&station) ? PORTB | _BV(SYNC_BIT) : PORTB & ~_BV(SYNC_BIT);
+    PORTD = station_sync(&station) ? PORTD | _BV(SYNC_BIT) : PORTD & ~_BV(SYNC_BIT);
 }
 
 /* An overrun loses bytes; the frame's CRC then fails, and the host sends it again. */
 ISR(USART_RX_vect) { inbox[inbox_head++ % INBOX_SIZE] = UDR0; }
 
 static void start_peripherals(void) {
-    DDRB = _BV(GATE_BIT) | _BV(SYNC_BIT);
+    DDRB = _BV(GATE_BIT);
+    DDRD = _BV(SYNC_BIT);
     PORTD = _BV(FAULT_BIT); /* pull-up */
 
     UBRR0 = UBRR_VALUE;
