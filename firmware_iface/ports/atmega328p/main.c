@@ -1,5 +1,5 @@
-/* A port of the library to the ATmega328P at 16 MHz: fixed point, 31.25 kHz PWM and a 3.9 kHz
- * loop. It suits a converter that resonates below about 150 Hz. */
+/* A port of the library to the ATmega328P at 16 MHz: fixed point, 31.25 kHz PWM and a 1.95 kHz
+ * loop. It suits a converter that resonates below about 100 Hz. */
 #define BAUD 115200UL
 #define BAUD_TOL 3 /* percent: 16 MHz gives 117,647 baud, as on every Uno */
 
@@ -14,7 +14,7 @@
 #include "station.h"
 
 #define PWM_STEPS 512u
-#define CONTROL_CYCLES (8 * PWM_STEPS)
+#define CONTROL_CYCLES (16 * PWM_STEPS) /* a step takes up to 3,700 */
 #define CONTROL_MICROSECONDS ((uint16_t)(CONTROL_CYCLES / (F_CPU / 1000000)))
 #define VOLTS_PER_COUNT (REFERENCE_VOLTS * DIVIDER_RATIO / ADC_CODES)
 #define SAMPLE_COUNT 96u
@@ -67,7 +67,7 @@ static const station_config config = {
                .duty_max = (uint16_t)(0.9f * PWM_STEPS),
                .voltage = (uint16_t)(36.0f / VOLTS_PER_COUNT),
                .current = STATION_NO_CURRENT_LIMIT},
-    .soft_start_steps = 4096,
+    .soft_start_steps = 2048,
     .start_at_power_up = true,
     .samples = samples,
     .sample_count = SAMPLE_COUNT,

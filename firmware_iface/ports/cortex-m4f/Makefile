@@ -19,7 +19,7 @@ $(BUILD)/firmware.elf: $(SOURCES) $(LIBRARY_OBJECTS) memory.ld $(HEADERS)
 	$(CC) $(CFLAGS) -nostartfiles --specs=nano.specs -T memory.ld -o $@ $(SOURCES) $(LIBRARY_OBJECTS)
 
 run: $(BUILD)/firmware.elf
-	qemu-system-arm -M mps2-an386 -nic none -icount shift=4,sleep=off -display none $(QEMU_FLAGS) -kernel $< \
+	qemu-system-arm -M mps2-an386 -nic none -display none $(QEMU_FLAGS) -kernel $< \
 		-serial tcp:127.0.0.1:$(PORT),server=on,wait=off,nodelay=on
 
 size: $(BUILD)/firmware.elf

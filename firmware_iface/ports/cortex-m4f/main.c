@@ -59,7 +59,7 @@ static const station_config config = {
     .write_slot = write_slot,
 };
 
-/* On a real board, the ADC's end-of-conversion interrupt. Here SysTick calls it. */
+/* The ADC's end-of-conversion interrupt. */
 void control_interrupt(void) {
     const adc_samples adc = power_stage_sample();
     power_stage_set_pwm(station_step(&station, adc.voltage, adc.current));
@@ -72,12 +72,11 @@ int main(void) {
 
     UART->baud_divider = CLOCK_HZ / BAUD_RATE;
     UART->control = UART_TX_ENABLE | UART_RX_ENABLE;
-    SYSTICK->reload = CLOCK_HZ / SWITCHING_HZ - 1;
-    SYSTICK->control = SYSTICK_ENABLE | SYSTICK_INTERRUPT | SYSTICK_CORE_CLOCK;
+    INTERRUPT_ENABLE = 1u << ADC_INTERRUPT;
 
     for (;;) {
         while (UART->state & UART_RX_FULL) station_receive(&station, (uint8_t)UART->data);
         station_poll(&station, 10 * HUNDREDTHS_OF_A_SECOND);
-        __asm volatile("wfi"); /* the control interrupt comes faster than bytes do */
+        power_stage_await_period(); /* periods come faster than bytes do */
     }
 }

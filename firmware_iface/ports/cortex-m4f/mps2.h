@@ -14,13 +14,11 @@ typedef struct {
 enum { UART_TX_FULL = 1, UART_RX_FULL = 2 };     /* state */
 enum { UART_TX_ENABLE = 1, UART_RX_ENABLE = 2 }; /* control */
 
-typedef struct {
-    volatile uint32_t control, reload, value;
-} systick_registers;
+#define INTERRUPT_ENABLE (*(volatile uint32_t *)0xE000E100u)
+#define INTERRUPT_PEND (*(volatile uint32_t *)0xE000E200u)
+#define ADC_INTERRUPT 0 /* a line that nothing else here raises */
 
-#define SYSTICK ((systick_registers *)0xE000E010u)
-enum { SYSTICK_ENABLE = 1, SYSTICK_INTERRUPT = 2, SYSTICK_CORE_CLOCK = 4 };
-
+#define GPIO_OUTPUT (*(volatile uint32_t *)0x40010004u)
 #define HUNDREDTHS_OF_A_SECOND (*(volatile uint32_t *)0x40028014u)
 #define COPROCESSOR_ACCESS (*(volatile uint32_t *)0xE000ED88u)
 enum { FPU_FULL_ACCESS = 0xF << 20 };

@@ -2,8 +2,7 @@
 #include "power_stage.h"
 
 #include "boost_model.h"
-
-#define GPIO_OUTPUT (*(volatile uint32_t *)0x40010004u)
+#include "mps2.h"
 
 static boost_model boost = {
     .input_volts = 12.0f,
@@ -20,6 +19,10 @@ static uint16_t convert(float counts) {
 }
 
 void power_stage_init(void) { boost_model_rest(&boost); }
+
+/* QEMU's timers cannot keep up with the switching, so the model's time passes whenever the main
+ * loop would sleep. */
+void power_stage_await_period(void) { INTERRUPT_PEND = 1u << ADC_INTERRUPT; }
 
 adc_samples power_stage_sample(void) {
     const adc_samples now = {convert(boost.volts / VOLTS_PER_COUNT),

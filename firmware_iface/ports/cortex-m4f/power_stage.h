@@ -17,6 +17,9 @@ typedef struct {
 
 void power_stage_init(void);
 
+/* Returns after the next control interrupt: on a real board, one WFI instruction. */
+void power_stage_await_period(void);
+
 /* The samples taken at the start of this period. Call once a period. */
 adc_samples power_stage_sample(void);
 

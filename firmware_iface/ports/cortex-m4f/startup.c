@@ -23,5 +23,5 @@ void reset_handler(void) {
 
 __attribute__((section(".vectors"), used)) static const struct {
     void *stack;
-    void (*reset)(void), (*nmi)(void), (*hard_fault)(void), (*unused[11])(void), (*systick)(void);
+    void (*reset)(void), (*nmi)(void), (*hard_fault)(void), (*unused[12])(void), (*adc)(void);
 } vectors = {stack_top, reset_handler, halt, halt, {0}, control_interrupt};
