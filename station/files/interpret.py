@@ -162,7 +162,7 @@ def _setting(sheet: Sheet, names: str) -> list[str]:
 
 
 def _number(sheet: Sheet, names: str) -> float | None:
-    """A setting in base units. Its own unit may follow it, stand in the next cell, or in its name."""
+    """A setting in base units. Its unit may follow it, or be in the next cell or in its name."""
     for name in names.split():
         for key in (key for key in sheet.settings if key.startswith(name)):
             value, following, *_ = [*_setting(sheet, key), "", ""]

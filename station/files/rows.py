@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from array import array
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class RowReader:
     def __init__(self, layout: Layout, heading: list[str]) -> None:
         self._layout = layout
         self._heading = {" ".join(line.split()) for line in heading}
-        self._blocks: list[Array] = []
+        self._columns = [array("d") for _ in layout.columns]  # these grow without a copy
         self._lines_read = len(heading)
         self._break: tuple[int, str] | None = None
         """The number and text of the first line that was no whole row, after one that was."""
@@ -33,19 +34,16 @@ class RowReader:
             block = self._read_regular([line for line in lines if not self._is_filler(line)])
         if block is None:
             block = self._read_carefully(lines)
-        if len(block):
-            self._blocks.append(block)
+        for column, values in zip(self._columns, block.T, strict=True):
+            column.frombytes(values.tobytes())
         self._lines_read += len(lines)
 
     def columns(self) -> list[Array]:
-        if sum(map(len, self._blocks)) < 2:
+        if len(self._columns[0]) < 2:
             raise InputError(
                 "it has fewer than two whole rows of numbers. Export it again.", "no-data"
             )
-        return [
-            np.concatenate([block[:, i] for block in self._blocks])
-            for i in range(len(self._layout.columns))
-        ]
+        return [np.frombuffer(column) for column in self._columns]
 
     def _read_regular(self, lines: list[str]) -> Array | None:
         layout = self._layout
@@ -88,9 +86,9 @@ class RowReader:
                     number_in(cell) is not None
                     for cell in split_cells(line, self._layout.separator)
                 )
-                if (rows or self._blocks) and not self._break:
+                if (rows or self._columns[0]) and not self._break:
                     self._break = number, line
-        return np.array(rows, dtype=float)
+        return np.array(rows, dtype=float).reshape(-1, len(self._columns))
 
     def _values_in(self, line: str) -> list[float] | None:
         layout = self._layout

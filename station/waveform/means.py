@@ -5,6 +5,8 @@ from numpy.typing import ArrayLike
 
 from station.engine.arrays import Array
 
+_BATCH = 100_000
+
 
 def centred_means(volts: ArrayLike, centres: ArrayLike, width: float) -> Array:
     """The mean over `width` samples around each centre, with straight lines between samples.
@@ -29,9 +31,19 @@ def resample(time: Array, volts: Array, count: int) -> Array:
 
     Means, unlike interpolated points, keep the instant of an edge that is shorter than a slice.
     """
-    steps = np.diff(time)
-    areas = np.concatenate([[0.0], np.cumsum(steps * (volts[1:] + volts[:-1]) / 2)])
-    bounds, width = np.linspace(time[0], time[-1], count + 1, retstep=True)
-    index = np.minimum(np.searchsorted(time, bounds, side="right") - 1, len(time) - 2)
-    partial = (bounds - time[index]) * (volts[index] + np.interp(bounds, time, volts)) / 2
-    return np.asarray(np.diff(areas[index] + partial) / width)
+    width = (time[-1] - time[0]) / count
+    means = np.empty(count)
+    for first in range(0, count, _BATCH):
+        bounds = time[0] + width * np.arange(first, min(first + _BATCH, count) + 1)
+        begin, end = np.searchsorted(time, bounds[[0, -1]], side="right")
+        rows = slice(begin - 1, end + 1)
+        means[first : first + _BATCH] = np.diff(_areas(time[rows], volts[rows], bounds)) / width
+    return means
+
+
+def _areas(time: Array, volts: Array, bounds: Array) -> Array:
+    """The integral from the first sample up to each bound."""
+    whole = np.concatenate([[0.0], np.cumsum(np.diff(time) * (volts[1:] + volts[:-1]) / 2)])
+    row = np.searchsorted(time, bounds, side="right") - 1
+    rest = (bounds - time[row]) * (volts[row] + np.interp(bounds, time, volts)) / 2
+    return np.asarray(whole[row] + rest)

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+from station.engine.errors import DesignError
+from station.waveform import decode_gate
+from station.waveform.duty import expected_duty
+from tests.gates import prbs_duty, sampled_gate
+
+
+def apparent_gain(decoded, true):
+    """What a least-squares fit makes of a plant whose gain is 1."""
+    return np.polyfit(decoded, true, 1)[0]
+
+
+@pytest.mark.parametrize(("alignment", "period"), [("trailing", 31.237), ("centre", 43.913)])
+@pytest.mark.parametrize("hold", [1, 3])
+def test_two_levels_are_recovered_from_a_coarse_gate(alignment, period, hold):
+    duty = prbs_duty(2000, hold=hold)
+    pwm = decode_gate(sampled_gate(duty, period, alignment, noise=0.1)[0])
+    assert apparent_gain(pwm.duty, duty) < 0.9
+    assert apparent_gain(expected_duty(pwm), duty) == pytest.approx(1, abs=0.02)
+    assert np.std(expected_duty(pwm) - duty) < 0.1 * np.std(duty)
+
+
+def test_a_duty_of_many_levels_is_left_without_bias():
+    duty = 0.4 + 0.02 * np.random.default_rng(0).standard_normal(3000)
+    pwm = decode_gate(sampled_gate(duty, 47.313)[0])
+    assert apparent_gain(pwm.duty, duty) < 0.93
+    assert apparent_gain(expected_duty(pwm), duty) == pytest.approx(1, abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("amplitude", "period", "kind"), [(0, 40.313, "no-excitation"), (0.01, 23.713, "coarse-gate")]
+)
+def test_refuses_a_duty_that_it_cannot_see_vary(amplitude, period, kind):
+    pwm = decode_gate(sampled_gate(prbs_duty(2000, amplitude), period, noise=0.1)[0])
+    with pytest.raises(DesignError) as refusal:
+        expected_duty(pwm)
+    assert refusal.value.kind == kind
