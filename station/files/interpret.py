@@ -11,7 +11,7 @@ from station.files.timebase import time_base_of
 from station.files.units import Unit, quantity_in, unit_of
 
 _TIME = re.compile(r"t|time|timestamp|zeit|temps|tid|tijd|tiempo|tempo|czas|seconds?|xaxis")
-_INDEX = re.compile(r"index|sequence|samples?|sample(no|number|index)|points?|no|n|k|i|x|")
+_INDEX = re.compile(r"index|sequence|samples?|sample(no|number|index)|points?|no|nr|n|k|i|x|")
 _SIGNAL = re.compile(r"[ury]|duty.*|v?out|output|input|gate|(ch|c|channel)(\d+|[a-h])|\d+")
 _NAMELESS = re.compile(r"(volts?|voltage|values?|amplitude|data)?")
 
@@ -23,7 +23,6 @@ _START = "xorg xorigin xstart t0 tstart starttime start"
 _LENGTH = "recordlength samples points size segmentsize numberofdatapoints"
 _NAMES = "source channeldata channel"
 _UNITS = "verticalunits verticalunit yunit yunits unit units"
-_VOLTS_A_DIVISION = "voltbase"
 
 
 def interpret(sheet: Sheet) -> Table:
@@ -144,9 +143,9 @@ def _names(columns: list[Column], sheet: Sheet) -> list[str]:
 
 
 def _is_in_millivolts(column: Column, sheet: Sheet) -> bool:
-    """No screen is 50 divisions high."""
-    division = _number(sheet, _VOLTS_A_DIVISION)
-    return bool(division and np.abs(column.values).max() > 50 * division)
+    """No screen is 50 divisions high. Hantek gives a division in µV, under various labels."""
+    microvolts = re.match(r"\d+", "".join(_setting(sheet, "voltbase")))
+    return bool(microvolts and np.abs(column.values).max() > 50e-6 * float(microvolts[0]))
 
 
 def _for_each(columns: list[Column], values: list[str]) -> list[str]:

@@ -1,17 +1,14 @@
 """Catches an input that is not what it was taken for: a gate, a percentage, an inverted gate."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from station.engine.arrays import Array
 from station.engine.errors import InputError
+from station.engine.identification import identify
 from station.engine.record import Record
 from station.files.table import Channel, plain
 from station.waveform import Pwm, decode_gate
 from station.waveform.edges import two_levels
-
-_ARX_ORDER = 12
-_ARX_ROWS = 20_000
 
 
 def as_gate(volts: Array) -> Pwm | None:
@@ -61,30 +58,13 @@ def as_duty(u: Channel, warnings: list[str]) -> Array:
     return u.values
 
 
-def check_polarity(record: Record, inverted: bool, warnings: list[str]) -> None:
+def check_polarity(record: Record, inverted: bool) -> None:
     """More duty gives a larger output. A gate read upside down gives gains of the wrong sign."""
-    if len(record.u) < 10 * _ARX_ORDER or not np.ptp(record.y):
-        return  # the design refuses these for a plainer reason
-    rests_near_zero = abs(record.y.mean()) < 3 * record.y.std()  # as with AC coupling
-    is_inverting = record.y.mean() < 0 and not rests_near_zero
-    evidence = _evidence_of_positive_gain(record.u, -record.y if is_inverting else record.y)
-    if evidence < -2.5:
+    is_inverting = record.y.mean() < -3 * record.y.std()  # not merely AC-coupled
+    if (identify(record).dc_gain < 0) != is_inverting:
         raise InputError(
             "the output shrinks as the gate's duty grows, so the gate's polarity is wrong, and "
             "the gains would have the wrong sign. If the switch is on while this signal is "
             + ("high, give --u-kind gate." if inverted else "low, give --u-kind inverted-gate."),
             "gate-polarity",
         )
-    if evidence < 2.5:
-        warnings.append("The data does not confirm the gate's polarity. Check the gains' sign.")
-
-
-def _evidence_of_positive_gain(u: Array, y: Array) -> float:
-    """The t statistic of the sum of an ARX model's input coefficients: the DC gain's sign."""
-    u, y = (sliding_window_view(x[:_ARX_ROWS] - x.mean(), _ARX_ORDER + 1) for x in (u, y))
-    level = u[:, :1]  # with the other inputs taken against it, its coefficient is the sum
-    others = np.hstack([u[:, 1:] - level, y[:, :-1], np.vander(np.linspace(-1, 1, len(u)), 2)])
-    both = np.hstack([level, y[:, -1:]])
-    cause, effect = (both - others @ np.linalg.lstsq(others, both)[0]).T
-    correlation = cause @ effect / (np.linalg.norm(cause) * np.linalg.norm(effect) + 1e-300)
-    return float(correlation * np.sqrt(len(cause)))

@@ -80,8 +80,9 @@ def _from_gate(
             f"gains, may be off by {min(doubt, 1):.0%}. Sample faster, or at an unrelated rate."
         )
     record = _record_at(waves, duty, starts, pwm.period, every * switching_period)
-    check_polarity(record, inverted, warnings)
-    return replace(record, delay=1.0)
+    record = replace(record, delay=1.0)
+    check_polarity(record, inverted)
+    return record
 
 
 def _from_duty(waves: _Waveforms, sample_time: float | None, warnings: list[str]) -> Record:

@@ -8,6 +8,7 @@ import numpy as np
 
 from station.engine.errors import InputError
 from station.files.table import Channel, Table, plain
+from station.files.units import split_title
 
 _USUAL_NAMES = {
     "u": ["u", "duty", "dutycycle", "gate", "vgate", "pwm"],
@@ -57,8 +58,8 @@ def _asked_for(table: Table, role: str, name: str, warnings: list[str]) -> Chann
 
 
 def _channel_number(name: str) -> str:
-    """ "1" for CH1, C1 and "Channel 1 (V)"; any other name without its unit."""
-    name = plain(re.sub(r"\s*[(\[]m?V[)\]]$", "", name))
+    """The 1 in CH1, C1 and "Channel 1 (V)"; any other name without its unit."""
+    name = plain(split_title(name)[0])
     match = _NUMBERED.fullmatch(name)
     return match[1] if match else name
 

@@ -27,7 +27,7 @@ _ROUNDS = 150
 def expected_duty(pwm: Pwm) -> Array:
     """Raises DesignError if the duty does not vary, or is sampled too coarsely to be known."""
     variance, noise = float(np.var(pwm.duty)), pwm.noise**2
-    too_few_to_tell = len(pwm.duty) < 32 and np.ptp(pwm.duty) * pwm.period < 1.5
+    too_few_to_tell = len(pwm.duty) < 32 and np.ptp(pwm.duty) < max(1.5 / pwm.period, 0.01)
     if variance <= 1.15 * noise + 1e-10 or too_few_to_tell:
         raise DesignError(
             f"there is no excitation: the gate's duty stays at {pwm.duty.mean():.3f} for all "

@@ -86,8 +86,8 @@ def decode_gate(
 
 def _cleaned(edges: Edges, period_hint: float | None) -> Edges:
     cycles = np.sort(edges.instants[2:] - edges.instants[:-2])
-    period = period_hint or float(cycles[np.searchsorted(np.cumsum(cycles), cycles.sum() / 4)])
-    if cycles[0] < period / 2 and np.median(np.diff(edges.instants)) < period:
+    period = period_hint or float(cycles[np.searchsorted(np.cumsum(cycles), cycles.sum() / 2)])
+    if cycles[0] < (1 - _OFF_BEAT) * period:
         edges = edges.without_glitches(_GLITCH * period)
     if len(edges.pulses()[0]) < 2:
         raise not_pwm("it has fewer than two pulses")

@@ -192,7 +192,8 @@ def test_exports_of_real_instruments(outside_data):
     for entry in manifest:
         table, reading = read_table(folder / entry["name"]), entry["reading"]
         assert table.samples == reading["n_samples"], entry["name"]
-        assert table.time.step == pytest.approx(reading["sample_interval_s"], rel=1e-6, abs=0)
+        step = reading["sample_interval_s"]
+        assert table.time.step == (step and pytest.approx(step, rel=1e-6, abs=0))
         assert table.time.start == pytest.approx(reading["t_first_s"], rel=1e-6, abs=0)
         for channel, expected in zip(table.channels, reading["channels"], strict=True):
             assert channel.name == expected["name"] or "stand-in" in entry["notes"]

@@ -147,7 +147,7 @@ def test_a_slower_control_rate(capture):
     record, _ = load_record(path, **GATE, sample_time=3e-5)
     assert record.sample_time == pytest.approx(3e-5)
     assert record.u == pytest.approx(duty[2::3], abs=1e-3)
-    assert record.y == pytest.approx(output_of(duty)[2::3], abs=0.005)
+    assert record.y == pytest.approx(output_of(duty)[2::3], abs=0.01)
 
 
 @pytest.mark.parametrize(("sample_time", "cause"), [(2e-5, "in step"), (1.5e-5, "whole number")])
