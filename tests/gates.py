@@ -37,4 +37,5 @@ def sampled_output(duty, starts, samples):
     """`output_of`, between the starts too, under a ripple of 0.2 V."""
     periods = np.interp(np.arange(samples), starts, np.arange(len(starts)))
     ripple = 0.1 * np.sin(2 * np.pi * periods + 1)
-    return np.interp(periods, np.arange(len(starts)), output_of(duty)) + ripple
+    noise = 1e-3 * np.random.default_rng(2).standard_normal(samples)
+    return np.interp(periods, np.arange(len(starts)), output_of(duty)) + ripple + noise

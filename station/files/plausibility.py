@@ -25,18 +25,20 @@ def as_gate(volts: Array) -> Pwm | None:
     return pwm if -0.7 * high < low < 0.15 * high or is_modulated else None
 
 
-def is_gate(volts: Array, name: str, said_to_be_duty: bool, warnings: list[str]) -> bool:
-    pwm = as_gate(volts)
+def is_gate(u: Channel, said_to_be_duty: bool, warnings: list[str]) -> bool:
+    """A steady square wave from 0 to 1 could be either, and is what the user or its name says."""
+    pwm = as_gate(u.values)
     if pwm is None:
         return False
-    finding = f"{name} looks like a gate signal, of {pwm.period:.1f} samples a period"
-    if not said_to_be_duty:
-        warnings.append(f"{finding}, and is read as one. --u-kind says which it is.")
-        return True
-    if volts.max() > 1.5 or np.ptp(pwm.duty) * pwm.period > 1.5:
+    finding = f"{u.name} looks like a gate signal, of {pwm.period:.1f} samples a period"
+    could_be_duty = u.values.max() < 1.5 and np.ptp(pwm.duty) * pwm.period < 1.5
+    if could_be_duty and (said_to_be_duty or plain(u.name) in ("u", "duty")):
+        warnings.append(f"{finding}, but is read as a duty. If it is a gate, the gains are wrong.")
+        return False
+    if said_to_be_duty:
         raise InputError(f"{finding}, not like a duty. Give --u-kind gate.", "gate-as-duty")
-    warnings.append(f"{finding}, but is read as a duty. If it is a gate, the gains are wrong.")
-    return False
+    warnings.append(f"{finding}, and is read as one.")
+    return True
 
 
 def as_duty(u: Channel, warnings: list[str]) -> Array:

@@ -42,9 +42,10 @@ def reduce_to_record(
     if y.unit not in ("", "V"):
         warnings.append(f"The output {y.name} is in {y.unit}, and the gains are per that unit.")
     u_values, step = table.evenly_sampled(u)
+    u = replace(u, values=u_values)
     r_values = table.evenly_sampled(channels["r"])[0] if "r" in channels else None
     waves = _Waveforms(u_values, table.evenly_sampled(y)[0], r_values, step)
-    if u_kind in (None, "duty") and is_gate(waves.u, u.name, u_kind == "duty", warnings):
+    if u_kind in (None, "duty") and is_gate(u, u_kind == "duty", warnings):
         u_kind = "gate"
     if u_kind in ("gate", "inverted-gate"):
         return _from_gate(waves, u_kind == "inverted-gate", sample_time, warnings)
@@ -53,7 +54,7 @@ def reduce_to_record(
             "its time steps are uneven, so they do not show the control period. "
             "Give --sample-time, or --u-kind gate if u is a gate signal."
         )
-    waves = replace(waves, u=as_duty(replace(u, values=waves.u), warnings))
+    waves = replace(waves, u=as_duty(u, warnings))
     return _from_duty(waves, sample_time, warnings)
 
 

@@ -35,17 +35,17 @@ def time_base_of(time: Array, stated_step: float | None = None) -> TimeBase:
             return TimeBase(start, stated_step)
         return TimeBase(start, _shortest(slope, within=max(stray / count, 1e-12 * slope)))
 
-    if len(odd) and _has_gaps(steps, usual, odd, rounding):
+    if len(odd) and _has_gaps(steps, steps[odd], usual, rounding):
         worst = int(odd[np.argmax(np.abs(steps[odd] - usual))])
         raise _broken("jumps" if steps[worst] else "stands still", time, worst)
     return TimeBase(start, None, time)
 
 
-def _has_gaps(steps: Array, usual: float, odd: Array, rounding: float) -> bool:
+def _has_gaps(steps: Array, odd: Array, usual: float, rounding: float) -> bool:
     """Lost and doubled rows leave whole multiples of the step. A simulator's steps are any size."""
     if usual == 0:
         return bool(steps.max() > 1.5 * rounding)
-    only_longer_or_none = ((steps[odd] == 0) | (steps[odd] > usual)).all()
+    only_longer_or_none = ((odd == 0) | (odd > usual)).all()
     return bool(only_longer_or_none and np.mean(np.abs(steps - usual) < 0.3 * usual) > 0.7)
 
 

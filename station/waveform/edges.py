@@ -38,7 +38,7 @@ class Edges:
         knots = np.maximum.accumulate(np.concatenate([ends[:1], self.instants, ends[1:]]))
         high = np.arange(len(knots) - 1) % 2 != self.starts_high
         total = np.concatenate([[0.0], np.cumsum(np.diff(knots) * high)])
-        return np.diff(np.interp(bounds, knots, total))
+        return np.asarray(np.diff(np.interp(bounds, knots, total)))
 
 
 def not_pwm(reason: str) -> InputError:

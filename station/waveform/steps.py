@@ -13,8 +13,8 @@ def changes_in(duty: Array) -> Array:
     jumps = np.abs(np.diff(duty))
     if not jumps.any():
         return np.empty(0)
-    largest = np.sort(jumps)[-min(_FEWEST_CHANGES // 2, np.count_nonzero(jumps))]
-    return np.flatnonzero(jumps > 0.45 * largest) + 0.5
+    largest = np.sort(jumps)[-min(_FEWEST_CHANGES // 2, int(np.count_nonzero(jumps)))]
+    return np.asarray(np.flatnonzero(jumps > 0.45 * largest) + 0.5, dtype=float)
 
 
 def shortest_hold(duty: Array) -> int:

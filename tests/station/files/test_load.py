@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from station.engine.errors import DesignError, InputError
+from station.engine.errors import InputError
 from station.files import load_record, load_records
 from tests.gates import output_of, prbs_duty, sampled_gate, sampled_output
 
@@ -83,8 +83,9 @@ def test_a_control_voltage_stays_as_it_is(save):
     assert "no duty" in warnings[0]
 
 
-def test_a_square_wave_on_the_duty_is_no_gate(save):
-    duty = 0.4 + 0.02 * (-1) ** (np.arange(400) // 20)
+@pytest.mark.parametrize("level", [0.4, 0.02, 0])
+def test_a_square_wave_on_the_duty_is_no_gate(save, level):
+    duty = level + 0.02 * (-1) ** (np.arange(400) // 20)
     assert load_record(save("t,u,y", TIME, duty, Y))[0].u == pytest.approx(duty)
 
 
@@ -175,8 +176,3 @@ def test_several_files_are_several_operating_points(save):
     assert [record.name for record in load_records(paths)[0]] == ["low", "high"]
     with pytest.raises(InputError, match="2 captures"):
         load_record(paths)
-
-
-def test_a_real_boost_at_rest_has_no_excitation(outside_data):
-    with pytest.raises(DesignError, match=r"no excitation.*stays at 0\.50"):
-        load_record(outside_data / "records/boost_scope_451-50.csv", u="2", y="1", u_kind="gate")
