@@ -19,7 +19,9 @@ def sampled_gate(duty, period, alignment="trailing", *, edge=0.01, shape="ramp",
     count = np.arange(len(duty) + 1)
     bounds = 3.3 + count * period * (1 + drift * count / len(count))
     lengths = np.diff(bounds)
-    rises = bounds[:-1] + {"trailing": 0, "centre": 0.5, "leading": 1}[alignment] * (1 - duty) * lengths
+    rises = (
+        bounds[:-1] + {"trailing": 0, "centre": 0.5, "leading": 1}[alignment] * (1 - duty) * lengths
+    )
     edges = np.column_stack([rises, rises + duty * lengths]).ravel() - edge / 2
     samples = np.arange(int(bounds[-1]) + 3)
     last = np.searchsorted(edges, samples) - 1

@@ -123,7 +123,9 @@ def test_layout(tmp_path, layout, european):
 def test_settings_beside_the_samples(tmp_path):
     settings = ["Record Length,4.0e+01", "Sample Interval,2.0e-06", ",", "Source,CH3"]
     settings += ["Vertical Units,A"] + [","] * 35
-    rows = [f"{left},,{row}" for left, row in zip(settings, rows_like(" {t:f},  {a},"), strict=True)]
+    rows = [
+        f"{left},,{row}" for left, row in zip(settings, rows_like(" {t:f},  {a},"), strict=True)
+    ]
     (tmp_path / "F0000CH3.CSV").write_text("\n".join(rows), encoding="ascii")
     table = read_table(tmp_path / "F0000CH3.CSV")
     assert_is_the_capture(table, ["CH3"])

@@ -57,4 +57,10 @@ def test_a_newer_format_is_refused_by_name(tmp_path):
 def test_opens_a_record_of_release_0_1():
     record, warnings = load_record(FIXTURES / "record-0.1.csv")
     assert (record.name, record.sample_time, record.delay) == ("12 V, 24 Ω", 1e-5, 1)
-    assert (len(record.u), record.u[0], record.y[0], record.r, warnings) == (400, 0.42, 20, None, [])
+    assert (len(record.u), record.u[0], record.y[0], record.r, warnings) == (
+        400,
+        0.42,
+        20,
+        None,
+        [],
+    )
