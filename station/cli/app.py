@@ -13,17 +13,21 @@ from drivers.errors import DeviceError
 from station.cli.bench import capture, check, flash, tune, verify
 from station.cli.board import clear, rollback, status
 from station.cli.design import design
+from station.cli.export import export
+from station.cli.history import history
 from station.cli.init import init
 from station.cli.inspect import inspect
 from station.cli.output import BAD_INPUT, DEVICE_FAULT, INTERRUPTED, NO_SAFE_DESIGN, print_failure
+from station.cli.ports import ports
+from station.cli.report import report
 from station.cli.sim import sim
 from station.engine.errors import DesignError, InputError
 
 _COMMANDS = {
     "Tune": (tune, design, capture, flash, verify),
     "Board": (status, rollback, clear),
-    "Set up": (init, check, sim),
-    "Files and runs": (inspect,),
+    "Set up": (init, ports, check, sim),
+    "Files and runs": (inspect, report, export, history),
 }
 
 app = typer.Typer(
@@ -48,7 +52,8 @@ def _station(
 ) -> None:
     """Tune a DC-DC converter's PI or PID from measured data, under a limit on Ms.
 
-    Exit status: 0 done, 2 bad usage or input, 3 no safe design, 4 device fault or failed verification.
+    Exit status: 0 done, 2 bad usage or input, 3 no safe design, 4 device fault or failed
+    verification.
 
     Example: station tune sim-boost --yes
     """

@@ -31,7 +31,6 @@ def init(
     Example: station init bench.toml --from rigol
     """
     from firmware_iface.sources import c_sources
-
     from station.bench.file import find_bench
     from station.files.text import read_text
 

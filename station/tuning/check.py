@@ -48,7 +48,7 @@ def _require_watchdog(rig: Rig) -> None:
         try:
             rig.converter.inject(None)
         except DeviceError as error:
-            if error.kind == "silence":
+            if error.kind == "host-silent":
                 return
             raise
     raise DeviceError(

@@ -112,7 +112,8 @@ class TuningRun:
         off = next(each.point for each in measurements if each.record)
         surprise = f"measured Ms = {off.ms:.2f} against a predicted {off.predicted_ms:.2f}"
         self._warnings.append(
-            f"A first design {surprise}, so these gains were designed again from that closed-loop data."
+            f"A first design {surprise}, so these gains were designed again from that "
+            "closed-loop data."
         )
         ramp_to_setpoint(self._rig)
         records = [

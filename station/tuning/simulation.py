@@ -45,6 +45,7 @@ def serve(bench: Bench, state: Path | None = None) -> Iterator[tuple[Bench, Simu
     with SimulatedBench(
         circuit,
         full_scale=_ADC_HEADROOM * bench.limits.output_voltage,
+        full_scale_current=bench.limits.current and _ADC_HEADROOM * bench.limits.current,
         control_divider=parts.control_divider,
         scope=parts.scope if bench.experiment.capture == "scope" else None,
         fixed_point=parts.fixed_point,
