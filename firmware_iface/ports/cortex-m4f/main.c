@@ -72,6 +72,7 @@ int main(void) {
 
     UART->baud_divider = CLOCK_HZ / BAUD_RATE;
     UART->control = UART_TX_ENABLE | UART_RX_ENABLE;
+    (void)UART->data; /* QEMU offers no input until the receiver has been emptied once */
     INTERRUPT_ENABLE = 1u << ADC_INTERRUPT;
 
     for (;;) {
