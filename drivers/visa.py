@@ -17,6 +17,7 @@ GREETING_TIMEOUT = 5.0
 REPLY_TIMEOUT = 15.0  # An oscilloscope can take 10 s to prepare a deep record.
 _READ_SIZE = 1 << 16
 _STALE_REPLIES = 8
+_LONGEST_HEADER = 64
 _IDENTITY = re.compile(r"(?:\*IDN )?([A-Za-z][ -~]*,[ -~]*,[ -~]*,[ -~]*)")
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(p(?!ts)|[numkKMG]|)[A-Za-z/]*")
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
@@ -59,23 +60,20 @@ class Session:
             raise self.bad_reply(command, reply)
         return value
 
-    def block(
-        self, command: str, line_feeds: int = 1, received: Callable[[int], None] | None = None
-    ) -> bytes:
-        """The data of a binary block. `received` is told the size of each piece as it comes."""
+    def block(self, command: str, received: Callable[[int], None] | None = None) -> bytes:
+        """The data of a binary block. `received` is told the size of each part as it comes."""
         with self._exchange(command):
-            size = self._read_block_header(command)
             # With a terminator set, each line feed in the data would end a read of its own.
             self._link.read_termination = None
-            pieces = []
-            for start in range(0, size, _READ_SIZE):
-                pieces.append(self._read_bytes(min(_READ_SIZE, size - start)))
+            message = bytearray()
+            start, end = self._read_block_header(command, message)
+            for done in range(start, end, _READ_SIZE):
+                self._read_up_to(min(done + _READ_SIZE, end), message)
                 if received:
-                    received(len(pieces[-1]))
+                    received(min(_READ_SIZE, end - done))
             self._link.read_termination = "\n"
-            self._trace(f"scpi < block of {size} bytes")
-            self._read_block_end(command, line_feeds)
-            return b"".join(pieces)
+            self._trace(f"scpi < block of {end - start} bytes")
+            return bytes(message[start:end])
 
     def bad_reply(self, command: str, reply: object) -> DeviceError:
         return DeviceError(
@@ -119,7 +117,7 @@ class Session:
         try:
             self.bytes_transferred += self._link.write(command)
             yield
-        except (pyvisa.Error, OSError) as error:
+        except (pyvisa.Error, OSError, EOFError, ValueError) as error:  # All from pyvisa-py.
             raise self._explain(command, error) from error
         self._in_step = True
 
@@ -143,39 +141,33 @@ class Session:
 
     def _read_line(self) -> str:
         line = ""
-        while not line:  # An empty line is the spare terminator of the block before.
+        while not line:  # An empty line is a terminator of the block before.
             raw = self._link.read_raw()
             self.bytes_transferred += len(raw)
             line = raw.decode("latin-1").strip()
         self._trace(f"scpi < {line!a}")
         return line
 
-    def _read_bytes(self, count: int) -> bytes:
-        self.bytes_transferred += count
-        return self._link.read_bytes(count, chunk_size=_READ_SIZE)
+    def _read_up_to(self, size: int, message: bytearray) -> None:
+        """A socket is asked for just what is due. Other links mark the end of their messages."""
+        is_socket = isinstance(self._link, TCPIPSocket)
+        while len(message) < size:
+            count = size - len(message) if is_socket else _READ_SIZE
+            part = self._link.read_bytes(count, _READ_SIZE, break_on_termchar=not is_socket)
+            self.bytes_transferred += len(part)
+            message += part
 
-    def _read_block_header(self, command: str) -> int:
-        """Skip any text before the block, and return the length that the block states."""
-        text = b""
-        while not text.endswith(b"#"):
-            text = (text + self._read_bytes(1)).lstrip()
-            if text.endswith(b"\n") or len(text) > 64:
-                raise self.bad_reply(command, text.decode("latin-1"))
-        digits = self._read_bytes(1)
-        length = self._read_bytes(int(digits)) if digits in b"123456789" else b""
-        if not length.isdigit():
-            raise self.bad_reply(command, (text + digits + length).decode("latin-1"))
-        return int(length)
-
-    def _read_block_end(self, command: str, line_feeds: int) -> None:
-        """A socket's line feeds are skipped by the next read. Other links must be emptied."""
-        if isinstance(self._link, TCPIPSocket):
-            return
-        for _ in range(line_feeds):
-            if self._link.last_status == StatusCode.success:  # The message has ended.
-                return
-            if rest := self._link.read_raw().strip():
-                raise self.bad_reply(command, rest)
+    def _read_block_header(self, command: str, message: bytearray) -> tuple[int, int]:
+        """Where the data starts and ends. Some instruments put text before the block."""
+        for size in range(1, _LONGEST_HEADER):
+            self._read_up_to(size, message)
+            header = bytes(message[:size]).lstrip()
+            match = re.fullmatch(rb"[^#]*#([1-9])(\d+)", header)
+            if match and len(match[2]) == int(match[1]):
+                return size, size + int(match[2])
+            if not re.fullmatch(rb"[^#\n]*(#([1-9]\d*)?)?", header):
+                break
+        raise self.bad_reply(command, header.decode("latin-1"))
 
 
 def _open(resource: str, backend: str) -> MessageBasedResource:

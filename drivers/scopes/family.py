@@ -158,7 +158,7 @@ class Family(ABC):
                 if not was_running:
                     self.session.write(self.commands.stop)
                 self.session.write("*CLS")  # Limited offsets leave entries in the error queue.
-                self.state()  # A reply shows that all of it has arrived.
+                self.session.query("*IDN?")  # A reply shows that all of it has arrived.
         finally:
             self.session.close()
 
@@ -187,6 +187,10 @@ class Family(ABC):
 
     def settle(self) -> None:  # noqa: B027
         """Wait until a command has taken effect, where the next would overtake it."""
+
+    def is_running(self) -> bool:
+        """As the user left it."""
+        return self.state() != "stopped"
 
     def set_probe(self, channel: int, probe: float) -> None:
         self.settings.require(
@@ -236,7 +240,7 @@ class Family(ABC):
 
     def _remember_settings(self) -> None:
         words = self.commands
-        was_running = self.state() != "stopped"
+        was_running = self.is_running()
         vertical = (words.display, words.probe, words.scale, words.offset)
         numbers = range(1, self.channels + 1)
         self.settings.remember(name.format(n=n) for n in numbers for name in vertical)

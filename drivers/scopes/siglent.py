@@ -12,15 +12,17 @@ from drivers.scopes.transfer import Layout, Received
 _STATES: dict[str, State] = {"stop": "stopped", "ready": "armed", "trig'd": "armed"}
 _EXTERNAL_REACH = 0.6
 """Volts. A higher level needs the external input's divider."""
-_DESCRIPTOR = struct.Struct("<156x fff 4x h 2x f 148x f")
+_DESCRIPTOR = struct.Struct("<34x h 120x fff 4x h 2x f 148x f")
 
 
 class _Siglent(ListedDepths):
     after_trigger = 0.5
     status: str
+    pause: float
+    """Seconds. A command that follows another sooner can be lost."""
 
     def settle(self) -> None:
-        time.sleep(0.05)  # A command that follows sooner can be lost.
+        time.sleep(self.pause)
 
     def state(self) -> State:
         return _STATES.get(self.settings.get(self.status).lower(), "busy")
@@ -61,6 +63,11 @@ class SDS1000XE(_Siglent):
     width = 14
     rate_query = "SARA?"
     status = "SAST"
+    pause = 0.05
+
+    def is_running(self) -> bool:
+        """Some firmware ignores SAST? until it has been armed once."""
+        return self.settings.get("TRMD") != "STOP"
 
     def run(self) -> None:
         self.settings.require("TRMD", "AUTO")
@@ -89,7 +96,7 @@ class SDS1000XE(_Siglent):
     def read_piece(self, channel: int, samples: range, received: Received) -> bytes:
         self.session.write(f"WFSU SP,1,NP,{len(samples)},FP,{samples.start}")
         self.settle()
-        return self.session.block(f"C{channel}:WF? DAT2", line_feeds=2, received=received)
+        return self.session.block(f"C{channel}:WF? DAT2", received=received)
 
 
 class SDS2000X(_Siglent):
@@ -114,6 +121,7 @@ class SDS2000X(_Siglent):
     )
     rate_query = ":ACQ:SRAT?"
     status = ":TRIG:STAT"
+    pause = 0.005
 
     def run(self) -> None:
         self.settings.require(":TRIG:MODE", "AUTO")
@@ -135,7 +143,9 @@ class SDS2000X(_Siglent):
         descriptor = self.session.block(":WAV:PRE?")
         if len(descriptor) < _DESCRIPTOR.size:
             raise self.session.bad_reply(":WAV:PRE?", descriptor)
-        scale, offset, codes, bits, interval, probe = _DESCRIPTOR.unpack_from(descriptor)
+        big_endian, scale, offset, codes, bits, interval, probe = _DESCRIPTOR.unpack_from(
+            descriptor
+        )
         if bits > 8 and not is_wide:
             codes /= 256
         return Layout(
@@ -144,11 +154,11 @@ class SDS2000X(_Siglent):
             interval=interval,
             gain=probe * scale / codes if codes else 0.0,
             zero=-probe * offset,
-            code_type="<i2" if is_wide else "i1",
+            code_type=("<i2", ">i2")[big_endian == 1] if is_wide else "i1",
             piece=int(self.session.number(":WAV:MAXP?")),
         )
 
     def read_piece(self, channel: int, samples: range, received: Received) -> bytes:
-        self.transfer.require(":WAV:STAR", str(samples.start))
-        self.transfer.require(":WAV:POIN", str(len(samples)))
-        return self.session.block(":WAV:DATA?", line_feeds=2, received=received)
+        self.transfer.require(":WAV:STAR", samples.start)
+        self.transfer.request(":WAV:POIN", len(samples))
+        return self.session.block(":WAV:DATA?", received=received)

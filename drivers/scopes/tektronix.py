@@ -38,7 +38,11 @@ class _Tektronix(Family):
         force="TRIG FORC",
     )
     stale_stop = 0.0
-    code_bytes = 1
+
+    @property
+    def code_bytes(self) -> int:
+        """The 4, 5 and 6 Series have 12 bits."""
+        return 2 if self.model.startswith(("MSO4", "MSO5", "MSO6")) else 1
 
     def run(self) -> None:
         self.settings.require("ACQ:STOPA", "RUNST")
@@ -111,14 +115,11 @@ class MSO(_Tektronix):
     )
     height = 10
 
-    @property
-    def code_bytes(self) -> int:  # type: ignore[override]
-        return 1 if self.model.startswith("MSO2") else 2
-
     def set_probe(self, channel: int, probe: float) -> None:
         """The factor goes on top of that of a probe which the input has recognised."""
-        recognised = self.session.number(f"CH{channel}:PRO:GAIN?") if self.code_bytes == 2 else 1
-        super().set_probe(channel, probe * recognised)
+        if not self.model.startswith("MSO2"):
+            probe *= self.session.number(f"CH{channel}:PRO:GAIN?")
+        super().set_probe(channel, probe)
 
     def level_setting(self, source: str) -> str:
         return "TRIG:AUXL" if source == "AUX" else super().level_setting(source)

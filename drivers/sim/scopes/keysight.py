@@ -121,7 +121,7 @@ class InfiniiVision(Instrument):
         return f"{happened:+}"
 
     def _condition(self) -> str:
-        """Bit 5 sums up the armed event, and so stays set until `:AER?` has been read."""
+        """Bit 5 stays set until `:AER?` has been read."""
         state = self.hardware.state()
         is_running = self.hardware.is_free_running or state not in ("idle", "done")
         has_armed = not self._armed_event_read and state != "filling"
@@ -145,10 +145,11 @@ class InfiniiVision(Instrument):
         record, samples = self._selected()
         fineness = 1 if self.options["format"] == 0 else 256
         step = record.channel.scale / self.hardware.model.codes_per_division / fineness
+        middle = 128 * fineness * self.options["unsigned"]
         return (
             f"{self.options['format']:+},+0,{len(samples):+},+1,"
             f"{record.timing.interval * samples.step:+.8E},{record.timing.start:+.8E},+0,"
-            f"{step:+.8E},{record.channel.centre:+.8E},{128 * fineness * self.options['unsigned']:+}"
+            f"{step:+.8E},{record.channel.centre:+.8E},{middle:+}"
         )
 
     def _data(self) -> bytes:

@@ -187,7 +187,8 @@ class SDS2000X(_Siglent):
         ),
     )
     depths = ("10k", "20k", "100k", "200k", "1M", "2M", "10M", "20M")
-    _PIECE = 1_000_000
+    _LONGEST_SENT = 250_000
+    """Points in a block. It claims more."""
 
     def __init__(self, hardware: Hardware) -> None:
         super().__init__(hardware)
@@ -229,7 +230,7 @@ class SDS2000X(_Siglent):
         self.option("start", ":WAVeform:STARt", Integer(), "0")
         self.option("points", ":WAVeform:POINt", Integer(), "0")
         self.option("step", ":WAVeform:INTerval", Integer(), "1")
-        self.on(":WAVeform:MAXPoint?", lambda: str(self._PIECE))
+        self.on(":WAVeform:MAXPoint?", lambda: "1000000")
         self.on(":WAVeform:PREamble?", self._descriptor)
         self.on(":WAVeform:DATA?", self._data)
 
@@ -276,6 +277,6 @@ class SDS2000X(_Siglent):
         samples = range(
             max(self.options["start"], 0), record.timing.points, self.options["step"] or 1
         )
-        levels = record.levels(samples[: min(self.options["points"] or self._PIECE, self._PIECE)])
+        levels = record.levels(samples[: self.options["points"] or None][: self._LONGEST_SENT])
         codes = levels << 8 * size >> self.hardware.model.bits
         return block(codes.astype(f"<i{size}").tobytes()) + b"\n"

@@ -39,7 +39,7 @@ class _Tektronix(Instrument):
         self.option("headers", ":HEADer", SWITCH, self.headers_at_first)
         self.on("*ESR?", self._event_status)
         self.on(":ALLEv?", self._events)
-        self.on("*OPC?", lambda: hardware.finish() or "1")
+        self.on("*OPC?", self._operation_complete)
         self._declare_channels()
         self._declare_acquisition()
         self._declare_waveform()
@@ -99,6 +99,10 @@ class _Tektronix(Instrument):
             self.on(f":WFMOutpre:{field}?", lambda field=field: f"{self._preamble()[field]:.9E}")
         self.on(":CURVe?", self._curve)
 
+    def _operation_complete(self) -> str:
+        self.hardware.finish()
+        return "1"
+
     def _event_status(self) -> str:
         """Bit 5 is a command error, and bit 4 an execution error."""
         return str(sum({32 if error.code > -200 else 16 for error in self.errors}))
@@ -148,7 +152,7 @@ class _Tektronix(Instrument):
         }
 
     def _middle_code(self) -> int:
-        return (self.options["encoding"][1] == "u") << (8 * int(self.options["bytes"]) - 1)
+        return 1 << (8 * int(self.options["bytes"]) - 1) if "u" in self.options["encoding"] else 0
 
     def _curve(self) -> bytes:
         (record, samples), size = self._selected(), self.options["bytes"]

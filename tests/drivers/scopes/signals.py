@@ -16,17 +16,17 @@ class KnownSignals:
     def __init__(self, level=12.0, misses=0):
         self.level, self.misses = level, misses
         self.sweeps = []
-        self._state, self._polls = "idle", 0
+        self.phase, self._polls = "idle", 0
 
     def start(self, sweep):
         self.sweeps.append(sweep)
-        self._state, self._polls = "filling" if sweep.trigger else "done", 0
+        self.phase, self._polls = "filling" if sweep.trigger else "done", 0
 
     def state(self):
         self._polls += 1
-        if self._state == "filling" and self._polls > 3:
-            self._state = "armed"
-        return self._state
+        if self.phase == "filling" and self._polls > 3:
+            self.phase = "armed"
+        return self.phase
 
     def fire(self):
         sweep = self.sweeps[-1]
@@ -35,11 +35,11 @@ class KnownSignals:
             self.force()
 
     def force(self):
-        if self._state == "armed":
-            self._state = "done"
+        if self.phase == "armed":
+            self.phase = "done"
 
     def cancel(self):
-        self._state = "idle"
+        self.phase = "idle"
 
     def traces(self):
         sweep = self.sweeps[-1]

@@ -1,0 +1,255 @@
+"""Every driver against the emulator of each of its models."""
+
+from dataclasses import replace
+from importlib.metadata import EntryPoint
+
+import numpy as np
+import pytest
+
+import drivers.scopes
+from drivers.errors import DeviceError
+from drivers.oscilloscope import Acquisition, Input, Trigger
+from drivers.scopes import open_oscilloscope, rigol
+from drivers.scopes.ranging import capture
+from drivers.sim.scopes import MODELS, Probe, default_wiring, serve_oscilloscope
+from drivers.sim.scpi import Instrument, block, serving
+from tests.drivers.links import UsbBus, vxi11
+from tests.drivers.scopes.signals import KnownSignals, output
+
+MAKERS = [name for name in MODELS if name.isalpha()]
+every_model = pytest.mark.parametrize("model", [name for name in MODELS if name not in MAKERS])
+SHORT_MEMORY = {"dsox2002a": 100_000, "tbs1052c": 20_000}
+GATE, OUTPUT = Input(1, 10, -0.5, 4.0), Input(2, 10, 11.6, 12.7)
+
+
+def wanted(model, duration=2e-3, inputs=(GATE, OUTPUT)):
+    sync = 3 if 3 in default_wiring(model) else "external"
+    return Acquisition(inputs, duration, 2.5e6, Trigger(sync, 10, 1.6))
+
+
+def times(trace):
+    return trace.start_time + trace.sample_time * np.arange(len(trace.volts))
+
+
+def assert_is_the_output(trace, level=12.0, codes_of_noise=1):
+    error = trace.volts - output(times(trace), level)
+    assert abs(error.mean()) < 0.1 * trace.resolution + 1e-3
+    assert error.std() < codes_of_noise * trace.resolution + 0.005
+
+
+def front_panel(emulator):
+    hardware = emulator.hardware
+    transfer = {"source", "format", "unsigned", "points", "bytes", "start", "stop", "encoding"}
+    return (
+        [
+            (c.is_on, c.is_inverted, c.coupling, c.position, c.probe, c.scale, round(c.centre, 6))
+            for c in hardware.channels.values()
+        ],
+        (hardware.time_scale, hardware.delay, hardware.is_free_running, emulator._timing()),
+        (hardware.trigger_source, hardware.trigger_rising, round(hardware.trigger_level, 6)),
+        {
+            k: v
+            for k, v in emulator.options.items()
+            if k not in transfer and v not in ("RAW", "NORMal")
+        },
+    )
+
+
+@every_model
+def test_a_deep_capture_has_the_right_volts_at_the_right_times(connect, model):
+    signals, shares = KnownSignals(), []
+    scope, emulator = connect(model, signals)
+    acquisition = wanted(model, 0.12)
+    held = scope.configure(acquisition)
+    traces = capture(scope, acquisition, signals.fire, shares.append)
+
+    assert_is_the_output(traces[2])
+    assert traces[1].volts.mean() == pytest.approx(0.4 * 3.3, abs=0.03)
+    t = times(traces[2])
+    assert traces[2].sample_time <= 1 / 2.5e6
+    assert -0.03 * held < t[0] < 0
+    assert t[-1] == pytest.approx(held, rel=2e-3)
+    assert abs(t[np.argmax(traces[2].volts > 12.15 + 0.2 * np.sin(2 * np.pi * 370 * t))]) < 1e-6
+    if model in SHORT_MEMORY:
+        assert SHORT_MEMORY[model] / 2.5e6 / 5 < held < 0.12
+    else:
+        assert held == 0.12
+    code_size = 2 if emulator.hardware.model.bits == 12 else 1
+    assert scope.bytes_transferred < 2.6 * 2 * code_size * held * 2.5e6 + 10_000
+    assert shares == sorted(shares)
+    assert shares[-1] == 1
+    assert {error.code for error in emulator.errors} <= {-221, -222}  # A depth or offset too large.
+
+
+@every_model
+def test_an_untriggered_capture_reads_a_level_with_few_bytes(connect, model):
+    scope, emulator = connect(model, KnownSignals(level=48))
+    acquisition = Acquisition((Input(2, 10, 0, 60),), 2e-4, 2e6, None)
+    (trace,) = capture(scope, acquisition, lambda: None).values()
+    assert_is_the_output(trace, 48, codes_of_noise=3 if emulator.hardware.model.bits == 12 else 1)
+    assert scope.bytes_transferred < 8000
+
+
+@every_model
+@pytest.mark.parametrize("is_running", [True, False])
+def test_the_settings_of_the_user_do_no_harm_and_are_put_back(connect, model, is_running):
+    signals = KnownSignals()
+    scope, emulator = connect(model, signals)
+    hardware = emulator.hardware
+    second = hardware.channels[2]
+    second.probe, second.scale, second.centre = 100, 200, -320
+    second.coupling, second.is_inverted, second.position = "AC", True, 2 * ("TEK" in scope.identity)
+    hardware.trigger_level, hardware.trigger_rising, hardware.delay = 2.0, False, 1e-3
+    if not is_running:
+        hardware.stop()
+    before = front_panel(emulator)
+
+    assert_is_the_output(capture(scope, wanted(model), signals.fire)[2])
+    assert signals.sweeps[-1].rising
+    assert front_panel(emulator) != before
+    scope.close()
+    assert front_panel(emulator) == before
+    assert not emulator.errors
+
+
+@every_model
+def test_clipping_is_seen_at_each_edge(connect, model):
+    signals = KnownSignals()
+    scope, _ = connect(model, signals)
+    for low, high in ((-0.5, 4), (-0.5, 1), (2.5, 4)):
+        scope.configure(wanted(model, inputs=(Input(1, 10, low, high),)))
+        scope.arm()
+        signals.fire()
+        trace = scope.read(10)[1]
+        assert (trace.clipped_low, trace.clipped_high) == (low > 0, high < 3)
+
+
+@pytest.mark.parametrize(
+    ("model", "level", "volts_per_division"),
+    [
+        ("ds1054z", 12, 0.1),
+        ("ds1054z", 24, 2),  # The offset ends at 20 V.
+        ("ds1054z", 48, 5),  # From 5 V a division, it reaches further.
+        ("dsox3034t", 22, 1),
+        ("mso5074", 48, 1),
+        ("sds2104xhd", 48, 0.5),
+    ],
+)
+def test_the_scale_is_the_finest_that_the_offset_allows(connect, model, level, volts_per_division):
+    scope, emulator = connect(model, KnownSignals())
+    scope.configure(wanted(model, inputs=(Input(2, 10, level - 0.3, level + 0.3),)))
+    assert emulator.hardware.channels[2].scale == pytest.approx(volts_per_division)
+
+
+@pytest.mark.parametrize("model", ["dsox2002a", "ds1202ze", "tbs1052c", "mso22", "sds1202xe"])
+@pytest.mark.parametrize("probe", [1, 10])
+def test_the_external_trigger_is_set_at_the_tip_of_its_probe(connect, model, probe):
+    signals = KnownSignals()
+    scope, _ = connect(model, signals, {1: Probe("gate"), "external": Probe("sync", probe)})
+    scope.configure(Acquisition((GATE,), 1e-3, 1e6, Trigger("external", probe, 1.6, rising=False)))
+    scope.arm()
+    assert signals.sweeps[-1].level == pytest.approx(1.6)
+    assert not signals.sweeps[-1].rising
+
+
+@pytest.mark.parametrize("model", MAKERS)
+def test_sync_can_be_a_third_input(connect, model):
+    signals = KnownSignals()
+    scope, _ = connect(model, signals)
+    traces = capture(scope, wanted(model, inputs=(GATE, OUTPUT, Input(3, 10, 0, 4))), signals.fire)
+    assert abs(times(traces[3])[np.argmax(traces[3].volts > 1.6)]) <= traces[3].sample_time * 1.01
+
+
+@pytest.mark.parametrize("model", MAKERS)
+@pytest.mark.parametrize("link", ["vxi11", "usb"])
+def test_captures_come_over_vxi11_and_usb_too(connect, monkeypatch, model, link):
+    signals = KnownSignals()
+    with serve_oscilloscope(model, signals) as emulator, vxi11(emulator) as lan:
+        resource = lan if link == "vxi11" else UsbBus(monkeypatch, emulator).address
+        with open_oscilloscope(resource) as scope:
+            assert_is_the_output(capture(scope, wanted(model, 0.03), signals.fire)[2])
+
+
+@pytest.mark.parametrize(
+    ("model", "change", "words"),
+    [
+        ("ds1202ze", {"trigger": Trigger(3, 10, 1.6)}, "2 channels, and no channel 3"),
+        ("ds1054z", {"trigger": Trigger("external", 10, 1.6)}, "no such trigger input"),
+        ("ds1054z", {"inputs": (Input(1, 7, 0, 1),)}, "channel 1's probe factor"),
+        ("keysight", {"inputs": (Input(2, 1, 380, 420),)}, "probe that attenuates more"),
+        *[(name, {"sample_rate": 1e11}, "cannot take 1e.11") for name in (*MAKERS, "mso44")],
+    ],
+)
+def test_what_an_oscilloscope_cannot_do_is_refused(connect, model, change, words):
+    scope, _ = connect(model, KnownSignals())
+    with pytest.raises(DeviceError, match=words):
+        scope.configure(replace(wanted(model), **change))
+
+
+def test_one_empty_block_is_asked_for_again_but_a_lost_record_is_an_error(connect):
+    signals = KnownSignals()
+    scope, emulator = connect("rigol", signals)
+    replies = [block(b"")]
+    emulator.on(":WAVeform:DATA?", lambda: replies.pop() if replies else emulator._data())
+    assert_is_the_output(capture(scope, wanted("rigol"), signals.fire)[2])
+    replies += [block(b"")] * 2
+    with pytest.raises(DeviceError, match="sent 0 bytes"):
+        capture(scope, wanted("rigol"), signals.fire)
+
+
+def test_a_preamble_that_is_not_ready_is_asked_for_again(connect):
+    signals = KnownSignals()
+    scope, emulator = connect("keysight", signals)
+    replies = ["+0"]
+    emulator.on(":WAVeform:PREamble?", lambda: replies.pop() if replies else emulator._preamble())
+    assert_is_the_output(capture(scope, wanted("keysight"), signals.fire)[2])
+
+
+@pytest.mark.parametrize(
+    ("identity", "family", "channels"),
+    [
+        ("AGILENT TECHNOLOGIES,DSO-X 2024A,MY1,02.43", "InfiniiVision", 4),
+        ("KEYSIGHT TECHNOLOGIES,DSOX1204G,CN1,02.12", "InfiniiVision", 4),
+        ("KEYSIGHT TECHNOLOGIES,EDUX1052A,CN1,02.12", "InfiniiVision", 2),
+        ("RIGOL TECHNOLOGIES,DS1104Z Plus,DS1,00.04.04.SP4", "DS1000Z", 4),
+        ("RIGOL TECHNOLOGIES,DHO924S,DHO9,00.01.02", "DHO", 4),
+        ("RIGOL TECHNOLOGIES,MSO5102,MS5,00.01.03", "MSO5000", 2),
+        ("TEKTRONIX,MSO58LP,C01,CF:91.1CT FV:2.0", "MSO", 8),
+        ("TEKTRONIX,TBS2072,C01,CF:91.1CT FV:v1.0", "TBS", 2),
+        ("Siglent Technologies,SDS824X HD,SDS08,3.8.12", "SDS2000X", 4),
+        ("Siglent Technologies,SDS1104X-U,SDSAH,1.1.5", "SDS1000XE", 4),
+        ("KEYSIGHT TECHNOLOGIES,DSOS254A,MY1,06.70", None, None),
+        ("Agilent Technologies,DSOX92004A,MY1,05.50", None, None),
+        ("TEKTRONIX,TBS 1202B-EDU,C01,CF:91.1CT FV:v4.0", None, None),
+        ("TEKTRONIX,MSO2024B,C01,CF:91.1CT FV:v1.56", None, None),
+        ("RIGOL TECHNOLOGIES,DP832,DP8,00.01.14", None, None),
+    ],
+)
+def test_the_driver_is_chosen_from_the_identity(identity, family, channels):
+    with serving(instrument := Instrument(identity)):
+        if family is None:
+            with pytest.raises(DeviceError, match=f"{identity}.*no oscilloscope driver"):
+                open_oscilloscope(instrument.resource)
+        else:
+            with open_oscilloscope(instrument.resource) as scope:
+                assert (type(scope).__name__, scope.channels) == (family, channels)
+
+
+class Newcomer(rigol.DHO):
+    models = "ACME,"
+
+
+def test_another_package_can_add_a_family(monkeypatch):
+    def install(target):
+        entry = EntryPoint("acme", target, "station.oscilloscopes")
+        monkeypatch.setattr(
+            drivers.scopes, "entry_points", lambda group: [entry] * (group == entry.group)
+        )
+
+    with serving(instrument := Instrument("ACME,A104,1,1")):
+        install(f"{__name__}:Newcomer")
+        with open_oscilloscope(instrument.resource) as scope:
+            assert type(scope).__name__ == "Newcomer"
+        install("not_installed:Newcomer")
+        with pytest.raises(DeviceError, match="not_installed:Newcomer does not load"):
+            open_oscilloscope(instrument.resource)
