@@ -59,6 +59,13 @@ class LoadStep:
     volts: Array = field(repr=False)
 
 
+class Failure(NamedTuple):
+    """Why a run stopped."""
+
+    kind: str
+    message: str
+
+
 class Robustness(NamedTuple):
     """The maximum sensitivity of the worst operating point."""
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from station.engine.controller import Controller
 
-_NEIGHBOURS = (0, -1, 1, -2, 2)
+_NEIGHBOURS = (0, -1, 1)
 
 
 def _numerator(controller: Controller) -> tuple[float, float, float]:

@@ -1,6 +1,7 @@
 """Coefficients of a given word length that still make the loop that was designed."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 from station.engine.assessment import Assessment, evaluate
 from station.engine.controller import Controller
@@ -10,6 +11,7 @@ from station.export.biquad import Biquad, roundings
 from station.result import worst_case
 
 _INTEGRAL_TOLERANCE = 0.05
+_TRIMS = (1, 0.99999, 0.999, 0.997, 0.99, 0.98)
 
 
 @dataclass(frozen=True)
@@ -25,11 +27,12 @@ def round_safely(design: Design, bits: int, full_scale: float = 1.0) -> Rounded:
     """The nearest coefficients that keep the integral gain and the design's limits.
 
     A design ends right at its limit, so the very nearest would break it half of the time.
+    Their neighbours are tried next, and then those of slightly lower gains.
     """
     wanted, limits = design.controller, design.specification
     cure = "Use --format q31." if bits < 31 else "Use --format c."
     rejected = []
-    for biquad in roundings(wanted, bits, full_scale):
+    for biquad in _candidates(wanted, bits, full_scale):
         gains = biquad.as_controller(wanted)
         if abs(gains.ki - wanted.ki) > _INTEGRAL_TOLERANCE * abs(wanted.ki):
             continue
@@ -52,3 +55,9 @@ def round_safely(design: Design, bits: int, full_scale: float = 1.0) -> Rounded:
     else:
         fault = f"has an effort of {nearest.effort:.4g}, over the limit of {limits.effort:g}"
     raise DesignError(f"Rounded to {bits + 1} bits, the loop {fault}. {cure}", "rounding-unsafe")
+
+
+def _candidates(wanted: Controller, bits: int, full_scale: float) -> Iterator[Biquad]:
+    for trim in _TRIMS:
+        lower = replace(wanted, kp=trim * wanted.kp, ki=trim * wanted.ki, kd=trim * wanted.kd)
+        yield from roundings(lower, bits, full_scale)

@@ -17,7 +17,8 @@ FREQUENCY = {
     "type": "log",
     "dtick": 1,
     "minor": {"showgrid": True, "dtick": "D1", "gridcolor": "#f3f5f8"},
-    "hoverformat": ".4s",
+    "tickformat": "~s",
+    "hoverformat": ".4~s",
 }
 TIME = {"title": {"text": "Time (µs)"}, "exponentformat": "none", "zeroline": False}
 PHASE = {"title": {"text": "Phase (°)"}, "dtick": 90, "zeroline": False}

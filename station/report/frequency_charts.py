@@ -68,9 +68,11 @@ def loop_gain_chart(result: Result) -> Chart:
     traces += _phase_margin_marks(points[int(np.argmin(margins))], result)
     margins = [loop.gain_margin_db for loop in result.design.assessments]
     traces += _gain_margin_marks(points[int(np.argmin(margins))], min(margins))
+    x = _frequency_axis(result)
+    gains = np.concatenate([decibels(p.loop_gain[p.hertz > 10 ** x["range"][0]]) for p in points])
     layout = panels(
-        _frequency_axis(result),
-        axis("|L| (dB)"),
+        x,
+        axis("|L| (dB)", range=[max(gains.min(), -60) - 8, max(gains.max(), 0) + 4]),
         draw.PHASE | {"range": [-375, 60]},
         shapes=[rule(-180, panel="y2")],
         height=_TALL,
@@ -95,11 +97,12 @@ def nyquist_chart(result: Result) -> Chart:
     for name, colour, _, hertz, _, loop_gain in _points(result):
         near = np.where(np.abs(loop_gain) < 100, loop_gain, np.nan)
         traces.append(line(name, near.real, near.imag, colour, customdata=hertz))
-        traces[-1]["hovertemplate"] = hover
+        traces[-1] |= {"hovertemplate": hover, "showlegend": len(result.design.plants) > 1}
     layout = {
         "xaxis": axis("Re L", range=[-2, 1], dtick=0.5),
         "yaxis": axis("Im L", range=[-1.5, 0.9], dtick=0.5, scaleanchor="x"),
         "height": _TALL,
+        "showlegend": True,
     }
     caption = "A curve that stays outside the red circle, of radius 1/Ms about −1, meets the limit."
     return Chart("Nyquist", traces, layout, caption)
@@ -183,8 +186,8 @@ def _phase_margin_marks(point: _Point, result: Result) -> list[Props]:
     phase = float(np.interp(crossover, point.hertz, _degrees(point.loop_gain)))
     critical = 360 * round((phase + 180) / 360) - 180
     return [
-        _mark(f" {readable.si(crossover, 'Hz')}", crossover, [0, 0], "top right"),
-        below(_mark(f"PM {margin:.0f}° ", crossover, [phase, critical], "bottom left")),
+        _mark(readable.si(crossover, "Hz"), crossover, [0, 0]),
+        below(_mark(f"PM {margin:.0f}°", crossover, [phase, critical])),
     ]
 
 
@@ -193,12 +196,12 @@ def _gain_margin_marks(point: _Point, margin: float) -> list[Props]:
         return []
     critical = -(10 ** (-margin / 20))
     hertz = float(point.hertz[np.abs(point.loop_gain - critical).argmin()])
-    return [_mark(f"GM {margin:.1f} dB ", hertz, [0, -margin], "bottom left")]
+    return [_mark(f"GM {margin:.1f} dB", hertz, [0, -margin])]
 
 
-def _mark(label: str, hertz: float, span: list[float], position: str) -> Props:
+def _mark(label: str, hertz: float, span: list[float]) -> Props:
     """A vertical bar, labelled at its end."""
-    text = {"mode": "lines+markers+text", "text": ["", label], "textposition": position}
+    text = {"mode": "lines+markers+text", "text": ["", f"{label} "], "textposition": "bottom left"}
     quiet = {"showlegend": False, "hoverinfo": "skip", "marker": {"size": 5}}
     return line(label, [hertz, hertz], span, "#1c2430") | text | quiet
 

@@ -12,8 +12,6 @@ from typing import Any, Literal
 import jinja2
 import numpy as np
 
-PAGE_MARK = b'<meta name="generator" content="station">'
-
 _PLOTLY_GOES_HERE = b"/*<plotly>*/"
 _SHORTEST_PACKED = 16
 
@@ -65,6 +63,7 @@ def render_page(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
+        optimized=False,  # rendered once, so optimizing costs more than it saves
         trim_blocks=True,
         lstrip_blocks=True,
     )

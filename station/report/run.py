@@ -3,19 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 from station import readable
 from station.engine.record import Record
 from station.report import frequency_charts, search_charts, tables, time_charts
 from station.report.page import Chart, Section, Table, Verdict, render_page
 from station.report.stages import judged_stages
-from station.result import Result
-
-
-class Failure(NamedTuple):
-    kind: str
-    message: str
+from station.result import Failure, Result
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ _OPTIMIZERS = {"pso": "PSO", "abc": "ABC", "gwo": "GWO", "igwo": "I-GWO"}
 def convergence_chart(design: Design) -> Chart | Table:
     title = "Optimizer convergence"
     if design.convergence is None:
-        return Table(title, [], caption="No swarm was needed: plain VRFT met the limit.")
+        return Table(title, [], caption="No swarm ran: plain VRFT met the limit.", wide=True)
     name, costs = _OPTIMIZERS[design.specification.optimizer], design.convergence
     scale = "log" if 0 < 10 * costs.min() < costs.max() else "linear"
     traces = [line(name, np.arange(1.0, len(costs) + 1), costs, draw.BLUE)]
@@ -42,4 +42,6 @@ def tradeoff_chart(result: Result) -> Chart:
     from_zero = {"rangemode": "tozero", "exponentformat": "none"}
     layout = panels(axis("Ms limit"), axis(title, **from_zero), axis("Settling (µs)", **from_zero))
     caption = "IAE is the area of the error after a step. A higher limit buys speed with margin."
-    return Chart("Speed against Ms", traces, layout, caption)
+    return Chart(
+        "Speed against Ms", traces, layout, caption, wide=result.design.convergence is None
+    )

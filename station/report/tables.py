@@ -9,6 +9,7 @@ from station.report.stages import BEFORE, FINAL, JudgedStage
 from station.result import Result, json_values, worst_case
 
 _NOT_APPLICABLE = "–"
+_GAINS = ("kp", "ki", "kd", "alpha")
 
 
 def stages_table(result: Result, stages: Sequence[JudgedStage]) -> Table:
@@ -23,7 +24,7 @@ def stages_table(result: Result, stages: Sequence[JudgedStage]) -> Table:
         column["Load step: dip"] = readable.si(step.dip, "V")
         column["Load step: recovery"] = readable.si(step.recovery, "s")
     labels = dict.fromkeys(label for column in columns.values() for label in column)
-    in_order = sorted(labels, key=lambda label: label not in ("kp", "ki", "kd", "alpha"))
+    in_order = sorted(labels, key=lambda label: (label not in _GAINS, not label.startswith("Ms")))
     rows = [[row, *(c.get(row, _NOT_APPLICABLE) for c in columns.values())] for row in in_order]
     caption = (
         "C(z) = kp + ki·z/(z−1) + kd·(1−α)(z−1)/(z−α), from volts of error to duty, at "

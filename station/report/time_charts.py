@@ -7,7 +7,7 @@ import numpy as np
 
 from station import readable
 from station.engine.arrays import Array
-from station.engine.assessment import Assessment, close_loop
+from station.engine.assessment import close_loop
 from station.engine.record import Record
 from station.report import drawing as draw
 from station.report.drawing import axis, below, envelope, line, panels, rule
@@ -64,7 +64,9 @@ def oscilloscope_chart(capture: Mapping[str, Any], sample_time: float | None) ->
 def step_chart(result: Result, stages: Sequence[JudgedStage]) -> Chart:
     """Each stage's gains, at the operating point that limits the design."""
     at = result.design.limiting_point
-    samples = _horizon(result, [result.design.assessments[at]])
+    settling = [loops[at].settling_time / result.sample_time for _, _, loops in stages]
+    in_view = int(np.clip(2 * settling[-1], 40, 1e5))
+    samples = max(in_view, int(min(1.5 * max(settling), _MOST_PREDICTED)))
     traces = []
     for label, controller, loops in stages:
         if loops[at].stable:
@@ -73,7 +75,7 @@ def step_chart(result: Result, stages: Sequence[JudgedStage]) -> Chart:
             traces.append(line(label, *output, *_STYLES[label]))
             traces.append(below(line(label, *duty, *_STYLES[label])))
     layout = panels(
-        draw.TIME,
+        draw.TIME | {"range": [0, (in_view - 1) * result.sample_time * 1e6]},
         axis("Output (V)"),
         axis("Duty", exponentformat="none"),
         shares=(0.68, 0.32),
@@ -110,12 +112,6 @@ def load_step_chart(steps: Sequence[LoadStep]) -> Chart:
     x = draw.TIME | {"range": [max(start, -0.1 * end) * 1e6, end * 1e6]} if end > 0 else draw.TIME
     caption = "Measured on the converter, with the switching ripple taken out."
     return Chart("Load step", traces, panels(x, axis("Output (V)"), showlegend=True), caption)
-
-
-def _horizon(result: Result, loops: Sequence[Assessment]) -> int:
-    """Samples enough to see these loops settle."""
-    settling = max(loop.settling_time for loop in loops) / result.sample_time
-    return int(np.clip(2 * settling, 40, 1e5))
 
 
 def _timed(values: Array, result: Result) -> tuple[Array, Array]:

@@ -18,14 +18,13 @@ from station.engine.errors import InputError
 from station.engine.record import Record
 from station.engine.specification import Specification
 from station.files import load_record, write_record
-from station.report.page import PAGE_MARK
-from station.report.run import Failure, Run, render_report
-from station.result import REPORT_NAME, Result
+from station.result import REPORT_NAME, Failure, Result
 from station.runs import evidence, storage
 from station.runs.naming import MANIFEST, claim_folder, file_name, is_run, numbered
 
 RESULT = "result.json"
 _EVIDENCE = "evidence.json"
+_REPORT_MARK = b'<meta name="generator" content="station">'
 
 
 @dataclass
@@ -111,7 +110,7 @@ class RunFolder:
         result = replace(result, run=self.path)
         storage.write_json(self.path / _EVIDENCE, evidence.encode(result), indent=None)
         storage.write_json(self.path / RESULT, result.to_dict())
-        storage.write_bytes(self.path / REPORT_NAME, self._report(result))
+        storage.write_bytes(self.path / REPORT_NAME, self._report(result), durable=False)
         return result
 
     def fail(self, kind: str, message: str) -> None:
@@ -125,9 +124,9 @@ class RunFolder:
         """Write the report again, from what is stored."""
         report = self._report(self.load_result() if self.has_result else None)
         if out:
-            storage.write_output(out, report, (PAGE_MARK,))
+            storage.write_output(out, report, (_REPORT_MARK,))
         else:
-            storage.write_bytes(self.path / REPORT_NAME, report)
+            storage.write_bytes(self.path / REPORT_NAME, report, durable=False)
         return out or self.path / REPORT_NAME
 
     def later_sibling(self) -> Path | None:
@@ -186,6 +185,8 @@ class RunFolder:
         storage.write_json(self.path / MANIFEST, manifest)
 
     def _report(self, result: Result | None) -> bytes:
+        from station.report.run import Run, render_report  # a design with no folder starts faster
+
         run = Run(
             self.label,
             self.path.resolve().name,

@@ -21,14 +21,18 @@ _DAMAGE = (
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[Path]:
-    """Gives a draft to write. It takes the place of `path` once it is whole and on the disk."""
+def writing(path: Path, durable: bool = True) -> Iterator[Path]:
+    """Gives a draft to write. It takes the place of `path` once it is whole.
+
+    What cannot be made again is `durable`: it is on the disk by then.
+    """
     draft = path.with_name(f".{os.getpid()}-{path.name}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
+        if durable:
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
         draft.replace(path)
     except OSError as error:
         raise unwritable(path, error) from error
@@ -37,8 +41,8 @@ def writing(path: Path) -> Iterator[Path]:
             draft.unlink()
 
 
-def write_bytes(path: Path, content: bytes) -> None:
-    with writing(path) as draft:
+def write_bytes(path: Path, content: bytes, durable: bool = True) -> None:
+    with writing(path, durable) as draft:
         draft.write_bytes(content)
 
 

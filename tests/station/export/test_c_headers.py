@@ -2,19 +2,22 @@
 
 import ctypes
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
-from tests.plants import polynomials, step_error, true_ms
 
 from station.engine.controller import Controller
 from station.engine.errors import DesignError, InputError
+from station.engine.specification import Specification
 from station.export import export_run
 from station.export.biquad import roundings
+from station.export.rounding import round_safely
 from station.result import Result
+from tests.plants import polynomials, step_error, true_ms
 from tests.runs import HOSTILE_NAMES, boost_design, given_gains, stored, true_plant, tuned
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror", "-O1"]
@@ -128,14 +131,21 @@ def test_a_small_ki_beside_a_large_kd_is_refused_in_q15_alone(tmp_path):
     assert export_run(folder, "q31").values["rounded"]["ki"] == pytest.approx(1e-5, rel=1e-3)
 
 
-def test_rounding_that_cannot_keep_the_limit_is_refused(tmp_path):
-    # The bound lies at the limit, and ki lies just below the only step of Q15 that is near it.
-    gains = Controller("pid", 0.0, 0.96 * 2**-14, 0.6)
-    limit = given_gains(gains, ms=20).ms_bound * 0.999
-    found = given_gains(gains, ms=20)
-    object.__setattr__(found.specification, "ms", limit * 0.99)
-    with pytest.raises(DesignError, match=r"Ms of up to .* over the limit"):
-        export_run(stored(tmp_path, Result(found)), "q15")
+def test_rounding_at_the_very_limit_gives_way_to_the_safe_side(tmp_path):
+    found = boost_design(HOSTILE_NAMES)
+    rounded = export_run(stored(tmp_path, Result(found)), "q15").values["rounded"]
+    assert 1.5 < rounded["ms_bound"] <= 1.6
+    for term in ("kp", "ki", "kd"):
+        assert rounded[term] == pytest.approx(getattr(found.controller, term), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("limit", "fault"),
+    [({"ms": 1.5}, "an Ms of up to 1.[56]"), ({"effort": 1.0}, "an effort of 1")],
+)
+def test_a_limit_that_no_rounding_meets_is_refused(limit, fault):
+    with pytest.raises(DesignError, match=f"{fault}.* over the limit"):
+        round_safely(replace(boost_design(), specification=Specification(**limit)), 31)
 
 
 def test_gains_that_failed_on_the_converter_are_not_exported(tmp_path):

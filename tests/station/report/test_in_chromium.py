@@ -11,12 +11,12 @@ from selenium import webdriver
 from selenium.webdriver import ActionChains
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
-from tests.plants import step_error
 
 from station.engine.controller import Controller
 from station.engine.record import Record
 from station.result import Result
 from station.runs import RunFolder
+from tests.plants import step_error
 from tests.runs import HOSTILE_NAMES, boost_design, given_gains, stored, true_plant, tuned
 
 QUIET = (
@@ -60,7 +60,7 @@ def verdict(browser):
 
 
 def test_a_tuning_report_shows_the_true_loop_and_can_be_zoomed_and_printed(browser, tmp_path):
-    result = tuned(boost_design())
+    result = tuned(boost_design(settling_time=1e-4))
     charts = show(browser, stored(tmp_path, result))
     assert list(charts) == [
         *("Record: boost", "Plant", "Loop gain", "Nyquist", "Sensitivity", "Setpoint step"),
