@@ -10,8 +10,10 @@ from drivers.mcu.port import Port
 from firmware_iface import framing
 from firmware_iface.protocol import VERSION, Command, Reply, Request
 
-_RETRY_S = 0.15
+_QUICKEST_RETRY_S = 0.04
+_SLOWEST_RETRY_S = 0.4  # several must fit in the 2 s that end a loan
 _PATIENCE_S = 4.0  # covers a slow flash erase, and a boot loader after a reset
+_SHORT_PATIENCE_S = 0.5
 _OTHER_BAUDRATES = (115200, 9600, 57600, 38400, 19200, 230400, 250000, 460800, 921600, 1000000)
 
 
@@ -29,6 +31,8 @@ class Link:
         self._decoder = framing.Decoder()
         self._lock = threading.Lock()
         self._sequence = 0
+        self._retry_s = _QUICKEST_RETRY_S
+        self._patience_s = _PATIENCE_S
         self._echoed = False
 
     def greet(self) -> bytes:
@@ -54,7 +58,9 @@ class Link:
         return reply.body
 
     def request(self, command: Command, *arguments: int | bytes) -> Reply:
-        reply = self._exchange(command, arguments, _PATIENCE_S)
+        reply = self._exchange(command, arguments, self._patience_s)
+        # Cleaning up after a lost link need not take as long as finding it lost.
+        self._patience_s = _SHORT_PATIENCE_S if reply is None else _PATIENCE_S
         if reply is None:
             raise DeviceError(
                 f"The board on {self._port.url} has stopped answering. The converter returns to "
@@ -63,6 +69,9 @@ class Link:
                 "link-lost",
             )
         return reply
+
+    def keep_alive(self) -> None:
+        self._exchange(Command.PROGRESS, (), _SHORT_PATIENCE_S)
 
     def fall_silent(self, seconds: float) -> None:
         with self._lock:
@@ -81,25 +90,28 @@ class Link:
             message = request.encode()
             frame = framing.encode(message)
             give_up = time.monotonic() + patience_s
+            quiet_s = self._retry_s = max(0.95 * self._retry_s, _QUICKEST_RETRY_S)
             while True:
                 self._log(f"> {command.name} {message.hex(' ')}")
                 self._port.write(frame)
                 self.bytes_sent += len(frame)
                 self.last_request_s = time.monotonic()
-                reply = self._await(request)
+                reply = self._await(request, quiet_s + len(frame) * 10 / self._baudrate)
                 if reply is not None or time.monotonic() > give_up:
                     return reply
+                quiet_s = min(1.5 * quiet_s, _SLOWEST_RETRY_S)
 
-    def _await(self, request: Request) -> Reply | None:
-        """None when it is time to ask again."""
-        two_frames_s = 2 * 10 * framing.FRAME_SIZE / self._baudrate
-        retry = time.monotonic() + _RETRY_S + two_frames_s
+    def _await(self, request: Request, quiet_s: float) -> Reply | None:
+        """None when it is time to ask again: the line is quiet, or has babbled for too long."""
+        started = heard = time.monotonic()
         while True:
-            data = self._port.read()
+            now = time.monotonic()  # before the read, which may be long delayed on a busy computer
+            if data := self._port.read():
+                heard = time.monotonic()
             self.bytes_received += len(data)
             replies = [self._take(request, message) for message in self._decoder.feed(data)]
             reply = next(filter(None, replies), None)
-            if reply is not None or time.monotonic() > retry:
+            if reply is not None or now - heard > quiet_s or now - started > 2 * _SLOWEST_RETRY_S:
                 return reply
 
     def _take(self, request: Request, message: bytes | None) -> Reply | None:
@@ -108,6 +120,8 @@ class Link:
             return None
         self._echoed |= message == request.encode()
         reply = request.reply_in(message)
+        if reply is None:  # a second answer: the board is slower than the retries
+            self._retry_s = min(2 * self._retry_s, _SLOWEST_RETRY_S)
         self._log(f"< {reply.result.name if reply else 'stale'} {message.hex(' ')}")
         return reply
 
@@ -141,7 +155,7 @@ class Link:
     def _find_baudrate(self) -> int | None:
         rates = [rate for rate in _OTHER_BAUDRATES if rate != self._baudrate]
         for rate in rates if self._port.is_wire else ():
-            if self._port.set_baudrate(rate) and self._exchange(Command.HELLO, (), 0):
+            if self._port.set_baudrate(rate) and self._exchange(Command.HELLO, (), 0.1):
                 return rate
         return None
 

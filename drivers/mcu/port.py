@@ -8,7 +8,7 @@ import serial
 
 from drivers.errors import DeviceError
 
-_READ_TIMEOUT_S = 0.02
+_READ_TIMEOUT_S = 0.01
 _WRITE_TIMEOUT_S = 2.0
 _MOST_READ = 4096
 

@@ -77,4 +77,4 @@ class Session:
         while not self._closing.wait(_KEEP_ALIVE_S):
             if self.borrowed and time.monotonic() - self.link.last_request_s > _KEEP_ALIVE_S:
                 with suppress(DeviceError, ProtocolError):  # the next command meets it too
-                    self.link.request(Command.PROGRESS)
+                    self.link.keep_alive()

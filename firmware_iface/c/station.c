@@ -36,9 +36,10 @@ static void answer(station_t *station, uint8_t *message, size_t size) {
     uint16_t host = station_get16(message + 1), sequence = station_get16(message + 3);
     uint16_t age = (uint16_t)(station->last_sequence - sequence);
     bool known = host == station->last_host;
+    bool overtaken = known && age > 0 && age <= INT16_MAX && command != STATION_HELLO;
     uint8_t result = station->last_result;
 
-    if (command & REPLY_FLAG || host == 0 || (known && age > 0 && age <= INT16_MAX)) return;
+    if (command & REPLY_FLAG || host == 0 || overtaken) return;
     if (host == station->borrower) station->heard = true;
     if (!known || age > 0 || is_query(command))
         result = (uint8_t)station_execute(station, command, host, arguments,

@@ -160,7 +160,7 @@ static station_result inject(station_t *station, const uint8_t *arguments) {
 static station_result record(station_t *station, const uint8_t *arguments) {
     station_control *control = &station->control;
     uint16_t start = station_get16(arguments), count = station_get16(arguments + 2);
-    uint16_t repeats = station_get16(arguments + 4), length = control->sequence.length;
+    uint16_t repeats = station_get16(arguments + 4), length = (uint16_t)control->sequence.length;
 
     if (length == 0) return STATION_WRONG_STATE;
     if (start >= length || count == 0 || count > length || count > station->config->sample_count ||

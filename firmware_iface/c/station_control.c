@@ -27,10 +27,17 @@ static inline int32_t whole(station_real value) { return (int32_t)(value >> 32);
 static inline station_real decayed(station_real value, station_pole pole) {
     return pole ? (value >> 16) * pole : 0;
 }
+static inline void integrate(station_control *c, station_real change) { c->integral += change; }
 #else
 #define ONE 1.0f
 static inline int32_t whole(station_real value) { return (int32_t)value; }
 static inline station_real decayed(station_real value, station_pole pole) { return value * pole; }
+/* Kahan's sum: a small ki changes the integral by less than its last bit. */
+static inline void integrate(station_control *c, station_real change) {
+    station_real before = c->integral, owed = c->residue + change;
+    c->integral = before + owed;
+    c->residue = owed - (c->integral - before);
+}
 #endif
 
 static inline uint16_t lesser(uint16_t a, uint16_t b) { return a < b ? a : b; }
@@ -43,7 +50,7 @@ static uint16_t least_change(const station_control *c) { return c->running.limit
 
 /* How far the duty may climb before the output must show it. */
 static uint16_t follow_span(const station_control *c) {
-    return lesser(c->follow_span, c->duty_span / 4u);
+    return lesser(c->follow_span, (uint16_t)(c->duty_span / 4u));
 }
 
 static uint16_t within_duty_limits(const station_control *c, int32_t duty) {
@@ -73,7 +80,7 @@ static void set_checks(station_control *c) {
     const station_limits *limits = &c->running.limits;
     uint16_t low, high = limits->voltage;
 
-    c->current_max = limits->current;
+    c->current_below = c->moving ? 0 : limits->current + 1u;
     c->duty_min = limits->duty_min;
     c->duty_span = (uint16_t)(limits->duty_max - limits->duty_min);
     low = c->collapse;
@@ -96,13 +103,16 @@ static void open_loop(station_control *c, uint8_t mode, uint16_t duty) {
     set_duty(c, duty);
 }
 
+static void follow_from(station_control *c, uint16_t duty) {
+    c->ramp.seen_duty = duty;
+    c->ramp.seen_voltage = c->voltage;
+}
+
 static void start_ramp(station_control *c, uint16_t from, uint16_t to, uint32_t rate) {
     c->moving = true;
     c->ramp.level = (uint32_t)from << 16;
     c->ramp.target = to;
     c->ramp.rate = rate;
-    c->ramp.seen_duty = operating_duty(c);
-    c->ramp.seen_voltage = c->voltage;
     set_checks(c);
 }
 
@@ -120,6 +130,7 @@ static void close_loop(station_control *c, uint16_t duty) {
     c->derivative = 0;
     c->strain = 0;
     set_duty(c, duty);
+    follow_from(c, duty);
     start_ramp(c, c->reference, setpoint, c->running.slew);
 }
 
@@ -132,8 +143,8 @@ void station_control_off(station_control *c) {
     station_control_stop_injecting(c);
     open_loop(c, STATION_OFF, 0);
     c->moving = c->trial = false;
-    c->band = c->duty_min = c->duty_span = c->voltage_low = 0;
-    c->voltage_span = c->current_max = UINT16_MAX;
+    c->duty_min = c->duty_span = c->voltage_low = c->band = 0;
+    c->voltage_span = c->current_below = UINT16_MAX;
 }
 
 void station_control_init(station_control *c, const station_config *config) {
@@ -153,6 +164,7 @@ void station_control_hold(station_control *c, const station_limits *limits, uint
     from = operating_duty(c);
     c->trial = false;
     c->band = 0;
+    if (c->mode != STATION_OPEN_LOOP) follow_from(c, from); /* small moves add up */
     open_loop(c, STATION_OPEN_LOOP, from);
     start_ramp(c, from, duty, slew);
 }
@@ -172,6 +184,7 @@ void station_control_run(station_control *c, const station_tuning *tuning, uint1
     }
     c->ramp.patience = START_PATIENCE;
     open_loop(c, STATION_SOFT_START, duty);
+    follow_from(c, duty);
     start_ramp(c, duty, tuning->limits.duty_max, c->start_slew);
 }
 
@@ -208,21 +221,25 @@ void station_control_inject(station_control *c, uint8_t bits, int16_t duty, int1
     uint16_t length = (uint16_t)((1u << bits) - 1u);
 
     c->window.count = 0;
-    c->sequence.taps = taps[bits - 5];
+    c->sequence.levels[1].taps = taps[bits - 5];
+    c->sequence.levels[1].duty = duty;
+    c->sequence.levels[1].setpoint = setpoint;
+    c->sequence.levels[0].duty = (int16_t)-duty;
+    c->sequence.levels[0].setpoint = (int16_t)-setpoint;
     c->sequence.state = c->sequence.length = length;
-    c->sequence.duty = duty;
-    c->sequence.setpoint = setpoint;
-    c->sequence.sync_index = sync_index;
-    c->sequence.sync_width = length / 2u;
-    c->sequence.sync_step = c->steps + length + sync_index;
+    c->sequence.phase = -((int32_t)length + sync_index);
+    c->sequence.top = length / 2u;
+    c->sequence.origin = c->steps + length;
 }
 
-/* Counting from the sync step, which skips the first repeat, keeps the warm-up out of a window. */
+/* The window opens when its first index next comes round, but never during the warm-up. */
 void station_control_record(station_control *c, uint16_t start, uint16_t count, uint16_t repeats) {
-    uint32_t first = c->sequence.sync_step - c->sequence.sync_index + start;
+    uint32_t elapsed = c->steps - c->sequence.origin, first;
 
-    while (first - c->steps > INT32_MAX) first += c->sequence.length;
-    c->window.first_step = first;
+    if (elapsed <= INT32_MAX) c->sequence.origin += elapsed - elapsed % c->sequence.length;
+    first = c->sequence.origin + start;
+    if (first - c->steps > INT32_MAX) first += c->sequence.length;
+    c->window.last_step = first + count - 1u;
     c->window.count = count;
     c->window.repeats = repeats;
     c->saturated = false;
@@ -235,7 +252,7 @@ static void trip(station_control *c, uint8_t reason) {
     c->mode = STATION_TRIPPED;
     c->trip = reason;
     /* A short collapses the output first. If the current follows, that is the better name. */
-    if (reason == STATION_LOST_FEEDBACK) c->current_max = c->running.limits.current;
+    if (reason == STATION_LOST_FEEDBACK) c->current_below = c->running.limits.current + 1u;
     station_control_end_loan(c, STATION_END_TRIP);
 }
 
@@ -246,10 +263,12 @@ static void end_by_guard(station_control *c, uint8_t why) {
     station_control_end_loan(c, why);
 }
 
-RARE static void sample_outside(station_control *c, uint16_t current) {
-    if (current > c->current_max)
-        trip(c, STATION_OVER_CURRENT);
-    else if (c->voltage > c->running.limits.voltage)
+static inline bool in_window(const station_control *c, uint16_t voltage) {
+    return voltage - c->voltage_low <= c->voltage_span;
+}
+
+static void leave_window(station_control *c) {
+    if (c->voltage > c->running.limits.voltage)
         trip(c, STATION_OVER_VOLTAGE);
     else if (c->voltage < c->collapse)
         trip(c, STATION_LOST_FEEDBACK);
@@ -260,13 +279,10 @@ RARE static void sample_outside(station_control *c, uint16_t current) {
 static bool output_follows(station_control *c) {
     uint16_t duty = operating_duty(c);
 
-    if (c->voltage <= least_change(c)) {
-        c->ramp.seen_duty = c->duty_min;
-    } else if (distance(c->voltage, c->ramp.seen_voltage) > least_change(c) ||
-               duty < c->ramp.seen_duty) {
-        c->ramp.seen_duty = duty;
-        c->ramp.seen_voltage = c->voltage;
-    }
+    if (c->voltage <= least_change(c))
+        c->ramp.seen_duty = c->running.limits.duty_min;
+    else if (distance(c->voltage, c->ramp.seen_voltage) > least_change(c) || duty < c->ramp.seen_duty)
+        follow_from(c, duty);
     return minus(duty, c->ramp.seen_duty) <= follow_span(c);
 }
 
@@ -288,7 +304,7 @@ static void arrive(station_control *c, uint16_t collapse) {
     set_checks(c);
 }
 
-RARE static void move(station_control *c) {
+static void move(station_control *c) {
     bool at_target = advance_ramp(c);
     uint16_t level = (uint16_t)(c->ramp.level >> 16), setpoint = c->running.setpoint;
 
@@ -313,6 +329,14 @@ RARE static void move(station_control *c) {
     }
 }
 
+RARE static void supervise(station_control *c, uint16_t current) {
+    bool watching = c->mode >= STATION_OPEN_LOOP || c->trip == STATION_LOST_FEEDBACK;
+
+    if (watching && current > c->running.limits.current) trip(c, STATION_OVER_CURRENT);
+    if (!in_window(c, c->voltage)) leave_window(c);
+    if (c->moving) move(c);
+}
+
 static void add_strain(station_control *c) {
     uint32_t rested = c->steps - c->clamped_step;
 
@@ -321,11 +345,11 @@ static void add_strain(station_control *c) {
 }
 
 RARE static uint16_t clamp(station_control *c, int32_t wanted) {
-    bool above = wanted > c->duty_min;
+    bool above = wanted > c->running.limits.duty_min;
     station_real increment = c->gains.ki * (station_real)c->error;
 
     c->saturated = true;
-    if ((increment > 0) == above) c->integral -= increment; /* anti-windup */
+    if ((increment > 0) == above) integrate(c, -increment); /* anti-windup */
 
     if (c->mode == STATION_CLOSED_LOOP && (c->band || above)) add_strain(c);
     if (c->band && c->strain > STRAIN_ENDS_GUARD) {
@@ -339,61 +363,56 @@ RARE static uint16_t clamp(station_control *c, int32_t wanted) {
 
 /* The short path ----------------------------------------------------------------------------- */
 
-/* The sequence's next value: 1 or -1. */
-static inline int next_value(station_control *c) {
-    uint32_t since_sync = c->steps - c->sequence.sync_step;
-    unsigned bit = c->sequence.state & 1u;
+static inline const station_level *next_level(station_control *c) {
+    const station_level *level = &c->sequence.levels[c->sequence.state & 1u];
 
-    c->sync = since_sync < c->sequence.sync_width;
-    if (since_sync + 1 == c->sequence.length) c->sequence.sync_step = c->steps + 1;
-    c->sequence.state = (uint16_t)(c->sequence.state >> 1 ^ bit * c->sequence.taps);
-    return 2 * (int)bit - 1;
+    c->sequence.state = c->sequence.state >> 1 ^ level->taps;
+    if (c->sequence.phase == c->sequence.top) c->sequence.phase = ~c->sequence.top;
+    c->sequence.phase++;
+    return level;
 }
 
+/* `derivative` holds the part of the next derivative term that is known already. */
 static inline int32_t control(station_control *c, int32_t error) {
-    const station_gains *gains = &c->gains;
+    station_real kick = c->gains.kd * (station_real)error, derivative = c->derivative + kick;
 
-    c->derivative =
-        decayed(c->derivative, gains->alpha) + gains->kd * (station_real)(error - c->error);
-    c->integral += gains->ki * (station_real)error;
     c->error = error;
-    return whole(c->integral + c->derivative + gains->kp * (station_real)error);
+    c->derivative = decayed(derivative, c->gains.alpha) - kick;
+    integrate(c, c->gains.ki * (station_real)error);
+    return whole(c->integral + derivative + c->gains.kp * (station_real)error);
 }
 
-static inline void record(station_control *c, uint16_t duty, uint16_t voltage) {
-    uint32_t index = c->steps - c->window.first_step;
+static inline void record(station_control *c, uint32_t duty, uint16_t voltage) {
+    uint32_t to_go = c->window.last_step - c->steps;
+    station_sample *sample;
 
-    if (index >= c->window.count) return;
-    c->window.samples[index].duty += duty;
-    c->window.samples[index].voltage += voltage;
-    if (index + 1 != c->window.count) return;
-    c->window.first_step += c->sequence.length;
-    if (--c->window.repeats == 0) c->window.count = 0;
+    if (to_go >= c->window.count) return;
+    sample = c->window.samples + to_go;
+    sample->duty += duty;
+    sample->voltage += voltage;
+    if (to_go == 0 && --c->window.repeats) c->window.last_step += c->sequence.length;
 }
 
-static inline uint32_t updated_mean(uint32_t mean, uint16_t value) {
-    return mean - (mean >> MEAN_SHIFT) + ((uint32_t)value << 8);
+static inline uint32_t updated_mean(uint32_t mean, uint32_t value) {
+    return mean - (mean >> MEAN_SHIFT) + (value << 8);
 }
 
 uint16_t station_step(station_t *station, uint16_t voltage, uint16_t current) {
     station_control *c = &station->control;
-    int value;
-    int32_t wanted;
-    uint16_t duty;
+    const station_level *level;
+    int32_t duty;
 
     c->voltage = voltage;
-    if ((unsigned)voltage - c->voltage_low > c->voltage_span || current > c->current_max)
-        sample_outside(c, current);
-    if (c->moving) move(c);
+    if (!in_window(c, voltage) || current >= c->current_below) supervise(c, current);
 
-    value = next_value(c);
-    wanted = control(c, (int32_t)c->reference + value * c->sequence.setpoint - voltage);
-    wanted += value * c->sequence.duty;
-    duty = (uint32_t)(wanted - c->duty_min) > c->duty_span ? clamp(c, wanted) : (uint16_t)wanted;
+    level = next_level(c);
+    duty = control(c, (int32_t)c->reference + level->setpoint - voltage);
+    duty += level->duty;
+    if ((uint32_t)duty - c->duty_min > c->duty_span) duty = clamp(c, duty);
 
-    record(c, duty, voltage);
-    c->mean_duty = updated_mean(c->mean_duty, duty);
+    record(c, (uint32_t)duty, voltage);
+    c->mean_duty = updated_mean(c->mean_duty, (uint32_t)duty);
     c->mean_voltage = updated_mean(c->mean_voltage, voltage);
     c->steps++;
-    return duty;
+    return (uint16_t)duty;
 }

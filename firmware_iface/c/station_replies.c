@@ -56,8 +56,8 @@ static uint8_t *put_progress(uint8_t *at, const station_t *station) {
 
     station_mask(station, true);
     at = station_put32(at, c->steps);
-    at = station_put32(at, c->sequence.sync_step - c->sequence.sync_index);
-    at = station_put16(at, c->window.repeats);
+    at = station_put32(at, c->sequence.origin);
+    at = station_put16(at, (uint16_t)c->window.repeats);
     *at++ = c->saturated;
     station_mask(station, false);
     return at;
@@ -69,9 +69,9 @@ static uint32_t sum_at(const station_sample *sample, bool voltage) {
 
 /* Sums differ little, so each is sent as its excess over the least, in as few bits as will do. */
 static uint8_t *put_samples(uint8_t *at, const station_t *station, bool voltage, uint16_t first) {
-    const station_sample *samples = station->config->samples + first;
+    const station_sample *samples = station->config->samples; /* the last comes first */
     const uint16_t room = (STATION_BODY_SIZE - PACKED_HEADER_SIZE) * 8u;
-    uint16_t count = (uint16_t)(station->recorded - first);
+    uint16_t unread = (uint16_t)(station->recorded - first), count = unread;
     uint32_t least = UINT32_MAX, most = 0;
     uint8_t width = 0, bit = 0;
 
@@ -86,7 +86,7 @@ static uint8_t *put_samples(uint8_t *at, const station_t *station, bool voltage,
     at = station_put32(station_put16(at, count), least);
     *at++ = width;
     for (uint16_t i = 0; i < count; i++) {
-        uint32_t excess = sum_at(samples + i, voltage) - least;
+        uint32_t excess = sum_at(samples + (unread - 1u - i), voltage) - least;
         for (uint8_t left = width; left; left--, excess >>= 1) {
             if (bit == 0) {
                 *at++ = 0;

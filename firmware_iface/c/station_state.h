@@ -46,36 +46,46 @@ typedef struct {
     station_limits limits;
 } station_tuning;
 
-/* The interrupt's state. The main loop touches it only while the interrupt is masked. */
+/* What the sequence adds at one of its two levels. */
 typedef struct {
-    uint8_t mode;
+    int16_t duty, setpoint;
+    unsigned taps;
+} station_level;
+
+/* The interrupt's state. The main loop touches it only while the interrupt is masked. Fields that
+ * a step uses together are neighbours, and as wide as a register, to be loaded in pairs. */
+typedef struct {
+    uint8_t mode, trip, loan_end;
     bool moving; /* on the way to an operating point */
-    bool sync;
     bool lent, trial, has_home, saturated;
-    uint8_t trip, loan_end;
     uint16_t voltage; /* the latest sample */
+    uint16_t reference;
+    int32_t error;
     uint32_t steps;
     uint32_t mean_duty, mean_voltage; /* 15 fraction bits */
 
-    /* What each step checks. */
-    uint16_t voltage_low, voltage_span, current_max, duty_min, duty_span;
+    /* A step stays on the short path while its samples and its duty lie within these. */
+    unsigned voltage_low, voltage_span, current_below, duty_min, duty_span;
 
-    uint16_t reference;
-    int32_t error;
     station_gains gains; /* all zero unless the loop is closed */
     station_real integral, derivative;
+#if !STATION_FIXED_POINT
+    float residue; /* what the integral has lost to rounding */
+#endif
 
     struct {
-        uint16_t state, taps, length, sync_index, sync_width;
-        int16_t duty, setpoint; /* amplitudes */
-        uint32_t sync_step;     /* when the sync pin rises */
+        station_level levels[2];
+        unsigned state;
+        int32_t phase, top; /* counts from -top to top in each repeat; sync is high above 0 */
+        uint32_t origin;    /* a step with the first value, after the warm-up */
+        unsigned length;    /* 0 when not injecting */
     } sequence;
 
     struct {
-        uint32_t first_step; /* of the repeat being recorded */
-        station_sample *samples;
-        uint16_t count; /* 0 when done */
-        uint16_t repeats;
+        station_sample *samples; /* the window's last comes first */
+        uint32_t last_step; /* in the repeat being recorded */
+        unsigned count;
+        unsigned repeats; /* still to come */
     } window;
 
     struct {
@@ -85,12 +95,12 @@ typedef struct {
         uint8_t patience;
     } ramp;
 
-    uint16_t collapse; /* a sample below this is no regulated output */
-    uint16_t band;     /* the guard's; 0 without one */
-    uint16_t strain;   /* recent clamping */
+    uint16_t follow_span; /* the most that the duty may climb alone */
+    uint16_t collapse;    /* a sample below this is no regulated output */
+    uint16_t band;        /* the guard's; 0 without one */
+    uint16_t strain;      /* recent clamping */
     uint32_t clamped_step;
     uint32_t start_slew;
-    uint16_t follow_span; /* the most that the duty may climb alone */
     station_tuning running, home; /* home is what the end of a loan returns to, if has_home */
 } station_control;
 
