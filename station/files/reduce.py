@@ -11,12 +11,13 @@ from station.engine.record import Record
 from station.files.plausibility import as_duty, check_polarity, is_gate
 from station.files.table import Channel, Table
 from station.waveform import centred_means, decode_gate
-from station.waveform.duty import expected_duty, level_uncertainty
+from station.waveform.duty import excitation_doubt, expected_duty
 from station.waveform.steps import period_starts, shortest_hold
 
 UKind = Literal["duty", "gate", "inverted-gate"]
 
 _SHORTEST_CONTROL_PERIOD = 2e-7
+_TOLERATED_DOUBT = 0.05
 _RATE_TOLERANCE = 0.02
 """How far a stated period may be from the measured one: an MCU's RC oscillator is that far off."""
 
@@ -75,10 +76,13 @@ def _from_gate(
             f"controller that runs in each. If it is slower, give --sample-time "
             f"{hold * switching_period:.6g}."
         )
-    if (doubt := level_uncertainty(pwm) / (2 * np.std(duty))) > 0.1:
+    if (doubt := excitation_doubt(pwm)) > _TOLERATED_DOUBT:
+        share = max(1 - doubt, 0.5)  # a smaller swing means a higher plant gain, the safe side
+        duty = duty.mean() + share * (duty - duty.mean())
         warnings.append(
-            f"The samples keep step with the PWM, so the size of the excitation, and with it the "
-            f"gains, may be off by {min(doubt, 1):.0%}. Sample faster, or at an unrelated rate."
+            f"The samples keep step with the PWM, so the size of the excitation may be off by "
+            f"{min(doubt, 1):.0%}. The gains are lowered by {1 - share:.0%} to allow for that. "
+            "Sample faster, or at an unrelated rate."
         )
     record = _record_at(waves, duty, starts, pwm.period, every * switching_period)
     record = replace(record, delay=1.0)

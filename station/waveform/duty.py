@@ -35,7 +35,7 @@ def expected_duty(pwm: Pwm) -> Array:
             "Capture the converter while a PRBS is added to its duty, or sample faster.",
             "no-excitation",
         )
-    is_locked = level_uncertainty(pwm) * pwm.period > 0.9  # every period is rounded alike
+    is_locked = _unsampled_phase(pwm) > 0.9  # every period is rounded alike
     if noise < _NEGLIGIBLE * variance or is_locked:
         return pwm.duty
 
@@ -52,10 +52,16 @@ def expected_duty(pwm: Pwm) -> Array:
     )
 
 
-def level_uncertainty(pwm: Pwm) -> float:
-    """How far the duty's levels may be off because the samples keep step with the PWM."""
+def excitation_doubt(pwm: Pwm) -> float:
+    """The share by which the duty's swing may be off because the samples keep step with the PWM."""
+    samples = len(pwm.readings) * pwm.blind * _unsampled_phase(pwm)
+    return float(samples / pwm.period / (2 * np.std(pwm.duty)))
+
+
+def _unsampled_phase(pwm: Pwm) -> float:
+    """The widest part of a sample interval in which no period starts."""
     phases = np.sort(pwm.starts % 1)
-    return float(np.diff(phases, append=phases[0] + 1).max() * pwm.blind / pwm.period)
+    return float(np.diff(phases, append=phases[0] + 1).max())
 
 
 def _posterior(pwm: Pwm) -> tuple[Array, float]:

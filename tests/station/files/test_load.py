@@ -157,8 +157,11 @@ def test_a_control_period_that_the_gate_contradicts(capture, sample_time, cause)
         load_record(capture(), **GATE, sample_time=sample_time)
 
 
-def test_warns_when_the_samples_keep_step_with_the_gate(capture):
-    assert "keep step" in load_record(capture(period=50, edge=0.01), **GATE)[1][0]
+@pytest.mark.parametrize("period", [62.5, 110, 118, 126, 137])
+def test_samples_in_step_with_the_gate_never_overstate_the_excitation(capture, period):
+    record, warnings = load_record(capture(period=period, edge=0.01), **GATE)
+    assert "keep step" in warnings[0]
+    assert 0.02 < np.ptp(record.u) <= 0.04
 
 
 def test_one_file_for_each_channel(save):
