@@ -94,7 +94,8 @@ def design(
 
 def _from_files(paths: list[Path], reading: dict[str, Any]) -> tuple[list[Record], list[str]]:
     columns = {name: str(reading[name]) for name in ("u", "y", "r") if name in reading}
-    return load_records(paths, **reading | columns)
+    named: dict[str, Any] = reading | columns
+    return load_records(paths, **named)
 
 
 def _from_memory(data: Sequence[Any], reading: dict[str, Any]) -> list[Record]:

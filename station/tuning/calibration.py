@@ -54,7 +54,7 @@ def _fit(u: Array, y: Array, seen: Array, shift: int) -> Calibration:
     regressors = _regressors(u, y, shift)[: len(seen)]
     weights = np.linalg.lstsq(regressors, seen)[0]
     gain, lag_term, first, second, offset = map(float, weights)
-    misfit = float(np.std(seen - regressors @ weights) / max(np.std(seen), 1e-12))
+    misfit = float(np.std(seen - regressors @ weights)) / (float(np.std(seen)) or 1.0)
     return Calibration(gain, offset, shift, lag_term / (gain or 1.0), (first, second), misfit)
 
 

@@ -110,12 +110,13 @@ def _periods(rig: Rig, injection: Injection, steps: int) -> int:
 
 
 def _on_the_mcu(rig: Rig, injection: Injection, keep: Keep) -> tuple[Array, Array]:
-    report = rig.reporting("Capturing on the MCU")
     periods = _periods(rig, injection, _MCU_STEPS)
     repeats = affordable(rig, _REPEATS, injection.bits)
     batches = [
-        record_repeat(rig, injection, repeats, lambda done, n=n: report((n + done) / periods))
-        for n in range(periods)
+        record_repeat(
+            rig, injection, repeats, rig.reporting(f"Capturing on the MCU, {n} of {periods}")
+        )
+        for n in range(1, periods + 1)
     ]
     u, y = np.concatenate([b.u for b in batches]), np.concatenate([b.y for b in batches])
     keep("mcu", {"u": u, "y": y})

@@ -50,9 +50,9 @@ def measure_load_step(
         load.set_resistance(nominal)
     _, resting = _ripple_free(quiet, rig.sample_time)
     time, volts = _ripple_free(stepped[probe.channel], rig.sample_time)
-    error = volts - resting.mean()
-    dip = float(-error.min())
-    outside = np.abs(error) > max(_RECOVERED * dip, 1.5 * float(np.ptp(resting)) / 2)
+    change = volts - resting.mean()
+    dip = float(-change.min())
+    outside = np.abs(change) > max(_RECOVERED * dip, 1.5 * float(np.ptp(resting)) / 2)
     if not outside.any():
         return None
     return LoadStep(label, dip, float(time[outside][-1] - time[outside][0]), time, volts)

@@ -17,6 +17,7 @@ from station.tuning.experiment import Experiment, run_experiment
 from station.tuning.gains import as_controller, as_gains, close_loop
 from station.tuning.load_step import measure_load_step
 from station.tuning.points import Operator, Tour
+from station.tuning.probes import look
 from station.tuning.ramp import ramp_to_setpoint
 from station.tuning.rig import Rig, borrowed
 from station.tuning.scope_capture import Keep
@@ -43,7 +44,8 @@ class TuningRun:
         self._folder = folder
         self._specification = specification
         self._tour = Tour(rig, operator)
-        self._before = rig.converter.status().active
+        running = rig.converter.status().active
+        self._before = as_controller(running.gains) if running else None
         self._experiments: list[Experiment] = []
         self._load_steps: list[LoadStep] = []
         self._warnings = [] if rig.scope else [_NO_SCOPE]
@@ -160,7 +162,7 @@ class TuningRun:
             warnings=(*self._warnings, *found.warnings),
             verification=verification,
             committed=False,
-            before=self._before and as_controller(self._before.gains),
+            before=self._before,
             load_steps=tuple(self._load_steps),
             duty_noise=max(each.pilot.noise * loop.duty_noise for each, loop in noises),
             setup=self._setup(),
@@ -172,6 +174,9 @@ class TuningRun:
             )
         if not decide(result):
             return result
+        if self._rig.scope:
+            # The setpoint that is stored means nothing if the divider has changed meanwhile.
+            look(self._rig, self._rig.scope, self._rig.converter.status())
         self._rig.progress("Committing to flash")
         self._rig.converter.commit()
         self._committed = True

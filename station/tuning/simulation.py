@@ -54,7 +54,7 @@ def serve(bench: Bench, state: Path | None = None) -> Iterator[tuple[Bench, Simu
     ) as simulated:
         inputs = [parts.input_voltage, *filter(None, (p.input_voltage for p in bench.points))]
         loads = [parts.load, *filter(None, (point.load for point in bench.points))]
-        devices = {
+        devices: dict[str, object] = {
             "simulation": None,
             "mcu": McuSection(port=simulated.port),
             "supply": SupplySection(

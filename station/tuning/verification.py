@@ -23,12 +23,10 @@ from station.tuning.scope_capture import Keep
 TOLERANCE = 0.05
 """How far a measured Ms may exceed the limit, and how well it must itself be known."""
 
-_WANTED_PRECISION = 0.025
 _DEVIATIONS = 3
-_FIRST_REPEATS = 8
+_FIRST_REPEATS = 32
 _ROUNDS = 3
-_BATCHES = 2
-_LONGEST_BITS = 13
+_LONGEST_FIRST_BITS = 13
 
 
 @dataclass(frozen=True)
@@ -42,21 +40,18 @@ def measure_loop(
     rig: Rig, status: Status, plant: Plant, controller: Controller, name: str, keep: Keep
 ) -> Measurement:
     predicted = evaluate(plant, controller)
-    bits = min(bits_for(predicted.memory), _LONGEST_BITS)
-    injection = rig.converter.inject(_injection(rig, status, plant, controller, bits))
-    sequence = values(injection)
-    repeats = affordable(rig, _FIRST_REPEATS, bits)
+    first_bits = min(bits_for(1.5 * predicted.memory), _LONGEST_FIRST_BITS)
     for attempt in range(_ROUNDS):
+        # A longer sequence finds a peak between its lines, and more repeats lower the noise.
+        bits = first_bits + attempt
+        repeats = affordable(rig, _FIRST_REPEATS, first_bits) * 2**attempt
         report = rig.reporting("Measuring the loop" + " for longer" * (attempt > 0))
-        u = np.array(
-            [record_unclipped(rig, len(sequence), repeats, "u", report).u for _ in range(_BATCHES)]
-        )
+        sequence = values(rig.converter.inject(_injection(rig, status, plant, controller, bits)))
+        u = record_unclipped(rig, len(sequence), repeats, "u", report).u
         keep(f"loop-{attempt + 1}", {"d": sequence, "u": u})
         measured = measure_sensitivity(sequence, u)
-        precision = _WANTED_PRECISION if attempt == 0 else TOLERANCE
-        if _DEVIATIONS * measured.deviation <= precision * measured.ms:
+        if _DEVIATIONS * measured.deviation <= TOLERANCE * measured.ms:
             break
-        repeats *= 4
     frequency = measured.omega / (2 * np.pi * rig.sample_time)
     point = PointVerification(
         name, measured.ms, measured.deviation, predicted.ms, frequency, measured.magnitude
@@ -64,7 +59,7 @@ def measure_loop(
     record = None
     if abs(measured.ms / predicted.ms - 1) > TOLERANCE:
         y = record_unclipped(rig, len(sequence), repeats, "y").y
-        record = Record(u.mean(axis=0), y, rig.sample_time, sequence, name=name)
+        record = Record(u, y, rig.sample_time, sequence, name=name)
     rig.converter.inject(None)
     return Measurement(point, record)
 
