@@ -61,6 +61,7 @@ def tuned(found, passed=True, **changes):
     time = np.arange(-20, 400) * found.sample_time
     dip = np.where(time > 0, np.exp(-time / 1e-3) * np.sin(7e3 * time), 0)
     fields = {
+        "warnings": found.warnings,
         "verification": Verification(max(p.ms for p in points), passed, 0.01, tuple(points)),
         "committed": passed,
         "before": Controller("pi", 0.0, 5e-5),
@@ -70,7 +71,7 @@ def tuned(found, passed=True, **changes):
         ),
         "setup": {"board": "demo", "limits": {"duty_max": 0.8}, "experiments": [{"bits": 11}]},
     }
-    return Result(found, found.warnings, **fields | changes)
+    return Result(found, **fields | changes)
 
 
 def stored(out, result, label="design"):

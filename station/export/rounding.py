@@ -1,5 +1,6 @@
 """Coefficients of a given word length that still make the loop that was designed."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -30,6 +31,8 @@ def round_safely(design: Design, bits: int, full_scale: float = 1.0) -> Rounded:
     Their neighbours are tried next, and then those of slightly lower gains.
     """
     wanted, limits = design.controller, design.specification
+    own_effort = worst_case(design.assessments).effort
+    most_effort = max(limits.effort or math.inf, own_effort)
     cure = "Use --format q31." if bits < 31 else "Use --format c."
     rejected = []
     for biquad in _candidates(wanted, bits, full_scale):
@@ -37,7 +40,7 @@ def round_safely(design: Design, bits: int, full_scale: float = 1.0) -> Rounded:
         if abs(gains.ki - wanted.ki) > _INTEGRAL_TOLERANCE * abs(wanted.ki):
             continue
         loop = worst_case(tuple(evaluate(plant, gains) for plant in design.plants))
-        if loop.ms_bound <= limits.ms and loop.effort <= (limits.effort or loop.effort):
+        if loop.ms_bound <= limits.ms and loop.effort <= most_effort:
             return Rounded(biquad, gains, loop)
         rejected.append(loop)
 
@@ -53,7 +56,7 @@ def round_safely(design: Design, bits: int, full_scale: float = 1.0) -> Rounded:
     elif nearest.ms_bound > limits.ms:
         fault = f"has an Ms of up to {nearest.ms_bound:.4f}, over the limit of {limits.ms:g}"
     else:
-        fault = f"has an effort of {nearest.effort:.4g}, over the limit of {limits.effort:g}"
+        fault = f"has an effort of {nearest.effort:.4g}, over the limit of {most_effort:.4g}"
     raise DesignError(f"Rounded to {bits + 1} bits, the loop {fault}. {cure}", "rounding-unsafe")
 
 

@@ -120,6 +120,7 @@ def sensitivity_chart(result: Result) -> Chart:
     verified = result.verification.points if result.verification else ()
     for point, measured in zip(points, verified, strict=False):
         shown = _spread_over_decades(measured.frequency)
+        shown |= measured.magnitude == measured.magnitude.max(initial=0)
         curve = measured.frequency[shown], decibels(measured.magnitude[shown])
         if len(points) > 1:
             own = {"legendgroup": point.name, "showlegend": False}
@@ -145,14 +146,18 @@ def effort_chart(result: Result) -> Chart:
         for name, colour, _, hertz, controller, loop_gain in _points(result)
     ]
     limit = result.design.specification.effort
-    highest = max(result.performance.effort, limit or 0)
+    highest = float(np.clip(limit or 0, result.performance.effort, 2 * result.performance.effort))
     layout = panels(
         _frequency_axis(result),
         axis("|C·S| (duty/V)", range=[0, 1.12 * highest], exponentformat="none"),
-        shapes=[rule(limit, f" limit, {limit:.3g}", draw.RED)] if limit else [],
+        shapes=[rule(limit, f" limit, {limit:.3g}", draw.RED)]
+        if limit and limit <= highest
+        else [],
     )
     noise = readable.figure(result.duty_noise, "{:.2%}")
     caption = f"How far a volt of error or noise moves the duty. Expected duty noise: {noise} rms."
+    if limit and limit > highest:
+        caption += f" The limit, {limit:.3g}, is far above."
     return Chart("Duty effort", traces, layout, caption)
 
 

@@ -38,9 +38,22 @@ class Chart:
 
 
 @dataclass(frozen=True)
+class Listing:
+    """Text whose lines and spaces are kept."""
+
+    title: str
+    text: str
+    caption: str = ""
+    wide: bool = False
+
+
+Block = Table | Chart | Listing
+
+
+@dataclass(frozen=True)
 class Section:
     title: str
-    blocks: Sequence[Table | Chart]
+    blocks: Sequence[Block]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any
 from station import readable
 from station.engine.record import Record
 from station.report import frequency_charts, search_charts, tables, time_charts
-from station.report.page import Chart, Section, Table, Verdict, render_page
+from station.report.page import Block, Chart, Listing, Section, Verdict, render_page
 from station.report.stages import judged_stages
 from station.result import Failure, Result
 
@@ -21,6 +21,7 @@ class Run:
     folder_name: str
     created: datetime
     versions: Mapping[str, str]
+    bench: str | None
     records: Sequence[Record]
     scope_capture: Mapping[str, Any] | None
     result: Result | None
@@ -32,7 +33,7 @@ def render_report(run: Run) -> bytes:
     if run.result:
         figures, *evidence = _result_sections(run.result)
         sections = [figures, *sections, *evidence]
-    sections.append(Section("To repeat this run", _settings_tables(run)))
+    sections.append(Section("To repeat this run", _settings(run)))
     subtitle = f"Run {run.folder_name}, {run.created:%Y-%m-%d %H:%M %z}"
     return render_page(f"Tuning report: {run.label}", sections, subtitle, _verdict(run))
 
@@ -60,7 +61,7 @@ def _verdict(run: Run) -> Verdict:
     if failure:
         return Verdict("bad", f"The run stopped: {failure.kind}", failure.message, *facts)
     if not measured:
-        detail += "`station flash` tries these gains on the converter and measures the loop."
+        detail += 'The command "station flash" tries these gains and measures the loop.'
         return Verdict("caution", "Designed from data, not yet verified", detail, *facts)
     if result.committed:
         detail += "The gains are in the converter's flash."
@@ -94,7 +95,7 @@ def _result_sections(result: Result) -> list[Section]:
         *([time_charts.load_step_chart(result.load_steps)] if result.load_steps else []),
         frequency_charts.effort_chart(result),
     ]
-    search: list[Chart | Table] = []
+    search: list[Block] = []
     if result.design.vrft:
         search = [
             search_charts.convergence_chart(result.design),
@@ -108,9 +109,11 @@ def _result_sections(result: Result) -> list[Section]:
     ]
 
 
-def _settings_tables(run: Run) -> list[Table]:
-    versions = tables.settings_table("Versions", run.versions)
-    if run.result is None:
-        return [versions]
-    setup = tables.settings_table("Set-up", run.result.setup)
-    return [table for table in (tables.design_table(run.result), setup, versions) if table.rows]
+def _settings(run: Run) -> list[Block]:
+    blocks: list[Block] = []
+    if run.result:
+        blocks += [tables.design_table(run.result), *tables.setup_tables(run.result.setup)]
+    if run.bench:
+        lines = (line for line in run.bench.splitlines() if line.strip()[:1] not in ("", "#"))
+        blocks.append(Listing("Bench file", "\n".join(lines)))
+    return [*blocks, tables.settings_table("Versions", run.versions)]

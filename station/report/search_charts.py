@@ -41,7 +41,7 @@ def tradeoff_chart(result: Result) -> Chart:
     ]
     from_zero = {"rangemode": "tozero", "exponentformat": "none"}
     layout = panels(axis("Ms limit"), axis(title, **from_zero), axis("Settling (µs)", **from_zero))
-    caption = "IAE is the area of the error after a step. A higher limit buys speed with margin."
+    caption = "IAE is the area of the error after a step. A higher limit gives up margin for speed."
     return Chart(
         "Speed against Ms", traces, layout, caption, wide=result.design.convergence is None
     )

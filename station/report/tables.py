@@ -1,6 +1,6 @@
 """A report's figures and settings."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 from station import readable
@@ -56,27 +56,32 @@ def design_table(result: Result) -> Table:
         "reference model used": model and f"{_text(model.num)} / {_text(model.den)}",
         "Ms by the Toeplitz norm": readable.figure(result.robustness.ms_toeplitz, "{:.3f}"),
     }
+    fits = []
     for name, plant in zip(result.point_names, result.design.plants, strict=True):
         signal, noise = readable.si(plant.signal, "V"), readable.si(plant.noise, "V")
-        found[f"fit of {name}"] = f"{signal} rms explained, {noise} rms left"
-    return settings_table("Design", options | found)
+        fits.append((f"fit of {name}", f"{signal} rms explained, {noise} rms left"))
+    return Table("Design", _rows(json_values(options | found)) + fits)
+
+
+def setup_tables(setup: Mapping[str, object]) -> list[Table]:
+    """A list of groups, such as the experiments, gets a table for each."""
+    general, tables = {}, []
+    for key, value in json_values(setup).items():
+        if isinstance(value, list) and all(isinstance(group, dict) for group in value):
+            title = key.capitalize().removesuffix("s")
+            tables += [settings_table(f"{title} {n}", group) for n, group in enumerate(value, 1)]
+        else:
+            general[key] = value
+    return [settings_table("Set-up", general), *tables] if general else tables
 
 
 def settings_table(title: str, settings: Mapping[str, object]) -> Table:
-    return Table(title, list(_rows(json_values(settings))))
+    return Table(title, _rows(json_values(settings)))
 
 
-def _rows(settings: Mapping[str, object], owner: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in settings.items():
-        label = owner + key.replace("_", " ")
-        if isinstance(value, list) and any(isinstance(item, dict) for item in value):
-            value = {str(number): item for number, item in enumerate(value, 1)}
-        if isinstance(value, dict) and any(
-            isinstance(item, dict | list) for item in value.values()
-        ):
-            yield from _rows(value, f"{label}: ")
-        elif text := _text(value):
-            yield label, text
+def _rows(settings: Mapping[str, object]) -> list[tuple[str, str]]:
+    rows = ((key.replace("_", " "), _text(value)) for key, value in settings.items())
+    return [(label, text) for label, text in rows if text]
 
 
 def _text(value: object) -> str:

@@ -23,6 +23,7 @@ from station.runs import evidence, storage
 from station.runs.naming import MANIFEST, claim_folder, file_name, is_run, numbered
 
 RESULT = "result.json"
+_BENCH = "bench.toml"
 _EVIDENCE = "evidence.json"
 _REPORT_MARK = b'<meta name="generator" content="station">'
 
@@ -103,7 +104,7 @@ class RunFolder:
             raise storage.unwritable(self.path, error) from error
 
     def save_bench(self, text: str) -> None:
-        storage.write_bytes(self.path / "bench.toml", text.encode())
+        storage.write_bytes(self.path / _BENCH, text.encode())
 
     def finish(self, result: Result) -> Result:
         """Store the result and its report, in place of any earlier result of this run."""
@@ -192,12 +193,17 @@ class RunFolder:
             self.path.resolve().name,
             self.created,
             self.versions,
+            self._bench(),
             self.records(),
             self._scope_capture(),
             result,
             self.failure,
         )
         return render_report(run)
+
+    def _bench(self) -> str | None:
+        with storage.reporting_damage(path := self.path / _BENCH):
+            return path.read_text("utf-8", "replace") if path.exists() else None
 
     def _scope_capture(self) -> dict[str, Any] | None:
         """The longest capture that came from an oscilloscope."""

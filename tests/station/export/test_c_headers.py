@@ -139,13 +139,13 @@ def test_rounding_at_the_very_limit_gives_way_to_the_safe_side(tmp_path):
         assert rounded[term] == pytest.approx(getattr(found.controller, term), rel=0.05)
 
 
-@pytest.mark.parametrize(
-    ("limit", "fault"),
-    [({"ms": 1.5}, "an Ms of up to 1.[56]"), ({"effort": 1.0}, "an effort of 1")],
-)
-def test_a_limit_that_no_rounding_meets_is_refused(limit, fault):
-    with pytest.raises(DesignError, match=f"{fault}.* over the limit"):
-        round_safely(replace(boost_design(), specification=Specification(**limit)), 31)
+def test_a_limit_that_no_rounding_meets_is_refused():
+    with pytest.raises(DesignError, match=r"an Ms of up to 1\.[56].* over the limit of 1\.5"):
+        round_safely(replace(boost_design(), specification=Specification(ms=1.5)), 31)
+
+
+def test_rounding_keeps_to_the_effort_limit():
+    assert 0.45 < round_safely(boost_design(effort=0.5), 15, 32).loop.effort <= 0.5
 
 
 def test_gains_that_failed_on_the_converter_are_not_exported(tmp_path):

@@ -60,7 +60,7 @@ def verdict(browser):
 
 
 def test_a_tuning_report_shows_the_true_loop_and_can_be_zoomed_and_printed(browser, tmp_path):
-    result = tuned(boost_design(settling_time=1e-4))
+    result = tuned(boost_design(ms=1.3))
     charts = show(browser, stored(tmp_path, result))
     assert list(charts) == [
         *("Record: boost", "Plant", "Loop gain", "Nyquist", "Sensitivity", "Setpoint step"),
