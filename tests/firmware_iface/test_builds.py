@@ -1,0 +1,66 @@
+"""The sources as a user gets them, under each compiler, and under the fuzzer."""
+
+import subprocess
+
+import pytest
+
+from firmware_iface.sources import c_sources
+from tests.firmware_iface.fuzzing import fuzz
+
+WARNINGS = "-Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wdouble-promotion -Wvla -Werror"
+TARGETS = {
+    "gcc": "",
+    "clang": "",
+    "arm-none-eabi-gcc": "-mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16",
+    "avr-gcc": "-mmcu=atmega328p",
+    "x86_64-w64-mingw32-gcc": "",
+}
+both_builds = pytest.mark.parametrize("fixed_point", [False, True], ids=["float", "fixed"])
+
+
+@pytest.fixture
+def folder(tmp_path):
+    for name, text in c_sources().items():
+        (tmp_path / name).write_text(text, encoding="utf-8")
+    return tmp_path
+
+
+def run(folder, program, arguments, pattern):
+    files = sorted(folder.glob(pattern))
+    done = subprocess.run(
+        [program, *arguments.split(), *files], cwd=folder, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@both_builds
+@pytest.mark.parametrize("compiler", TARGETS)
+def test_compiles_without_a_warning(tool, folder, compiler, fixed_point):
+    flags = f"-std=c99 -O2 -c {WARNINGS} {TARGETS[compiler]} -DSTATION_FIXED_POINT={fixed_point:d}"
+    run(folder, tool(compiler), flags, "*.c")
+    assert len(list(folder.glob("*.o"))) == len(list(folder.glob("*.c"))) > 0
+
+
+def test_header_suits_a_cpp_sketch(tool, folder):
+    assert not run(folder, tool("clang"), f"-x c++ -fsyntax-only {WARNINGS}", "station.h")
+
+
+def test_fixed_point_build_needs_no_float_library_and_no_heap(tool, folder):
+    flags = "-Os -c -mcpu=cortex-m0plus -mthumb -DSTATION_FIXED_POINT=1"
+    run(folder, tool("arm-none-eabi-gcc"), flags, "*.c")
+    listing = run(folder, tool("arm-none-eabi-nm"), "--extern-only --format=just-symbols", "*.o")
+    foreign = {name for name in listing.split() if not name.startswith("station_")}
+    integer_helpers = ("__aeabi_uidiv", "__aeabi_idiv", "__aeabi_l", "__gnu_thumb1_case")
+    assert {name for name in foreign if not name.startswith(integer_helpers)} == {
+        "memcmp",
+        "memcpy",
+        "memset",
+    }
+
+
+@both_builds
+def test_fuzzer_finds_nothing(tool, tmp_path, fixed_point):
+    done = fuzz(tool("clang"), tmp_path, fixed_point, "-runs=15000")
+    assert done.returncode == 0, done.stderr[-4000:]
+    assert "Done 15000 runs" in done.stderr

@@ -1,0 +1,158 @@
+"""The C controller against its transfer function, and the sequence and windows around it."""
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from firmware_iface import units
+from firmware_iface.protocol import Command, Progress, Result, Signal, Target, unpack_sums
+from firmware_iface.sequence import BITS, prbs
+from firmware_iface.values import Gains
+from tests.firmware_iface.rig import GOOD, SLOW
+
+SETPOINT = 2400  # counts
+DUTY = 1000  # steps
+
+
+def close_loop_at_rest(rig, gains):
+    rig.borrow()
+    rig.hold(0.5)
+    rig.run(4000)
+    rig.try_gains(gains, band=7.0)
+    assert list(rig.feed([SETPOINT] * 3).duty) == [DUTY] * 3
+
+
+def response(gains, error):
+    """Of C(z) = kp + ki·z/(z−1) + kd·(1−α)(z−1)/(z−α)."""
+    derivative = lfilter([1, -1], [1, -gains.alpha], error) * (1 - gains.alpha)
+    return gains.kp * error + gains.ki * np.cumsum(error) + gains.kd * derivative
+
+
+def read(rig, signal, count):
+    sums = []
+    while len(sums) < count:
+        sums += list(unpack_sums(rig.call(Command.READ, signal, len(sums))))
+    return np.array(sums)
+
+
+@pytest.mark.parametrize(
+    ("gains", "swing", "offset"),
+    [
+        (Gains(0.0068, 0.0027, 0.501), 15, 0),
+        (Gains(0.0068, 0.0027, 0.501, 0.6), 30, 0),
+        (Gains(0.01, 1e-4, 0.9, 0.995), 30, 0),
+        (Gains(-0.002, 1.3e-4), 100, 0),
+        (Gains(-0.05, -0.001, -0.3), 15, 0),
+        (Gains(4.0, 0.0, 5.0), 1, 0),
+        (Gains(1e-6, 1e-6), 0, 300),
+        (Gains(0.0, 1e-6), 0, 1),  # each change of the integral is below a float's last bit
+    ],
+)
+def test_controller_matches_its_transfer_function(rig, gains, swing, offset):
+    close_loop_at_rest(rig, gains)
+    steps = 2000 if swing else 60_000 if offset > 1 else 300_000
+    error = np.random.default_rng(1).integers(-swing, swing + 1, steps) + offset
+    expected = DUTY + 2000 * response(units.round_gains(rig.board, gains), error * 0.01)
+    assert np.ptp(expected) > 5
+    assert np.abs(rig.feed(SETPOINT - error).duty - expected).max() <= 0.501
+
+
+def test_integrator_does_not_wind_up(rig):
+    rig.store(Gains(0.0, 1e-4))
+    low = rig.feed([SETPOINT + 500] * 20_000).duty
+    assert low[-1] == 100
+    assert rig.feed([SETPOINT - 500] * 3).duty[-1] > 100
+
+
+@pytest.mark.parametrize("gains", [GOOD, SLOW, Gains(0.3, 0.0, 2.0, 0.5)])
+def test_new_gains_take_over_without_a_bump(rig, gains):
+    rig.store(Gains(0.05, 1e-4, 0.5))
+    before = rig.feed([SETPOINT - 40] * 50).duty[-1]
+    rig.borrow()
+    rig.try_gains(gains)
+    assert abs(rig.feed([SETPOINT - 40]).duty[0] - before) <= 1
+
+
+def test_setpoint_slews(rig):
+    rig.store(GOOD)
+    rig.borrow()
+    rig.try_gains(GOOD, setpoint=12.0)
+    voltage = rig.run(5000).voltage
+    assert voltage[1500] == pytest.approx(SETPOINT - 1500 * 3200 / 8000, abs=10)
+    assert voltage[-1] == pytest.approx(1200, abs=2)
+
+
+@pytest.mark.parametrize("bits", BITS)
+def test_firmware_plays_the_hosts_sequence_of_maximum_length(rig, bits):
+    sequence = prbs(bits)
+    length = 2**bits - 1
+    rig.borrow()
+    rig.hold(0.5)
+    rig.run(4000)
+    rig.call(Command.INJECT, Target.DUTY, bits, 20, length - 3, 0)
+    log = rig.run(4 * length)
+
+    assert np.array_equal(log.duty, DUTY + 20 * np.tile(sequence, 4))
+    assert np.abs(np.fft.fft(sequence))[1:] == pytest.approx(np.sqrt(length + 1))
+    rises = np.flatnonzero(np.diff(log.sync, prepend=0) > 0)
+    assert list(rises) == [repeat * length - 3 for repeat in (2, 3, 4)]
+    assert log.sync[rises[0] : rises[1]].sum() == length // 2
+
+
+def test_sequence_lengths_are_bounded():
+    with pytest.raises(ValueError, match="5 to 15 bits"):
+        prbs(16)
+
+
+def test_setpoint_injection_under_a_proportional_trial(rig):
+    close_loop_at_rest(rig, Gains(0.01, 0.0))
+    rig.call(Command.INJECT, Target.SETPOINT, 6, 50, 0, 200)
+    assert np.array_equal(rig.feed([SETPOINT] * 63).duty, DUTY + 10 * prbs(6))
+
+
+def test_duty_injection_adds_to_the_controllers_output(rig):
+    close_loop_at_rest(rig, Gains(0.01, 0.0))
+    rig.call(Command.INJECT, Target.DUTY, 6, 20, 0, 200)
+    assert np.array_equal(rig.feed([SETPOINT - 50] * 63).duty, DUTY + 10 + 20 * prbs(6))
+
+
+@pytest.mark.parametrize(
+    ("delay", "start", "first_step"),
+    [(0, 5, 132), (131, 5, 132), (132, 5, 132), (133, 5, 259), (1000, 100, 1116), (700, 126, 761)],
+)
+def test_window_sums_the_next_repeats_after_the_warm_up(rig, delay, start, first_step):
+    close_loop_at_rest(rig, Gains(0.05, 0.0))
+    rig.call(Command.INJECT, Target.DUTY, 7, 20, 0, 600)
+    voltages = SETPOINT + np.random.default_rng(2).integers(-200, 200, 2000)
+    early = rig.feed(voltages[:delay]).duty
+    rig.call(Command.RECORD, start, 64, 3)
+    assert rig.result(Command.READ, Signal.DUTY, 0) == Result.WRONG_STATE
+    duty = np.concatenate([early, rig.feed(voltages[delay:]).duty])
+
+    steps = first_step + np.arange(64) + 127 * np.arange(3)[:, None]
+    assert np.array_equal(read(rig, Signal.DUTY, 64), duty[steps].sum(axis=0))
+    assert np.array_equal(read(rig, Signal.VOLTAGE, 64), voltages[steps].sum(axis=0))
+    assert not Progress.decode(rig.call(Command.PROGRESS)).saturated
+
+
+def test_window_holds_the_clamped_duty_and_says_so(rig):
+    rig.borrow()
+    rig.hold(0.055)
+    rig.run(1000)
+    rig.call(Command.INJECT, Target.DUTY, 5, 20, 0, 0)
+    rig.call(Command.RECORD, 0, 31, 1)
+    rig.run(62)
+    assert np.array_equal(read(rig, Signal.DUTY, 31), np.where(prbs(5) > 0, 130, 100))
+    assert Progress.decode(rig.call(Command.PROGRESS)).saturated
+
+
+def test_widest_sums_come_in_several_replies(rig):
+    rig.borrow()
+    rig.hold(0.5)
+    rig.run(4000)
+    rig.call(Command.INJECT, Target.DUTY, 6, 0, 0, 0)
+    rig.call(Command.RECORD, 0, 63, 4000)
+    repeat = 100 + 49 * np.arange(63)
+    rig.feed(np.tile(repeat, 4001))
+    assert len(unpack_sums(rig.call(Command.READ, Signal.VOLTAGE, 0))) < 63
+    assert np.array_equal(read(rig, Signal.VOLTAGE, 63), 4000 * repeat)

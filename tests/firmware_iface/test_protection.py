@@ -1,0 +1,345 @@
+"""The firmware protects the converter by itself: trips, the guard, and the end of a loan."""
+
+import struct
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from firmware_iface import framing
+from firmware_iface.protocol import Command, Flag, LoanEnd, Mode, Request, Result, Target, Trip
+from firmware_iface.values import Gains
+from tests.firmware_iface.rig import GOOD, LIMITS, SLOW, UNSTABLE
+
+FAULT = 0xFFFF
+
+
+def in_open_loop(rig):
+    rig.borrow()
+    rig.hold(0.5)
+    rig.run(4000)
+
+
+def ramping(rig):
+    rig.borrow()
+    rig.hold(0.6)
+    rig.run(1500)
+
+
+def in_soft_start(rig):
+    rig.store(GOOD)
+    rig.power_up()
+    rig.run(2000)
+    assert rig.state().mode == Mode.SOFT_START
+
+
+def on_trial(rig):
+    rig.store(SLOW)
+    rig.start_trial(GOOD)
+
+
+def slewing(rig):
+    rig.store(GOOD, 12.0)
+    rig.borrow()
+    rig.try_gains(GOOD, 24.0)
+    rig.run(1000)
+
+
+def on_stored_gains(rig):
+    rig.store(GOOD)
+
+
+RUNNING = [in_open_loop, ramping, in_soft_start, on_trial, slewing, on_stored_gains]
+
+
+def assert_tripped(rig, reason):
+    state = rig.state()
+    assert (state.mode, state.trip) == (Mode.TRIPPED, reason)
+    assert Flag.LENT not in state.flags
+    assert not rig.run(100).duty.any()
+
+
+@pytest.mark.parametrize("situation", RUNNING)
+def test_over_voltage_trips_in_the_same_step(rig, situation):
+    situation(rig)
+    assert rig.feed([3201]).duty[0] == 0
+    assert_tripped(rig, Trip.OVER_VOLTAGE)
+
+
+@pytest.mark.parametrize("situation", RUNNING)
+@pytest.mark.parametrize("current", [1201, FAULT])
+def test_over_current_trips_in_the_same_step(rig, situation, current):
+    situation(rig)
+    rig.current = 1200
+    assert rig.run(1).duty[0] > 0
+    rig.current = current
+    assert rig.run(1).duty[0] == 0
+    assert_tripped(rig, Trip.OVER_CURRENT)
+
+
+@pytest.mark.parametrize("situation", RUNNING)
+def test_open_divider_trips_in_the_same_step(rig, situation):
+    situation(rig)
+    rig.divider = 0
+    assert rig.run(1).duty[0] == 0
+    assert_tripped(rig, Trip.LOST_FEEDBACK)
+
+
+@pytest.mark.parametrize("situation", [on_trial, on_stored_gains])
+def test_reading_that_sinks_to_half_trips(rig, situation):
+    situation(rig)
+    rig.feed(1200 + 1200 * 0.7 ** np.arange(8))
+    assert_tripped(rig, Trip.LOST_FEEDBACK)
+
+
+@pytest.mark.parametrize("reading", [0, 900])
+@pytest.mark.parametrize("start", ["soft start", "ramp", "small moves"])
+def test_stuck_reading_trips_early_in_the_rise(rig, start, reading):
+    rig.feed([reading])
+    rig.borrow()
+    if start == "soft start":
+        rig.try_gains(GOOD)
+    highest = 0
+    for duty in {"soft start": [None], "ramp": [0.7], "small moves": [0.1, 0.15, 0.2]}[start]:
+        if duty:
+            rig.hold(duty)
+        highest = max(highest, rig.feed([reading] * 8000).duty.max())
+    assert highest / 2000 <= 0.05 + 0.125
+    assert_tripped(rig, Trip.LOST_FEEDBACK)
+
+
+def test_duty_pinned_at_its_limit_trips(rig):
+    rig.store(GOOD)
+    rig.feed([2200] * 600)
+    assert_tripped(rig, Trip.LOST_FEEDBACK)
+
+
+def test_short_is_named_by_the_current_that_follows_the_collapse(rig):
+    rig.store(GOOD)
+    rig.feed([0])
+    rig.current = 1500
+    rig.feed([0])
+    assert_tripped(rig, Trip.OVER_CURRENT)
+
+
+def test_nothing_trips_while_off(rig):
+    rig.current = FAULT
+    rig.feed([4095, 0])
+    assert rig.state().mode == Mode.OFF
+
+
+def test_trip_holds_until_cleared_and_then_soft_starts(rig):
+    rig.store(GOOD)
+    rig.feed([3300])
+    rig.run(2000)
+    assert rig.result(Command.BORROW, 100, 1600, 3200, 1200) == Result.IS_TRIPPED
+    rig.call(Command.CLEAR)
+    log = rig.run(6000)
+    assert log.duty[0] == 100
+    assert np.diff(log.duty[:3000]).max() == 1
+    assert log.voltage.max() < 2420
+    assert log.voltage[-1] == pytest.approx(2400, abs=2)
+
+
+@pytest.mark.parametrize("supply", [34.0, 70.0])
+def test_slow_change_of_supply_is_no_fault(rig, supply):
+    rig.store(GOOD)
+    for rig.input_voltage in np.linspace(48, supply, 50):
+        rig.run(100)
+    assert rig.state().mode == Mode.CLOSED_LOOP
+
+
+@pytest.mark.parametrize(
+    ("gains", "end"), [(UNSTABLE, LoanEnd.BAND), (Gains(0.02, 0.001, 12.0), LoanEnd.SATURATION)]
+)
+def test_guard_ends_an_unstable_trial_without_the_host(rig, gains, end):
+    rig.store(GOOD)
+    rig.borrow()
+    rig.try_gains(gains, 24.1, band=3.0)
+    log = rig.run(20_000)
+    state = rig.state()
+    assert (state.mode, state.flags, state.loan_end) == (Mode.CLOSED_LOOP, Flag(0), end)
+    assert np.abs(log.voltage - 2400).max() < 400
+    assert np.abs(log.voltage[-500:] - 2400).max() <= 2
+
+
+def test_failed_first_trial_switches_off(rig):
+    in_open_loop(rig)
+    rig.try_gains(UNSTABLE, 24.1)
+    assert rig.run(20_000).duty[-1] == 0
+    assert (rig.state().mode, rig.state().loan_end) == (Mode.OFF, LoanEnd.BAND)
+
+
+def test_brief_clamping_does_not_end_a_trial(rig):
+    rig.start_trial(Gains(0.4, 0.0015, 0.4))
+    for _ in range(20):
+        assert (rig.feed([2220] * 10 + [2400] * 200).duty == 1600).sum() == 10
+        rig.feed([2580] * 10 + [2400] * 200)
+    assert Flag.TRIAL in rig.state().flags
+
+
+def test_slow_loop_may_lag_its_setpoint_by_more_than_the_band(rig):
+    rig.store(GOOD, 12.0)
+    rig.borrow()
+    rig.try_gains(Gains(0.0, 1e-5), 24.0, band=0.5)
+    voltage = rig.run(20_000).voltage
+    assert voltage[3000] < 2400 - 500
+    assert Flag.TRIAL in rig.state().flags
+    rig.feed([2400 - 51])  # it has arrived, so the band is now around the setpoint
+    assert rig.state().loan_end == LoanEnd.BAND
+
+
+def test_band_guards_an_injection_into_the_stored_loop(rig):
+    rig.store(SLOW)
+    rig.borrow()
+    rig.call(Command.INJECT, Target.DUTY, 10, 200, 0, 50)
+    rig.run(2000)
+    state = rig.state()
+    assert (state.mode, state.loan_end) == (Mode.CLOSED_LOOP, LoanEnd.BAND)
+    assert Flag.INJECTING not in state.flags
+
+
+@pytest.mark.parametrize("now", [5000, 2**32 - 1000])
+def test_silence_ends_the_loan_within_two_seconds(rig, now):
+    rig.store(GOOD)
+    rig.borrow()
+    rig.hold(0.3)
+    rig.call(Command.INJECT, Target.DUTY, 8, 20, 0, 0)
+    rig.poll(now)
+    held = rig.run(4000).duty[-1]
+    rig.host += 1  # another host's questions keep nothing alive
+    rig.poll(now + 1800)
+    assert rig.state().mode == Mode.OPEN_LOOP
+    rig.poll(now + 1950)
+
+    log = rig.run(6000)
+    assert rig.state().loan_end == LoanEnd.SILENCE
+    assert np.abs(np.diff(log.duty, prepend=held)).max() <= 40
+    assert log.voltage.max() < 2410
+    assert np.abs(log.voltage[-500:] - 2400).max() <= 2
+
+
+def silence(rig):
+    rig.poll(0)
+    rig.poll(2000)
+
+
+def takeover(rig):
+    rig.host += 1
+    rig.borrow()
+    rig.host -= 1
+
+
+@pytest.mark.parametrize(
+    "end",
+    [
+        silence,
+        takeover,
+        pytest.param(lambda rig: rig.power_up(), id="reset"),
+        pytest.param(lambda rig: rig.feed([3300]), id="trip"),
+        pytest.param(lambda rig: rig.feed([2700]), id="band"),
+        pytest.param(lambda rig: rig.call(Command.RESTORE), id="restore"),
+    ],
+)
+def test_commands_are_refused_once_the_loan_has_ended(rig, end):
+    gain_set = rig.start_trial(GOOD)
+    end(rig)
+    for command in [
+        (Command.HOLD, 1000, 100),
+        (Command.TRY, gain_set, 200),
+        (Command.INJECT, Target.DUTY, 8, 20, 0, 200),
+        (Command.RECORD, 0, 10, 1),
+        (Command.COMMIT, gain_set),
+    ]:
+        assert rig.result(*command) == Result.NO_LOAN
+    assert not rig.run(100).duty.any()
+    assert rig.kept() == []
+
+
+def test_loan_that_does_nothing_moves_nothing(rig):
+    rig.store(Gains(0.0, 1e-6), 2.5)
+    steady = rig.feed([200] * 10).duty[-1]
+    rig.borrow(replace(LIMITS, duty_min=0.4))
+    rig.call(Command.RESTORE)
+    assert rig.feed([200]).duty[0] == steady
+    assert Flag.SLEWING not in rig.state().flags
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [
+        (39, 1800, 4000, 2000),
+        (40, 1801, 4000, 2000),
+        (40, 1800, 4001, 2000),
+        (40, 1800, 4000, 2001),
+    ],
+)
+def test_host_cannot_widen_the_limits(rig, limits):
+    assert rig.result(Command.BORROW, *limits) == Result.OUT_OF_LIMITS
+
+
+def test_loan_binds_what_follows(rig):
+    rig.store(GOOD)
+    rig.borrow(replace(LIMITS, output_voltage=20.0))
+    assert rig.result(Command.HOLD, 1601, 100) == Result.OUT_OF_LIMITS
+    assert rig.result(Command.HOLD, 500, 100) == Result.OUTPUT_TOO_HIGH
+    assert rig.result(Command.TRY, rig.gain_set(GOOD, 12.0), 100) == Result.OUT_OF_LIMITS
+    assert rig.result(Command.INJECT, Target.DUTY, 8, 20, 0, 200) == Result.OUT_OF_LIMITS
+
+
+@pytest.mark.parametrize(
+    ("offset", "value", "result"),
+    [
+        (0, float("nan"), Result.BAD_GAINS),
+        (4, float("-inf"), Result.BAD_GAINS),
+        (8, 32769.0, Result.BAD_GAINS),
+        (8, -32768.0, Result.OK),
+        (12, 1.0, Result.BAD_GAINS),
+        (12, -0.5, Result.BAD_GAINS),
+        (26, 50e3, Result.WRONG_BOARD),
+        (30, 0.011, Result.WRONG_BOARD),
+    ],
+)
+def test_firmware_checks_a_set_itself(rig, offset, value, result):
+    gain_set = bytearray(rig.gain_set(GOOD))
+    struct.pack_into("<f", gain_set, offset, value)
+    rig.borrow()
+    assert rig.result(Command.TRY, bytes(gain_set), 100) == result
+
+
+def test_fixed_point_build_refuses_what_it_would_have_to_round(rig):
+    gain_set = struct.pack("<f", 1e-7) + rig.gain_set(GOOD)[4:]
+    rig.borrow()
+    expected = Result.BAD_GAINS if rig.board.fixed_point else Result.OK
+    assert rig.result(Command.TRY, gain_set, 100) == expected
+
+
+def test_repeated_request_runs_once_and_an_older_one_never(rig):
+    in_open_loop(rig)
+    inject = Request(Command.INJECT, rig.host, rig.sequence + 1, (Target.DUTY, 5, 20, 0, 0))
+    older = Request(Command.SWITCH_OFF, rig.host, rig.sequence)
+    assert rig.send(inject).result == Result.OK
+    duty = [*rig.run(10).duty]
+    assert rig.send(inject).result == Result.OK
+    assert rig.send(older) is None
+    duty += [*rig.run(52).duty]
+    assert duty[:31] == duty[31:]
+    assert set(duty) == {980, 1020}
+
+
+def test_no_damaged_request_is_run(rig):
+    frame = framing.encode(Request(Command.BORROW, 7, 1, (100, 1600, 3200, 1200)).encode())
+    for at in range(1, len(frame) - 1):
+        assert rig.exchange(frame[:at] + frame[at + 1 :]) == b""
+        for bit in range(8):
+            assert rig.exchange(frame[:at] + bytes([frame[at] ^ 1 << bit]) + frame[at + 1 :]) == b""
+    assert rig.exchange(b"boot " * 100 + frame)
+
+
+@pytest.mark.parametrize(
+    ("field", "value"),
+    [("duty_max", 2001), ("duty_min", 1800), ("voltage", 0), ("soft_start_steps", 0)],
+)
+def test_unusable_configuration_is_refused(rig, field, value):
+    setattr(rig.config, field, value)
+    assert not rig.c.power_up()

@@ -1,0 +1,157 @@
+"""Old or new, whole, whatever happens to the flash."""
+
+import zlib
+from pathlib import Path
+
+import pytest
+
+from firmware_iface import units
+from firmware_iface.protocol import Command, Mode, Result
+from firmware_iface.values import Gains, Limits
+from tests.firmware_iface.rig import GOOD, SLOT_SIZE, SLOW, WriteFault
+
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "flash-v1.bin"
+NEW = Gains(0.01, 0.001, 0.3, 0.25)
+
+
+def commit(rig, gains=NEW):
+    """The result, or None if the power was cut."""
+    rig.borrow()
+    gain_set = rig.try_gains(gains)
+    rig.feed([2400] * 70)
+    return rig.result(Command.COMMIT, gain_set)
+
+
+def rollback(rig):
+    return rig.result(Command.ROLLBACK, rig.state().generation)
+
+
+@pytest.mark.parametrize("erased", [0xFF, 0x00, -1], ids=["flash", "flash-of-zeros", "eeprom"])
+@pytest.mark.parametrize("fault", WriteFault)
+@pytest.mark.parametrize(
+    ("change", "history"), [(commit, 0), (commit, 1), (commit, 2), (rollback, 2), (rollback, 3)]
+)
+def test_fault_at_every_byte_leaves_old_or_new(rig, change, history, fault, erased):
+    rig.erased = erased
+    for gains in [GOOD, SLOW, Gains(0.0, 2e-5)][:history]:
+        commit(rig, gains)
+    image, old = rig.flash, rig.kept()
+    new = [rig.gain_set(NEW), *old[:1]] if change is commit else old[::-1]
+    outcomes = set()
+
+    for rig.fault_at in range(2 * SLOT_SIZE + 1):
+        rig.flash, rig.write_fault = image, fault
+        rig.power_up()
+        result = change(rig)
+        rig.power_up()
+        kept = rig.kept()
+        assert kept in {None: [old, new], Result.OK: [new], Result.STORE_FAILED: [old]}[result]
+        assert rig.state().mode == (Mode.SOFT_START if kept else Mode.OFF)
+        outcomes.add(kept == new)
+
+        assert commit(rig, Gains(0.0, 3e-5)) == Result.OK
+        rig.power_up()
+        assert rig.kept() == [rig.gain_set(Gains(0.0, 3e-5)), *kept[:1]]
+    assert outcomes == ({False} if fault == WriteFault.FLIPS_A_BIT else {False, True})
+
+
+def test_failed_commit_goes_back_to_the_old_gains(rig):
+    rig.store(GOOD, 20.0)
+    gain_set = rig.start_trial(NEW)
+    rig.write_fault, rig.fault_at = WriteFault.DROPPED, 0
+    assert rig.result(Command.COMMIT, gain_set) == Result.STORE_FAILED
+    assert rig.run(4000).voltage[-1] == pytest.approx(2000, abs=2)
+
+
+def test_unreadable_flash_is_never_written(rig):
+    rig.store(GOOD)
+    rig.reads_fail = True
+    assert commit(rig) == Result.STORE_FAILED
+    assert rig.writes == 1
+
+
+def test_only_the_set_on_trial_is_committed(rig):
+    rig.borrow()
+    assert rig.result(Command.COMMIT, bytes(40)) == Result.NOT_ON_TRIAL
+    gain_set = rig.try_gains(GOOD)
+    assert rig.result(Command.COMMIT, gain_set) == Result.WRONG_STATE  # it has not run yet
+    rig.run(8000)
+    assert rig.result(Command.COMMIT, rig.gain_set(NEW)) == Result.NOT_ON_TRIAL
+    rig.hold(0.5)
+    assert rig.result(Command.COMMIT, gain_set) == Result.NOT_ON_TRIAL
+    assert rig.writes == 0
+
+
+def test_committing_the_stored_set_keeps_the_previous(rig):
+    sets = [rig.store(GOOD), rig.store(NEW)]
+    rig.store(NEW)
+    assert (rig.kept(), rig.writes) == (sets[::-1], 2)
+
+
+def test_rollback_runs_the_previous_set_and_cannot_repeat(rig):
+    rig.store(GOOD, 20.0)
+    assert rollback(rig) == Result.NO_SET
+    rig.store(NEW, 24.0)
+    generation = rig.state().generation
+    rig.call(Command.ROLLBACK, generation)
+    assert rig.run(4000).voltage[-1] == pytest.approx(2000, abs=2)
+    rig.power_up()
+    assert rig.result(Command.ROLLBACK, generation) == Result.STORE_CHANGED
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "problem"),
+    [
+        ("control_rate", 50e3, Result.WRONG_BOARD),
+        ("volts_per_count", 0.02, Result.WRONG_BOARD),
+        ("amps_per_count", 0.004, Result.WRONG_BOARD),
+        ("pwm_steps", 4000, Result.WRONG_BOARD),
+        ("voltage", 3000, Result.OUT_OF_LIMITS),
+    ],
+)
+def test_set_for_another_board_is_not_run(rig, field, value, problem):
+    rig.store(GOOD)
+    rig.store(NEW)
+    setattr(rig.config, field, value)
+    rig.power_up()
+    assert (rig.state().mode, rig.state().stored) == (Mode.OFF, problem)
+    assert rollback(rig) == problem
+
+
+def test_newer_format_is_refused_by_name_and_can_be_replaced(rig):
+    rig.store(GOOD)
+    record = bytearray(rig.flash[:92])
+    record[2] = 2
+    rig.flash = record + zlib.crc32(record).to_bytes(4, "little") + rig.flash[SLOT_SIZE:]
+    rig.power_up()
+    assert (rig.state().mode, rig.state().stored) == (Mode.OFF, Result.NEWER_FORMAT)
+    assert commit(rig) == Result.OK
+    rig.power_up()
+    assert rig.kept() == [rig.gain_set(NEW)]
+
+
+def test_port_may_choose_not_to_start_at_power_up(rig):
+    rig.store(GOOD)
+    rig.config.start_at_power_up = False
+    rig.power_up()
+    rig.start_trial(NEW)
+    rig.call(Command.RESTORE)
+    assert rig.state().mode == Mode.OFF
+
+
+def test_write_that_stalls_the_interrupt_is_followed_by_a_soft_start(rig):
+    rig.config.write_stalls_control = True
+    rig.call(Command.COMMIT, rig.start_trial(GOOD))
+    assert rig.run(1).duty[0] == 100
+    assert rig.run(8000).voltage[-1] == pytest.approx(2400, abs=2)
+
+
+def test_flash_image_of_the_first_release_still_runs(rig):
+    rig.flash = FIXTURE.read_bytes()
+    rig.power_up()
+    stored, previous = map(units.decode_set, rig.kept())
+    assert vars(stored.gains) == pytest.approx(vars(NEW), rel=1e-6)
+    assert vars(previous.gains) == pytest.approx(vars(GOOD), rel=1e-6)
+    assert (stored.setpoint, previous.setpoint, stored.control_rate) == (24.0, 20.0, 100e3)
+    assert stored.limits == Limits(0.05, 0.8, 32.0, 6.0)
+    assert rig.run(8000).voltage[-1] == pytest.approx(2400, abs=2)
