@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, Protocol, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,6 +56,10 @@ class Converter(Protocol):
         The firmware ends the trial on saturation, or on an error beyond `band` volts.
         """
 
+    @overload
+    def inject(self, injection: Injection) -> Injection: ...
+    @overload
+    def inject(self, injection: None) -> None: ...
     def inject(self, injection: Injection | None) -> Injection | None:
         """Start the sequence from its first value, or stop it, as any change of mode does too.
 
@@ -90,5 +94,8 @@ class Converter(Protocol):
 
     def clear_trip(self) -> None:
         """Leave a trip for what the converter did before: a soft start on stored gains, or off."""
+
+    def fall_silent(self, seconds: float) -> None:
+        """Send nothing for this long, not even the keep-alive: a test of the board's time-out."""
 
     def close(self) -> None: ...

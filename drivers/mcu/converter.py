@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Self
+from typing import Self, overload
 
 from drivers.converter import Samples, Signals
 from drivers.errors import DeviceError
@@ -140,6 +140,10 @@ class SerialConverter:
         self._session.call(Command.TRY, gain_set, self._band_counts(band))
         self._trial_set, self._trial_band = gain_set, band
 
+    @overload
+    def inject(self, injection: Injection) -> Injection: ...
+    @overload
+    def inject(self, injection: None) -> None: ...
     @_explained()
     def inject(self, injection: Injection | None) -> Injection | None:
         if injection is None:
@@ -224,7 +228,6 @@ class SerialConverter:
         self._session.call(Command.CLEAR)
 
     def fall_silent(self, seconds: float) -> None:
-        """Send nothing for this long, not even the keep-alive: a test of the board's time-out."""
         self._session.link.fall_silent(seconds)
 
     def close(self) -> None:

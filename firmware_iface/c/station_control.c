@@ -25,7 +25,7 @@
 #define ONE ((station_real)1 << 32)
 static inline int32_t whole(station_real value) { return (int32_t)(value >> 32); }
 static inline station_real decayed(station_real value, station_pole pole) {
-    return pole ? (value >> 16) * pole : 0;
+    return pole ? ((value + 0x8000) >> 16) * pole : 0;
 }
 static inline void integrate(station_control *c, station_real change) { c->integral += change; }
 #else
