@@ -32,9 +32,9 @@ cdef extern from "station.h" nogil:
     # Private to the library. Read only to tell when simulated time should hurry.
     ctypedef struct station_t:
         cbool moving "control.moving"
-        uint16_t recording "control.window.count"
-        int16_t duty_amplitude "control.sequence.duty"
-        int16_t setpoint_amplitude "control.sequence.setpoint"
+        uint16_t recording "control.window.repeats"
+        int16_t duty_amplitude "control.sequence.levels[1].duty"
+        int16_t setpoint_amplitude "control.sequence.levels[1].setpoint"
 
     cbool station_init(station_t *, const station_config *)
     void station_receive(station_t *, uint8_t)

@@ -90,7 +90,6 @@ static station_result borrow(station_t *station, uint16_t host, const uint8_t *a
     control->loan_end = STATION_END_NONE;
     station->borrower = host;
     station->loan_limits = limits;
-    station->recorded = 0;
     return STATION_OK;
 }
 
@@ -166,15 +165,16 @@ static station_result record(station_t *station, const uint8_t *arguments) {
     if (start >= length || count == 0 || count > length || count > station->config->sample_count ||
         repeats == 0)
         return STATION_BAD_REQUEST;
-    station->recorded = count;
     station_control_record(control, start, count, repeats);
     return STATION_OK;
 }
 
-static station_result check_read(const station_t *station, const uint8_t *arguments) {
-    if (station->recorded == 0 || station->control.window.repeats) return STATION_WRONG_STATE;
-    if (arguments[0] > 1 || station_get16(arguments + 1) >= station->recorded)
-        return STATION_BAD_REQUEST;
+static station_result check_read(station_t *station, const uint8_t *arguments) {
+    unsigned count = station->control.window.count;
+
+    if (count == 0 || station->control.window.repeats) return STATION_WRONG_STATE;
+    if (arguments[0] > 1 || station_get16(arguments + 1) >= count) return STATION_BAD_REQUEST;
+    station->recorded = (uint16_t)count; /* the interrupt may drop the window during the reply */
     return STATION_OK;
 }
 
@@ -217,9 +217,8 @@ static void clear_samples(station_t *station) {
     const station_config *config = station->config;
 
     station_mask(station, true);
-    station->control.window.count = 0;
+    station->control.window.count = station->control.window.repeats = 0;
     station_mask(station, false);
-    station->recorded = 0;
     memset(config->samples, 0, config->sample_count * sizeof *config->samples);
 }
 

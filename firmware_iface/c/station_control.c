@@ -136,7 +136,7 @@ static void close_loop(station_control *c, uint16_t duty) {
 
 void station_control_stop_injecting(station_control *c) {
     memset(&c->sequence, 0, sizeof c->sequence);
-    c->window.count = 0;
+    c->window.count = c->window.repeats = 0;
 }
 
 void station_control_off(station_control *c) {
@@ -220,7 +220,7 @@ void station_control_inject(station_control *c, uint8_t bits, int16_t duty, int1
                                     0x500, 0xE08, 0x1C80, 0x3802, 0x6000};
     uint16_t length = (uint16_t)((1u << bits) - 1u);
 
-    c->window.count = 0;
+    station_control_stop_injecting(c);
     c->sequence.levels[1].taps = taps[bits - 5];
     c->sequence.levels[1].duty = duty;
     c->sequence.levels[1].setpoint = setpoint;
