@@ -166,7 +166,7 @@ class Hardware:
         self.is_free_running = True
         self._source, self._wiring = source, wiring
         self._random = np.random.default_rng(seed)
-        self._clock = 1 + self._random.choice([-1, 1]) * self._random.uniform(10e-6, 40e-6)
+        self._clock = 1 + int(self._random.choice([-1, 1])) * self._random.uniform(10e-6, 40e-6)
         self._pending: tuple[Timing, dict[int, Channel]] | None = None
         self._records: dict[int, Record] | None = None
 
@@ -214,12 +214,13 @@ class Hardware:
         shown = {n: copy(channel) for n, channel in self.channels.items() if channel.is_on}
         probe = self._wiring.get(self.trigger_source, _UNPLUGGED)
         repeat = _repeat(timing)
+        slip = self._random.uniform(-0.5, 0.5) * timing.interval  # A trigger falls between samples.
         self._source.start(
             Sweep(
                 nodes=tuple({self._wiring.get(n, _UNPLUGGED).node: None for n in shown}),
                 sample_time=timing.interval * repeat * self._clock,
                 samples=math.ceil(timing.points / repeat),
-                start_time=timing.start * self._clock,
+                start_time=(timing.start + slip) * self._clock,
                 trigger=probe.node if wait_for_trigger else None,
                 level=self.comparators[self.trigger_source].volts * probe.attenuation,
                 rising=self.trigger_rising,

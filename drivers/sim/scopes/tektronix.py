@@ -178,8 +178,8 @@ class _Gain(Number):
 
 class TBS(_Tektronix):
     models = (
-        Model(_identity("TBS2104B"), 4, False, 5_000_000, 2e9, {0: 1, 0.1: 10, 1: 100}, width=16),
-        Model(_identity("TBS1052C"), 2, True, 20_000, 1e9, {0: 1, 0.1: 10, 1: 100}, width=16),
+        Model(_identity("TBS2104B"), 4, False, 5_000_000, 2e9, {0: 0.8, 0.5: 20}, width=16),
+        Model(_identity("TBS1052C"), 2, True, 20_000, 1e9, {0: 0.8, 0.5: 20}, width=16),
     )
     headers_at_first = "ON"
 

@@ -157,7 +157,7 @@ def test_sync_can_be_a_third_input(connect, model):
     signals = KnownSignals()
     scope, _ = connect(model, signals)
     traces = capture(scope, wanted(model, inputs=(GATE, OUTPUT, Input(3, 10, 0, 4))), signals.fire)
-    assert abs(times(traces[3])[np.argmax(traces[3].volts > 1.6)]) <= traces[3].sample_time * 1.01
+    assert abs(times(traces[3])[np.argmax(traces[3].volts > 1.6)]) <= traces[3].sample_time * 1.5
 
 
 @pytest.mark.parametrize("model", MAKERS)

@@ -1,0 +1,108 @@
+"""Other people's oscilloscope clients read a known signal from our emulators.
+
+A driver and an emulator from one hand could share a mistake. These clients share none of our code,
+and each is given a loopback address, so that none searches a network. In an environment of its own:
+
+    pip install keyoscacquire==4.0.0 SCPI-Instrument-Control==7.3.0 pymeasure==0.16.0 pyvisa-py
+    PYTHONPATH=. python benchmarks/independent_clients.py
+"""
+
+import os
+import sys
+import warnings
+
+import numpy as np
+
+from drivers.sim.scopes import serve_oscilloscope
+
+os.environ["PYVISA_LIBRARY"] = "@py"
+os.environ["MPLBACKEND"] = "Agg"
+warnings.simplefilter("ignore", FutureWarning)
+
+PROBE, SCALE, CENTRE = 10, 2.0, 11.0
+VOLTS_ALLOWED = 0.045  # Half a code, which a byte cut from 12 bits loses. A code is 65 to 80 mV.
+GAIN_ERROR_ALLOWED = 0.002
+
+
+def signal(t):
+    """No symmetry in it, so that a wrong sign or a shifted time axis shows."""
+    return 12.3 + 4 * np.sin(2 * np.pi * 310 * t + 0.7)
+
+
+class Source:
+    def start(self, sweep):
+        self.sweep = sweep
+
+    def state(self):
+        return "done"
+
+    def traces(self):
+        t = self.sweep.start_time + self.sweep.sample_time * np.arange(self.sweep.samples)
+        return dict.fromkeys(self.sweep.nodes, signal(t).astype(np.float32))
+
+
+def keyoscacquire(resource):
+    from keyoscacquire import Oscilloscope
+
+    with Oscilloscope(address=resource, verbose=False) as scope:
+        scope.write(f":CHAN2:DISP 1;PROB {PROBE};SCAL {SCALE};OFFS {CENTRE}")
+        t, volts, _ = scope.get_trace(channels=[2])
+    return t.ravel(), volts.ravel()
+
+
+def pymeasure(resource):
+    from pymeasure.instruments.keysight import KeysightDSOX1102G
+
+    scope = KeysightDSOX1102G(resource, read_termination="\n")
+    scope.ch2.display, scope.ch2.probe_attenuation = True, PROBE
+    scope.ch2.scale, scope.ch2.offset = SCALE, CENTRE
+    volts, preamble = scope.download_data("channel2")
+    return preamble["xorigin"] + preamble["xincrement"] * np.arange(len(volts)), volts
+
+
+def scpi_instrument_control(resource):
+    from scpi_control import Oscilloscope
+
+    _, host, port, _ = resource.split("::")
+    with Oscilloscope(host, int(port)) as scope:
+        channel = scope.channel2
+        channel.enable()
+        channel.probe_ratio = PROBE
+        if "MSO" in scope.identify():  # It sends the reciprocal, unlike drivers tried on hardware.
+            scope.write(f"CH2:PROBEFunc:EXTAtten {PROBE}")
+        if "X-E" in scope.identify():  # It turns headers off, but needs the units that go with them.
+            scope.write("CHDR SHORT")
+        channel.voltage_scale = SCALE
+        channel.voltage_offset = CENTRE if "TEKTRONIX" in scope.identify() else -CENTRE
+        waveform = scope.waveform.acquire(2, provenance=False)
+    return waveform.time, waveform.voltage
+
+
+TRIALS = [
+    (keyoscacquire, "dsox3034t"),
+    (pymeasure, "dsox2002a"),
+    *(
+        (scpi_instrument_control, model)
+        for model in ("tbs1052c", "mso22", "mso44", "sds1104xe", "sds2104xplus", "sds2104xhd")
+    ),
+]
+
+
+def main():
+    failures = 0
+    print(f"{'client':24} {'emulator':13} {'points':>8} {'mean error':>11} {'gain':>7}")
+    for client, model in TRIALS:
+        with serve_oscilloscope(model, Source()) as emulator:
+            t, volts = client(emulator.resource)
+        error, gain = np.mean(volts - signal(t)), np.polyfit(signal(t), volts, 1)[0]
+        is_right = abs(error) < VOLTS_ALLOWED and abs(gain - 1) < GAIN_ERROR_ALLOWED
+        failures += not is_right
+        print(
+            f"{client.__name__:24} {model:13} {len(t):8} {1e3 * error:8.1f} mV {gain:7.4f}",
+            "" if is_right else "WRONG",
+        )
+    sys.exit(failures)
+
+
+if __name__ == "__main__":
+    main()
