@@ -30,8 +30,13 @@ CANDIDATES = 5000
 STATION = [sys.executable, "-m", "station"]
 # A 12 V to 24 V Boost at 100 kHz, with one period of delay.
 BOOST = TransferFunction([-0.291613, 0.536136], [1, -1.975957, 0.981312, 0])
-# Station runs as a user would run it: with whatever threads its libraries choose.
-PLAIN = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
+BUILD = HERE.parent / "build"
+# Station runs as a user would run it: from bytecode, with the threads that its libraries choose.
+PLAIN = {
+    name: value
+    for name, value in os.environ.items()
+    if not name.endswith(("_NUM_THREADS", "DONTWRITEBYTECODE"))
+} | {"PYTHONPYCACHEPREFIX": str(BUILD / "bytecode")}
 
 missed = []
 
@@ -50,7 +55,7 @@ def report_speedup(what, figures, least):
 
 
 def peer_python():
-    folder = HERE.parent / "build" / "peers"
+    folder = BUILD / "peers"
     python, stamp = folder / "bin" / "python", folder / "installed"
     if not stamp.exists() or stamp.read_text() != str(PEERS):
         venv.create(folder, with_pip=True, clear=True)

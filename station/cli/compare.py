@@ -54,7 +54,9 @@ def compare(
 ) -> None:
     """Compare PSO, ABC, GWO and I-GWO over many runs, as the paper on robust VRFT does.
 
-    For the examples, the design options default to the paper's. The gains are for study only: `station design` gives safe ones.
+    For the examples, the design options default to the paper's.
+
+    The gains are for study only: `station design` gives safe ones.
 
     Example: station compare example1 --runs 10 --out study
     """

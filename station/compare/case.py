@@ -11,6 +11,7 @@ from station.engine.arrays import Array, ComplexArray
 from station.engine.design import design
 from station.engine.errors import InputError
 from station.engine.identification import identify
+from station.engine.impulse import ImpulseResponse, impulse_response
 from station.engine.optimizers import Box, Cost, penalised, spawn
 from station.engine.plant import Plant
 from station.engine.population import Controllers, is_stable, peaks
@@ -36,6 +37,8 @@ _OMEGA = np.append(0, np.geomspace(1e-3, np.pi, 4096))
 class Case:
     name: str
     specification: Specification
+    impulse: ImpulseResponse
+    """The plant's, from the data."""
     td: TransferFunction
     j: Quadratic
     estimate: Ms
@@ -78,7 +81,9 @@ def example_case(name: str, example: Example, wanted: Specification, paper_box: 
     estimate = _estimator(wanted, u, y, j.minimiser, lambda: identify(Record(u, y, 1.0)))
     judge = partial(_ms, example.plant, _OMEGA, example.plant.response(_OMEGA))
     reach = _reach(j, j.minimiser)
-    return Case(name, wanted, td, j, estimate, judge, "true plant", reach, paper_box)
+    return Case(
+        name, wanted, _impulse(u, y), td, j, estimate, judge, "true plant", reach, paper_box
+    )
 
 
 def record_case(record: Record, wanted: Specification, paper_box: bool) -> Case:
@@ -93,12 +98,19 @@ def record_case(record: Record, wanted: Specification, paper_box: bool) -> Case:
     estimate = _estimator(wanted, u, y, safe, lambda: plant)
     judge = partial(_ms, plant.model, plant.omega, plant.values)
     reach = _reach(j, safe)
-    return Case(record.name, wanted, td, j, estimate, judge, "fitted plant", reach, paper_box)
+    impulse = _impulse(u, y, plant.memory)
+    return Case(
+        record.name, wanted, impulse, td, j, estimate, judge, "fitted plant", reach, paper_box
+    )
 
 
 def _refuse_pidf(wanted: Specification) -> None:
     if wanted.controller == "pidf":
         raise InputError("The study needs a controller that is linear in its gains: pi or pid.")
+
+
+def _impulse(u: Array, y: Array, length: int = 200) -> ImpulseResponse:
+    return impulse_response(u, y, min(length, len(u) // 4, 1000))
 
 
 def _estimator(

@@ -7,11 +7,14 @@ import numpy as np
 
 from station.compare.study import Runs, Study
 from station.engine.arrays import Array
+from station.engine.impulse import is_non_minimum_phase
+from station.engine.toeplitz import toeplitz_norm
 from station.report.page import Chart, Section, Table, render_page
 
 _LABELS = {"pso": "PSO", "abc": "ABC", "gwo": "GWO", "igwo": "I-GWO"}
 _GAINS = "kp", "ki", "kd"
 _FAR_OVER = 1.05
+_IDLE = "VRFT already meets the limit. For a harder test, lower it or ask for a faster loop."
 
 
 def to_dict(study: Study) -> dict[str, Any]:
@@ -24,6 +27,10 @@ def to_dict(study: Study) -> dict[str, Any]:
         "ms_limit": wanted.ms,
         "ms_estimator": wanted.ms_estimator,
         "judged_on": case.judged_on,
+        "plant": {
+            "norm": toeplitz_norm(case.impulse.taps),
+            "non_minimum_phase": is_non_minimum_phase(case.impulse),
+        },
         "reference_model": {"num": case.td.num.tolist(), "den": case.td.den.tolist()},
         "box": {"lower": lower.tolist(), "upper": upper.tolist()},
         "agents": study.agents,
@@ -62,7 +69,7 @@ def tables(study: Study) -> list[Table]:
         table("Median gains", gains, lambda runs: [runs[name]["median"] for name in gains]),
         table(
             "Convergence",
-            ["ms an iteration", "iterations", "ms in all"],
+            ["iteration (ms)", "iterations", "to converge (ms)"],
             lambda runs: [
                 round(1e3 * runs["iteration_time"], 2),
                 runs["iterations_to_converge"],
@@ -108,13 +115,12 @@ def _setting(data: Mapping[str, Any]) -> list[list[str]]:
     def listed(values: Sequence[float]) -> str:
         return " ".join(map(_number, values))
 
-    first, model, step1 = (
-        next(iter(data["optimizers"].values())),
-        data["reference_model"],
-        data["vrft"],
-    )
+    model, step1 = data["reference_model"], data["vrft"]
+    first = next(iter(data["optimizers"].values()))
     size = f"{data['agents']} agents, {len(first['convergence']) - 1} iterations"
+    start = "the wrong way" if data["plant"]["non_minimum_phase"] else "the right way"
     return [
+        ["plant", f"peak gain {data['plant']['norm']:.4g}; its response starts {start}"],
         ["controller", f"{data['controller'].upper()}, Ms at most {data['ms_limit']:g}"],
         ["estimator", data["ms_estimator"]],
         ["reference model", f"{listed(model['num'])} / {listed(model['den'])}"],
@@ -125,6 +131,7 @@ def _setting(data: Mapping[str, Any]) -> list[list[str]]:
         ],
         ["box", f"{listed(data['box']['lower'])} to {listed(data['box']['upper'])}"],
         ["runs", f"{first['runs']} of {size}, seed {data['seed']}"],
+        *([["note", _IDLE]] if step1["ms"] <= data["ms_limit"] else []),
     ]
 
 
@@ -144,9 +151,11 @@ def _charts(study: Study) -> list[Chart]:
         "xaxis": {"title": {"text": "iteration"}},
         "yaxis": {"title": {"text": "mean of the least cost"}, "type": "log"},
     }
+    taps = {"type": "scatter", "mode": "lines", "name": "taps", "y": study.case.impulse.taps}
     judged = f"Ms on the {study.case.judged_on}"
     return [
-        Chart("Mean convergence", curves, axes, wide=True),
+        Chart("The plant's impulse response", [taps], {"xaxis": {"title": {"text": "sample"}}}),
+        Chart("Mean convergence", curves, axes),
         boxes("Final cost", [runs.cost for runs in results]),
         boxes("Estimated Ms", [runs.ms for runs in results]),
         boxes(judged, [runs.judged_ms for runs in results], "Unstable runs are left out."),

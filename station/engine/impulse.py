@@ -73,7 +73,7 @@ class Regression:
     def gram(self) -> Array:
         """ΦᵀΦ. Along a diagonal, one product enters at the record's head and one leaves."""
         first_row, head, tail, _ = self.equations
-        gram = np.outer(head, head) - np.outer(tail, tail)
+        gram: Array = np.outer(head, head) - np.outer(tail, tail)
         gram[1:, 1:] = gram[:-1, :-1]
         gram[0] = gram[:, 0] = first_row
         for i in range(1, self.length):

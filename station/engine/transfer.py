@@ -95,8 +95,7 @@ class TransferFunction:
         return TransferFunction(np.convolve(self.num, other.num), np.convolve(self.den, other.den))
 
     def __truediv__(self, other: TransferFunction | float) -> TransferFunction:
-        other = _as_system(other)
-        return self * TransferFunction(other.den, other.num)
+        return self * (1 / other)
 
     def __neg__(self) -> TransferFunction:
         return TransferFunction(-self.num, self.den)
@@ -108,7 +107,7 @@ class TransferFunction:
         return -self + other
 
     def __rtruediv__(self, other: float) -> TransferFunction:
-        return _as_system(other) / self
+        return TransferFunction(other * self.den, self.num)
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -163,11 +162,11 @@ def _without_delay(a: Array) -> Array:
 
 
 def _product(polynomials: Sequence[ArrayLike]) -> Array:
-    return np.asarray(reduce(np.convolve, polynomials), float)  # type: ignore[arg-type]
+    return np.asarray(reduce(np.convolve, map(np.asarray, polynomials)), float)
 
 
 def _unit_pulse(samples: int) -> Array:
-    return np.eye(1, samples)[0]
+    return np.eye(1, samples).ravel()
 
 
 def _as_system(value: TransferFunction | float) -> TransferFunction:

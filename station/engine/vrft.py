@@ -81,7 +81,6 @@ def vdft(
     instrument: Array | None = None,
     whiten: bool = True,
     weight: TransferFunction | None = None,
-    at_rest: bool = False,
 ) -> Quadratic:
     """Virtual disturbance feedback tuning: the mean square of Qd·(u + C(ρ)·y) − y.
 
@@ -90,7 +89,7 @@ def vdft(
     signals = _prefiltered(u, y, instrument, whiten, weight)
     responses = qd.filter(signals)
     target, regressors = signals[1] - responses[0], _through(basis, responses[1:])
-    return _least_squares(target, regressors, 0 if at_rest else _start_up(qd, len(u)))
+    return _least_squares(target, regressors, _start_up(qd, len(u)))
 
 
 def flexible_vrft(
@@ -105,7 +104,9 @@ def flexible_vrft(
 ) -> tuple[TransferFunction, Quadratic]:
     """Solves in turn for ρ and for Td's numerator, which finds the plant's unstable zero.
 
-    Td keeps its unit gain. With `move_pole`, a Td of two real poles and an unstable zero lets its
+    Td must have the plant's delay, and keeps its unit gain.
+
+    With `move_pole`, a Td of two real poles and an unstable zero lets its
     faster pole follow the zero, to where the ideal controller of a second-order plant is a PID.
     """
     if len(td.den) < 3:
@@ -114,20 +115,14 @@ def flexible_vrft(
             '"-21 21.21 / 1 -1 0.21".',
             "bad-reference-model",
         )
-    slowest, move_pole = td.poles.real.max(), move_pole and np.abs(td.poles.imag).max() < 1e-6
-    signals = _prefiltered(u, y, instrument, whiten, None)
+    start = td
+    white_u, white_y, *others = signals = _prefiltered(u, y, instrument, whiten, None)
+    white_instrument = others[0] if others else None
     for _ in range(_FLEXIBLE_ROUNDS):
-        cost = vrft(
-            signals[0],
-            signals[1],
-            td,
-            basis,
-            whiten=False,
-            instrument=None if instrument is None else signals[2],
-        )
-        previous, td = td, _best_numerator(signals, td, combine(basis, cost.minimiser))
-        if move_pole and (len(td.num), len(td.den)) == (2, 3) and td.zeros[0].real > 1:
-            td = _pid_reference_model(td.zeros[0].real, slowest)
+        rho = vrft(white_u, white_y, td, basis, instrument=white_instrument, whiten=False).minimiser
+        previous, num = td, _best_numerator(signals, td, combine(basis, rho))
+        td = TransferFunction(num, _pid_denominator(num, start) if move_pole else start.den)
+        td /= td.dc_gain
         if np.abs(td.b - previous.b).max() < 1e-6 * np.abs(td.b).max():
             break
     return td, vrft(u, y, td, basis, instrument=instrument, whiten=whiten)
@@ -142,9 +137,7 @@ def whitening_filter(u: Array) -> Array:
     return np.append(1.0, -predictor)
 
 
-def _best_numerator(
-    signals: Array, td: TransferFunction, controller: TransferFunction
-) -> TransferFunction:
+def _best_numerator(signals: Array, td: TransferFunction, controller: TransferFunction) -> Array:
     """Least squares on (1 − Td)·(Td(η)·(u + C·y) − C·y), with Td(η) = Td + (z − 1)·η(z)/den."""
     filtered = (1 - td).filter(signals)
     control = controller.filter(filtered[1:])
@@ -152,13 +145,16 @@ def _best_numerator(
     directions = [np.convolve([1, -1], row) for row in np.eye(max(len(td.num) - 1, 1))]
     regressors = _through([TransferFunction(row, td.den) for row in directions], zeta)
     fit = _least_squares(control[0] - td.filter(zeta[0]), regressors, _start_up(td, len(zeta[0])))
-    return TransferFunction(np.polyadd(td.num, fit.minimiser @ directions), td.den)
+    return np.asarray(np.polyadd(td.num, fit.minimiser @ directions), float)
 
 
-def _pid_reference_model(zero: float, pole: float) -> TransferFunction:
-    """Its second pole puts the zeros of 1 − Td at 0 and 1, where a PID has its poles."""
-    td = TransferFunction([1, -zero], np.poly([pole, zero * (1 - pole) / (zero - pole)]))
-    return td / td.dc_gain
+def _pid_denominator(num: Array, start: TransferFunction) -> Array:
+    """With the faster pole moved so that 1 − Td has its zeros at 0 and 1, a PID's poles."""
+    two_real_poles = len(start.poles) == 2 and np.abs(start.poles.imag).max() < 1e-6
+    if not two_real_poles or len(num) != 2 or (zero := -num[1] / num[0]) <= 1:
+        return start.den
+    pole = start.poles.real.max()
+    return np.asarray(np.poly([pole, zero * (1 - pole) / (zero - pole)]), float)
 
 
 def _prefiltered(

@@ -51,4 +51,4 @@ def _roulette(costs: Array, rng: np.random.Generator) -> _Indices:
     excess = np.minimum(costs, 1e300) - min(costs.min(), 1e300)
     typical = np.partition(excess, len(costs) // 2)[len(costs) // 2]
     wheel = np.cumsum((typical + 1e-300) / (typical + 1e-300 + excess))
-    return wheel.searchsorted(wheel[-1] * rng.random(len(costs)))
+    return np.asarray(wheel.searchsorted(wheel[-1] * rng.random(len(costs))))

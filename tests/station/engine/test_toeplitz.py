@@ -7,6 +7,7 @@ from station.compare.examples import EXAMPLES
 from station.engine.impulse import impulse_response
 from station.engine.toeplitz import ToeplitzEstimator, toeplitz_norm
 from station.engine.transfer import TransferFunction, combine, pid_basis
+from tests.plants import CONVERTERS, usual_record
 
 FIRST, SECOND = EXAMPLES.values()
 PID = pid_basis("pid")
@@ -71,6 +72,12 @@ def test_noise_makes_the_estimator_read_low():
         for snr in (np.inf, 20)
     ]
     assert_allclose(readings, [2.38, 2.0], atol=0.1)
+
+
+def test_on_a_boost_the_estimator_reads_below_one_for_a_true_ms_of_1_6():
+    record = usual_record(CONVERTERS["boost-12v"].plant())
+    u, y, rho = record.u - record.u.mean(), record.y - record.y.mean(), [0.0068, 0.0027, 0.501]
+    assert 0.9 < ToeplitzEstimator(u, y, PID, np.array(rho))(np.array(rho))[0] < 1
 
 
 def test_threads_change_nothing():

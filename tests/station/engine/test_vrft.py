@@ -48,7 +48,11 @@ def test_the_second_example():
     cost = vrft(*experiment(SECOND), TD2, PI)
     assert_allclose(cost.minimiser, [6.837, 3.277], rtol=2e-3)
     assert true_ms(SECOND, cost.minimiser) == pytest.approx(2.44, abs=0.01)
-    assert_allclose(constrained(SECOND, cost), [3.993, 1.593], rtol=0.01)
+    robust = constrained(SECOND, cost)
+    assert_allclose(robust, [3.993, 1.593], rtol=0.01)
+    error = (1 / (1 + combine(PI, robust) * SECOND.plant)).step(100)
+    assert -error.min() == pytest.approx(0.25, abs=0.01)
+    assert np.flatnonzero(np.abs(error) > 0.02)[-1] == 15
 
 
 def test_the_flexible_transmission_of_campi_lecchini_and_savaresi():
@@ -117,6 +121,12 @@ def test_the_flexible_model_can_keep_its_poles():
     td, _ = flexible_vrft(*experiment(FIRST), start, PID, move_pole=False)
     assert td.den.tolist() == start.den.tolist()
     assert td.zeros[0] == pytest.approx(1.4, abs=1e-3)
+
+
+def test_a_minimum_phase_plant_leaves_the_poles_alone():
+    td, _ = flexible_vrft(*experiment(SECOND), FLEXIBLE_START, PID)
+    assert_allclose(sorted(td.poles.real), [0.3, 0.7])
+    assert abs(td.zeros[0]) < 1
 
 
 def test_a_first_order_model_has_no_zero_to_adapt():
