@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from firmware_iface.sequence import prbs
 
+from firmware_iface.sequence import prbs
 from firmware_iface.values import Injection
 from station.engine.arrays import Array, ComplexArray
 

@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 
-from drivers.mcu import SerialConverter
-
 from drivers.converter import Converter
 from drivers.errors import DeviceError
+from drivers.mcu import SerialConverter
 from drivers.oscilloscope import Oscilloscope
 from drivers.power import Load, Supply, open_load, open_supply
 from drivers.scopes import open_oscilloscope

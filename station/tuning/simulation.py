@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from drivers.sim.bench import SimulatedBench
-
 from drivers.sim.circuit import Circuit
 from drivers.sim.scopes import MODELS, default_wiring
 from station.bench.schema import (

@@ -6,12 +6,12 @@ from pathlib import Path
 import control
 import numpy as np
 import pytest
-from tests.plants import polynomials
 
 from station.engine.controller import Controller
 from station.engine.design import Stage
 from station.readable import si
 from station.result import Result, json_values
+from tests.plants import polynomials
 from tests.runs import boost_design, given_gains, true_plant, tuned
 
 THREE = ("nominal", "low line", "high line")

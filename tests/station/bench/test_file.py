@@ -76,7 +76,12 @@ def test_a_file_reads_the_same_however_it_was_saved(read, saved):
 @pytest.mark.parametrize(
     ("text", "old", "new", "message"),
     [
-        (BOOST, "inductance =", "inductence =", "inductence is not a known key. Did you mean induc"),
+        (
+            BOOST,
+            "inductance =",
+            "inductence =",
+            "inductence is not a known key. Did you mean induc",
+        ),
         (BOOST, "[limits]", "[limit]", "Did you mean limits?"),
         (BOOST, "format = 1", 'format = 1\ncapture = "mcu"', "Did you mean [experiment] capture"),
         (BOOST, "format = 1", "", "start the file with format = 1"),
