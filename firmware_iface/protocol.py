@@ -17,7 +17,11 @@ _HEADER = struct.Struct("<BHH")
 
 
 class ProtocolError(ValueError):
-    """A message that this version of the protocol does not allow."""
+    """A reply that this version of the protocol does not allow."""
+
+
+class UnrepresentableError(ValueError):
+    """A value that the board cannot hold, or does not allow."""
 
 
 class Command(IntEnum):
@@ -127,7 +131,9 @@ class Request:
         try:
             arguments = struct.pack("<" + _ARGUMENTS.get(self.command, ""), *self.arguments)
         except struct.error as error:
-            raise ProtocolError(f"{self.command.name} cannot carry {self.arguments}") from error
+            raise UnrepresentableError(
+                f"{self.command.name} cannot carry {self.arguments}"
+            ) from error
         return _HEADER.pack(self.command, self.host, self.sequence) + arguments
 
     def reply_in(self, message: bytes) -> Reply | None:

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from firmware_iface.protocol import ProtocolError, unpack
+from firmware_iface.protocol import ProtocolError, UnrepresentableError, unpack
 from firmware_iface.values import Board, Gains, GainSet, Limits
 
 LimitCounts = tuple[int, int, int, int]
@@ -19,10 +19,6 @@ _GAIN_RESOLUTION = 2.0**-32  # of the fixed-point build, as is the next
 _POLE_RESOLUTION = 2.0**-16
 _GAIN_TOLERANCE = 0.01
 _SLACK = 1e-6  # relative: a limit that is a whole count but for a float's rounding stays one
-
-
-class UnrepresentableError(ValueError):
-    """A value that the board cannot hold, or does not allow."""
 
 
 @dataclass(frozen=True)
@@ -132,6 +128,10 @@ def to_counts(board: Board, volts: float) -> int:
 
 def to_steps(board: Board, duty: float) -> int:
     return round(_finite(duty) * board.pwm_steps)
+
+
+def to_periods(board: Board, seconds: float) -> int:
+    return math.ceil(_finite(seconds) * board.control_rate)
 
 
 def to_slew(board: Board, duty_per_second: float) -> int:

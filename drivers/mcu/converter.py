@@ -1,6 +1,5 @@
 """The Converter interface as commands to the firmware. drivers/converter.py defines it."""
 
-import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -13,7 +12,16 @@ from drivers.mcu.link import Link
 from drivers.mcu.session import Session
 from drivers.mcu.windows import record_span
 from firmware_iface import protocol, units, values
-from firmware_iface.protocol import Command, Flag, Mode, ProtocolError, Result, State, Target
+from firmware_iface.protocol import (
+    Command,
+    Flag,
+    Mode,
+    ProtocolError,
+    Result,
+    State,
+    Target,
+    UnrepresentableError,
+)
 from firmware_iface.values import Board, Gains, Injection, Limits, Status
 
 _MODES: dict[Mode, values.Mode] = {
@@ -31,14 +39,10 @@ def _explained() -> Iterator[None]:
     """Turns the protocol's errors into the one that drivers raise."""
     try:
         yield
-    except units.UnrepresentableError as error:
+    except UnrepresentableError as error:
         raise DeviceError(f"The board cannot take this: {error}.", "out-of-range") from error
     except ProtocolError as error:
-        raise DeviceError(
-            f"The protocol was broken: {error}. Check the port's station_config, and rebuild the "
-            "firmware with the C sources that `station init` writes.",
-            "protocol-error",
-        ) from error
+        raise explain.protocol_error(error) from error
 
 
 class SerialConverter:
@@ -130,7 +134,7 @@ class SerialConverter:
         steps = units.to_steps(self._board, duty)
         lowest, highest = self._limits[:2]
         if not lowest - 1 <= steps <= highest + 1:  # the limits were rounded inwards
-            raise units.UnrepresentableError(f"a duty of {duty:g} is outside the duty limits")
+            raise UnrepresentableError(f"a duty of {duty:g} is outside the duty limits")
         steps = min(max(steps, lowest), highest)
         self._session.call(Command.HOLD, steps, units.to_slew(self._board, slew))
 
@@ -178,7 +182,7 @@ class SerialConverter:
         if not self._sequence_length:
             raise explain.refusal_error(Command.RECORD, Result.WRONG_STATE)
         if count < 1 or not 1 <= repeats < 2**16:
-            raise units.UnrepresentableError(f"{count} samples over {repeats} repeats")
+            raise UnrepresentableError(f"{count} samples over {repeats} repeats")
         span = range(start, start + count)
         return record_span(
             self._session, self._board, self._sequence_length, span, repeats, signals, progress
@@ -188,7 +192,7 @@ class SerialConverter:
     def wait(self, seconds: float) -> Status:
         session = self._session
         clock = session.progress if session.borrowed else session.state
-        last, to_go = clock().steps, math.ceil(seconds * self._board.control_rate)
+        last, to_go = clock().steps, units.to_periods(self._board, seconds)
 
         def remaining() -> tuple[int, int]:
             nonlocal last, to_go
@@ -266,5 +270,5 @@ class SerialConverter:
 
     def _band_counts(self, band: float) -> int:
         if not band > 0:
-            raise units.UnrepresentableError(f"a band must be positive, not {band:g} V")
+            raise UnrepresentableError(f"a band must be positive, not {band:g} V")
         return max(1, units.to_counts(self._board, min(band, self._board.limits.output_voltage)))

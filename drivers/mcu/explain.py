@@ -1,7 +1,7 @@
 """The firmware's reasons, as a cause and a cure."""
 
 from drivers.errors import DeviceError
-from firmware_iface.protocol import Command, LoanEnd, Mode, Result, State, Trip
+from firmware_iface.protocol import VERSION, Command, LoanEnd, Mode, Result, State, Trip
 
 _TRIPS = {
     Trip.OVER_VOLTAGE: "the output rose above its limit. Check that a load is connected (an "
@@ -31,25 +31,48 @@ _LOAN_ENDS = {
     ),
 }
 
+_REBUILD = "Rebuild the firmware with the C sources that `station init` writes."
+
 _REFUSALS = {
-    Result.UNKNOWN_COMMAND: "its firmware lacks that command. Rebuild it with the C sources that "
-    "`station init` writes",
-    Result.BAD_REQUEST: "an argument is out of range",
-    Result.WRONG_STATE: "the converter is not in a mode that allows it. `station status BENCH` "
-    "shows the mode",
-    Result.OUT_OF_LIMITS: "that would take the duty or the output beyond its limits. Check "
-    "[limits] against the setpoint and the amplitude",
-    Result.OUTPUT_TOO_HIGH: "the output is already above the voltage limit. Let it discharge, or "
-    "check [limits]",
-    Result.WRONG_BOARD: "the gains were made for another control rate or scaling. Tune again",
-    Result.BAD_GAINS: "it cannot represent the gains. Tune again on this firmware",
-    Result.NOT_ON_TRIAL: "only the gains on trial can be stored",
-    Result.NO_SET: "it has no previous gain set",
-    Result.STORE_FAILED: "its flash failed, or did not read back as written. The earlier gains "
-    "stay stored. Try again, and check the port's read_slot and write_slot if it persists",
-    Result.STORE_CHANGED: "its stored gains changed meanwhile. See `station status BENCH`",
-    Result.NEWER_FORMAT: "its flash was written in a newer format than its firmware reads. "
-    "Upgrade the firmware, or tune again",
+    Result.UNKNOWN_COMMAND: ("protocol-error", f"its firmware lacks that command. {_REBUILD}"),
+    Result.BAD_REQUEST: ("out-of-range", "an argument is out of range."),
+    Result.WRONG_STATE: (
+        "wrong-state",
+        "the converter is not in a mode that allows it. `station status BENCH` shows the mode.",
+    ),
+    Result.OUT_OF_LIMITS: (
+        "out-of-range",
+        "the duty or the output would go beyond its limits. Check [limits] against the board's "
+        "own, the setpoint and the amplitude.",
+    ),
+    Result.OUTPUT_TOO_HIGH: (
+        "output-too-high",
+        "the output is already above the voltage limit. Let it discharge, or check [limits].",
+    ),
+    Result.WRONG_BOARD: (
+        "wrong-board",
+        "the gains were made for another control rate or scaling. Tune again.",
+    ),
+    Result.BAD_GAINS: ("out-of-range", "this firmware cannot represent the gains. Tune again."),
+    Result.NOT_ON_TRIAL: ("wrong-state", "only the gains on trial can be stored."),
+    Result.NO_SET: (
+        "no-set",
+        "it has no previous gain set. Each commit after the first keeps one.",
+    ),
+    Result.STORE_FAILED: (
+        "store-failed",
+        "the flash failed, or did not read back as written. Try again; if it persists, check the "
+        "port's read_slot and write_slot. `station status BENCH` shows what is stored.",
+    ),
+    Result.STORE_CHANGED: (
+        "store-changed",
+        "the stored gains changed meanwhile. `station status BENCH` shows them.",
+    ),
+    Result.NEWER_FORMAT: (
+        "newer-format",
+        "the flash was written in a newer format than this firmware reads. Upgrade the firmware, "
+        "or tune again.",
+    ),
 }
 
 
@@ -92,21 +115,33 @@ def reset_error() -> DeviceError:
 
 
 def refusal_error(command: Command, result: Result) -> DeviceError:
-    reason = _REFUSALS.get(result, _hyphenated(result.name))
+    kind, reason = _refusal(result)
+    return DeviceError(f"The board refused the {_hyphenated(command.name)} command: {reason}", kind)
+
+
+def protocol_error(cause: Exception) -> DeviceError:
     return DeviceError(
-        f"The board refused the {_hyphenated(command.name)} command: {reason}.",
-        _hyphenated(result.name),
+        f"The board broke the protocol: {cause}. Check its station_config. {_REBUILD}",
+        "protocol-error",
+    )
+
+
+def version_error(url: str, version: int) -> DeviceError:
+    return DeviceError(
+        f"The board on {url} speaks protocol version {version}, and this station version "
+        f"{VERSION}. {'Upgrade the station.' if version > VERSION else _REBUILD}",
+        "protocol-version",
     )
 
 
 def stored_problem(result: Result) -> str | None:
     if result in (Result.OK, Result.NO_SET):
         return None
-    reason = {
-        Result.OUT_OF_LIMITS: "its limits are wider than the board's. Tune again",
-        Result.STORE_FAILED: "the flash cannot be read. Check the port's read_slot",
-    }.get(result) or _REFUSALS.get(result, _hyphenated(result.name))
-    return f"The board does not run its stored set: {reason}."
+    return f"The board does not run its stored set: {_refusal(result)[1]}"
+
+
+def _refusal(result: Result) -> tuple[str, str]:
+    return _REFUSALS.get(result, ("protocol-error", f"it answered {result.name}. Try again."))
 
 
 def _hyphenated(name: str) -> str:

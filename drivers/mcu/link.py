@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 
 from drivers.errors import DeviceError
+from drivers.mcu import explain
 from drivers.mcu.port import Port
 from firmware_iface import framing
 from firmware_iface.protocol import VERSION, Command, Reply, Request
@@ -44,17 +45,7 @@ class Link:
         if reply is None:
             raise self._why_no_greeting()
         if reply.body[:1] != bytes([VERSION]):
-            version = reply.body[0] if reply.body else 0
-            cure = (
-                "Upgrade the station."
-                if version > VERSION
-                else "Rebuild the firmware with the C sources that `station init` writes."
-            )
-            raise DeviceError(
-                f"The board on {self._port.url} speaks protocol version {version}, and this "
-                f"station version {VERSION}. {cure}",
-                "protocol-version",
-            )
+            raise explain.version_error(self._port.url, int.from_bytes(reply.body[:1]))
         return reply.body
 
     def request(self, command: Command, *arguments: int | bytes) -> Reply:

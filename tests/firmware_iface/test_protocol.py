@@ -11,8 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from firmware_iface import framing, protocol, units
-from firmware_iface.protocol import Command, ProtocolError, Request
-from firmware_iface.units import UnrepresentableError
+from firmware_iface.protocol import Command, ProtocolError, Request, UnrepresentableError
 from firmware_iface.values import Board, Gains, Limits
 from tests.firmware_iface.rig import LIMITS, Rig
 

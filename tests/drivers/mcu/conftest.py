@@ -1,0 +1,24 @@
+import pytest
+
+from drivers.mcu import SerialConverter, link
+from tests.drivers.mcu.served import Served
+from tests.firmware_iface.rig import Rig
+
+
+@pytest.fixture
+def served(tool):
+    server = Served(Rig(tool("cc")))
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def converter(served):
+    with SerialConverter(served.url) as converter:
+        yield converter
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """For tests in which no answer will come."""
+    monkeypatch.setattr(link, "_PATIENCE_S", 0.4)
