@@ -14,7 +14,8 @@ from typing import NamedTuple
 from drivers.mcu import SerialConverter
 from firmware_iface.values import Gains, Injection, Limits
 
-PORTS = Path(__file__).parents[1] / "firmware_iface" / "ports"
+ROOT = Path(__file__).parents[1]
+PORTS = ROOT / "firmware_iface" / "ports"
 TOOLS = {
     "cortex-m4f": ("make", "arm-none-eabi-gcc", "qemu-system-arm"),
     "atmega328p": ("make", "avr-gcc", "simavr"),
@@ -50,7 +51,7 @@ def running(port, build, *variables):
     command = shlex.split(recipe.replace("\\\n", ""))
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as process:
         try:
-            _await(lambda: process.poll() is not None or _listens(address))
+            await_that(lambda: process.poll() is not None or _listens(address))
             yield Emulator(f"socket://127.0.0.1:{address[1]}", process)
         finally:
             process.kill()
@@ -70,7 +71,7 @@ def instructions_per_step(build):
     with running("cortex-m4f", build, flags) as qemu, SerialConverter(qemu.url) as converter:
         converter.borrow(Limits(0.05, 0.8, 32))
         converter.try_gains(Gains(0.0068, 0.0027, 0.5, 0.1), 23.6, band=4)
-        _await(lambda: not converter.status().slewing)
+        await_that(lambda: not converter.status().slewing)
         converter.inject(Injection("setpoint", 0.05, bits=6))
 
         def monitor(*commands):
@@ -80,7 +81,7 @@ def instructions_per_step(build):
         def trace_for_a_while():
             # QEMU 8.1 renamed singlestep, and each version passes over the name it lacks.
             monitor("singlestep on", "one-insn-per-tb on", "log exec,nochain")
-            _await(lambda: trace.exists() and trace.stat().st_size > 20e6)
+            await_that(lambda: trace.exists() and trace.stat().st_size > 20e6)
             monitor("log none", "singlestep off", "one-insn-per-tb off")
 
         tracer = threading.Thread(target=trace_for_a_while)
@@ -92,7 +93,8 @@ def instructions_per_step(build):
 
 def _count_steps(trace):
     """A line is an instruction, and ends with its function. Callees count towards a step."""
-    functions = [line.split()[-1] for line in trace.open(encoding="ascii") if "Trace" in line]
+    lines = trace.read_text(encoding="ascii").splitlines()
+    functions = [line.split()[-1] for line in lines if line.startswith("Trace")]
     runs = itertools.groupby(functions, key=lambda name: name == "control_interrupt")
     calls = [list(names) for _, names in runs]
     return [len(call) for call in calls[1:-1] if call[0] == "station_step"]
@@ -103,7 +105,7 @@ def _listens(address):
         return client.connect_ex(address) == 0
 
 
-def _await(condition):
+def await_that(condition):
     deadline = time.monotonic() + PATIENCE_S
     while not condition():
         if time.monotonic() > deadline:

@@ -23,6 +23,8 @@ __all__ = ["Circuit", "SimulatedBench", "Truth"]
 class Truth:
     """What no instrument knows exactly. The extremes are those since the last Truth."""
 
+    time: float
+    """Simulated seconds since the bench started."""
     output: float
     """The mean over the last switching period."""
     current: float
@@ -108,7 +110,8 @@ class SimulatedBench:
         def look() -> Truth:
             stage = self._board.stage
             output, current, duty = stage.take_extremes()
-            return Truth(stage.output, stage.current, stage.duty, *output, *current, *duty)
+            now = self._board.time, stage.output, stage.current, stage.duty
+            return Truth(*now, *output, *current, *duty)
 
         return self._runner.call(look)
 

@@ -53,6 +53,7 @@ class Board:
         self.cable = cable
         self.probes = Probes(circuit.switching_frequency)
         self.control_rate = circuit.switching_frequency / design.control_divider
+        self.time = 0.0
         self.load = circuit.load
         self.stage = build_stage(circuit, design.control_divider, seed)
         self.stage.codes_per_amp = ADC_CODES / design.full_scale_amps
@@ -103,6 +104,7 @@ class Board:
     def run(self, steps: int) -> None:
         self.stage.sampler = self.probes.sampler if self.probes.sweeping else None
         self.stage.run(self._firmware if self.powered else Controller(), steps)
+        self.time += steps / self.control_rate
 
     @property
     def busy(self) -> bool:

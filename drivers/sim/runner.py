@@ -52,9 +52,9 @@ class Runner:
 
     def _run(self) -> None:
         board = self._board
-        hurry_until = simulated_until = time.monotonic()
+        hurry_until = simulated_until = time.perf_counter()
         while not self._stopping:
-            now = time.monotonic()
+            now = time.perf_counter()
             hurrying = board.busy or now < hurry_until
             owed = min(now - simulated_until, LONGEST_DEBT_S)
             steps = burst = self._burst()
@@ -64,7 +64,7 @@ class Runner:
             simulated_until = min(now, now - owed + steps / board.control_rate)
             data = board.cable.receive(0.0 if steps == burst else NAP_S)
             if data:
-                hurry_until = time.monotonic() + HURRY_S
+                hurry_until = time.perf_counter() + HURRY_S
             board.serve(data)
             self._do_jobs()
 
