@@ -201,7 +201,7 @@ def best_controller(plants, kind="pid", limit=1.6, disturbance=False, effort=np.
     sign, scale = np.sign(plants[0].response([0])[0].real), 1 / plants[0].norm
 
     def controller(x):
-        gains = scale * sign * np.array([np.sinh(x[0]) / 100, *np.exp(x[1:3])])
+        gains = scale * sign * np.array([*np.exp(x[:3])])
         return Controller(kind, *gains, *x[3:])
 
     def cost(x):
@@ -216,12 +216,12 @@ def best_controller(plants, kind="pid", limit=1.6, disturbance=False, effort=np.
         errors = [np.abs(step_error(plant, c, disturbance, 6000)) for plant in plants]
         return np.log(max(e.sum() + 100 * e[-200:].sum() for e in errors))
 
-    bounds = [(-6, 12), (-10, 6), (-5, 12), (0, 0.98)][: {"pi": 2, "pid": 3, "pidf": 4}[kind]]
+    bounds = [(-10, 8), (-10, 6), (-5, 12), (0, 0.98)][: {"pi": 2, "pid": 3, "pidf": 4}[kind]]
     found = optimize.differential_evolution(cost, bounds, rng=0, tol=0, atol=2e-3, polish=False)
     ends = [found.x]
     for hint in hints:
         gains = np.array([hint.kp, hint.ki, hint.kd or sign, 0]) * sign / scale
-        start = [np.arcsinh(100 * gains[0]), *np.log(np.abs(gains[1:3])), hint.alpha][: len(bounds)]
+        start = [*np.log(np.abs(gains[:3])), hint.alpha][: len(bounds)]
         limits = [(None, None)] * 3 + bounds[3:]
         ends.append(
             optimize.minimize(cost, start, method="Nelder-Mead", bounds=limits[: len(bounds)]).x

@@ -111,7 +111,7 @@ def design(
 def assess(
     points: Sequence[Record | Plant], controller: Controller, specification: Specification
 ) -> Design:
-    """Judges given gains. Raises DesignError unless every loop is stable and within the Ms limit."""
+    """Judges given gains. Raises DesignError unless every loop is stable and within the limit."""
     plants = _plants(points)
     assessments = tuple(evaluate(plant, controller) for plant in plants)
     limiting = int(np.argmax([assessment.ms_bound for assessment in assessments]))
@@ -157,7 +157,7 @@ def _plants(points: Sequence[Record | Plant]) -> tuple[Plant, ...]:
     if len({plant.dc_gain > 0 for plant in plants}) > 1:
         raise DesignError(
             "The gain is positive at one operating point and negative at another, so no controller "
-            "serves both. Check each record's polarity, and that no duty is past the output's peak.",
+            "serves both. Check each record's polarity, and that no duty is past the peak output.",
             "opposite-gains",
         )
     return plants
@@ -173,7 +173,7 @@ def _made_safe(problem: Problem, options: Sequence[Target]) -> tuple[list[Target
             f"{problem.specification.ms:g}. Capture a longer record with a stronger excitation, "
             "or raise the limit."
         )
-    return [options[i] for i in usable], safe[usable]
+    return [options[i] for i in usable.tolist()], safe[usable]
 
 
 def _stage(problem: Problem, candidate: Array) -> Stage:

@@ -38,6 +38,13 @@ class Problem:
     def memory(self) -> int:
         return max(plant.memory for plant in self.plants)
 
+    @cached_property
+    def ms_aim(self) -> float:
+        """A little below the limit, so that a board's rounding of the gains cannot tip it over."""
+        limit = self.specification.ms
+        share = 0.995 if self.specification.reference_model is None else 0.999
+        return max(share * limit, (1 + limit) / 2)
+
     @property
     def gain_count(self) -> int:
         return 2 if self.specification.controller == "pi" else 3
@@ -51,7 +58,7 @@ class Problem:
         load = np.zeros(len(candidates))
         for plant in self.plants:
             peak = peaks(controllers, plant.omega, plant.values, plant.radius)
-            load = np.maximum(load, peak.ms_bound / wanted.ms)
+            load = np.maximum(load, peak.ms_bound / self.ms_aim)
             if wanted.effort is not None:
                 load = np.maximum(load, peak.effort_bound / wanted.effort)
             load[~(peak.stable & is_stable(controllers, plant.model))] = np.inf

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from station.engine.arrays import ComplexArray
+from station.engine.arrays import ComplexArray, with_roots
 from station.engine.assessment import settling_samples
 from station.engine.plant import Plant
 from station.engine.transfer import TransferFunction
@@ -16,8 +16,8 @@ def tracking_model(plant: Plant, pole: float) -> TransferFunction:
     """
     zeros = plant.model.zeros
     unstable, sampling = zeros[(zeros.real > 0) & (np.abs(zeros) > 1)], zeros[zeros.real < 0]
-    num = np.real(np.poly([*unstable, *sampling]))
-    den = np.real(np.poly([pole, *(1 / unstable)]))
+    num = with_roots([*unstable, *sampling])
+    den = with_roots([pole, *(1 / unstable)])
     td = TransferFunction(num, den).delayed(len(sampling) + plant.model.relative_degree - 1)
     return td / td.dc_gain
 
@@ -29,7 +29,7 @@ def disturbance_model(plant: Plant, pole: float, movable: int) -> TransferFuncti
     if abs(dominant.sum().imag) > 1e-9:
         dominant = dominant[:-1]
     slow = dominant[np.abs(dominant) > pole]
-    sd = TransferFunction(np.real(np.poly([1, *slow])), np.poly([pole] * (len(slow) + 1)))
+    sd = TransferFunction(with_roots([1, *slow]), with_roots([pole] * (len(slow) + 1)))
     return model * sd
 
 
@@ -48,4 +48,4 @@ def _dominant_poles(model: TransferFunction) -> ComplexArray:
     """By the height of the peak that each adds to the response."""
     poles = model.poles[model.poles != 0]
     residues = np.polyval(model.num, poles) / (np.polyval(np.polyder(model.den), poles) + 1e-300)
-    return poles[np.argsort(-np.abs(residues) / (1 - np.abs(poles)))]
+    return np.asarray(poles[np.argsort(-np.abs(residues) / (1 - np.abs(poles)))])

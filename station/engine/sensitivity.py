@@ -36,10 +36,13 @@ def measure_sensitivity(excitation: ArrayLike, u: ArrayLike) -> MeasuredSensitiv
             "no-response",
         )
     found = estimate(np.asarray(excitation, float), duty, least_delay=0)
-    magnitude = np.abs(found.model.response(found.omega))
+    # Below the first line the fit only extrapolates, and an integrator keeps S small there.
+    excited = found.omega >= found.bands.omega[0]
+    omega, sigma = found.omega[excited], found.sigma[excited]
+    magnitude = np.abs(found.model.response(omega))
     ms = float(magnitude.max())
-    highest = max((magnitude + 3 * found.sigma).max(), (ms + _highest_unseen(found)) / 2)
-    return MeasuredSensitivity(ms, float(highest - ms) / 3, found.omega, magnitude)
+    highest = max((magnitude + 3 * sigma).max(), (ms + _highest_unseen(found)) / 2)
+    return MeasuredSensitivity(ms, float(highest - ms) / 3, omega, magnitude)
 
 
 def _highest_unseen(found: Estimate) -> float:

@@ -141,7 +141,7 @@ def constrain(
         return target.cost(candidates(positions)[:, : len(centre)]) / unit
 
     def ms(positions: Array) -> Array:
-        bound = wanted.ms * problem.load(candidates(positions))
+        bound = problem.ms_aim * problem.load(candidates(positions))
         if published is not None and (stable := np.isfinite(bound)).any():
             reading = published(candidates(positions[stable]))
             bound[stable] = np.where(reading >= 1, reading, bound[stable])  # no loop has Ms < 1
@@ -150,7 +150,7 @@ def constrain(
     rng, box = np.random.default_rng(wanted.seed), Box(-10.0, 10.0)
     start = spawn(np.zeros(len(centre)), 0.5, box, rng)
     start[0] = 0
-    optimum = minimise(wanted.optimizer, penalised(cost, ms, wanted.ms), start, box, seed=rng)
+    optimum = minimise(wanted.optimizer, penalised(cost, ms, problem.ms_aim), start, box, seed=rng)
     found = problem.back_off(candidates(optimum.position))[0]
     best = min(found, safe, key=lambda row: target.cost(row[: len(centre)]) if row[1] else np.inf)
     return best, optimum.history * unit
@@ -169,15 +169,16 @@ def _named_target(
 
 def _built_target(problem: Problem, data: Sequence[Signals], pole: float, alpha: float) -> Target:
     basis = pid_basis(problem.specification.controller, alpha)
-    if problem.specification.objective == "tracking":
-        method, models = vrft, [tracking_model(plant, pole) for plant in problem.plants]
-    else:
-        method, models = vdft, [disturbance_model(g, pole, len(basis) - 1) for g in problem.plants]
-    weight = _STEP_SPECTRUM if method is vrft else None
-    costs = [
-        method(u, y, model, basis, instrument=x, whiten=False, weight=weight)
-        for (u, y, x), model in zip(data, models, strict=True)
-    ]
+    models, costs = [], []
+    for (u, y, x), plant in zip(data, problem.plants, strict=True):
+        if problem.specification.objective == "tracking":
+            model = tracking_model(plant, pole)
+            cost = vrft(u, y, model, basis, instrument=x, whiten=False, weight=_STEP_SPECTRUM)
+        else:
+            model = disturbance_model(plant, pole, len(basis) - 1)
+            cost = vdft(u, y, model, basis, instrument=x, whiten=False)
+        models.append(model)
+        costs.append(cost)
     return Target(models[0], alpha, _total(costs))
 
 

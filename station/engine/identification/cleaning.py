@@ -20,7 +20,7 @@ def tones(residual: Array) -> list[float]:
     """The frequencies, in radians a sample, of the strongest lines that stand alone."""
     n = len(residual)
     power = squared(np.fft.rfft(np.hanning(n) * residual))
-    left, found = power.copy(), []
+    left, found = power.copy(), list[float]()
     left[:2] = left[-2:] = 0
     while len(found) < _MOST_TONES:
         k = int(left.argmax())

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from station.engine.arrays import Array
+from station.engine.arrays import Array, with_roots
 from station.engine.identification import cleaning
 from station.engine.identification.fitting import Fit, Structure, fit, relocate
+from station.engine.identification.modes import Modes
 from station.engine.identification.selection import condense, select, tolerant
 from station.engine.identification.spectra import Spectra, noise_variance, squared, waveform
 from station.engine.identification.uncertainty import (
@@ -49,6 +50,8 @@ def estimate(u: Array, y: Array, least_delay: int) -> Estimate:
 
     spectra, omega = fitted.spectra, frequency_grid(fitted.model.poles)
     sigma = np.hypot(fitted.deviation(np.exp(-1j * omega)), structure_deviation(rivals, omega))
+    hidden = Modes(rivals[0].spectra).deviation(rivals[0], omega)
+    sigma = np.hypot(sigma, hidden * np.abs(fitted.model.response(omega)))
     sigma += misfit_deviation(rivals[0], omega)
     sigma += silence_deviation(spectra, omega, fitted.model.response(omega))
     explained, left = squared(fitted.response(spectra.lag) * spectra.u), squared(fitted.residual)
@@ -71,7 +74,8 @@ def _first_fit(u: Array, y: Array, least_delay: int) -> Fit:
     """Of second order. With the noise unknown, all frequencies count by their relative error."""
     spectra = Spectra.of(u, y, cleaning.trends(len(u), []))
     spectra = replace(spectra, variance=noise_variance(spectra, spectra.y, spectra.variance))
-    return fit(spectra, relocate(spectra, Structure(least_delay, 5, np.poly([0.9, 0.9])), 4), 2)
+    start = Structure(least_delay, 5, with_roots([0.9, 0.9]))
+    return fit(spectra, relocate(spectra, start, 4), 2)
 
 
 def _settle(fitted: Fit, least_delay: int, rounds: int) -> tuple[Fit, list[Fit]]:

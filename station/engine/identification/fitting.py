@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from station.engine.arrays import Array, ComplexArray
+from station.engine.arrays import Array, ComplexArray, with_roots
 from station.engine.identification.spectra import Spectra
 from station.engine.transfer import TransferFunction
 
@@ -56,7 +56,7 @@ class Fit:
     @property
     def bic(self) -> float:
         parameters = self.structure.terms + self.structure.order
-        return self.chi_square + parameters * math.log(self.spectra.samples)
+        return self.chi_square + parameters * math.log(2 * len(self.spectra.omega))
 
     @property
     def residual(self) -> ComplexArray:
@@ -72,16 +72,21 @@ class Fit:
         """Where 1/z is `lag`."""
         return lag**self.structure.delay * _value(self.b, lag) / _value(self.structure.a, lag)
 
+    def jacobian(self, output: ComplexArray | None = None) -> Array:
+        """A row for each pole's parameter, for the given `output` of 1/A; then the regressors."""
+        output = self.dynamic if output is None else output
+        by_poles = _by_poles(self.structure.a, self.spectra.lag, output)
+        return _real(np.vstack([by_poles, self.regressors]))
+
     def deviation(self, lag: ComplexArray) -> Array:
         """Of `response`, from the covariance of the parameters."""
         delay, terms, a = self.structure
-        by_poles = _by_poles(a, self.spectra.lag, self.dynamic)
-        jacobian = _real(np.vstack([by_poles, self.regressors]))
-        wanted = len(by_poles) + terms
+        jacobian, wanted = self.jacobian(), self.structure.order + terms
         covariance = _solve(2 * jacobian @ jacobian.T, np.eye(len(jacobian), wanted))[:wanted]
         by_zeros = _differences(lag**delay / _value(a, lag), lag, terms)
         gradient = np.vstack([_by_poles(a, lag, self.response(lag)), by_zeros])
-        return np.sqrt(np.abs(np.sum(gradient.conj() * (covariance @ gradient), axis=0)))
+        variance = np.sum(gradient.conj() * (covariance @ gradient), axis=0)
+        return np.asarray(np.abs(variance) ** 0.5)
 
 
 def fit(spectra: Spectra, start: Structure, steps: int = 20) -> Fit:
@@ -127,9 +132,7 @@ def _linear_fit(spectra: Spectra, structure: Structure) -> Fit:
 
 def _pole_step(current: Fit, output: ComplexArray) -> tuple[Array, float]:
     """The change of A that least squares asks for, and the fall in χ² that it promises."""
-    order = current.structure.order
-    by_poles = _by_poles(current.structure.a, current.spectra.lag, output)
-    jacobian = _real(np.vstack([by_poles, current.regressors]))
+    order, jacobian = current.structure.order, current.jacobian(output)
     gradient = jacobian @ _real(current.error)
     step = _solve(jacobian @ jacobian.T, gradient)
     return np.append(0, step[:order] @ _binomials(order)), 2 * float(step @ gradient)
@@ -140,8 +143,9 @@ def _moved(current: Fit, change: Array) -> Fit:
     a, spectra = current.structure.a + change, current.spectra
     poles, largest = np.roots(a), 1 - 1 / spectra.samples
     if (radii := np.abs(poles)).max() > largest:
-        a = np.poly(poles * np.minimum(1, largest / np.maximum(radii, 1e-9) / np.maximum(radii, 1)))
-    return _linear_fit(spectra, current.structure._replace(a=a.real))
+        shrink = largest / np.maximum(radii, 1e-9) / np.maximum(radii, 1)
+        a = with_roots(poles * np.minimum(1, shrink))
+    return _linear_fit(spectra, current.structure._replace(a=a))
 
 
 def _by_poles(a: Array, lag: ComplexArray, output: ComplexArray) -> ComplexArray:

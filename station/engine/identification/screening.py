@@ -115,8 +115,8 @@ def _no_excitation(label: str) -> DesignError:
 
 def _no_response(state: str) -> DesignError:
     return DesignError(
-        f"The output {state}: it does not respond to u. Check the probe and the column chosen as y, "
-        "and raise the excitation.",
+        f"The output {state}: it does not respond to u. Check the probe and the column chosen as "
+        "y, and raise the excitation.",
         "no-response",
     )
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from station.engine.arrays import Array
+from station.engine.arrays import Array, with_roots
 from station.engine.identification.fitting import Fit, Structure, fit, relocate
+from station.engine.identification.modes import Modes
 from station.engine.identification.spectra import Spectra, squared
 
 HIGHEST_ORDER = 12
@@ -49,13 +50,13 @@ def condense(fitted: Fit) -> Spectra:
 def select(bands: Spectra, start: Structure, least_delay: int) -> list[Fit]:
     """Walks from `start` to neighbouring structures while BIC falls. The best fit comes first."""
     best = fit(bands, start)
-    tried = {start.size: best}
+    tried, modes = {start.size: best}, Modes(bands)
     while True:
-        for structure in _neighbours(best, least_delay):
+        for structure in _neighbours(best, modes, least_delay):
             if structure.size in tried or not _is_allowed(structure, least_delay):
                 continue
             if structure.order != best.structure.order:
-                structure = relocate(bands, structure, 3)
+                structure = relocate(bands, structure, 2)
             candidate = tried[structure.size] = fit(bands, structure, 8)
             if candidate.bic < best.bic:
                 best = fit(bands, candidate.structure)
@@ -79,19 +80,17 @@ def misfit(fitted: Fit) -> Misfit:
     return Misfit(edges[first], edges[end], np.abs(mean), squared(mean) * information)
 
 
-def _neighbours(fitted: Fit, least_delay: int) -> Iterator[Structure]:
+def _neighbours(fitted: Fit, modes: Modes, least_delay: int) -> Iterator[Structure]:
     """Those that are likeliest to win come first."""
     delay, terms, a = fitted.structure
+    resonance, odds = modes.likeliest(fitted)
     windows = misfit(fitted)
-    worst = windows.score.argmax()
-    low, high = windows.low[worst], windows.high[worst]
-    centre, half_width = (low + high) / 2, (high - low) / 2
-    resonance = np.poly(np.exp(-half_width + np.array([1j, -1j]) * centre)).real
+    corner = windows.high[windows.score.argmax()]
     richer = [
         Structure(delay, terms + 2, np.convolve(a, resonance)),
-        Structure(delay, terms + 1, np.convolve(a, [1, -np.exp(-centre)])),
+        Structure(delay, terms + 1, np.convolve(a, [1, -np.exp(-corner)])),
     ]
-    if windows.score[worst] > 20:
+    if odds > 5:
         yield richer[0]
     yield Structure(_likeliest_delay(fitted, least_delay), len(a) - 1, a)
     for later, more in (1, -1), (0, -1), (-1, 1), (0, 1), (1, 0), (-1, 0):
@@ -122,7 +121,7 @@ def _without_a_mode(fitted: Fit) -> Iterator[Structure]:
             pole = poles[kind][distance[kind].argmin()]
             kept = poles[np.argsort(np.abs(poles - pole) * np.abs(poles - pole.conj()))[count:]]
             for fewer in count, 0:
-                yield Structure(delay, max(terms - fewer, 1), np.poly(kept).real)
+                yield Structure(delay, max(terms - fewer, 1), with_roots(kept))
     if len(poles) == 2 and poles.imag.any():
         yield Structure(delay, terms, np.array([1, -abs(poles[0])]))
 

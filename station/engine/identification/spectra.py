@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,8 @@ _BAND_WIDTH = 0.01
 """Relative to a band's frequency: fine enough for a resonance with a Q of 100."""
 _SMOOTHING = 0.15
 _FEWEST_NEIGHBOURS = 8
+
+_Values = TypeVar("_Values", Array, ComplexArray)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +40,7 @@ class Spectra:
     @cached_property
     def lag(self) -> ComplexArray:
         """1/z at each line."""
-        return np.exp(-1j * self.omega)
+        return np.asarray(np.exp(-1j * self.omega))
 
     @cached_property
     def power(self) -> Array:
@@ -49,8 +52,8 @@ class Spectra:
         steps = np.arange(np.log(len(self.omega)) / _BAND_WIDTH)
         return np.unique(np.exp(_BAND_WIDTH * steps).astype(np.intp)) - 1
 
-    def band_sums(self, values: NDArray[np.inexact]) -> NDArray[np.inexact]:
-        return np.add.reduceat(values, self._band_starts)
+    def band_sums(self, values: _Values) -> _Values:
+        return np.asarray(np.add.reduceat(values, self._band_starts))
 
     def spread(self, band_values: Array) -> Array:
         """Gives each line the value of its band."""
