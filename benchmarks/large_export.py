@@ -3,7 +3,7 @@
     python benchmarks/large_export.py
 
 Each figure is for a whole process. The peer is numpy.loadtxt, which only reads the same file.
-Needs Linux or macOS, and 400 MB of temporary space.
+Needs Linux or macOS, and 450 MB of temporary space.
 """
 
 import os
@@ -46,7 +46,7 @@ def write_export(path, rows):
             gate = 50 + 125 * (phase < duty[period]) + noise[0]
             output = level[period].astype(int) + noise[1]
             file.writelines(
-                f"{t:+.7E},{gate_cells[g]},{output_cells[o]}\n"
+                f"{t:+.9E},{gate_cells[g]},{output_cells[o]}\n"
                 for t, g, o in zip(
                     *(x.tolist() for x in (samples * STEP, gate, output)), strict=True
                 )

@@ -18,15 +18,14 @@ _BATCH = 1 << 18
 def read_delimited(path: Path) -> Sheet:
     with open_text(path) as file:
         batches = _batches(file)
-        start = next(batches, None)
-        if start is None:
+        start = next(batches, "").lstrip("\ufeff").split("\n")
+        if not any(start):
             raise InputError("the file is empty. Export it again.", "no-data")
-        start[0] = start[0].lstrip("\ufeff")
         layout = find_layout(start)
         reader = RowReader(layout, heading=start[: layout.first_row])
-        reader.add(start[layout.first_row :])
+        reader.add("\n".join(start[layout.first_row :]).encode())
         for lines in batches:
-            reader.add(lines)
+            reader.add(lines.encode())
 
     titles = read_titles(start, layout)
     columns = [
@@ -39,9 +38,10 @@ def read_delimited(path: Path) -> Sheet:
     return Sheet(columns, read_settings(start, layout), warnings)
 
 
-def _batches(file: TextIO) -> Iterator[list[str]]:
+def _batches(file: TextIO) -> Iterator[str]:
+    """Whole lines, each with its line feed."""
     while text := file.read(_BATCH):
         rest_of_line = file.readline(_BATCH)
         if len(rest_of_line) == _BATCH:
             raise InputError("its lines are too long for a table. Save one row for each sample.")
-        yield (text + rest_of_line).removesuffix("\n").split("\n")
+        yield (text + rest_of_line).removesuffix("\n") + "\n"
