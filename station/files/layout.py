@@ -50,11 +50,15 @@ def find_layout(lines: list[str]) -> Layout:
         raise InputError(f"it has {len(columns)} columns. Save one row for each sample.")
 
     data = [[row[i] for i in columns] for row in rows if _numeric_cells(row) == columns]
+    cells = [cell for row in data for cell in row]
+    first_row = _first_row(lines, separator, columns)
+    if separator == "," and first_row and not any("." in cell or "," in cell for cell in cells):
+        _check_commas_separate(split_cells(lines[first_row - 1], separator), len(columns))
     return Layout(
         separator,
         columns,
-        _first_row(lines, separator, columns),
-        decimal_comma=_has_decimal_comma([cell for row in data for cell in row], separator),
+        first_row,
+        decimal_comma=_has_decimal_comma(cells, separator),
         cell_units=tuple((quantity_in(cell) or (0, None))[1] for cell in data[0]),
     )
 
@@ -75,6 +79,14 @@ def _has_decimal_comma(cells: list[str], separator: str) -> bool:
     if not any("." in cell for cell in cells):
         return bool(commas) or separator != ","
     return not all(could_be_thousands(cell, ",") for cell in commas)
+
+
+def _check_commas_separate(titles: list[str], numbers: int) -> None:
+    if 2 <= len(titles) < numbers and not _numeric_cells(titles):
+        raise InputError(
+            f"its rows have {numbers} numbers under {len(titles)} titles, as if commas were both "
+            "separators and decimal marks. Save it with semicolons, or with decimal points."
+        )
 
 
 def _numeric_cells(cells: list[str]) -> tuple[int, ...]:

@@ -31,15 +31,19 @@ def choose_channels(
         raise _ambiguous(table, "One channel is chosen twice.")
     free = [channel for channel in table.channels if channel not in chosen.values()]
     for role in [role for role in _USUAL_NAMES if role not in chosen]:
-        matches = [channel for channel in free if plain(channel.name) == role]
-        matches = matches or [c for c in free if plain(c.name) in _USUAL_NAMES[role]]
-        if any(plain(other.name).startswith(f"{role}") and "#" in other.name for other in free):
-            raise _ambiguous(table, f"More than one column is called {role}.")
-        if len(matches) == 1:
+        matches = _titled(free, [role]) or _titled(free, _USUAL_NAMES[role])
+        if len(matches) > 1:
+            raise _ambiguous(table, f"More than one column could be {role}.")
+        if matches:
             chosen[role] = matches[0]
     if missing := [role for role in ("u", "y") if role not in chosen]:
         raise _ambiguous(table, f"Which column is {', and which is '.join(missing)}?")
     return chosen
+
+
+def _titled(channels: list[Channel], titles: list[str]) -> list[Channel]:
+    """A repeated title counts too, which has a # and its position after it."""
+    return [channel for channel in channels if plain(channel.name.partition(" #")[0]) in titles]
 
 
 def _asked_for(table: Table, role: str, name: str, warnings: list[str]) -> Channel:

@@ -23,7 +23,7 @@ def time_base_of(time: Array, stated_step: float | None = None) -> TimeBase:
     rows = np.unique(np.linspace(0, count - 1, _PROBED_STAMPS).astype(np.intp))
     slope, offset = np.polyfit(rows, time[rows] - start, 1)
     stray = np.abs(time[rows] - start - offset - slope * rows).max()
-    rounding = _last_digit(time[rows])
+    rounding = _rounding_of(time)
     usual = float(np.median(steps[rows[:-1]]))
     odd = np.flatnonzero(np.abs(steps - usual) > usual / 2)
 
@@ -49,15 +49,18 @@ def _has_gaps(steps: Array, odd: Array, usual: float, rounding: float) -> bool:
     return bool(only_longer_or_none and np.mean(np.abs(steps - usual) < 0.3 * usual) > 0.7)
 
 
-def _last_digit(stamps: Array) -> float:
+def _rounding_of(time: Array) -> float:
     """The worth of the last digit of the largest stamps, in decimal or in single precision."""
-    largest = np.abs(stamps).max()
-    stamps = stamps[np.abs(stamps) >= 10 ** np.floor(np.log10(largest))]
-    for digits in range(12):
-        worth = 10 ** (np.floor(np.log10(largest)) - digits)
+    outermost = time[-_PROBED_STAMPS:] if time[-1] > -time[0] else time[:_PROBED_STAMPS]
+    stamps = np.unique(np.abs(outermost))[-30:]
+    for worth in 10 ** (np.floor(np.log10(stamps[-1])) - np.arange(13)):
         if np.abs(stamps / worth - np.round(stamps / worth)).max() < 1e-3:
-            return float(max(worth, 1.2e-7 * largest * (digits >= 7)))
-    return float(np.spacing(np.float32(largest)))
+            break
+    else:
+        worth = 4 * np.spacing(stamps[-1])
+    singles = stamps.astype(np.float32)
+    was_single = np.abs(stamps - singles).max() <= 0.6 * worth
+    return float(max(worth, np.spacing(singles[-1])) if was_single else worth)
 
 
 def _shortest(value: float, within: float) -> float:

@@ -19,6 +19,8 @@ _MOST_NOISE = 0.33
 _MOST_UNKNOWN = 0.04
 _MOST_UNKNOWN_IF_WHITE = 0.15
 """Periods are estimated one by one, which is exact only if each says nothing about the next."""
+_USUAL = (0.005, 0.995)
+"""The quantiles beyond which a duty is an outlier, such as a skipped pulse."""
 _LEVELS = 200
 _BATCH = 3000
 _ROUNDS = 150
@@ -26,7 +28,7 @@ _ROUNDS = 150
 
 def expected_duty(pwm: Pwm) -> Array:
     """Raises DesignError if the duty does not vary, or is sampled too coarsely to be known."""
-    variance, noise = float(np.var(pwm.duty)), pwm.noise**2
+    variance, noise = _variance(pwm.duty), pwm.noise**2
     too_few_to_tell = len(pwm.duty) < 32 and np.ptp(pwm.duty) < max(1.5 / pwm.period, 0.01)
     if variance <= 1.15 * noise + 1e-10 or too_few_to_tell:
         raise DesignError(
@@ -42,7 +44,7 @@ def expected_duty(pwm: Pwm) -> Array:
     if noise <= _MOST_NOISE * variance:
         duty, unknown = _posterior(pwm)
         is_white = abs(np.corrcoef(duty[1:], duty[:-1])[0, 1]) < 0.1
-        if unknown <= np.var(duty) * (_MOST_UNKNOWN_IF_WHITE if is_white else _MOST_UNKNOWN):
+        if unknown <= _variance(duty) * (_MOST_UNKNOWN_IF_WHITE if is_white else _MOST_UNKNOWN):
             return duty
     raise DesignError(
         f"the gate is sampled too coarsely: at {pwm.period:.0f} samples a period, the timing of "
@@ -55,7 +57,11 @@ def expected_duty(pwm: Pwm) -> Array:
 def excitation_doubt(pwm: Pwm) -> float:
     """The share by which the duty's swing may be off because the samples keep step with the PWM."""
     samples = len(pwm.readings) * pwm.blind * _unsampled_phase(pwm)
-    return float(samples / pwm.period / (2 * np.std(pwm.duty)))
+    return float(samples / pwm.period / (2 * np.sqrt(_variance(pwm.duty))))
+
+
+def _variance(duty: Array) -> float:
+    return float(np.var(np.clip(duty, *np.quantile(duty, _USUAL))))
 
 
 def _unsampled_phase(pwm: Pwm) -> float:
@@ -66,7 +72,7 @@ def _unsampled_phase(pwm: Pwm) -> float:
 
 def _posterior(pwm: Pwm) -> tuple[Array, float]:
     """Each period's expected duty, and the mean variance that is left."""
-    low, high = np.quantile(pwm.readings, [0.001, 0.999])
+    low, high = np.quantile(pwm.readings, _USUAL)
     levels = np.linspace(low, high, _LEVELS)
     errors, density = _error_density(pwm, finest=levels[1] - levels[0])
 

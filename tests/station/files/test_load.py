@@ -60,7 +60,7 @@ def test_names_come_before_positions(save, heading, u, y):
     ("heading", "options", "question"),
     [
         ("t,CH1,CH2,CH3", {}, "Which column is u, and which is y"),
-        ("t,u,y,y", {}, "More than one column is called y"),
+        ("t,u,y,y", {}, "More than one column could be y"),
         ("t,CH1,CH2,CH3", {"u": "7", "y": "2"}, "--u 7 matches none"),
         ("t,CH2,CH3,CH4", {"u": "1", "y": "2"}, "chosen twice"),
     ],

@@ -95,6 +95,7 @@ REFUSED = {
     "doubled row": (with_row(20, [ROWS[20]] * 2), "the time stands still"),
     "two captures": (TEXT + TEXT, "the time goes back"),
     "lost index": ("index,u\n" + "".join(f"{k},1\n" for k in [0, 1, 2, 3, 5, 6]), "5 follows 3"),
+    "commas for both": (TEXT.replace(".", ","), "6 numbers under 3 titles"),
     "spectrum": (TEXT.replace("t (µs)", "f (Hz)"), "spectrum"),
     "lost prefix": (TEXT.replace("µ", "?"), "unit of the column"),
     "two time bases": ("t,a,time,b\n0,1,0,1\n1,2,2,2\n2,1,4,1", "different times"),
@@ -128,6 +129,25 @@ def test_a_fault_deep_in_a_long_file_is_found_by_its_line(tmp_path):
 def test_coarse_time_stamps_are_even(tmp_path, step, stamp):
     rows = [f"{stamp.format(step * k - 2.375e-3)},1" for k in range(3000)]
     assert read(tmp_path, "\n".join(["t,y", *rows])).time.step == pytest.approx(step, rel=1e-3)
+
+
+@pytest.mark.parametrize("start", [0, -0.005, 1000, 1.7e9])
+def test_a_lost_row_is_found_wherever_the_time_starts_and_ends(tmp_path, start):
+    rows = [f"{start + 1e-5 * k:.5f},1" for k in range(1001)]
+    assert read(tmp_path, "\n".join(["t,y", *rows])).time.step == pytest.approx(1e-5, rel=1e-4)
+    with pytest.raises(InputError, match="after sample 400, the time jumps"):
+        read(tmp_path, "\n".join(["t,y", *rows[:400], *rows[401:]]))
+
+
+def test_stamps_in_single_precision_are_even(tmp_path):
+    rows = [f"{np.float32(0.7 + 1e-8 * k):.8e},1" for k in range(3000)]
+    assert read(tmp_path, "\n".join(["t,y", *rows])).time.step == pytest.approx(1e-8, rel=1e-3)
+
+
+def test_uneven_steps_that_end_on_a_round_time(tmp_path):
+    time = np.append(np.sort(np.random.default_rng(0).uniform(0, 0.01, 500)), 0.01)
+    table = read(tmp_path, "\n".join(["t,y", *(f"{t:.6e},1" for t in time)]))
+    assert (table.time.step, table.time.instants) == (None, pytest.approx(time))
 
 
 def test_a_rising_signal_is_not_taken_for_the_time(tmp_path):

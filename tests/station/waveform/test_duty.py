@@ -22,6 +22,14 @@ def test_two_levels_are_recovered_from_a_coarse_gate(alignment, period, hold):
     assert np.std(expected_duty(pwm) - duty) < 0.1 * np.std(duty)
 
 
+def test_a_few_outliers_do_not_hide_the_noise():
+    duty = prbs_duty(2000, amplitude=0.01)
+    duty[500:505] = 0.05
+    estimate = expected_duty(decode_gate(sampled_gate(duty, 61.37)[0]))
+    assert estimate[500:505] == pytest.approx(0.05, abs=0.01)
+    assert estimate[505:] == pytest.approx(duty[505:], abs=1e-3)
+
+
 def test_a_duty_of_many_levels_is_left_without_bias():
     duty = 0.4 + 0.02 * np.random.default_rng(0).standard_normal(3000)
     pwm = decode_gate(sampled_gate(duty, 47.313)[0])
