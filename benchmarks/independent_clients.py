@@ -70,7 +70,7 @@ def scpi_instrument_control(resource):
         channel.probe_ratio = PROBE
         if "MSO" in scope.identify():  # It sends the reciprocal, unlike drivers tried on hardware.
             scope.write(f"CH2:PROBEFunc:EXTAtten {PROBE}")
-        if "X-E" in scope.identify():  # It turns headers off, but needs the units that go with them.
+        if "X-E" in scope.identify():  # It turns headers off, but needs their units.
             scope.write("CHDR SHORT")
         channel.voltage_scale = SCALE
         channel.voltage_offset = CENTRE if "TEKTRONIX" in scope.identify() else -CENTRE

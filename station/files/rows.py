@@ -55,7 +55,9 @@ class RowReader:
 
     def columns(self) -> list[Array]:
         if len(self._columns[0]) < 2:
-            raise InputError("it has fewer than two whole rows of numbers. Export it again.", "no-data")
+            raise InputError(
+                "it has fewer than two whole rows of numbers. Export it again.", "no-data"
+            )
         return [np.frombuffer(column) for column in self._columns]
 
     def _values_in(self, line: str) -> list[float] | None:

@@ -53,8 +53,9 @@ def _rounding_of(time: Array) -> float:
     """The worth of the last digit of the largest stamps, in decimal or in single precision."""
     outermost = time[-_PROBED_STAMPS:] if time[-1] > -time[0] else time[:_PROBED_STAMPS]
     stamps = np.unique(np.abs(outermost))[-30:]
+    closest = np.diff(stamps, prepend=-stamps[-1]).min()
     for worth in 10 ** (np.floor(np.log10(stamps[-1])) - np.arange(13)):
-        if np.abs(stamps / worth - np.round(stamps / worth)).max() < 1e-3:
+        if worth < 2 * closest and np.abs(stamps / worth - np.round(stamps / worth)).max() < 1e-3:
             break
     else:
         worth = 4 * np.spacing(stamps[-1])

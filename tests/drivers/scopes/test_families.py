@@ -33,7 +33,8 @@ def times(trace):
 
 def assert_is_the_output(trace, level=12.0, codes_of_noise=1):
     error = trace.volts - output(times(trace), level)
-    assert abs(error.mean()) < 0.1 * trace.resolution + 1e-3
+    scatter = error.std() / np.sqrt(len(error))
+    assert abs(error.mean()) < 0.1 * trace.resolution + 3 * scatter
     assert error.std() < codes_of_noise * trace.resolution + 0.005
 
 
@@ -69,7 +70,8 @@ def test_a_deep_capture_has_the_right_volts_at_the_right_times(connect, model):
     assert traces[2].sample_time <= 1 / 2.5e6
     assert -0.03 * held < t[0] < 0
     assert t[-1] == pytest.approx(held, rel=2e-3)
-    assert abs(t[np.argmax(traces[2].volts > 12.15 + 0.2 * np.sin(2 * np.pi * 370 * t))]) < 1e-6
+    is_before_the_step = traces[2].volts < 12.15 + 0.2 * np.sin(2 * np.pi * 370 * t)
+    assert abs(t[np.argmin(np.cumsum(0.5 - is_before_the_step))]) < 1e-6
     if model in SHORT_MEMORY:
         assert SHORT_MEMORY[model] / 2.5e6 / 5 < held < 0.12
     else:
