@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import tomli_w
+from scipy import linalg
 
 ESR = 0.01
+ADC_FILTER_PERIODS = 0.15
 
 
 def bench_keys(converter, **sections):
@@ -36,9 +38,49 @@ def write_bench(folder, converter, **sections):
 
 def judged_ms(converter, controller):
     """Ms by python-control on the averaged model, with one period of delay; inf if unstable."""
+    return _ms(replace(converter, capacitor_resistance=ESR).plant(delay=1).system, controller)
+
+
+def sampled_ms(converter, controller, control_divider=1):
+    """The same on the exact model of what the MCU samples. Continuous conduction only."""
+    return _ms(sampled_plant(converter, control_divider), controller)
+
+
+def sampled_plant(converter, control_divider=1):
+    """The circuit's map from one ADC sample to the next, linearised, and the computation delay.
+
+    Averaging puts the duty's effect in mid-period; it really acts at the gate's falling edge.
+    """
     import control
 
-    plant = replace(converter, capacitor_resistance=ESR).plant(delay=1).system
+    stage, period = replace(converter, capacitor_resistance=ESR), 1 / converter.frequency
+
+    def flow(on):
+        """Of the circuit's state, the ADC's filter and the constant 1."""
+        a, b, c = stage._switched(on)
+        rates = linalg.block_diag(a, 0, 0)
+        rates[:-2, -1] = b
+        rates[-2, :-1] = np.append(c, -1) / (ADC_FILTER_PERIODS * period)
+        return rates
+
+    on, off = flow(1), flow(0)
+    first, second = (
+        linalg.expm(rates * share * period)
+        for rates, share in ((on, stage.duty), (off, 1 - stage.duty))
+    )
+    whole = second @ first
+    a = whole[:-1, :-1]
+    steady = np.append(np.linalg.solve(np.eye(len(a)) - a, whole[:-1, -1]), 1)
+    b = (second @ (on - off) @ first @ steady)[:-1] * period
+    powers = [np.linalg.matrix_power(a, n) for n in range(control_divider + 1)]
+    step = control_divider * period
+    held = control.ss(powers[-1], sum(powers[:-1]) @ b, np.eye(len(a))[-1], 0, step)
+    return control.tf(held) * control.tf([1], [1, 0], step)
+
+
+def _ms(plant, controller):
+    import control
+
     z = control.tf([1, 0], [1], plant.dt)
     kp, ki, kd, alpha = controller.kp, controller.ki, controller.kd, controller.alpha
     loop_gain = (kp + ki * z / (z - 1) + kd * (1 - alpha) * (z - 1) / (z - alpha)) * plant
