@@ -1,41 +1,49 @@
 """The `station` program: its commands, and how a failure becomes an exit status."""
 
-import io
-import signal
 import sys
 from collections.abc import Sequence
-from typing import Annotated, NoReturn
+from importlib import import_module
+from typing import Annotated
 
 import typer
 
 import station
 from drivers.errors import DeviceError
-from station.cli.bench import capture, check, flash, tune, verify
-from station.cli.board import clear, rollback, status
-from station.cli.design import design
-from station.cli.export import export
-from station.cli.history import history
-from station.cli.init import init
-from station.cli.inspect import inspect
 from station.cli.output import BAD_INPUT, DEVICE_FAULT, INTERRUPTED, NO_SAFE_DESIGN, print_failure
-from station.cli.ports import ports
-from station.cli.report import report
-from station.cli.sim import sim
 from station.engine.errors import DesignError, InputError
 
 _COMMANDS = {
-    "Tune": (tune, design, capture, flash, verify),
-    "Board": (status, rollback, clear),
-    "Set up": (init, ports, check, sim),
-    "Files and runs": (inspect, report, export, history),
+    # command: its module in station.cli, and its panel in the help
+    "tune": ("bench", "Tune"),
+    "design": ("design", "Tune"),
+    "capture": ("bench", "Tune"),
+    "flash": ("bench", "Tune"),
+    "verify": ("bench", "Tune"),
+    "status": ("board", "Board"),
+    "rollback": ("board", "Board"),
+    "clear": ("board", "Board"),
+    "init": ("init", "Set up"),
+    "ports": ("ports", "Set up"),
+    "check": ("bench", "Set up"),
+    "sim": ("sim", "Set up"),
+    "inspect": ("inspect", "Files and runs"),
+    "report": ("report", "Files and runs"),
+    "export": ("export", "Files and runs"),
+    "history": ("history", "Files and runs"),
+    "compare": ("compare", "Files and runs"),
 }
 
-app = typer.Typer(
-    pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
-)
-for panel, commands in _COMMANDS.items():
-    for command in commands:
-        app.command(rich_help_panel=panel)(command)
+
+def program(only: str | None = None) -> typer.Typer:
+    """With every command; or with `only` one, which saves loading the rest."""
+    app = typer.Typer(
+        pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
+    )
+    app.callback()(_station)
+    for name in [only] if only else _COMMANDS:
+        module, panel = _COMMANDS[name]
+        app.command(rich_help_panel=panel)(getattr(import_module(f"station.cli.{module}"), name))
+    return app
 
 
 def _show_version(asked: bool) -> None:
@@ -44,7 +52,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _station(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
@@ -62,11 +69,13 @@ def _station(
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and give its exit status."""
     given = sys.argv[1:] if arguments is None else arguments
+    asked = given[0] if given and given[0] in _COMMANDS else None
+    app = program(asked)
     try:
         code = app(arguments if given else ["--help"], prog_name="station", standalone_mode=False)
     except typer.TyperException as error:
         code, kind = BAD_INPUT, "usage"
-        command = f"{given[0]} " if given[0] in map(_name, app.registered_commands) else ""
+        command = f"{asked} " if asked else ""
         message = f"{error.format_message()} See `station {command}--help`."
     except InputError as error:
         code, kind, message = BAD_INPUT, error.kind, str(error)
@@ -85,17 +94,3 @@ def run(arguments: Sequence[str] | None = None) -> int:
         kind, message = "interrupted", "Interrupted. Anything not yet committed has been undone."
     print_failure("--json" in given, kind, message)
     return int(code)
-
-
-def _name(command: typer.models.CommandInfo) -> str:
-    return getattr(command.callback, "__name__", "")
-
-
-def main() -> NoReturn:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            # A legacy code page lacks some characters of users' names; that is no reason to fail.
-            stream.reconfigure(errors="backslashreplace")
-    # A polite kill puts the converter and the instruments back, as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    sys.exit(run())

@@ -99,9 +99,8 @@ def record_case(record: Record, wanted: Specification, paper_box: bool) -> Case:
     judge = partial(_ms, plant.model, plant.omega, plant.values)
     reach = _reach(j, safe)
     impulse = _impulse(u, y, plant.memory)
-    return Case(
-        record.name, wanted, impulse, td, j, estimate, judge, "fitted plant", reach, paper_box
-    )
+    name = record.name or "record"
+    return Case(name, wanted, impulse, td, j, estimate, judge, "fitted plant", reach, paper_box)
 
 
 def _refuse_pidf(wanted: Specification) -> None:

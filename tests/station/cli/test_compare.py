@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -22,12 +23,13 @@ def test_both_examples_as_json_and_as_a_page(tmp_path, capsys):
     stored = json.loads((tmp_path / "study" / "compare.json").read_bytes())
     assert stored["studies"] == printed["studies"]
     page = (tmp_path / "study" / "compare.html").read_text("utf-8")
-    assert page.count('"name":"I-GWO","type":"box"') == 6 + 5
+    assert page.count('"type":"box","name":"I-GWO"') == 6 + 5
 
 
 def test_a_record_as_tables(tmp_path, capsys):
     path = tmp_path / "my boost.csv"
-    write_record(path, usual_record(CONVERTERS["boost-12v"].plant(), periods=1))
+    record = usual_record(CONVERTERS["boost-12v"].plant(), periods=1)
+    write_record(path, replace(record, name="my boost"))
     assert run([*SMALL, str(path), "--controller=pi", "--optimizer=abc"]) == 0
     text = capsys.readouterr().out
     assert "my boost: Ms on the fitted plant" in text
