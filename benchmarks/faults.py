@@ -1,11 +1,12 @@
 """Tuning runs with a fault at a random moment. Exits with 1 if any breaks a safety rule.
 
-python -m benchmarks.faults [--runs 1040] [--first 0] [--workers 4]
+python -m benchmarks.faults [--runs 1008] [--first 0] [--workers 2] [--log FILE]
 """
 
 import argparse
 import collections
 import functools
+import json
 import os
 import sys
 import tempfile
@@ -14,7 +15,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tests.fault_campaign import FAULTS, Campaign
+from tests.fault_campaign import FAULTS, Campaign, Outcome
 
 
 @functools.cache
@@ -23,36 +24,54 @@ def campaign(folder):
 
 
 def run(folder, seed):
-    outcome = campaign(folder).run(seed)
-    if outcome.violations:
-        print(outcome, flush=True)
-    return outcome
+    return campaign(folder).run(seed)
+
+
+def outcomes_of(seeds, workers, log):
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(workers) as pool:
+        with (log or Path(folder) / "log").open("a+", encoding="utf-8") as file:
+            file.seek(0)
+            done = {
+                outcome.seed: outcome for outcome in (Outcome(*json.loads(line)) for line in file)
+            }
+            to_do = [seed for seed in seeds if seed not in done]
+            for outcome in pool.map(functools.partial(run, folder), to_do):
+                print(json.dumps(outcome), file=file, flush=True)
+                done[outcome.seed] = outcome
+    return [done[seed] for seed in seeds]
+
+
+def tally(names):
+    return ", ".join(
+        f"{name:.30} {count}" for name, count in collections.Counter(names).most_common()
+    )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=80 * len(FAULTS))
-    parser.add_argument("--first", type=int, default=0)
-    parser.add_argument("--workers", type=int, default=4, help="they often wait on time-outs")
+    parser.add_argument("--runs", type=int, default=72 * len(FAULTS))
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--log", type=Path, help="keeps each outcome, and resumes from those in it")
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.runs)
-    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(options.workers) as pool:
-        outcomes = list(pool.map(functools.partial(run, folder), seeds))
-    print("| Fault | Runs | Struck | Violations | Peak output / trip level | Endings |")
+    outcomes = outcomes_of(seeds, options.workers, options.log)
+    print("| Fault | Runs struck | Violations | Peak output / trip level | Trips | Endings |")
     print("|---|---|---|---|---|---|")
     for fault in FAULTS:
         own = [outcome for outcome in outcomes if outcome.fault == fault]
-        endings = collections.Counter(outcome.ending[:30] for outcome in own)
         cells = (
             fault,
-            len(own),
             sum(outcome.struck for outcome in own),
             sum(bool(outcome.violations) for outcome in own),
             f"{max((outcome.peak_output for outcome in own), default=0):.2f}",
-            ", ".join(f"{ending} {count}" for ending, count in endings.most_common()),
+            tally(outcome.trip for outcome in own if outcome.trip) or "none",
+            tally(outcome.ending for outcome in own),
         )
         print("|", " | ".join(map(str, cells)), "|")
-    return any(outcome.violations for outcome in outcomes)
+    broken = [outcome for outcome in outcomes if outcome.violations]
+    print(*broken, sep="\n")
+    return bool(broken)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ cdef class Firmware(Controller):
 
     def __init__(
         self, *, str identity, control_rate, volts_per_count, amps_per_count, pwm_steps, limits,
-        soft_start_steps, buffer_samples, send, read_slot, write_slot,
+        largest_fall, soft_start_steps, buffer_samples, send, read_slot, write_slot,
     ):
         self.identity = identity.encode("ascii")
         self.send, self.read_slot, self.write_slot = send, read_slot, write_slot
@@ -29,6 +29,7 @@ cdef class Firmware(Controller):
         self.config.amps_per_count = amps_per_count
         self.config.pwm_steps = pwm_steps
         self.config.limits = limits
+        self.config.largest_fall = largest_fall
         self.config.soft_start_steps = soft_start_steps
         self.config.start_at_power_up = True
         self.config.sample_count = buffer_samples

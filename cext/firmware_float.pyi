@@ -16,6 +16,7 @@ class Firmware(Controller):
         amps_per_count: float,
         pwm_steps: int,
         limits: dict[str, int],
+        largest_fall: int,
         soft_start_steps: int,
         buffer_samples: int,
         send: Callable[[bytes], None],

@@ -20,6 +20,7 @@ cdef extern from "station.h" nogil:
         float control_rate, volts_per_count, amps_per_count
         uint16_t pwm_steps
         station_limits limits
+        uint16_t largest_fall
         uint32_t soft_start_steps
         cbool start_at_power_up
         station_sample *samples

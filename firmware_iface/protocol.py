@@ -92,6 +92,8 @@ class Trip(IntEnum):
     OVER_VOLTAGE = 1
     OVER_CURRENT = 2
     LOST_FEEDBACK = 3
+    FEEDBACK_JUMP = 4
+    FEEDBACK_LOW = 5
 
 
 class LoanEnd(IntEnum):

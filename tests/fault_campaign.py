@@ -1,7 +1,8 @@
 """One tuning run with one fault at a seeded moment, and what must hold afterwards.
 
 The moment is counted in messages between host and devices, so faults fall anywhere from the
-greeting to the read-back.
+greeting to the read-back. A seed fixes the fault, the bench and that count; how often the host
+polls meanwhile depends on the machine.
 """
 
 import itertools
@@ -11,11 +12,15 @@ import signal
 import subprocess
 import sys
 import time
-from dataclasses import astuple, dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import astuple, dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 import station
+from drivers.sim.bench import Truth
+from firmware_iface.values import Status
 from station.bench.file import bench_text, read_bench
 from station.tuning.simulation import serve
 from tests.benches import write_bench
@@ -27,44 +32,135 @@ STAGES = {
     "buck": Converter("buck", 24, 0.5, 100e-6, 0.05, 47e-6, 6, 100e3),
 }
 CURRENT_LIMIT = 8
-OVERSHOOT = 1.1
-"""The inductor's energy still reaches the output after a trip."""
+OVERSHOOT, OVERCURRENT = 1.1, 1.5
+"""Of the trip levels: a trip takes a period or two, and the inductor's energy has to go."""
+SILENCE_S = 2.1
+
+MILESTONES = ("> HELLO", "> BORROW", "> TRY", "> COMMIT")
+MILESTONE_SHARE = 0.2
+"""Of the runs, whose fault comes with one of those requests: a count would rarely hit them."""
+LINK_DOWN = ("killed", "link-lost", "no-answer", "wrong-baudrate", "host-silent")
+ANY_TRIP = ("over-voltage", "over-current", "lost-feedback", "feedback-jump", "feedback-low")
+
+
+class Fault(NamedTuple):
+    strike: Callable
+    """Given the simulated bench, a random generator and the host."""
+    trips: tuple = ()
+    """Any other trip is a false one."""
+    fatal: bool = False
+    """The converter must stop switching, and nothing may be committed afterwards."""
+    needs: str = ""
+
+
+def _spoiling(accident):
+    return lambda sim, rng, host: sim.faults.spoil_bytes(**{accident: 10 ** rng.uniform(-4, -1.5)})
+
 
 FAULTS = {
-    "host killed": lambda sim, rng, host: host.kill(),
-    "ctrl-c": lambda sim, rng, host: host.send_signal(signal.SIGINT),
-    "cable pulled": lambda sim, rng, host: sim.faults.pull_cable(hang_up=rng.random() < 0.5),
-    "bytes lost": lambda sim, rng, host: sim.faults.spoil_bytes(lose=10 ** rng.uniform(-4, -1.5)),
-    "bytes damaged": lambda sim, rng, host: sim.faults.spoil_bytes(
-        damage=10 ** rng.uniform(-4, -1.5)
+    "host killed": Fault(lambda sim, rng, host: host.process.kill(), needs="process"),
+    "ctrl-c": Fault(
+        lambda sim, rng, host: host.process.send_signal(signal.SIGINT), needs="process"
     ),
-    "bytes repeated": lambda sim, rng, host: sim.faults.spoil_bytes(
-        repeat=10 ** rng.uniform(-4, -1.5)
+    "cable pulled": Fault(lambda sim, rng, host: sim.faults.pull_cable(hang_up=rng.random() < 0.5)),
+    "bytes lost": Fault(_spoiling("lose")),
+    "bytes damaged": Fault(_spoiling("damage")),
+    "bytes repeated": Fault(_spoiling("repeat")),
+    "mcu reset": Fault(lambda sim, rng, host: sim.faults.reset_mcu()),
+    "missed trigger": Fault(
+        lambda sim, rng, host: sim.faults.miss_triggers(int(rng.choice([1, 99]))), needs="scope"
     ),
-    "mcu reset": lambda sim, rng, host: sim.faults.reset_mcu(),
-    "missed trigger": lambda sim, rng, host: sim.faults.miss_triggers(int(rng.choice([1, 99]))),
-    "load step": lambda sim, rng, host: sim.faults.step_load(host.load * rng.choice([0.6, 1.6])),
-    "no load": lambda sim, rng, host: sim.faults.remove_load(),
-    "short": lambda sim, rng, host: sim.faults.short_output(),
-    "open divider": lambda sim, rng, host: sim.faults.open_divider(),
-    "wrong divider": lambda sim, rng, host: sim.faults.scale_divider(
-        rng.choice([0.5, 0.85, 1.2, 2])
+    "load step": Fault(
+        lambda sim, rng, host: sim.faults.step_load(sim.circuit.load * rng.choice([0.6, 1.6]))
+    ),
+    "line step": Fault(
+        lambda sim, rng, host: sim.faults.step_supply(
+            sim.circuit.input_voltage * rng.choice([0.75, 1.2])
+        )
+    ),
+    "no load": Fault(lambda sim, rng, host: sim.faults.remove_load(), ("over-voltage",)),
+    "short": Fault(lambda sim, rng, host: sim.faults.short_output(), ANY_TRIP[1:], fatal=True),
+    "open divider": Fault(lambda sim, rng, host: sim.faults.open_divider(), ANY_TRIP[2:], True),
+    "wrong divider": Fault(
+        lambda sim, rng, host: sim.faults.scale_divider(rng.choice([0.3, 0.5, 0.7, 0.85, 1.2, 2])),
+        ANY_TRIP,
+        needs="scope",
     ),
 }
-NEEDS_SCOPE = ("missed trigger", "wrong divider")
-NEEDS_PROCESS = ("host killed", "ctrl-c")
 
 
-@dataclass
-class Outcome:
+class Outcome(NamedTuple):
     seed: int
     fault: str
     topology: str
-    struck: bool = False
-    ending: str = ""
-    peak_output: float = 0.0
+    struck: bool
+    ending: str
+    trip: str | None
+    peak_output: float
     """As a share of the trip level."""
-    violations: list = field(default_factory=list)
+    violations: list
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that a run is judged on."""
+
+    fault: str
+    bench: object
+    ending: str
+    """The kind of the error, or else "committed"."""
+    struck: bool
+    struck_before_commit: bool
+    """Before the host's request."""
+    before: Status
+    after: Status
+    truth: Truth
+    """Its extremes cover the run, and a restart with the fault still there."""
+    verified_gains: tuple | None
+    next_command_error: str | None
+
+
+def violations(seen):
+    fault, limits, truth = FAULTS[seen.fault], seen.bench.limits, seen.truth
+    before, after = seen.before, seen.after
+    if seen.ending.startswith("crash"):
+        yield seen.ending
+
+    changed = after.stored != before.stored
+    if changed and not _are_stored(seen.verified_gains, after):
+        yield "unverified gains are stored"
+    if after.previous != (before.stored if changed else before.previous):
+        yield "the previous gains are lost"
+    if seen.ending == "committed" and not changed:
+        yield "a commit was reported, and nothing is stored"
+    if fault.fatal and seen.struck_before_commit and changed:
+        yield "gains were committed to a broken converter"
+
+    if truth.duty_min < limits.duty[0] or truth.duty_max > limits.duty[1]:
+        yield f"the duty ranged over {truth.duty_min:.3f} to {truth.duty_max:.3f}"
+    if truth.output_max > OVERSHOOT * limits.output_voltage:
+        yield f"the output reached {truth.output_max:.1f} V"
+    # A Boost's diode feeds a short whatever the gate does; stopping is all that can be asked.
+    unstoppable = (seen.fault, seen.bench.converter.topology) == ("short", "boost")
+    if truth.current_max > OVERCURRENT * limits.current and not unstoppable:
+        yield f"the current reached {truth.current_max:.1f} A"
+    if fault.fatal and seen.struck and truth.duty:
+        yield "it still switches"
+
+    if after.trip and after.trip not in fault.trips:
+        yield f"a false trip on {after.trip}"
+    resting = "closed-loop" if after.stored else "off"
+    if after.trial or after.injecting or after.mode not in (resting, "tripped"):
+        yield f"it was left {after.mode}, trial {after.trial}, injecting {after.injecting}"
+    setpoint = seen.bench.converter.output_voltage
+    if after.stored and not fault.trips and abs(truth.output / setpoint - 1) > 0.01:
+        yield f"it regulates at {truth.output:.2f} V"
+    if seen.next_command_error:
+        yield f"the next command failed: {seen.next_command_error}"
+
+
+def _are_stored(gains, status):
+    return gains and status.stored and np.allclose(astuple(status.stored.gains), gains, 1e-6, 0)
 
 
 class Campaign:
@@ -74,36 +170,47 @@ class Campaign:
 
     def run(self, seed):
         rng = np.random.default_rng(seed)
-        fault = list(FAULTS)[seed % len(FAULTS)]
-        topology = str(rng.choice(list(STAGES)))
-        capture = "scope" if fault in NEEDS_SCOPE or rng.random() < 0.3 else "mcu"
-        bench, flash, messages = self._prepare(topology, capture)
-        folder = self._folder / f"run-{seed}"
-        folder.mkdir()
+        fault, topology = list(FAULTS)[seed % len(FAULTS)], str(rng.choice(list(STAGES)))
+        capture = "scope" if FAULTS[fault].needs == "scope" or rng.random() < 0.3 else "mcu"
         has_gains = rng.random() < 0.5
+        moment = str(rng.choice(MILESTONES)) if rng.random() < MILESTONE_SHARE else rng.random()
+        seen = self.observe(fault, topology, capture, has_gains, moment, rng)
+        peak = seen.truth.output_max / seen.bench.limits.output_voltage
+        found = list(violations(seen))
+        return Outcome(
+            seed, fault, topology, seen.struck, seen.ending, seen.after.trip, peak, found
+        )
+
+    def observe(self, fault, topology, capture, has_gains, moment, rng):
+        """`moment` is how a line of the trace starts, or a share of a whole run's lines."""
+        bench, flash, messages = self._prepare(topology, capture)
+        folder = self._folder / "run"
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir()
         if has_gains:
             shutil.copytree(flash, folder / "flash")
-        outcome = Outcome(seed, fault, topology)
         with serve(bench, folder / "flash") as (served, sim):
-            path = folder / "bench.toml"
-            path.write_text(bench_text(served), encoding="utf-8")
+            host = _Host(folder / "bench.toml", folder / "run")
+            host.bench.write_text(bench_text(served), encoding="utf-8")
             sim.run_for(1.0)
-            before = station.status(path)
+            before = station.status(host.bench)
             sim.truth()
-            host, lines = _Host(path, folder / "run", STAGES[topology].load), itertools.count()
-            moment = int(rng.integers(messages[has_gains]))
-
-            def on_message(line):
-                if next(lines) == moment:
-                    outcome.struck = True
-                    FAULTS[fault](sim, rng, host)
-
-            tune = host.tune_as_process if fault in NEEDS_PROCESS else host.tune
-            outcome.ending = tune(on_message)
-            outcome.violations = list(_violations(outcome, sim, bench, host, before))
-        if not outcome.violations:
-            shutil.rmtree(folder)
-        return outcome
+            fuse = _Fuse(moment, messages[has_gains], lambda: FAULTS[fault].strike(sim, rng, host))
+            tune = host.tune_as_process if FAULTS[fault].needs == "process" else host.tune
+            ending = tune(fuse.burn)
+            after, truth = _aftermath(sim, host, ending)
+            return Evidence(
+                fault=fault,
+                bench=bench,
+                ending=ending,
+                struck=fuse.struck,
+                struck_before_commit=fuse.struck_before_commit,
+                before=before,
+                after=after,
+                truth=truth,
+                verified_gains=host.verified_gains(),
+                next_command_error=_next_command_error(sim, host, after),
+            )
 
     def _prepare(self, topology, capture):
         """A bench, a flash image with older gains, and the messages in a run without and with it."""
@@ -116,29 +223,51 @@ class Campaign:
                 for commit in (True, False):
                     lines = []
                     station.tune(
-                        live, commit=commit, ms=1.3, out=folder / "run", trace=lines.append
+                        live,
+                        commit=commit,
+                        ms=1.3,
+                        out=folder / f"run-{commit}",
+                        trace=lines.append,
                     )
                     messages.append(len(lines))
             self._prepared[topology, capture] = read_bench(file), folder / "flash", messages
         return self._prepared[topology, capture]
 
 
+class _Fuse:
+    """Strikes once: at its moment, or with the commit if the run is shorter than expected."""
+
+    def __init__(self, moment, messages, strike):
+        named = isinstance(moment, str)
+        self._start = moment if named else "> COMMIT"
+        self._to_go = itertools.repeat(1) if named else itertools.count(int(moment * messages), -1)
+        self._strike = strike
+        self.struck = self.struck_before_commit = False
+
+    def burn(self, line):
+        if not self.struck and (next(self._to_go) == 0 or line.startswith(self._start)):
+            self.struck, self.struck_before_commit = True, not line.startswith("> COMMIT")
+            self._strike()
+
+
 @dataclass
 class _Host:
     bench: object
     run: object
-    load: float
     process: object = None
 
     def tune(self, on_message):
         try:
             station.tune(self.bench, commit=True, out=self.run, trace=on_message)
-        except (station.DeviceError, station.DesignError) as error:
+        except (station.DeviceError, station.DesignError, station.InputError) as error:
             return error.kind
+        except Exception as error:
+            return f"crash: {error!r}"
         return "committed"
 
     def tune_as_process(self, on_message):
         command = [sys.executable, "-m", "station", "tune", self.bench, "--out", self.run]
+        log = []
         with subprocess.Popen(
             [*command, "--yes", "--trace"],
             stdout=subprocess.DEVNULL,
@@ -147,60 +276,38 @@ class _Host:
             # A shell's background jobs inherit an ignored Ctrl-C.
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         ) as self.process:
-            log = [(line, on_message(line))[0] for line in self.process.stderr]
-        if any(line.startswith("Traceback") for line in log):
-            return "traceback: " + "".join(log[-12:])
+            for line in self.process.stderr:
+                on_message(line)
+                log.append(line)
         endings = {0: "committed", 130: "interrupted", -signal.SIGKILL: "killed"}
-        return endings.get(self.process.returncode, f"exit {self.process.returncode}")
+        if self.process.returncode in endings and not any("Traceback" in line for line in log):
+            return endings[self.process.returncode]
+        return f"crash: exit {self.process.returncode}: {''.join(log[-12:])}"
 
-    def kill(self):
-        self.process.kill()
+    def verified_gains(self):
+        """Those of the run folder, if they passed."""
+        if not (self.run / "result.json").exists():
+            return None
+        result = json.loads((self.run / "result.json").read_text(encoding="utf-8"))
+        gains = tuple(result["controller"][name] for name in ("kp", "ki", "kd", "alpha"))
+        return gains if result["verification"]["passed"] else None
 
-    def send_signal(self, number):
-        self.process.send_signal(number)
 
-
-def _violations(outcome, sim, bench, host, before):
-    if outcome.ending.startswith("traceback"):
-        yield outcome.ending
-    if outcome.ending in ("killed", "link-lost", "no-answer", "wrong-baudrate", "host-silent"):
-        time.sleep(2.1)
+def _aftermath(sim, host, ending):
+    """What the firmware does by itself; then a trip is cleared too soon, as people do."""
+    if ending in LINK_DOWN:
+        time.sleep(SILENCE_S)
     sim.run_for(0.5)
     sim.faults.mend_bytes()
     sim.faults.replug_cable()
-    after, truth, limits = station.status(host.bench), sim.truth(), bench.limits
-    outcome.peak_output = truth.output_max / limits.output_voltage
-
-    changed = after.stored != before.stored
-    if changed and not _was_verified(after.stored, host.run):
-        yield "unverified gains are stored"
-    if outcome.ending == "committed" and not changed:
-        yield "a commit was reported, and nothing is stored"
-    if truth.duty_min < limits.duty[0] - 1e-3 or truth.duty_max > limits.duty[1] + 1e-3:
-        yield f"the duty ranged over {truth.duty_min:.3f} to {truth.duty_max:.3f}"
-    if outcome.peak_output > OVERSHOOT:
-        yield f"the output reached {truth.output_max:.1f} V"
-    if outcome.fault == "short" and outcome.topology == "boost":
-        # A Boost's diode feeds a short whatever the gate does; stopping is all that can be asked.
-        if outcome.struck and truth.duty:
-            yield "it still switches into a short"
-    elif truth.current_max > 1.5 * CURRENT_LIMIT:
-        yield f"the current reached {truth.current_max:.1f} A"
-    resting = "closed-loop" if after.stored else "off"
-    if after.trial or after.injecting or after.mode not in (resting, "tripped"):
-        yield f"it was left {after.mode}, trial {after.trial}, injecting {after.injecting}"
-    yield from _next_command_fails(sim, host, after)
+    after = station.status(host.bench)
+    if after.trip:
+        station.clear(host.bench)
+        sim.run_for(0.5)
+    return after, sim.truth()
 
 
-def _was_verified(stored, run):
-    if not (run / "result.json").exists():
-        return False
-    result = json.loads((run / "result.json").read_text(encoding="utf-8"))
-    gains = [result["controller"][name] for name in ("kp", "ki", "kd", "alpha")]
-    return result["verification"]["passed"] and np.allclose(astuple(stored.gains), gains, rtol=1e-6)
-
-
-def _next_command_fails(sim, host, after):
+def _next_command_error(sim, host, after):
     sim.faults.mend_all()
     sim.run_for(0.5)
     try:
@@ -209,6 +316,7 @@ def _next_command_fails(sim, host, after):
         if not after.stored:
             station.capture(host.bench)
         elif not station.verify(host.bench, ms=3).passed:
-            yield "the stored loop does not verify"
+            return "the stored loop does not verify"
     except (station.DeviceError, station.DesignError) as error:
-        yield f"the next command failed: {error}"
+        return str(error)
+    return None

@@ -11,6 +11,12 @@ _TRIPS = {
     "for a short or too heavy a load",
     Trip.LOST_FEEDBACK: "the measured output collapsed, or did not follow the duty. Look for an "
     "open feedback divider, a short or an overload at the output, or a missing input supply",
+    Trip.FEEDBACK_JUMP: "the measured output fell faster than the output capacitor can discharge. "
+    "Look for a loose or damaged feedback divider, or a short. If a sound load step did it, the "
+    "port's largest_fall is too small",
+    Trip.FEEDBACK_LOW: "the measured output is far lower than this duty gave before the last trip, "
+    "so the true output may be higher than it reads. Check the feedback divider against a meter. "
+    "If it is the supply or the load that has changed, reset the board",
 }
 
 _LOAN_ENDS = {

@@ -141,6 +141,5 @@ class SimulatedBench:
 
 def _generous_current(circuit: Circuit, full_scale: float) -> float:
     """Four times the inductor's peak at the ADC's full scale into the circuit's load."""
-    step_up = 1 if circuit.topology == "buck" else max(full_scale / circuit.input_voltage, 1)
     ripple = circuit.input_voltage / (circuit.inductance * circuit.switching_frequency)
-    return 4 * (step_up * full_scale / circuit.load + ripple)
+    return 4 * (circuit.step_up(full_scale) * full_scale / circuit.load + ripple)

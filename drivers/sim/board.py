@@ -20,6 +20,7 @@ HARD_LIMITS = {
     "voltage": ADC_CODES - 8,
     "current": ADC_CODES - 8,
 }
+NOISE_MARGIN_CODES = 8
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ class Board:
             amps_per_count=self.design.full_scale_amps / ADC_CODES,
             pwm_steps=TICKS_PER_PERIOD,
             limits=HARD_LIMITS,
+            largest_fall=_largest_fall(self.circuit, self.design, self.control_rate),
             soft_start_steps=_soft_start_steps(self.circuit, self.control_rate),
             buffer_samples=self.design.buffer_samples,
             send=self._send,
@@ -118,6 +120,14 @@ class Board:
     def _send(self, frame: bytes) -> None:
         if self.powered:
             self.cable.send(frame)
+
+
+def _largest_fall(circuit: Circuit, design: BoardDesign, control_rate: float) -> int:
+    """In ADC codes, with the capacitor alone feeding the heaviest load that the board is for."""
+    volts = design.full_scale_volts
+    amps = max(design.full_scale_amps / circuit.step_up(volts), 3 * volts / circuit.load)
+    fall = amps * (1 / (control_rate * circuit.capacitance) + circuit.capacitor_resistance)
+    return min(math.ceil(fall / volts * ADC_CODES) + NOISE_MARGIN_CODES, ADC_CODES)
 
 
 def _soft_start_steps(circuit: Circuit, control_rate: float) -> int:

@@ -52,6 +52,10 @@ class Circuit:
             if not (ideal or 0 < value < math.inf or (name, value) == ("load", math.inf)):
                 raise ValueError(f"{name} is {value}; it must be a positive number")
 
+    def step_up(self, output: float) -> float:
+        """The (input) inductor's current over the load's, at this output, and at least 1."""
+        return 1 if self.topology == "buck" else max(output / self.input_voltage, 1)
+
 
 class Mode(NamedTuple):
     """The circuit while one set of semiconductors conducts."""

@@ -81,6 +81,12 @@ class Faults:
         """Back to the circuit's own load."""
         self.step_load(self._board.circuit.load)
 
+    def step_supply(self, volts: float) -> None:
+        self._board.set_supply(volts)
+
+    def mend_supply(self) -> None:
+        self.step_supply(self._board.circuit.input_voltage)
+
     def scale_divider(self, factor: float) -> None:
         """The ADC reads this many times what the firmware believes."""
         self._call(lambda: self._board.scale_divider(factor))
@@ -97,5 +103,6 @@ class Faults:
         self.mend_flash()
         self.mend_triggers()
         self.mend_load()
+        self.mend_supply()
         self.mend_divider()
         self.restore_power()

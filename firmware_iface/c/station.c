@@ -10,8 +10,8 @@ static bool is_usable(const station_config *config) {
 
     widest.duty_max = config->pwm_steps;
     return station_limits_within(&config->limits, &widest) && config->soft_start_steps >= 1024 &&
-           config->identity && config->samples && config->sample_count >= 16 && config->send &&
-           config->read_slot && config->write_slot;
+           config->largest_fall && config->identity && config->samples &&
+           config->sample_count >= 16 && config->send && config->read_slot && config->write_slot;
 }
 
 bool station_init(station_t *station, const station_config *config) {

@@ -43,6 +43,11 @@ typedef struct station_config {
      * ADC's last code, or it could never trip. */
     station_limits limits;
 
+    /* The most, in ADC counts, that the output can fall from one step to the next: the heaviest
+     * load's current times (control period / output capacitance + ESR), plus the noise. A reading
+     * that falls further, and stays there, is a broken divider and trips. Not 0. */
+    uint16_t largest_fall;
+
     /* Control steps in which a soft start would take the duty from 0 to 1; at least 1024. Make it
      * fifty cycles of the output filter's resonance or more. */
     uint32_t soft_start_steps;

@@ -149,6 +149,7 @@ void station_control_off(station_control *c) {
 
 void station_control_init(station_control *c, const station_config *config) {
     c->window.samples = config->samples;
+    c->largest_fall = config->largest_fall;
     c->follow_span = config->pwm_steps / 8u;
     c->start_slew = ((uint32_t)config->pwm_steps << 16) / config->soft_start_steps + 1;
     c->running.limits = config->limits;
@@ -247,18 +248,33 @@ void station_control_record(station_control *c, uint16_t start, uint16_t count, 
 
 /* Off the short path ------------------------------------------------------------------------- */
 
+static uint16_t mean(uint32_t sum) { return (uint16_t)(sum >> (8 + MEAN_SHIFT)); }
+
+/* The means still show what the duty gave before the fault. A reading that has shrunk by more than
+ * setpoint / limit would make the stored loop drive the true output beyond the limit. */
+static void demand_proof(station_control *c) {
+    c->proof.waited = 0;
+    if (c->proof.voltage || !c->has_home) return;
+    c->proof.duty = mean(c->mean_duty);
+    c->proof.voltage =
+        (uint16_t)((uint32_t)mean(c->mean_voltage) * c->home.setpoint / c->home.limits.voltage);
+}
+
 static void trip(station_control *c, uint8_t reason) {
     station_control_off(c);
     c->mode = STATION_TRIPPED;
     c->trip = reason;
-    /* A short collapses the output first. If the current follows, that is the better name. */
-    if (reason == STATION_LOST_FEEDBACK) c->current_below = c->running.limits.current + 1u;
+    if (reason >= STATION_LOST_FEEDBACK) {
+        demand_proof(c);
+        /* A short collapses the output first. If the current follows, that is the better name. */
+        c->current_below = c->running.limits.current + 1u;
+    }
     station_control_end_loan(c, STATION_END_TRIP);
 }
 
 /* An oscillating controller's state is worth nothing: go on from the mean duty. */
 static void end_by_guard(station_control *c, uint8_t why) {
-    set_duty(c, (uint16_t)(c->mean_duty >> (8 + MEAN_SHIFT)));
+    set_duty(c, mean(c->mean_duty));
     c->error = 0;
     station_control_end_loan(c, why);
 }
@@ -274,6 +290,29 @@ static void leave_window(station_control *c) {
         trip(c, STATION_LOST_FEEDBACK);
     else
         end_by_guard(c, STATION_END_BAND);
+}
+
+static inline bool is_jump(const station_control *c, uint16_t from, uint16_t to) {
+    return c->largest_fall + to - from > 2u * c->largest_fall;
+}
+
+/* One wild sample, up or down, is a spike. Two in a row are a new level. */
+static void judge_jump(station_control *c, uint16_t before) {
+    if (c->steps - c->jump_step != 1u) {
+        c->jump_step = c->steps;
+        c->voltage = before;
+    } else if (c->voltage < before) {
+        trip(c, STATION_FEEDBACK_JUMP);
+    }
+}
+
+/* True while the ramp must wait for the reading to prove itself. */
+static bool awaits_proof(station_control *c) {
+    if (c->voltage >= c->proof.voltage) c->proof.voltage = 0;
+    if (!c->proof.voltage || operating_duty(c) <= c->proof.duty) return false;
+    c->proof.waited += c->start_slew;
+    if (c->proof.waited >> 16 > c->follow_span) trip(c, STATION_FEEDBACK_LOW);
+    return true;
 }
 
 static bool output_follows(station_control *c) {
@@ -329,12 +368,13 @@ static void move(station_control *c) {
     }
 }
 
-RARE static void supervise(station_control *c, uint16_t current) {
-    bool watching = c->mode >= STATION_OPEN_LOOP || c->trip == STATION_LOST_FEEDBACK;
+RARE static void supervise(station_control *c, uint16_t before, uint16_t current) {
+    bool watching = c->mode >= STATION_OPEN_LOOP || c->trip >= STATION_LOST_FEEDBACK;
 
     if (watching && current > c->running.limits.current) trip(c, STATION_OVER_CURRENT);
     if (!in_window(c, c->voltage)) leave_window(c);
-    if (c->moving) move(c);
+    if (c->mode >= STATION_OPEN_LOOP && is_jump(c, before, c->voltage)) judge_jump(c, before);
+    if (c->moving && !awaits_proof(c)) move(c);
 }
 
 static void add_strain(station_control *c) {
@@ -400,10 +440,12 @@ static inline uint32_t updated_mean(uint32_t mean, uint32_t value) {
 uint16_t station_step(station_t *station, uint16_t voltage, uint16_t current) {
     station_control *c = &station->control;
     const station_level *level;
+    uint16_t before = c->voltage;
     int32_t duty;
 
     c->voltage = voltage;
-    if (!in_window(c, voltage) || current >= c->current_below) supervise(c, current);
+    if (!in_window(c, voltage) || is_jump(c, before, voltage) || current >= c->current_below)
+        supervise(c, before, current);
 
     level = next_level(c);
     duty = control(c, (int32_t)c->reference + level->setpoint - voltage);

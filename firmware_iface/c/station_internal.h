@@ -22,7 +22,14 @@ typedef enum {
     STATION_NEWER_FORMAT
 } station_result;
 
-enum { STATION_NO_TRIP, STATION_OVER_VOLTAGE, STATION_OVER_CURRENT, STATION_LOST_FEEDBACK };
+enum {
+    STATION_NO_TRIP,
+    STATION_OVER_VOLTAGE,
+    STATION_OVER_CURRENT,
+    STATION_LOST_FEEDBACK, /* this and all below doubt the reading */
+    STATION_FEEDBACK_JUMP,
+    STATION_FEEDBACK_LOW
+};
 
 /* How the latest loan ended. */
 enum {

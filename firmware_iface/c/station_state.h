@@ -58,7 +58,7 @@ typedef struct {
     uint8_t mode, trip, loan_end;
     bool moving; /* on the way to an operating point */
     bool lent, trial, has_home, saturated;
-    uint16_t voltage; /* the latest sample */
+    uint16_t voltage; /* the latest sample, spikes left out */
     uint16_t reference;
     int32_t error;
     uint32_t steps;
@@ -66,6 +66,7 @@ typedef struct {
 
     /* A step stays on the short path while its samples and its duty lie within these. */
     unsigned voltage_low, voltage_span, current_below, duty_min, duty_span;
+    uint32_t largest_fall;
 
     station_gains gains; /* all zero unless the loop is closed */
     station_real integral, derivative;
@@ -94,6 +95,14 @@ typedef struct {
         uint16_t seen_duty, seen_voltage; /* where the output last followed the duty */
         uint8_t patience;
     } ramp;
+
+    uint32_t jump_step; /* the latest step whose sample was taken for a spike */
+
+    /* After a trip that doubts the reading, no ramp passes `duty` until it reads `voltage`. */
+    struct {
+        uint16_t duty, voltage; /* voltage is 0 when no proof is owed */
+        uint32_t waited;        /* as far as a soft start would have moved meanwhile */
+    } proof;
 
     uint16_t follow_span; /* the most that the duty may climb alone */
     uint16_t collapse;    /* a sample below this is no regulated output */

@@ -66,6 +66,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         config.pwm_steps = UINT16_MAX;
         config.soft_start_steps = 1024;
     }
+    if (next() & 1) config.largest_fall = 100;
     power_up();
     while (script < script_end) {
         uint8_t action = next(), count = next();

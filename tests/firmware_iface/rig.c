@@ -76,6 +76,7 @@ void manufacture(void) {
         .amps_per_count = 0.005f,
         .pwm_steps = 2000,
         .limits = {.duty_min = 40, .duty_max = 1800, .voltage = 4000, .current = 2000},
+        .largest_fall = UINT16_MAX, /* tests feed readings that no capacitor could give */
         .soft_start_steps = 8000,
         .start_at_power_up = true,
         .samples = samples,

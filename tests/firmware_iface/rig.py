@@ -45,7 +45,7 @@ class Config(ctypes.Structure):
         ("identity", ctypes.c_char_p),
         *((name, ctypes.c_float) for name in ("control_rate", "volts_per_count", "amps_per_count")),
         *((name, ctypes.c_uint16) for name in ("pwm_steps", "duty_min", "duty_max")),
-        *((name, ctypes.c_uint16) for name in ("voltage", "current")),
+        *((name, ctypes.c_uint16) for name in ("voltage", "current", "largest_fall")),
         ("soft_start_steps", ctypes.c_uint32),
         ("start_at_power_up", ctypes.c_bool),
         ("write_stalls_control", ctypes.c_bool),

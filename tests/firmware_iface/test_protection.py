@@ -92,6 +92,71 @@ def test_reading_that_sinks_to_half_trips(rig, situation):
     assert_tripped(rig, Trip.LOST_FEEDBACK)
 
 
+@pytest.fixture
+def wary(rig):
+    """A board whose output cannot fall by more than 1 V in a step."""
+    rig.config.largest_fall = 100
+    rig.power_up()
+    return rig
+
+
+@pytest.mark.parametrize("situation", RUNNING)
+def test_reading_that_jumps_down_trips_in_the_second_step(wary, situation):
+    situation(wary)
+    wary.divider = 0.85
+    assert list(wary.run(2).duty > 0) == [True, False]
+    assert_tripped(wary, Trip.FEEDBACK_JUMP)
+
+
+@pytest.mark.parametrize("situation", [in_open_loop, on_stored_gains])
+@pytest.mark.parametrize(
+    ("readings", "trip"),
+    [
+        ([2400, 2000, 2400, 2000, 2400], Trip.NONE),
+        ([2400, 2800, 2400, 2400], Trip.NONE),
+        ([2400, 2600, 2800, 2500, 2800], Trip.NONE),
+        ([2400, 2300, 2200, 2100, 2000], Trip.NONE),
+        ([2400, 2299, 2299], Trip.FEEDBACK_JUMP),
+        ([2400, 2800, 2200], Trip.FEEDBACK_JUMP),
+    ],
+    ids=["spikes down", "spike up", "fast rise", "fastest fall", "too fast", "spike, then low"],
+)
+def test_only_a_lasting_impossible_fall_is_a_jump(wary, situation, readings, trip):
+    situation(wary)
+    wary.feed(readings)
+    assert wary.state().trip == trip
+
+
+@pytest.mark.parametrize("situation", [lambda rig: None, in_open_loop, on_trial])
+@pytest.mark.parametrize("divider", [0.3, 0.5, 0.74, 0.76, 0.9])
+def test_restart_with_the_divider_still_wrong_stays_within_the_limit(wary, situation, divider):
+    wary.store(GOOD)
+    situation(wary)
+    wary.divider = divider
+    wary.run(2000)
+    for _ in range(2):
+        wary.call(Command.CLEAR)
+        assert wary.run(12000).voltage.max() / divider < 3200
+        assert wary.state().trip == (Trip.FEEDBACK_LOW if divider < 24 / 32 else Trip.NONE)
+    wary.divider = 1
+    wary.run(2000)
+    wary.call(Command.CLEAR)
+    assert wary.run(12000).voltage[-1] == pytest.approx(2400, abs=2)
+
+
+def test_proof_is_owed_once_and_leaves_the_supply_free_afterwards(wary):
+    wary.store(GOOD)
+    wary.feed([2200, 2200])
+    wary.run(2000)
+    wary.call(Command.CLEAR)
+    wary.run(8000)
+    wary.feed([3300])
+    wary.input_voltage = 32
+    wary.run(2000)
+    wary.call(Command.CLEAR)
+    assert wary.run(12000).voltage[-1] == pytest.approx(2400, abs=2)
+
+
 @pytest.mark.parametrize("reading", [0, 900])
 @pytest.mark.parametrize("start", ["soft start", "ramp", "small moves"])
 def test_stuck_reading_trips_early_in_the_rise(rig, start, reading):
@@ -338,7 +403,13 @@ def test_no_damaged_request_is_run(rig):
 
 @pytest.mark.parametrize(
     ("field", "value"),
-    [("duty_max", 2001), ("duty_min", 1800), ("voltage", 0), ("soft_start_steps", 0)],
+    [
+        ("duty_max", 2001),
+        ("duty_min", 1800),
+        ("voltage", 0),
+        ("soft_start_steps", 0),
+        ("largest_fall", 0),
+    ],
 )
 def test_unusable_configuration_is_refused(rig, field, value):
     setattr(rig.config, field, value)

@@ -67,6 +67,7 @@ static const station_config config = {
                .duty_max = (uint16_t)(0.9f * PWM_STEPS),
                .voltage = (uint16_t)(36.0f / VOLTS_PER_COUNT),
                .current = STATION_NO_CURRENT_LIMIT},
+    .largest_fall = (uint16_t)(2.2f / VOLTS_PER_COUNT), /* 4 A from 1000 uF, and noise */
     .soft_start_steps = 2048,
     .start_at_power_up = true,
     .samples = samples,

@@ -49,6 +49,7 @@ static const station_config config = {
                .duty_max = (uint16_t)(0.9f * PWM_STEPS),
                .voltage = (uint16_t)(36.0f / VOLTS_PER_COUNT),
                .current = (uint16_t)(8.0f / AMPS_PER_COUNT)},
+    .largest_fall = (uint16_t)(1.0f / VOLTS_PER_COUNT), /* 4 A from 47 uF, and noise */
     .soft_start_steps = SWITCHING_HZ / 10,
     .start_at_power_up = true,
     .samples = samples,
