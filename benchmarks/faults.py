@@ -28,16 +28,17 @@ def run(folder, seed):
 
 
 def outcomes_of(seeds, workers, log):
-    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(workers) as pool:
-        with (log or Path(folder) / "log").open("a+", encoding="utf-8") as file:
-            file.seek(0)
-            done = {
-                outcome.seed: outcome for outcome in (Outcome(*json.loads(line)) for line in file)
-            }
-            to_do = [seed for seed in seeds if seed not in done]
-            for outcome in pool.map(functools.partial(run, folder), to_do):
-                print(json.dumps(outcome), file=file, flush=True)
-                done[outcome.seed] = outcome
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ProcessPoolExecutor(workers) as pool,
+        (log or Path(folder) / "log").open("a+", encoding="utf-8") as file,
+    ):
+        file.seek(0)
+        done = {outcome.seed: outcome for outcome in (Outcome(*json.loads(line)) for line in file)}
+        to_do = [seed for seed in seeds if seed not in done]
+        for outcome in pool.map(functools.partial(run, folder), to_do):
+            print(json.dumps(outcome), file=file, flush=True)
+            done[outcome.seed] = outcome
     return [done[seed] for seed in seeds]
 
 

@@ -213,7 +213,7 @@ class Campaign:
             )
 
     def _prepare(self, topology, capture):
-        """A bench, a flash image with older gains, and the messages in a run without and with it."""
+        """A bench, a flash with older gains, and the messages in a run without and with them."""
         if (topology, capture) not in self._prepared:
             folder = self._folder / f"{topology}-{capture}"
             folder.mkdir()
