@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from station.engine.controller import Controller
     from station.engine.errors import DesignError, InputError
     from station.engine.record import Record
+    from station.linear import vrft
     from station.offline import design
     from station.online import (
         capture,
@@ -41,6 +42,7 @@ __all__ = [
     "status",
     "tune",
     "verify",
+    "vrft",
 ]
 
 # Names load on first use, so that designing from a file never imports the instrument libraries.
@@ -52,6 +54,7 @@ _OUTSIDE_ONLINE = {
     "Record": "station.engine.record",
     "Result": "station.result",
     "design": "station.offline",
+    "vrft": "station.linear",
 }
 
 if not TYPE_CHECKING:

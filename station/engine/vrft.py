@@ -41,6 +41,12 @@ class Quadratic:
         offset = rho - self.minimiser
         return np.asarray(self.minimum + np.vecdot(offset @ self.curvature, offset))
 
+    @property
+    def has_one_minimum(self) -> bool:
+        """False if some direction leaves the cost the same, but for rounding."""
+        scale = np.diag(self.curvature) ** -0.5
+        return bool(np.linalg.eigvalsh(self.curvature * scale * scale[:, None])[0] > 1e-13)
+
     def __add__(self, other: Quadratic) -> Quadratic:
         curvature = self.curvature + other.curvature
         pull = self.curvature @ self.minimiser + other.curvature @ other.minimiser

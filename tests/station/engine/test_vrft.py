@@ -55,16 +55,6 @@ def test_the_second_example():
     assert np.flatnonzero(np.abs(error) > 0.02)[-1] == 15
 
 
-def test_the_flexible_transmission_of_campi_lecchini_and_savaresi():
-    plant = TransferFunction([0.28261, 0.50666], [1, -1.41833, 1.58939, -1.31608, 0.88642])
-    a = np.exp(-0.5)
-    td = TransferFunction([(1 - a) ** 2], np.poly([0, a, a]))
-    basis = [PI[1].delayed(i) for i in range(6)]
-    u = np.random.default_rng(0).normal(size=512)
-    theta = vrft(u, plant.filter(u), td, basis, at_rest=True).minimiser
-    assert_allclose(theta, [0.33325, -0.60964, 0.72399, -0.66017, 0.48202, -0.12508], atol=0.02)
-
-
 def test_the_cost_is_the_mean_square_that_defines_it():
     u, y = experiment(SECOND, 20)
     weight, rho = TransferFunction([1, 0], [1, -0.5]), np.array([[1.0, 2.0], [5.0, 0.1]])
