@@ -55,7 +55,9 @@ class Fit:
 
     @property
     def bic(self) -> float:
-        parameters = self.structure.terms + self.structure.order
+        """Terms beyond those of a sampled plant with a fractional delay count twice."""
+        _, terms, order = self.structure.size
+        parameters = order + terms + max(terms - order - 1, 0)
         return self.chi_square + parameters * math.log(2 * len(self.spectra.omega))
 
     @property
@@ -79,14 +81,15 @@ class Fit:
         return _real(np.vstack([by_poles, self.regressors]))
 
     def deviation(self, lag: ComplexArray) -> Array:
-        """Of `response`, from the covariance of the parameters."""
+        """Of `response` in its least certain direction, from the parameters' covariance."""
         delay, terms, a = self.structure
         jacobian, wanted = self.jacobian(), self.structure.order + terms
         covariance = _solve(2 * jacobian @ jacobian.T, np.eye(len(jacobian), wanted))[:wanted]
         by_zeros = _differences(lag**delay / _value(a, lag), lag, terms)
         gradient = np.vstack([_by_poles(a, lag, self.response(lag)), by_zeros])
-        variance = np.sum(gradient.conj() * (covariance @ gradient), axis=0)
-        return np.asarray(np.abs(variance) ** 0.5)
+        spread = covariance @ gradient
+        total, skew = (np.abs(np.sum(g * spread, axis=0)) for g in (gradient.conj(), gradient))
+        return np.asarray(np.sqrt((total + skew) / 2))
 
 
 def fit(spectra: Spectra, start: Structure, steps: int = 20) -> Fit:

@@ -7,19 +7,23 @@ width on a grid is matched against what the model cannot explain by moving its o
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from station.engine.arrays import Array, ComplexArray
 from station.engine.identification.fitting import Fit
 from station.engine.identification.spectra import Spectra, squared
 
 _DAMPINGS = 0.008, 0.025, 0.08, 0.25
-_USUAL_HEIGHT = 0.4
+_HEIGHTS = np.array([[0.4], [4.0]])
+"""The prior rms of a faint mode, which may be anywhere, and of a SEPIC's tall one."""
 _CHANCE = 0.1
-"""The prior probability that a model lacks a mode."""
+"""The prior probability that a model lacks a mode of either kind."""
+_SEPIC_RANGE = 0.8, 9.0
+"""Where a SEPIC's second resonance lies, relative to where its gain has fallen by half."""
 
 
 class Matches(NamedTuple):
-    """A value for each mode."""
+    """A value for each kind of mode, and each mode on the grid."""
 
     odds: Array
     """The logarithm of the posterior odds that it is there."""
@@ -28,6 +32,8 @@ class Matches(NamedTuple):
 
 
 class Modes:
+    """The grid of modes for bands at `omega`. Single precision is enough for odds, and faster."""
+
     def __init__(self, bands: Spectra) -> None:
         lowest = np.log(bands.omega[0])
         centres = [np.exp(np.arange(lowest, np.log(np.pi), 1.5 * zeta)) for zeta in _DAMPINGS]
@@ -35,39 +41,54 @@ class Modes:
         centres = [c[z * c > bands.omega[0] / 4] for z, c in zip(_DAMPINGS, centres, strict=True)]
         self._centres = np.concatenate(centres)
         self._widths = self._centres * np.repeat(_DAMPINGS, [len(c) for c in centres])
-        self._offsets = self._offsets_at(bands.omega)
-        self._powers = 1 / (1 + self._offsets**2)
-
-    def match(self, fitted: Fit) -> Matches:
-        response = fitted.dynamic
-        own = np.linalg.qr(fitted.jacobian().T)[0].T.copy().view(complex)
-        probes = response.conj() * np.vstack([fitted.error, own])
-        products = self._correlate(probes)
-        energy = self._powers @ squared(response) - squared(products[:, 1:]).sum(axis=1) / 2
-        clarity = 1 + _USUAL_HEIGHT**2 * np.maximum(energy, 0)
-        variance = _USUAL_HEIGHT**2 / clarity
-        score = squared(products[:, 0]) * variance
-        odds = score - np.log(clarity) + np.log(_CHANCE / len(score))
-        return Matches(odds, variance * (1 + score))
+        offsets = self._offsets_at(bands.omega)
+        self._real = 1 / (1 + offsets**2)
+        self._imaginary = self._real * offsets
 
     def likeliest(self, fitted: Fit) -> tuple[Array, float]:
         """The polynomial of its two poles, and its log odds."""
-        odds = self.match(fitted).odds
+        odds = self._match(fitted).odds.max(axis=0)
         pole = np.exp(1j * self._centres - self._widths)[odds.argmax()]
         return np.array([1, -2 * pole.real, abs(pole) ** 2]), float(odds.max())
 
     def deviation(self, fitted: Fit, omega: Array) -> Array:
         """Relative to the response: all modes, each weighted by its probability."""
-        odds, height_squared = self.match(fitted)
+        odds, height_squared = self._match(fitted)
         probability = np.exp(odds - np.logaddexp.reduce(np.append(odds, 0)))
-        shapes = 1 / (1 + self._offsets_at(omega) ** 2)
-        return np.asarray(np.sqrt((probability * height_squared) @ shapes))
+        weights = np.array([probability * height_squared, probability], np.float32).sum(axis=1)
+        mean_square, chance = weights @ (1 / (1 + self._offsets_at(omega) ** 2))
+        # A mode that is surely there needs room for half as much again, and not three times.
+        return np.asarray(np.sqrt(mean_square / (1 + 3 * chance)), float)
 
-    def _offsets_at(self, omega: Array) -> Array:
-        return np.asarray((omega - self._centres[:, None]) / self._widths[:, None])
+    def _match(self, fitted: Fit) -> Matches:
+        response = fitted.dynamic
+        own = np.linalg.qr(fitted.jacobian().T)[0].T.copy().view(complex)
+        products = self._correlate(response.conj() * np.vstack([fitted.error, own]))
+        energy = self._real @ squared(response).astype(np.float32)
+        energy = np.maximum(energy - squared(products[:, 1:]).sum(axis=1) / 2, 1e-4 * energy)
+        clarity = 1 + _HEIGHTS**2 * energy
+        variance = _HEIGHTS**2 / clarity
+        score = squared(products[:, 0]) * variance
+        places = np.array([np.ones(len(energy)), self._could_be_a_sepics(fitted)])
+        prior = _CHANCE * places / np.maximum(places.sum(axis=1, keepdims=True), 1)
+        odds = np.where(prior > 0, score + np.log(prior / clarity + 1e-300), -np.inf)
+        return Matches(odds, variance * (1 + score))
+
+    def _could_be_a_sepics(self, fitted: Fit) -> NDArray[np.bool_]:
+        gain = np.abs(fitted.response(fitted.spectra.lag))
+        place = self._centres / fitted.spectra.omega[np.argmax(gain < gain[0] / 2)]
+        lacks_one = fitted.structure.order < 4 and gain[-1] < gain[0] / 2
+        sharp = self._widths < 0.05 * self._centres
+        return np.asarray(lacks_one & sharp & (place > _SEPIC_RANGE[0]) & (place < _SEPIC_RANGE[1]))
+
+    def _offsets_at(self, omega: Array) -> NDArray[np.float32]:
+        centres, widths = np.array([self._centres, self._widths], np.float32)[:, :, None]
+        return np.asarray((omega.astype(np.float32) - centres) / widths)
 
     def _correlate(self, probes: ComplexArray) -> ComplexArray:
         """With the conjugate of each mode's shape, which is (1 + j·offset)/(1 + offset²)."""
-        columns = probes.T.copy().view(float)
-        real, imaginary = self._powers @ columns, (self._powers * self._offsets) @ columns
-        return np.asarray(real.view(complex) + 1j * imaginary.view(complex))
+        columns = probes.T.astype(np.complex64, order="C").view(np.float32)
+        real, imaginary = (
+            (part @ columns).view(np.complex64) for part in (self._real, self._imaginary)
+        )
+        return np.asarray(real + 1j * imaginary, complex)

@@ -44,7 +44,8 @@ def condense(fitted: Fit) -> Spectra:
     omega = full.band_sums(weights * full.omega) / information
     error = full.band_sums(full.u.conj() * fitted.residual / full.variance) / information
     response = fitted.response(np.exp(-1j * omega)) + error
-    return Spectra(omega, np.ones(len(omega), complex), response, 1 / information, full.samples)
+    variance = 1 / full.band_sums(full.excitation / full.variance)
+    return Spectra(omega, np.ones(len(omega), complex), response, variance, full.samples)
 
 
 def select(bands: Spectra, start: Structure, least_delay: int) -> list[Fit]:
@@ -128,5 +129,6 @@ def _without_a_mode(fitted: Fit) -> Iterator[Structure]:
 
 def _is_allowed(structure: Structure, least_delay: int) -> bool:
     delay, terms, order = structure.size
-    most_terms = order + _MOST_ZEROS_BEYOND_POLES
-    return delay >= least_delay and 1 <= terms <= most_terms and order <= HIGHEST_ORDER
+    # Fewer terms would claim that sampling left out a zero, and so understate the uncertainty.
+    extra_terms_fit = 0 <= terms - order <= _MOST_ZEROS_BEYOND_POLES
+    return delay >= least_delay and extra_terms_fit and order <= HIGHEST_ORDER

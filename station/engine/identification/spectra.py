@@ -15,6 +15,7 @@ _BAND_WIDTH = 0.01
 """Relative to a band's frequency: fine enough for a resonance with a Q of 100."""
 _SMOOTHING = 0.15
 _FEWEST_NEIGHBOURS = 8
+_TAPER = 64
 
 _Values = TypeVar("_Values", Array, ComplexArray)
 
@@ -48,6 +49,15 @@ class Spectra:
         return squared(self.u) + 1e-20 * float(squared(self.u).mean())
 
     @cached_property
+    def excitation(self) -> Array:
+        """`power`, less what only the record's two ends put there, which a transient mimics."""
+        u, ramp = waveform(self.u, self.samples), np.hanning(2 * min(_TAPER, self.samples // 16))
+        ends = np.arange(len(ramp)) - len(ramp) // 2
+        u[ends] *= 1 - ramp
+        inner = self.band_sums(squared(lines(u))) / self.band_sums(self.power)
+        return self.power * self.spread(np.clip(inner, 1e-9, 1))
+
+    @cached_property
     def _band_starts(self) -> NDArray[np.intp]:
         steps = np.arange(np.log(len(self.omega)) / _BAND_WIDTH)
         return np.unique(np.exp(_BAND_WIDTH * steps).astype(np.intp)) - 1
@@ -63,9 +73,14 @@ class Spectra:
         """The weighted mean around each line, over a width that grows with its frequency."""
         first = self._band_starts
         reach = np.maximum(_FEWEST_NEIGHBOURS, _SMOOTHING * first)
-        near = np.abs(first[:, None] - first) <= reach[:, None]
-        sums = near @ np.column_stack([self.band_sums(values * weights), self.band_sums(weights)])
-        return self.spread(sums[:, 0] / sums[:, 1])
+        ends = np.searchsorted(
+            first, np.column_stack([first - reach, first + reach + 1e-9]).ravel()
+        )
+        total, weight = (
+            np.add.reduceat(np.append(self.band_sums(x), 0), ends)[::2]
+            for x in (values * weights, weights)
+        )
+        return self.spread(total / weight)
 
 
 def lines(x: Array) -> ComplexArray:

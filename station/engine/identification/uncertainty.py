@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray
-from station.engine.identification.fitting import Fit
+from station.engine.identification.fitting import Fit, Structure
 from station.engine.identification.selection import misfit
 from station.engine.identification.spectra import Spectra, squared
 from station.engine.plant import DEVIATIONS
@@ -28,13 +28,15 @@ def frequency_grid(poles: ComplexArray) -> Array:
 
 
 def structure_deviation(rivals: Sequence[Fit], omega: Array) -> Array:
-    """The spread among the structures that were tried, each weighted by its posterior odds."""
+    """The spread among the structures that were tried, each weighted by its probability."""
     lag, best = np.exp(-1j * omega), rivals[0]
-    response, variance = best.response(lag), np.zeros(len(omega))
+    response, variance, total = best.response(lag), np.zeros(len(omega)), 1.0
     for rival in rivals[1:]:
-        if (odds := np.exp((best.bic - rival.bic) / 2)) > 1e-4:
+        odds = np.exp((best.bic - rival.bic) / 2)
+        total += odds
+        if odds > 1e-4 and not _is_covered(rival.structure, best.structure):
             variance += odds * squared(rival.response(lag) - response)
-    return np.sqrt(variance)
+    return np.asarray(np.sqrt(variance / total))
 
 
 def misfit_deviation(fitted: Fit, omega: Array) -> Array:
@@ -58,7 +60,13 @@ def silence_deviation(spectra: Spectra, omega: Array, response: ComplexArray) ->
         tails = np.append(np.cumsum(values[::-1])[::-1], 0)
         return np.asarray(tails[low] - tails[high] + 1e-14 * tails[low])
 
-    density = octave_sums(spectra.power) / (high - low)
+    density = octave_sums(spectra.excitation) / (high - low)
     silence = np.clip(np.log10(_SILENT * np.maximum.accumulate(density) / density), 0, 1)
-    empirical = octave_sums(spectra.power / spectra.variance) ** -0.5
+    empirical = octave_sums(spectra.excitation / spectra.variance) ** -0.5
     return np.asarray(silence * np.minimum(empirical, np.abs(response) / 2))
+
+
+def _is_covered(rival: Structure, best: Structure) -> bool:
+    """A special case of the best is within its covariance, and more poles are left to `Modes`."""
+    within = best.delay <= rival.delay <= best.delay + best.terms - rival.terms
+    return rival.order > best.order or (rival.order == best.order and within)

@@ -1,0 +1,205 @@
+"""Seeded design problems, and the verdict of the true plants on their gains."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import signal
+
+from station.engine.controller import Controller
+from station.engine.design import design
+from station.engine.errors import DesignError
+from station.engine.optimizers import Box, minimise, penalised, spawn
+from station.engine.record import Record
+from station.engine.specification import Specification
+from station.engine.toeplitz import ToeplitzEstimator
+from station.engine.transfer import TransferFunction, pid_basis
+from station.engine.virtual import Signals
+from station.engine.vrft import vrft
+from tests.plants import (
+    TruePlant,
+    best_controller,
+    experiment,
+    prbs,
+    random_converter,
+    true_iae,
+    true_ms,
+    usual_record,
+)
+
+LIMIT = 1.6
+_PERIOD = 4095
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    plants: list[TruePlant]
+    records: list[Record]
+    specification: Specification
+    timed: bool
+    """Whether the loop's speed is judged too, which takes a search on the true plants."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    refusal: str = ""
+    ms: float = np.nan
+    """The true Ms at the worst operating point; infinite if a loop is unstable."""
+    iae_ratio: float | None = None
+    """To the least that any such controller reaches under the limit."""
+
+
+def random_case(seed):
+    """Every twelve seeds cover 10, 20 and 30 dB, open and closed loop, PI and PID."""
+    rng = np.random.default_rng(seed)
+    plant = random_converter(rng).plant(delay=rng.choice([0, 0.5, 1, 1.5, 2]))
+    snr_db, closed_loop, kind = (10, 20, 30)[seed % 3], seed % 2, ("pid", "pi")[seed // 2 % 2]
+    record = usual_record(plant, snr_db, seed, closed_loop)
+    return Case([plant], [record], Specification(kind, LIMIT), timed=snr_db == 20)
+
+
+def disturbance_case(seed):
+    case = random_case(3 * seed + 1)
+    return replace(case, specification=replace(case.specification, objective="disturbance"))
+
+
+def range_case(seed):
+    """Low line at full load, the middle, and high line at light load."""
+    middle = random_converter(np.random.default_rng(seed))
+    plants = [
+        replace(middle, input_voltage=line * middle.input_voltage, load=load * middle.load)
+        .regulated(middle.output_voltage)
+        .plant()
+        for line, load in ((0.85, 0.7), (1, 1), (1.3, 2))
+    ]
+    records = [usual_record(plant, seed=3 * seed + i) for i, plant in enumerate(plants)]
+    return Case(plants, records, Specification(("pid", "pi")[seed % 2], LIMIT), timed=True)
+
+
+def awkward_case(flaw, seed):
+    rng = np.random.default_rng([seed, list(FLAWS).index(flaw)])
+    plant = random_converter(rng).plant(delay=rng.integers(3))
+    if flaw == "negative gain":
+        plant = plant.scaled(-1)
+    specification = Specification(("pid", "pi")[seed % 2], LIMIT)
+    return Case([plant], [FLAWS[flaw](plant, rng)], specification, timed=True)
+
+
+def judge(case):
+    try:
+        return _verdict(case, design(case.records, case.specification).controller)
+    except DesignError as error:
+        return Outcome(error.kind)
+
+
+def judge_published(case):
+    """The paper's two steps, with only its own estimator as the guard.
+
+    They get the reference model and the instrument that the station built from the record.
+    """
+    try:
+        ours = design(case.records, case.specification)
+    except DesignError as error:
+        return Outcome(error.kind)
+    signals, kind = Signals.of(case.records[0], ours.plants[0]), case.specification.controller
+    td, step = TransferFunction(*ours.reference_model), TransferFunction([1, 0], [1, -1])
+    cost = vrft(*signals[:2], td, pid_basis(kind), instrument=signals.instrument, weight=step)
+    rho = cost.minimiser
+    ms = ToeplitzEstimator(signals.u, signals.y, pid_basis(kind), rho, threads=1)
+    if not ms(rho)[0] <= LIMIT:
+        rng, box, unit = np.random.default_rng(0), Box(0.0, 10.0), cost(0 * rho)
+        guarded = penalised(lambda x: cost(x * rho) / unit, lambda x: ms(x * rho), LIMIT)
+        start = spawn(np.ones(len(rho)), 1.0, box, rng)
+        rho = rho * minimise("igwo", guarded, start, box, seed=rng).position
+    return _verdict(replace(case, timed=False), Controller(kind, *rho))
+
+
+def _verdict(case, controller):
+    ms = max(true_ms(plant, controller) for plant in case.plants)
+    if not (case.timed and np.isfinite(ms)):
+        return Outcome(ms=ms)
+    disturbance = case.specification.objective == "disturbance"
+    best = best_controller(case.plants, controller.type, LIMIT, disturbance, hints=[controller])
+    ours, least = (
+        max(true_iae(plant, each, disturbance) for plant in case.plants)
+        for each in (controller, best)
+    )
+    return Outcome(ms=ms, iae_ratio=ours / least)
+
+
+def _usual(plant, rng, **options):
+    return usual_record(plant, seed=rng.integers(2**32), **options)
+
+
+def _with_output(record, y):
+    return Record(record.u, y, record.sample_time)
+
+
+def _excited_by(plant, rng, excitation, warm_up=0):
+    return experiment(plant, 0.01 * excitation, seed=rng.integers(2**32), warm_up=warm_up)
+
+
+def _part_of_a_period(plant, rng):
+    return _excited_by(plant, rng, prbs(13)[: rng.integers(3500, 7000)], warm_up=1000)
+
+
+def _not_at_rest(plant, rng):
+    """The record opens just after a step of ten times the excitation."""
+    record = _usual(plant, rng)
+    before = np.append(np.full(_PERIOD, -0.1), np.zeros(len(record.y)))
+    return _with_output(record, record.y + signal.lfilter(plant.num, plant.den, before)[_PERIOD:])
+
+
+def _drift(plant, rng):
+    """A part that warms up, by several times the response."""
+    record = _usual(plant, rng)
+    warming = 1 - np.exp(-np.linspace(0, rng.uniform(0.3, 3), len(record.y)))
+    return _with_output(record, record.y + 5 * record.y.std() * warming / warming[-1])
+
+
+def _spikes(plant, rng):
+    record = _usual(plant, rng)
+    hits = rng.random(len(record.y)) < 0.005
+    return _with_output(record, record.y + hits * rng.normal(0, 10 * record.y.std(), len(hits)))
+
+
+def _hum(plant, rng):
+    """The mains as strong as the response, with the rectifier's ripple and a third harmonic."""
+    record = _usual(plant, rng)
+    phase = 2 * np.pi * rng.choice([50, 60]) * plant.sample_time * np.arange(len(record.y))
+    hum = sum(np.sin(k * phase + rng.uniform(0, 7)) / k for k in (1, 2, 3))
+    return _with_output(record, record.y + record.y.std() * hum)
+
+
+def _quantised(plant, rng):
+    """Steps as large as the response's rms, and too little noise to dither them."""
+    record = _usual(plant, rng, snr_db=30)
+    return _with_output(record, np.round(record.y / record.y.std()) * record.y.std())
+
+
+def _square_wave(plant, rng):
+    half_period = rng.integers(40, 400)
+    return _excited_by(plant, rng, 2.0 * (np.arange(4 * _PERIOD) // half_period % 2) - 1)
+
+
+def _chirp(plant, rng):
+    """Up to between a twentieth and two fifths of the sampling rate."""
+    time, method = np.arange(4 * _PERIOD), rng.choice(["linear", "logarithmic"])
+    sweep = signal.chirp(time, 2e-4, time[-1], rng.uniform(0.05, 0.4), method)
+    return _excited_by(plant, rng, sweep)
+
+
+FLAWS = {
+    "part of a period": _part_of_a_period,
+    "not at rest": _not_at_rest,
+    "drift": _drift,
+    "spikes": _spikes,
+    "mains hum": _hum,
+    "coloured noise": lambda plant, rng: _usual(plant, rng, colour=rng.uniform(0.8, 0.99)),
+    "coloured noise, closed loop": lambda plant, rng: _usual(
+        plant, rng, colour=rng.uniform(0.8, 0.99), closed_loop=True
+    ),
+    "coarse quantisation": _quantised,
+    "negative gain": _usual,
+    "square wave": _square_wave,
+    "chirp": _chirp,
+}
