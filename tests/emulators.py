@@ -1,6 +1,7 @@
 """Builds the firmware ports, and runs them in their emulators, through their own Makefiles."""
 
 import contextlib
+import io
 import itertools
 import re
 import shlex
@@ -13,14 +14,15 @@ from typing import NamedTuple
 
 from drivers.mcu import SerialConverter
 from firmware_iface.values import Gains, Injection, Limits
+from station.cli.init import init
 
 ROOT = Path(__file__).parents[1]
-PORTS = ROOT / "firmware_iface" / "ports"
 TOOLS = {
     "cortex-m4f": ("make", "arm-none-eabi-gcc", "qemu-system-arm"),
-    "atmega328p": ("make", "avr-gcc", "simavr"),
+    "atmega328p": ("make", "avr-gcc", "cc"),
 }
 PATIENCE_S = 60
+TRACED_INSTRUCTIONS = 60_000
 
 
 class Emulator(NamedTuple):
@@ -36,8 +38,24 @@ class Footprint(NamedTuple):
     """Beside the sample buffer."""
 
 
+def write_sources(folder):
+    """As `station init --firmware` gives them to a user."""
+    sources = Path(folder) / "firmware"
+    if not sources.exists():
+        with contextlib.redirect_stdout(io.StringIO()):
+            init(firmware=sources)
+    return sources
+
+
 def make(port, build, *arguments):
-    command = ["make", "--silent", "-C", PORTS / port, f"BUILD={build}", *arguments]
+    command = [
+        "make",
+        "--silent",
+        "-C",
+        write_sources(build) / "ports" / port,
+        f"BUILD={build}",
+        *arguments,
+    ]
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
@@ -81,13 +99,17 @@ def instructions_per_step(build):
         def trace_for_a_while():
             # QEMU 8.1 renamed singlestep, and each version passes over the name it lacks.
             monitor("singlestep on", "one-insn-per-tb on", "log exec,nochain")
-            await_that(lambda: trace.exists() and trace.stat().st_size > 20e6)
+            await_that(trace.exists)
+            with trace.open("rb") as growing:
+                counts = (growing.read().count(b" station_step\n") for _ in itertools.count())
+                totals = itertools.accumulate(counts)
+                await_that(lambda: next(totals) > TRACED_INSTRUCTIONS)
             monitor("log none", "singlestep off", "one-insn-per-tb off")
 
         tracer = threading.Thread(target=trace_for_a_while)
         tracer.start()
         while tracer.is_alive():
-            converter.record(0, 63, repeats=100)
+            converter.record(0, 63, repeats=500)
     return _count_steps(trace)
 
 

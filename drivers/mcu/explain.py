@@ -16,7 +16,7 @@ _TRIPS = {
     "port's largest_fall is too small",
     Trip.FEEDBACK_LOW: "the measured output is far lower than this duty gave before the last trip, "
     "so the true output may be higher than it reads. Check the feedback divider against a meter. "
-    "If it is the supply or the load that has changed, reset the board",
+    "If it now reads right, reset the board, which then forgets the earlier reading",
 }
 
 _LOAN_ENDS = {

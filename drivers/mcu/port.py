@@ -2,6 +2,7 @@
 
 import errno
 import socket
+import sys
 from contextlib import suppress
 
 import serial
@@ -14,7 +15,7 @@ _MOST_READ = 4096
 
 
 class Port:
-    """Any pyserial URL. Opening takes it exclusively, and does not reset the board."""
+    """Any pyserial URL. Opening takes it exclusively, and avoids resetting the board."""
 
     def __init__(self, url: str, baudrate: int) -> None:
         self.url = url
@@ -27,8 +28,7 @@ class Port:
                 exclusive=True,
                 do_not_open=True,
             )
-            self._serial.dtr = self._serial.rts = False  # many boards wire these to reset
-            self._serial.open()
+            _open_without_reset(self._serial)
         except (OSError, ValueError, OverflowError, TypeError) as error:
             raise _open_error(url, error) from error
         self._socket: socket.socket | None = None
@@ -89,6 +89,25 @@ class Port:
             "state by itself within 2 s. Check the cable and the board's supply, then try again.",
             "link-lost",
         )
+
+
+def _open_without_reset(port: serial.Serial) -> None:
+    """Many boards reset on an edge of DTR or RTS, so make none that can be avoided."""
+    if sys.platform == "win32" or not isinstance(port, serial.Serial):
+        port.dtr = port.rts = False
+        port.open()
+        return
+    import termios
+
+    # Here the kernel raises both lines at every opening. Kept high, they rise only the first time.
+    try:
+        port.open()
+        settings = termios.tcgetattr(port.fileno())
+        settings[2] &= ~termios.HUPCL
+        termios.tcsetattr(port.fileno(), termios.TCSANOW, settings)
+    except termios.error as error:
+        port.close()
+        raise OSError(*error.args) from None
 
 
 def _open_error(url: str, error: Exception) -> DeviceError:

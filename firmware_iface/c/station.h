@@ -88,7 +88,9 @@ void station_poll(station_t *station, uint32_t now_ms);
 uint16_t station_step(station_t *station, uint16_t voltage, uint16_t current);
 
 /* The level for the oscilloscope's sync pin, after a step. */
-static inline bool station_sync(const station_t *station) { return station->control.sequence.phase > 0; }
+static inline bool station_sync(const station_t *station) {
+    return station->control.sequence.phase < station->control.sequence.length / 2u;
+}
 
 /* False when off or tripped: a synchronous stage must then open both of its switches. */
 static inline bool station_switching(const station_t *station) {

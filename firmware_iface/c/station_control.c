@@ -228,8 +228,7 @@ void station_control_inject(station_control *c, uint8_t bits, int16_t duty, int1
     c->sequence.levels[0].duty = (int16_t)-duty;
     c->sequence.levels[0].setpoint = (int16_t)-setpoint;
     c->sequence.state = c->sequence.length = length;
-    c->sequence.phase = -((int32_t)length + sync_index);
-    c->sequence.top = length / 2u;
+    c->sequence.phase = (uint32_t)length + sync_index + length / 2u;
     c->sequence.origin = c->steps + length;
 }
 
@@ -407,8 +406,8 @@ static inline const station_level *next_level(station_control *c) {
     const station_level *level = &c->sequence.levels[c->sequence.state & 1u];
 
     c->sequence.state = c->sequence.state >> 1 ^ level->taps;
-    if (c->sequence.phase == c->sequence.top) c->sequence.phase = ~c->sequence.top;
-    c->sequence.phase++;
+    if (c->sequence.phase == 0) c->sequence.phase = c->sequence.length;
+    c->sequence.phase--;
     return level;
 }
 

@@ -77,9 +77,9 @@ typedef struct {
     struct {
         station_level levels[2];
         unsigned state;
-        int32_t phase, top; /* counts from -top to top in each repeat; sync is high above 0 */
-        uint32_t origin;    /* a step with the first value, after the warm-up */
-        unsigned length;    /* 0 when not injecting */
+        uint32_t phase;  /* counts down to 0 in each repeat; sync is high in the second half */
+        uint32_t origin; /* a step with the first value, after the warm-up */
+        unsigned length; /* 0 when not injecting */
     } sequence;
 
     struct {

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy.signal import lfilter
 
 from firmware_iface import framing, protocol, units
 from firmware_iface.protocol import Command, Request, Result, State
@@ -50,6 +51,12 @@ class Config(ctypes.Structure):
         ("start_at_power_up", ctypes.c_bool),
         ("write_stalls_control", ctypes.c_bool),
     )
+
+
+def response(gains, error):
+    """Of C(z) = kp + ki·z/(z−1) + kd·(1−α)(z−1)/(z−α)."""
+    derivative = lfilter([1, -1], [1, -gains.alpha], error) * (1 - gains.alpha)
+    return gains.kp * error + gains.ki * np.cumsum(error) + gains.kd * derivative
 
 
 @functools.cache

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from firmware_iface.sources import c_sources
+from tests.emulators import write_sources
 from tests.firmware_iface.fuzzing import fuzz
 
 WARNINGS = "-Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wdouble-promotion -Wvla -Werror"
@@ -20,9 +20,7 @@ both_builds = pytest.mark.parametrize("fixed_point", [False, True], ids=["float"
 
 @pytest.fixture
 def folder(tmp_path):
-    for name, text in c_sources().items():
-        (tmp_path / name).write_text(text, encoding="utf-8")
-    return tmp_path
+    return write_sources(tmp_path) / "c"
 
 
 def run(folder, program, arguments, pattern):

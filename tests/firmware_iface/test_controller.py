@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 
 from firmware_iface import units
 from firmware_iface.protocol import Command, Progress, Result, Signal, Target, unpack_sums
 from firmware_iface.sequence import BITS, prbs
 from firmware_iface.values import Gains
-from tests.firmware_iface.rig import GOOD, SLOW
+from tests.firmware_iface.rig import GOOD, SLOW, response
 
 SETPOINT = 2400  # counts
 DUTY = 1000  # steps
@@ -20,12 +19,6 @@ def close_loop_at_rest(rig, gains):
     rig.run(4000)
     rig.try_gains(gains, band=7.0)
     assert list(rig.feed([SETPOINT] * 3).duty) == [DUTY] * 3
-
-
-def response(gains, error):
-    """Of C(z) = kp + ki·z/(z−1) + kd·(1−α)(z−1)/(z−α)."""
-    derivative = lfilter([1, -1], [1, -gains.alpha], error) * (1 - gains.alpha)
-    return gains.kp * error + gains.ki * np.cumsum(error) + gains.kd * derivative
 
 
 def read(rig, signal, count):

@@ -82,6 +82,7 @@ static void reset_board(void) {
     avr_reset(avr);
     avr_ioctl(avr, AVR_IOCTL_UART_SET_FLAGS('0'), &plain_uart);
     avr_raise_irq(pin('B', GATE_BIT), 0);
+    avr_raise_irq(pin('D', FAULT_BIT), 0); /* or simavr sees no change when the pull-up returns */
 }
 
 static void build_board(const char *path) {

@@ -7,9 +7,11 @@ import sys
 
 import numpy as np
 import pytest
+import serial
 
 from drivers.errors import DeviceError
 from drivers.mcu import SerialConverter
+from drivers.mcu.port import Port
 from firmware_iface import framing
 from firmware_iface.sequence import prbs
 from firmware_iface.values import Injection
@@ -68,6 +70,38 @@ def test_held_port_is_named_and_is_free_after_closing(terminal):
         assert error_on_opening(path).kind == "port-busy"
     with SerialConverter(path) as converter:
         assert converter.status().mode == "off"
+
+
+def test_posix_port_keeps_dtr_and_rts_high_through_closing(terminal, monkeypatch):
+    import termios
+
+    _, path, descriptor = terminal
+    settings = termios.tcgetattr(descriptor)
+    settings[2] |= termios.HUPCL
+    termios.tcsetattr(descriptor, termios.TCSANOW, settings)
+    levels = []
+    for line in ("dtr", "rts"):  # a pseudo-terminal has neither
+        note = lambda port, line=line: levels.append(getattr(port, line))  # noqa: E731
+        monkeypatch.setattr(serial.Serial, f"_update_{line}_state", note)
+    SerialConverter(path).close()
+    assert levels == [True, True]
+    assert not termios.tcgetattr(descriptor)[2] & termios.HUPCL
+
+
+def test_windows_port_opens_with_dtr_and_rts_low(monkeypatch):
+    levels = []
+    monkeypatch.setattr(serial.Serial, "open", lambda port: levels.extend([port.dtr, port.rts]))
+    with monkeypatch.context() as windows:
+        windows.setattr(sys, "platform", "win32")
+        Port("COM3", 115200)
+    assert levels == [False, False]
+
+
+def test_board_that_waits_for_dtr_is_given_it(served, monkeypatch):
+    served.uplink = lambda data: b""
+    monkeypatch.setattr(Port, "raise_dtr", lambda port: setattr(served, "uplink", bytes))
+    with SerialConverter(served.url) as converter:
+        assert converter.board.identity == "test rig"
 
 
 def test_wrong_baud_rate_is_named_with_the_right_one(terminal, impatient):

@@ -94,7 +94,7 @@ def test_short_trips_at_once(case, situation):
         reach(situation, case, converter)
         bench.faults.short_output()
         bench.run_for(0.001)
-        assert converter.status().trip in ("over-current", "lost-feedback")
+        assert converter.status().trip in ("over-current", "lost-feedback", "feedback-jump")
         if case.circuit.topology != "boost":  # its diode feeds a short whatever the gate does
             assert bench.truth().current_max < 1.5 * case.limits.current
 

@@ -107,7 +107,9 @@ def test_no_abuse_makes_more_energy_than_the_supply_can_give(circuit, esr, spell
         run(stage, duty, 300)
         (lowest, highest), _, _ = stage.take_extremes()
         most_joules = 12**2 / (4 * 0.1) * 300e-5 * len(spells) + 0.01
-        assert -1 < lowest <= highest < math.sqrt(2 * most_joules / circuit.capacitance)
+        most_volts = math.sqrt(2 * most_joules / circuit.capacitance)
+        # A Buck's inductor can ring the output below zero; the others' diodes prevent it.
+        assert (-most_volts if circuit is BUCK else -1) < lowest <= highest < most_volts
 
 
 @pytest.mark.parametrize(
