@@ -1,10 +1,15 @@
 """Bench files for the reference converters, and an independent judge of the gains."""
 
+import tomllib
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 import tomli_w
 from scipy import linalg
+
+from station.bench.file import bench_text, read_bench
+from station.tuning.simulation import serve
 
 ESR = 0.01
 ADC_FILTER_PERIODS = 0.15
@@ -34,6 +39,25 @@ def write_bench(folder, converter, **sections):
     path = folder / "bench.toml"
     path.write_text(tomli_w.dumps(bench_keys(converter, **sections)), encoding="utf-8")
     return path
+
+
+@contextmanager
+def live_bench(folder, converter, **sections):
+    """A running simulator, and the bench file that reaches it as it would reach hardware."""
+    described = read_bench(write_bench(folder, converter, **sections))
+    with serve(described, folder / "flash") as (served, simulator):
+        path = folder / "live.toml"
+        path.write_text(bench_text(served), encoding="utf-8")
+        yield path, simulator
+
+
+def edit_bench(path, **sections):
+    """Add keys to sections. None removes a section."""
+    keys = tomllib.loads(path.read_text(encoding="utf-8"))
+    for name, added in sections.items():
+        keys[name] = keys.get(name, {}) | added if isinstance(added, dict) else added
+    kept = {name: value for name, value in keys.items() if value is not None}
+    path.write_text(tomli_w.dumps(kept), encoding="utf-8")
 
 
 def judged_ms(converter, controller):

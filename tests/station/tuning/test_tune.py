@@ -1,0 +1,162 @@
+"""Whole tuning runs, judged by python-control on models that the station never sees."""
+
+from dataclasses import astuple, replace
+
+import numpy as np
+import pytest
+
+import station
+from station.runs import RunFolder
+from tests.benches import edit_bench, judged_ms, sampled_ms, write_bench
+from tests.plants import CONVERTERS, random_converter
+
+BOOST = CONVERTERS["boost-12v"]
+
+
+def assert_tuned(result, true_ms, limit=1.6):
+    assert result.committed
+    assert result.robustness.ms_bound <= limit
+    assert result.verification.ms == pytest.approx(result.robustness.ms, rel=0.05)
+    assert result.verification.ms == pytest.approx(true_ms, rel=0.03)
+    assert 0.94 * limit < true_ms <= 1.01 * limit
+
+
+@pytest.mark.parametrize("name", CONVERTERS)
+def test_the_six_converters_end_committed(tmp_path, name):
+    converter = CONVERTERS[name]
+    result = station.tune(write_bench(tmp_path, converter), commit=True)
+    assert_tuned(result, sampled_ms(converter, result.controller))
+    assert judged_ms(converter, result.controller) < 1.05 * 1.6
+
+
+@pytest.mark.parametrize(
+    ("bench", "name"), [("sim-boost", "boost-12v"), ("sim-sepic", "sepic-12v")]
+)
+@pytest.mark.parametrize("controller", ["pi", "pidf"])
+def test_the_bundled_benches_end_committed(bench, name, controller):
+    result = station.tune(bench, commit=True, controller=controller)
+    assert result.controller.type == controller
+    assert_tuned(result, sampled_ms(CONVERTERS[name], result.controller))
+
+
+@pytest.mark.parametrize("seed", [4, 9, 14])
+def test_other_converters_end_committed(tmp_path, seed):
+    converter = random_converter(np.random.default_rng(seed))
+    result = station.tune(write_bench(tmp_path, converter), commit=True, ms=1.4)
+    assert_tuned(result, sampled_ms(converter, result.controller), limit=1.4)
+
+
+@pytest.mark.parametrize(
+    "sections",
+    [
+        {"experiment": {"loop": "closed"}},
+        {"experiment": {"capture": "mcu"}},
+        {"experiment": {"capture": "mcu", "loop": "closed"}},
+        {"simulation": {"fixed_point": True}},
+        {"simulation": {"control_divider": 3}},
+    ],
+    ids=str,
+)
+def test_each_kind_of_bench_ends_committed(tmp_path, sections):
+    result = station.tune(write_bench(tmp_path, BOOST, **sections), commit=True)
+    divider = sections.get("simulation", {}).get("control_divider", 1)
+    assert result.sample_time == pytest.approx(divider * 1e-5)
+    assert_tuned(result, sampled_ms(BOOST, result.controller, divider))
+    has_no_scope = sections.get("experiment", {}).get("capture") == "mcu"
+    assert any("No oscilloscope" in text for text in result.warnings) == has_no_scope
+
+
+def test_the_experiment_follows_the_bench_file(tmp_path):
+    wishes = {"amplitude": 0.005, "prbs_bits": 11, "periods": 3}
+    record = station.capture(write_bench(tmp_path, BOOST, experiment=wishes))
+    assert len(record.u) == 3 * 2047
+    assert np.ptp(record.u) == pytest.approx(2 * 0.005, rel=0.05)
+
+
+def test_a_closed_loop_experiment_runs_under_the_stored_gains(regulating):
+    bench, simulator = regulating
+    edit_bench(bench, experiment={"loop": "closed"})
+    simulator.truth()
+    result = station.tune(bench, commit=True)
+    assert_tuned(result, sampled_ms(BOOST, result.controller))
+    assert astuple(result.before)[1:4] == pytest.approx((0.003, 0.001, 0.2))
+    assert RunFolder.open(result.run).records()[0].r is not None
+    seen = simulator.truth()
+    assert 0.95 * 23.6 < seen.output_min < seen.output_max < 1.05 * 23.6
+
+
+def test_what_is_committed_runs_and_can_be_rolled_back(regulating):
+    bench, _ = regulating
+    old = station.status(bench).stored
+    result = station.tune(bench, commit=True)
+    now = station.status(bench)
+    assert (now.mode, now.trial, now.active, now.previous) == (
+        "closed-loop",
+        False,
+        now.stored,
+        old,
+    )
+    assert astuple(now.stored.gains) == astuple(result.controller)[1:]
+    assert station.verify(bench).ms == pytest.approx(result.verification.ms, rel=0.03)
+    assert not station.verify(bench, ms=1.4).passed
+    assert station.status(bench).stored == now.stored
+    assert station.rollback(bench).active == old
+
+
+@pytest.mark.parametrize("board", ["blank", "regulating"])
+def test_gains_that_are_declined_ran_only_while_the_user_decided(request, board):
+    bench, simulator = request.getfixturevalue(board)
+    before, offered = station.status(bench), []
+
+    def decline(result):
+        offered.append((result.verification.passed, simulator.truth().output))
+        return False
+
+    assert station.tune(bench, commit=decline).committed is False
+    assert offered == [(True, pytest.approx(23.6, rel=0.01))]
+    after = station.status(bench)
+    assert (after.mode, after.active, after.stored) == (before.mode, before.active, before.stored)
+
+
+def test_a_run_folder_designs_again_to_the_same_gains():
+    result = station.tune("sim-boost", seed=7)
+    assert {path.name for path in result.run.iterdir()} >= {"captures", "records", "report.html"}
+    again = station.design(result.run)
+    assert astuple(again.controller)[1:] == pytest.approx(astuple(result.controller)[1:], rel=1e-6)
+
+
+def changing_the_load(simulator, loads):
+    """A progress callback that puts on the next of these loads before each trial."""
+    loads = iter(loads)
+
+    def progress(step, done=None):
+        if step == "Designing":
+            simulator.faults.step_load(next(loads))
+
+    return progress
+
+
+def test_a_loop_that_is_not_as_predicted_is_designed_again(blank):
+    bench, simulator = blank
+    result = station.tune(bench, commit=True, progress=changing_the_load(simulator, [14, 14]))
+    assert any("designed again" in text for text in result.warnings)
+    heavier = replace(BOOST, load=14).regulated(BOOST.output_voltage)
+    assert_tuned(result, sampled_ms(heavier, result.controller))
+
+
+def test_a_second_surprise_commits_nothing(regulating):
+    bench, simulator = regulating
+    before = station.status(bench)
+    with pytest.raises(station.DeviceError, match="measured Ms") as refusal:
+        station.tune(bench, commit=True, out="run", progress=changing_the_load(simulator, [15, 9]))
+    assert refusal.value.kind == "verification"
+    after = station.status(bench)
+    assert (after.mode, after.active, after.stored) == ("closed-loop", before.active, before.stored)
+    assert not RunFolder.open("run").load_result().verification.passed
+
+
+def test_discontinuous_conduction_is_noticed(tmp_path):
+    bench = write_bench(tmp_path, BOOST, simulation={"load": 400})
+    result = station.tune(bench, commit=True)
+    assert result.committed
+    assert any("discontinuous conduction" in text for text in result.warnings)
