@@ -17,7 +17,7 @@ from firmware_iface.values import Gains, Status
 from station.bench.file import BenchName, bench_text, read_bench
 from station.bench.schema import Bench
 from station.engine.controller import Controller
-from station.engine.errors import InputError
+from station.engine.errors import DesignError, InputError
 from station.engine.record import Record
 from station.engine.specification import Specification
 from station.files import write_record
@@ -99,6 +99,11 @@ def flash(
     if isinstance(gains, str | os.PathLike):
         gains = RunFolder.open(Path(gains)).load_result()
     controller = _controller_of(gains)
+    if not controller.ki:
+        raise DesignError(
+            "With ki = 0 the loop cannot reach its setpoint after power-up. Give an integral gain.",
+            "no-integrator",
+        )
     with connect(described, progress, trace) as rig:
         if isinstance(gains, Result):
             _require_made_for(rig, gains)

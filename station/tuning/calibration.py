@@ -5,6 +5,7 @@ the ripple at one phase. So the MCU's samples differ from the true mean by a gai
 lag, and a small term in the latest duties, which set the ripple's size.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,16 +26,20 @@ class Calibration:
     ripple: tuple[float, float]
     """Volts per duty of the two periods before."""
     misfit: float
-    """The share of the MCU's signal (rms) that this leaves unexplained."""
+    """The share of the MCU's signal (rms) that this leaves unexplained. Noise alone gives
+    less than a half."""
 
     @property
     def lag(self) -> float:
         return self.shift + self.fraction
 
 
-def calibrate(u: Array, y: Array, seen: Array) -> Calibration:
-    """Fit to `seen`, the MCU's first samples. `u` and `y` are one repeat of the sequence."""
-    return min((_fit(u, y, seen, shift) for shift in _SHIFTS), key=_plausibility)
+def calibrate(u: Array, y: Array, seen: Array, noise: float) -> Calibration:
+    """Fit to `seen`, the MCU's first samples, whose own noise is no misfit.
+
+    `u` and `y` are one repeat of the sequence. Noise in `y` would bias the fit.
+    """
+    return min((_fit(u, y, seen, noise, shift) for shift in _SHIFTS), key=_plausibility)
 
 
 def as_the_controller_sees(calibration: Calibration, u: Array, y: Array) -> Array:
@@ -50,11 +55,12 @@ def _regressors(u: Array, y: Array, shift: int) -> Array:
     return np.column_stack([np.roll(y, shift), fall, *duties, np.ones_like(y)])
 
 
-def _fit(u: Array, y: Array, seen: Array, shift: int) -> Calibration:
+def _fit(u: Array, y: Array, seen: Array, noise: float, shift: int) -> Calibration:
     regressors = _regressors(u, y, shift)[: len(seen)]
     weights = np.linalg.lstsq(regressors, seen)[0]
     gain, lag_term, first, second, offset = map(float, weights)
-    misfit = float(np.std(seen - regressors @ weights)) / (float(np.std(seen)) or 1.0)
+    unexplained = float(np.var(seen - regressors @ weights))
+    misfit = math.sqrt(unexplained / (float(np.var(seen)) + 4 * noise**2))
     return Calibration(gain, offset, shift, lag_term / (gain or 1.0), (first, second), misfit)
 
 

@@ -31,15 +31,19 @@ def harmonics(bits: int) -> Array:
     return np.asarray(2 * np.pi * np.fft.rfftfreq(2**bits - 1)[1:], dtype=np.float64)
 
 
+def periodic_response(repeat: Array, response: ComplexArray) -> Array:
+    """The steady output, less its mean, of a system with this response at the harmonics."""
+    return np.fft.irfft(np.fft.rfft(repeat) * np.r_[0, response], len(repeat))
+
+
 def largest_amplitude(
     bits: int, to_duty: ComplexArray, to_output: ComplexArray, room: Room
 ) -> float:
     """The most that fits the room, given the loop's responses at the sequence's harmonics."""
-    sequence = prbs(bits)
-    spectrum = np.fft.rfft(sequence)
+    sequence = np.asarray(prbs(bits), dtype=np.float64)
 
     def peak(response: ComplexArray) -> float:
-        return float(np.abs(np.fft.irfft(spectrum * np.r_[0, response], len(sequence))).max())
+        return float(np.abs(periodic_response(sequence, response)).max())
 
     return min(room.duty / peak(to_duty), room.output / peak(to_output))
 

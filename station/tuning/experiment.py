@@ -1,29 +1,24 @@
 """One experiment at one operating point: from a converter at rest to a record."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
 from drivers.errors import DeviceError
 from firmware_iface.values import Gains, Injection, Status
-from station.engine.arrays import Array
 from station.engine.record import Record
-from station.tuning.calibration import Calibration, as_the_controller_sees, calibrate
-from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude, values
+from station.tuning.calibration import Calibration
+from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude
 from station.tuning.gains import as_controller, close_loop
 from station.tuning.pilot import Pilot, run_pilot
-from station.tuning.probes import AGREEMENT, View, look
+from station.tuning.probes import look
 from station.tuning.ramp import ramp_to_setpoint
-from station.tuning.rig import Rig, Scope
-from station.tuning.sampling import affordable, record_repeat
-from station.tuning.scope_capture import Keep, capture_output
+from station.tuning.recording import Recording, record_on_mcu, record_on_scope
+from station.tuning.rig import Rig
+from station.tuning.scope_capture import Keep
 
-_SCOPE_STEPS = 12_000
-_MCU_STEPS = 2_000
-_REPEATS = 16
-_CALIBRATION_SAMPLES = 1024
-_LARGEST_MISFIT = 0.5
+_HARMLESS_DISTORTION = 0.01  # of the response
 
 
 @dataclass(frozen=True)
@@ -66,16 +61,31 @@ def run_experiment(rig: Rig, name: str, keep: Keep) -> Experiment:
         gains = Gains(kp=math.copysign(0.5 / pilot.plant.norm_bound, pilot.plant.dc_gain), ki=0.0)
         close_loop(rig, gains)
     injection, swing = _size(rig, status, pilot, gains)
-    if rig.scope and view:
-        u, y, calibration = _on_the_scope(rig, rig.scope, injection, view, swing, keep)
-    else:
-        (u, y), calibration = _on_the_mcu(rig, injection, keep), None
-    converter.inject(None)
+
+    def record(share: float) -> tuple[Injection, Recording]:
+        played = converter.inject(replace(injection, amplitude=share * injection.amplitude))
+        if rig.scope and view:
+            taken = record_on_scope(rig, rig.scope, played, view, share * swing, pilot.noise, keep)
+        else:
+            taken = record_on_mcu(rig, played, pilot.noise, keep)
+        converter.inject(None)
+        return played, taken
+
+    played, recording = record(1.0)
+    if not wishes.amplitude and (share := _gentler(recording)):
+        played, recording = record(share)
     if wishes.loop == "closed" and status.mode == "open-loop":
         ramp_to_setpoint(rig)
-    excitation = np.resize(values(injection), len(u)) if gains else None
-    record = Record(u, y, rig.sample_time, excitation, name=name)
-    return Experiment(record, status, pilot, injection, calibration)
+    named = replace(recording.record, name=name)
+    return Experiment(named, status, pilot, played, recording.calibration)
+
+
+def _gentler(recording: Recording) -> float | None:
+    """The share of the amplitude to try again with, where distortion limits what the data shows."""
+    harmless = max(2 * recording.noise, _HARMLESS_DISTORTION * recording.plant.signal)
+    if recording.distortion <= harmless:
+        return None
+    return max(recording.noise / recording.distortion, 0.25)
 
 
 def _size(rig: Rig, status: Status, pilot: Pilot, gains: Gains | None) -> tuple[Injection, float]:
@@ -101,45 +111,4 @@ def _size(rig: Rig, status: Status, pilot: Pilot, gains: Gains | None) -> tuple[
             f"the duty from {status.duty:.2f}, too near the limits. Lower it, or leave it out.",
             "no-headroom",
         )
-    injection = Injection("setpoint" if gains else "duty", amplitude, bits)
-    return rig.converter.inject(injection), swing
-
-
-def _periods(rig: Rig, injection: Injection, steps: int) -> int:
-    return rig.bench.experiment.periods or max(1, round(steps / 2**injection.bits))
-
-
-def _on_the_mcu(rig: Rig, injection: Injection, keep: Keep) -> tuple[Array, Array]:
-    periods = _periods(rig, injection, _MCU_STEPS)
-    repeats = affordable(rig, _REPEATS, injection.bits)
-    batches = [
-        record_repeat(
-            rig, injection, repeats, rig.reporting(f"Capturing on the MCU, {n} of {periods}")
-        )
-        for n in range(1, periods + 1)
-    ]
-    u, y = np.concatenate([b.u for b in batches]), np.concatenate([b.y for b in batches])
-    keep("mcu", {"u": u, "y": y})
-    return u, y
-
-
-def _on_the_scope(
-    rig: Rig, scope: Scope, injection: Injection, view: View, swing: float, keep: Keep
-) -> tuple[Array, Array, Calibration]:
-    report = rig.reporting("Reading the MCU's samples for calibration")
-    repeats = affordable(rig, _REPEATS, injection.bits)
-    seen = record_repeat(rig, injection, repeats, report, _CALIBRATION_SAMPLES)
-    keep("mcu", {"u": seen.u, "y": seen.y})
-    periods = _periods(rig, injection, _SCOPE_STEPS)
-    y = capture_output(rig, scope, injection, seen.u, periods, view, swing, keep)
-    calibration = calibrate(seen.u, y.reshape(-1, len(seen.u)).mean(axis=0), seen.y)
-    if abs(calibration.gain - 1) > 2 * AGREEMENT or calibration.misfit > _LARGEST_MISFIT:
-        raise DeviceError(
-            f"The MCU's samples do not match the oscilloscope's: their gain is "
-            f"{calibration.gain:.2f}, and {calibration.misfit:.0%} of them is unexplained. Check "
-            "that the probe and the feedback divider are on the same output, and that supply "
-            'and load are steady. For a heavily filtered divider, set capture = "mcu".',
-            "calibration",
-        )
-    u = np.resize(seen.u, len(y))
-    return u, as_the_controller_sees(calibration, u, y), calibration
+    return Injection("setpoint" if gains else "duty", amplitude, bits), swing

@@ -11,7 +11,7 @@ from station.engine.design import Design, assess, design
 from station.engine.errors import DesignError
 from station.engine.record import Record
 from station.engine.specification import Specification
-from station.result import LoadStep, Result
+from station.result import LoadStep, Result, Verification
 from station.runs import RunFolder
 from station.tuning.experiment import Experiment, run_experiment
 from station.tuning.gains import as_controller, as_gains, close_loop
@@ -113,24 +113,32 @@ class TuningRun:
         """Where the loop was not as predicted, its own data replaces the experiment's."""
         off = next(each.point for each in measurements if each.record)
         surprise = f"measured Ms = {off.ms:.2f} against a predicted {off.predicted_ms:.2f}"
-        self._warnings.append(
-            f"A first design {surprise}, so these gains were designed again from that "
-            "closed-loop data."
-        )
         ramp_to_setpoint(self._rig)
         records = [
             measurement.record or experiment.record
             for measurement, experiment in zip(measurements, self._experiments, strict=True)
         ]
+        try:
+            second = self._design(records)
+        except DesignError as error:
+            if not self._judged(measurements).passed:
+                raise DeviceError(
+                    f"The loop {surprise}, and its data gave no second design. {error}",
+                    "verification",
+                ) from error
+            self._warnings.append(f"The loop {surprise}, and its data gave no better design.")
+            return first
         self._folder.set_records_aside()
         for record in records:
             self._folder.save_record(record)
-        try:
-            return self._design(records)
-        except DesignError as error:
-            raise DeviceError(
-                f"The loop {surprise}, and its data gave no second design. {error}", "verification"
-            ) from error
+        self._warnings.append(
+            f"A first design {surprise}, so these gains were designed again from that "
+            "closed-loop data."
+        )
+        return second
+
+    def _judged(self, measurements: list[Measurement]) -> Verification:
+        return judge(tuple(each.point for each in measurements), self._specification.ms)
 
     def _as_the_board_holds(self, controller: Controller) -> Controller:
         return replace(controller, **asdict(self._rig.converter.rounded(as_gains(controller))))
@@ -152,8 +160,7 @@ class TuningRun:
         return measurements[::-1]
 
     def _conclude(self, found: Design, measurements: list[Measurement], decide: Decision) -> Result:
-        limit = self._specification.ms
-        verification = judge(tuple(each.point for each in measurements), limit)
+        limit, verification = self._specification.ms, self._judged(measurements)
         if verification.passed:
             self._step_the_load("after")
         noises = zip(self._experiments, found.assessments, strict=True)

@@ -16,10 +16,10 @@ _PATIENCE_S = 4.0
 _CHECKED_DUTIES = 64
 
 
-def affordable(rig: Rig, repeats: int, bits: int) -> int:
+def affordable(rig: Rig, repeats: int, bits: int, samples: int | None = None) -> int:
     """As many of these repeats as a few seconds allow: the MCU records one window at a time."""
     length = 2**bits - 1
-    windows = math.ceil(length / rig.converter.board.buffer_samples)
+    windows = math.ceil(min(samples or length, length) / rig.converter.board.buffer_samples)
     return min(repeats, max(1, int(_PATIENCE_S / (windows * length * rig.sample_time))))
 
 

@@ -70,8 +70,11 @@ def test_gains_for_another_rate_or_board_are_refused(blank):
         assert refusal.value.kind == kind
 
 
-@pytest.mark.parametrize("gains", [("nan", 1e-3, 0), (0, "inf", 0), (0, 0, 0), (0.001, 0, 0)])
-def test_gains_that_are_no_regulator_are_bad_input(blank, capsys, gains):
+@pytest.mark.parametrize(
+    ("gains", "expected"),
+    [(("nan", 1e-3, 0), 2), ((0, "inf", 0), 2), ((0, 0, 0), 3), ((0.001, 0, 0), 3)],
+)
+def test_gains_that_are_no_regulator_are_refused(blank, capsys, gains, expected):
     status, data = command_json(capsys, "flash", blank[0], "--gains", *gains, "--yes")
-    assert status == 2, data
+    assert status == expected, data
     assert station.status(blank[0]).stored is None

@@ -79,13 +79,13 @@ def test_a_setpoint_out_of_reach_is_named(blank):
 @pytest.mark.parametrize(
     ("edits", "status", "kind"),
     [
-        ({"mcu": {"port": "no-such-port"}}, 4, "no-port"),
+        ({"mcu": {"port": "no-such-port"}}, 4, "port-missing"),
         ({"mcu": {"identity": "another"}}, 4, "wrong-board"),
         ({"converter": {"switching_frequency": 150e3}}, 2, "wrong-control-rate"),
         ({"converter": {"switching_frequency": 200e3}}, 4, "wrong-frequency"),
-        ({"limits": {"output_voltage": 400}}, 4, "limits"),
+        ({"limits": {"output_voltage": 400}}, 4, "out-of-range"),
         ({"limits": {"volts": 30}}, 2, "bench-file"),
-        ({"design": {"ms": 1}}, 2, "ms-limit"),
+        ({"design": {"ms": 1}}, 2, "bad-limit"),
         ({"experiment": {"amplitude": 0.2}}, 4, "no-headroom"),
     ],
     ids=str,

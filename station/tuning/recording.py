@@ -1,0 +1,97 @@
+"""Records the running sequence, on the oscilloscope or on the MCU, as the controller sees it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drivers.errors import DeviceError
+from firmware_iface.values import Injection
+from station.engine.arrays import Array
+from station.engine.identification import identify
+from station.engine.plant import Plant
+from station.engine.record import Record
+from station.tuning.calibration import Calibration, as_the_controller_sees, calibrate
+from station.tuning.excitation import harmonics, periodic_response, values
+from station.tuning.probes import AGREEMENT, View
+from station.tuning.rig import Rig, Scope
+from station.tuning.sampling import affordable, record_repeat
+from station.tuning.scope_capture import Keep, capture_output
+
+_SCOPE_STEPS = 12_000
+_MCU_STEPS = 2_000
+_REPEATS = 16
+_CALIBRATION_SAMPLES = 1024
+_LARGEST_MISFIT = 0.5
+
+
+@dataclass(frozen=True)
+class Recording:
+    record: Record
+    plant: Plant
+    noise: float
+    """The part of the plant's residual that differs from one repeat to the next, in volts rms."""
+    calibration: Calibration | None = None
+    """None where the record is the MCU's own."""
+
+    @property
+    def distortion(self) -> float:
+        """The part that does not: the converter's departure from a linear response."""
+        return math.sqrt(max(self.plant.noise**2 - self.noise**2, 0))
+
+
+def record_on_mcu(rig: Rig, injection: Injection, sensor_noise: float, keep: Keep) -> Recording:
+    periods = _periods(rig, injection, _MCU_STEPS, 1)
+    repeats = affordable(rig, _REPEATS, injection.bits)
+    batches = [
+        record_repeat(
+            rig, injection, repeats, rig.reporting(f"Capturing on the MCU, {n} of {periods}")
+        )
+        for n in range(1, periods + 1)
+    ]
+    u, y = np.concatenate([b.u for b in batches]), np.concatenate([b.y for b in batches])
+    keep("mcu", {"u": u, "y": y})
+    record = _as_record(rig, injection, u, y)
+    return Recording(record, identify(record), sensor_noise / math.sqrt(repeats))
+
+
+def record_on_scope(
+    rig: Rig,
+    scope: Scope,
+    injection: Injection,
+    view: View,
+    swing: float,
+    sensor_noise: float,
+    keep: Keep,
+) -> Recording:
+    report = rig.reporting("Reading the MCU's samples for calibration")
+    repeats = affordable(rig, _REPEATS, injection.bits, _CALIBRATION_SAMPLES)
+    seen = record_repeat(rig, injection, repeats, report, _CALIBRATION_SAMPLES)
+    keep("mcu", {"u": seen.u, "y": seen.y})
+    periods = _periods(rig, injection, _SCOPE_STEPS, 2)
+    y = capture_output(rig, scope, injection, seen.u, periods, view, swing, keep)
+    record = _as_record(rig, injection, np.resize(seen.u, len(y)), y)
+    plant, rows = identify(record), y.reshape(-1, len(seen.u))
+    # The oscilloscope's noise would bias the fit, so the fitted response stands in for its samples.
+    clean = y.mean() + periodic_response(seen.u, plant.response(harmonics(injection.bits)))
+    calibration = calibrate(seen.u, clean, seen.y, sensor_noise / math.sqrt(repeats))
+    if abs(calibration.gain - 1) > 2 * AGREEMENT or calibration.misfit > _LARGEST_MISFIT:
+        raise DeviceError(
+            f"The MCU's samples do not match the oscilloscope's: their gain is "
+            f"{calibration.gain:.2f}, and {calibration.misfit:.0%} of them is unexplained. Check "
+            "that the probe and the feedback divider are on the same output, and that supply "
+            'and load are steady. For a heavily filtered divider, set capture = "mcu".',
+            "calibration",
+        )
+    noise = math.sqrt(rows.var(axis=0, ddof=1).mean()) if len(rows) > 1 else plant.noise
+    calibrated = replace(record, y=as_the_controller_sees(calibration, record.u, y))
+    return Recording(calibrated, plant, noise, calibration)
+
+
+def _periods(rig: Rig, injection: Injection, steps: int, fewest: int) -> int:
+    return rig.bench.experiment.periods or max(fewest, round(steps / 2**injection.bits))
+
+
+def _as_record(rig: Rig, injection: Injection, u: Array, y: Array) -> Record:
+    excitation = np.resize(values(injection), len(u)) if injection.target == "setpoint" else None
+    return Record(u, y, rig.sample_time, excitation)
