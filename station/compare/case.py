@@ -1,7 +1,7 @@
 """What the optimizers are compared on: the result of VRFT, and the constraint of step 2."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -15,21 +15,25 @@ from station.engine.impulse import ImpulseResponse, impulse_response
 from station.engine.optimizers import Box, Cost, penalised, spawn
 from station.engine.plant import Plant
 from station.engine.population import Controllers, is_stable, peaks
+from station.engine.problem import Problem
 from station.engine.record import Record
 from station.engine.specification import Specification
 from station.engine.toeplitz import ToeplitzEstimator
 from station.engine.transfer import TransferFunction, pid_basis
-from station.engine.virtual import Signals
+from station.engine.virtual import Signals, Target, targets
 from station.engine.vrft import Quadratic, flexible_vrft, vrft
 
 Ms = Callable[[Array], Array]
 """From rows of gains to the maximum sensitivity of each."""
 
 _PAPER_BOX, _PAPER_RADIUS = Box(0.0, 10.0), 5.0
-_PENALTY = 1e3
-"""The weight c of the penalty, in units of J(0): the cost of having no controller."""
-_UNSTABLE = 100.0
-"""What an unstable loop reads. Being finite, it leaves J to lead a swarm that has no other."""
+_PENALTY = 100.0
+"""The weight c of the penalty, in units of J(0), the cost of having no controller. The paper gives
+none; with this one its first example ends as far over the limit as it does there."""
+_HIGHEST_MS = 100.0
+"""What an unstable loop is charged for. Being finite, it leaves J to lead a swarm of such loops."""
+_BROKEN = 1.1
+"""How far over the limit VRFT should land. The paper's examples are 20% and 60% over."""
 _OMEGA = np.append(0, np.geomspace(1e-3, np.pi, 4096))
 
 
@@ -42,7 +46,7 @@ class Case:
     td: TransferFunction
     j: Quadratic
     estimate: Ms
-    """What guides the search."""
+    """What guides the search: the Toeplitz estimate, or the fitted response's bound."""
     judge: Ms
     """Infinite for an unstable loop."""
     judged_on: str
@@ -53,7 +57,10 @@ class Case:
     @property
     def cost(self) -> Cost:
         weight = _PENALTY * float(self.j(0 * self.reach))
-        return penalised(self.j, self.estimate, self.specification.ms, weight)
+        return penalised(self.j, self._charged_ms, self.specification.ms, weight)
+
+    def _charged_ms(self, rho: Array) -> Array:
+        return np.minimum(self.estimate(rho), _HIGHEST_MS)
 
     @property
     def box(self) -> Box:
@@ -87,20 +94,34 @@ def example_case(name: str, example: Example, wanted: Specification, paper_box: 
 
 
 def record_case(record: Record, wanted: Specification, paper_box: bool) -> Case:
-    """A design gives the plant, the scale of safe gains and, unless one is named, Td."""
+    """The plant and the cost are those of a design. The fastest safe loop gives the scale."""
     _refuse_pidf(wanted)
-    found = design([record], replace(wanted, ms_estimator="response"))
-    assert found.reference_model is not None
-    plant, td = found.plants[0], TransferFunction(*found.reference_model)
-    basis, (u, y, instrument) = pid_basis(wanted.controller), Signals.of(record, plant)
-    j = vrft(u, y, td, basis, instrument=instrument)
-    safe = np.array([found.controller.kp, found.controller.ki, found.controller.kd])[: len(basis)]
-    estimate = _estimator(wanted, u, y, safe, lambda: plant)
-    judge = partial(_ms, plant.model, plant.omega, plant.values)
-    reach = _reach(j, safe)
-    impulse = _impulse(u, y, plant.memory)
-    name = record.name or "record"
-    return Case(name, wanted, impulse, td, j, estimate, judge, "fitted plant", reach, paper_box)
+    fastest = design([record], Specification(wanted.controller, wanted.ms))
+    (plant,), gains = fastest.plants, fastest.controller
+    problem, data = Problem((plant,), wanted), Signals.of(record, plant)
+    target = _demanding_target(problem, data)
+    safe = np.array([gains.kp, gains.ki, gains.kd])[: problem.gain_count]
+    return Case(
+        record.name or "record",
+        wanted,
+        _impulse(data.u, data.y, plant.memory),
+        target.model,
+        target.cost,
+        _estimator(wanted, data.u, data.y, safe, lambda: plant),
+        partial(_ms, plant.model, plant.omega, plant.values),
+        "fitted plant",
+        _reach(target.cost, safe),
+        paper_box,
+    )
+
+
+def _demanding_target(problem: Problem, data: Signals) -> Target:
+    """The user's; or else the slowest on which VRFT breaks the limit, so that step 2 has work."""
+    options, wanted = targets(problem, [data]), problem.specification
+    if wanted.reference_model is not None or wanted.settling_time is not None:
+        return options[0]
+    (unsafe,) = np.nonzero(problem.load(np.array([option.gains for option in options])) > _BROKEN)
+    return options[int(unsafe.max(initial=0))]
 
 
 def _refuse_pidf(wanted: Specification) -> None:
@@ -120,12 +141,20 @@ def _estimator(
         basis, length = pid_basis(wanted.controller), min(100, len(u) // 4)
         return ToeplitzEstimator(u, y, basis, near, length, threads=1)
     plant = identified()
-    return lambda rho: np.minimum(_ms(plant.model, plant.omega, plant.values, rho), _UNSTABLE)
+    return partial(_ms, plant.model, plant.omega, plant.values, radius=plant.radius)
 
 
-def _ms(plant: TransferFunction, omega: Array, response: ComplexArray, rho: Array) -> Array:
+def _ms(
+    plant: TransferFunction,
+    omega: Array,
+    response: ComplexArray,
+    rho: Array,
+    radius: Array | None = None,
+) -> Array:
+    """With a `radius`, the bound on Ms."""
     controllers = Controllers.pid(rho)
-    return np.where(is_stable(controllers, plant), peaks(controllers, omega, response).ms, np.inf)
+    found = peaks(controllers, omega, response, radius).ms_bound
+    return np.where(is_stable(controllers, plant), found, np.inf)
 
 
 def _reach(j: Quadratic, rho: Array) -> Array:

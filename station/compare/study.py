@@ -12,7 +12,7 @@ from station.compare.case import Case, example_case, record_case
 from station.compare.examples import EXAMPLES
 from station.engine.arrays import Array
 from station.engine.errors import InputError
-from station.engine.optimizers import OPTIMIZERS, Optimum, minimise
+from station.engine.optimizers import LABELS, OPTIMIZERS, Optimum, minimise
 from station.engine.record import Record
 from station.engine.specification import OptimizerName, Specification
 from station.options import DesignOptions, overridden
@@ -132,7 +132,7 @@ def _repeat(
         for optimum, spent in pool.map(run, range(runs)):
             optima.append(optimum)
             seconds += spent
-            progress(f"{case.name}: {name}", len(optima) / runs)
+            progress(f"{case.name}: {LABELS[name]}", len(optima) / runs)
     finally:
         pool.shutdown(cancel_futures=True)
     gains = np.array([optimum.position for optimum in optima])

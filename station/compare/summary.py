@@ -8,10 +8,10 @@ import numpy as np
 from station.compare.study import Runs, Study
 from station.engine.arrays import Array
 from station.engine.impulse import is_non_minimum_phase
+from station.engine.optimizers import LABELS
 from station.engine.toeplitz import toeplitz_norm
 from station.report.page import Chart, Section, Table, render_page
 
-_LABELS = {"pso": "PSO", "abc": "ABC", "gwo": "GWO", "igwo": "I-GWO"}
 _GAINS = "kp", "ki", "kd"
 _FAR_OVER = 1.05
 _IDLE = "VRFT already meets the limit. For a harder test, lower it or ask for a faster loop."
@@ -52,7 +52,7 @@ def tables(study: Study) -> list[Table]:
     data = to_dict(study)
 
     def table(title: str, header: Sequence[str], values: Callable[[Any], Any]) -> Table:
-        rows = [[_LABELS[k], *map(_number, values(v))] for k, v in data["optimizers"].items()]
+        rows = [[LABELS[k], *map(_number, values(v))] for k, v in data["optimizers"].items()]
         return Table(title, rows, ["optimizer", *header])
 
     spread = ["median", "deviation", "min", "max"]
@@ -81,7 +81,8 @@ def tables(study: Study) -> list[Table]:
 
 def page(studies: Sequence[Study]) -> bytes:
     sections = [Section(study.case.name, [*tables(study), *_charts(study)]) for study in studies]
-    return render_page("The optimizers compared", sections, "A Monte Carlo study of robust VRFT")
+    subtitle = "A Monte Carlo study of robust VRFT. Its gains are not checked for use on hardware."
+    return render_page("The optimizers compared", sections, subtitle)
 
 
 def _runs_as_dict(runs: Runs, limit: float) -> dict[str, Any]:
@@ -100,11 +101,9 @@ def _runs_as_dict(runs: Runs, limit: float) -> dict[str, Any]:
 
 
 def _spread(values: Array) -> dict[str, Any]:
-    with np.errstate(invalid="ignore"):  # an unstable run's Ms is infinite
-        deviation = float(values.std())
     return {
         "median": float(np.median(values)),
-        "deviation": deviation,
+        "deviation": float(values.std()) if np.isfinite(values).all() else np.inf,
         "min": float(values.min()),
         "max": float(values.max()),
         "values": values.tolist(),
@@ -127,7 +126,8 @@ def _setting(data: Mapping[str, Any]) -> list[list[str]]:
         ["VRFT gains", listed([step1[name] for name in _GAINS if name in step1])],
         [
             "their Ms",
-            f"{step1['ms']:.4g} estimated, {step1['judged_ms']:.4g} on the {data['judged_on']}",
+            f"{_number(step1['ms'])} estimated, "
+            f"{_number(step1['judged_ms'])} on the {data['judged_on']}",
         ],
         ["box", f"{listed(data['box']['lower'])} to {listed(data['box']['upper'])}"],
         ["runs", f"{first['runs']} of {size}, seed {data['seed']}"],
@@ -142,9 +142,9 @@ def _charts(study: Study) -> list[Chart]:
         ]
         return Chart(title, traces, {"showlegend": False}, caption)
 
-    names, results = [_LABELS[name] for name in study.results], study.results.values()
+    names, results = [LABELS[name] for name in study.results], study.results.values()
     curves = [
-        {"type": "scatter", "mode": "lines", "name": _LABELS[name], "y": runs.history.mean(axis=0)}
+        {"type": "scatter", "mode": "lines", "name": LABELS[name], "y": runs.history.mean(axis=0)}
         for name, runs in study.results.items()
     ]
     axes = {
@@ -167,4 +167,4 @@ def _charts(study: Study) -> list[Chart]:
 
 
 def _number(value: float) -> str:
-    return f"{value:.5g}"
+    return f"{value:.5g}" if np.isfinite(value) else "infinite"

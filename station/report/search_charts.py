@@ -3,20 +3,19 @@
 import numpy as np
 
 from station.engine.design import Design
+from station.engine.optimizers import LABELS
 from station.engine.tradeoff import tradeoff
 from station.report import drawing as draw
 from station.report.drawing import axis, below, dots, line, panels
 from station.report.page import Chart, Table
 from station.result import Result
 
-_OPTIMIZERS = {"pso": "PSO", "abc": "ABC", "gwo": "GWO", "igwo": "I-GWO"}
-
 
 def convergence_chart(design: Design) -> Chart | Table:
     title = "Optimizer convergence"
     if design.convergence is None:
         return Table(title, [], caption="No swarm ran: plain VRFT met the limit.", wide=True)
-    name, costs = _OPTIMIZERS[design.specification.optimizer], design.convergence
+    name, costs = LABELS[design.specification.optimizer], design.convergence
     scale = "log" if 0 < 10 * costs.min() < costs.max() else "linear"
     traces = [line(name, np.arange(1.0, len(costs) + 1), costs, draw.BLUE)]
     layout = panels(axis("Iteration"), axis("Least cost", type=scale, exponentformat="e"))

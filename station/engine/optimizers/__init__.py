@@ -11,7 +11,7 @@ from station.engine.optimizers.search import Box, Cost, Optimizer, Search, penal
 from station.engine.optimizers.wolves import grey_wolves, improved_grey_wolves
 from station.engine.specification import OptimizerName
 
-__all__ = ["OPTIMIZERS", "Box", "Cost", "Optimum", "minimise", "penalised", "spawn"]
+__all__ = ["LABELS", "OPTIMIZERS", "Box", "Cost", "Optimum", "minimise", "penalised", "spawn"]
 
 OPTIMIZERS: dict[OptimizerName, Optimizer] = {
     "pso": particle_swarm,
@@ -19,6 +19,7 @@ OPTIMIZERS: dict[OptimizerName, Optimizer] = {
     "gwo": grey_wolves,
     "igwo": improved_grey_wolves,
 }
+LABELS: dict[OptimizerName, str] = {"pso": "PSO", "abc": "ABC", "gwo": "GWO", "igwo": "I-GWO"}
 
 
 @dataclass(frozen=True, eq=False)
