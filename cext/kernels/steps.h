@@ -77,33 +77,58 @@ static vec is_stable(ratio controller, ratio plant, vec *scratch)
     return if_less(magnitude(posed) + magnitude(1 / posed), splat(INFINITY), stable, splat(0));
 }
 
-/* The sum of |e| in the active lanes, where e is the error and v the plant's input:
+/* One sample of the loop: the error e, and the plant's input v. */
+typedef struct {
+    vec e, v;
+} sample;
+
+/* Solves e + B0 v = past.e and v - b0 e = past.v, where `posed` is 1/(1 + b0 B0). */
+INLINE sample resolve(sample past, vec b0, vec plant_b0, vec posed)
+{
+    const vec e = (past.e - plant_b0 * past.v) * posed;
+    const sample now = {e, past.v + b0 * e};
+    return now;
+}
+
+INLINE vec second(const vec *polynomial, ptrdiff_t size)
+{
+    return size > 1 ? polynomial[1] : splat(0);
+}
+
+/* The sum of |e| in the active lanes, where
  *     A e + B v = A reference,    a v - b e = a disturbance.
  * A lane stops counting once it has settled, so its result does not depend on its neighbours. */
 static vec simulate(ratio controller, ratio plant, int disturbance, ptrdiff_t horizon, vec active,
                     vec *scratch)
 {
     const ptrdiff_t memory = controller.size + plant.size;
-    const vec zero = splat(0), posed = 1 / (1 + controller.b[0] * plant.b[0]);
+    const vec zero = splat(0), b0 = controller.b[0], plant_b0 = plant.b[0];
+    const vec posed = 1 / (1 + b0 * plant_b0);
+    /* Each sample waits for the last one, so that one's share is resolved beforehand. */
+    const sample after_e = {-second(plant.a, plant.size), second(controller.b, controller.size)};
+    const sample after_v = {-second(plant.b, plant.size), -second(controller.a, controller.size)};
+    const sample by_e = resolve(after_e, b0, plant_b0, posed);
+    const sample by_v = resolve(after_v, b0, plant_b0, posed);
     vec *e = take(&scratch, memory + SETTLING_BLOCK) + memory;
     vec *v = take(&scratch, memory + SETTLING_BLOCK) + memory;
     vec total = zero, reference_step = zero, disturbance_step = zero;
     for (ptrdiff_t start = 0; start < horizon && lane_sum(active) > 0; start += SETTLING_BLOCK) {
-        vec block = zero;
+        vec block = zero, last_e = e[-1], last_v = v[-1];
         for (ptrdiff_t k = 0; k < SETTLING_BLOCK && start + k < horizon; k++) {
             if (!disturbance && start + k < plant.size)
                 reference_step += plant.a[start + k];
             if (disturbance && start + k < controller.size)
                 disturbance_step += controller.a[start + k];
-            /* The newest samples come last, so that nothing else waits for them. */
-            vec error = reference_step * active, input = disturbance_step * active;
-            for (ptrdiff_t i = plant.size - 1; i > 0; i--)
-                error -= plant.a[i] * e[k - i] + plant.b[i] * v[k - i];
-            for (ptrdiff_t i = controller.size - 1; i > 0; i--)
-                input += controller.b[i] * e[k - i] - controller.a[i] * v[k - i];
-            e[k] = (error - plant.b[0] * input) * posed;
-            v[k] = input + controller.b[0] * e[k];
-            block += magnitude(e[k]);
+            sample past = {reference_step * active, disturbance_step * active};
+            for (ptrdiff_t i = plant.size - 1; i > 1; i--)
+                past.e = past.e - plant.a[i] * e[k - i] - plant.b[i] * v[k - i];
+            for (ptrdiff_t i = controller.size - 1; i > 1; i--)
+                past.v = past.v + controller.b[i] * e[k - i] - controller.a[i] * v[k - i];
+            past = resolve(past, b0, plant_b0, posed);
+            e[k] = past.e + by_e.e * last_e + by_v.e * last_v;
+            last_v = v[k] = past.v + by_e.v * last_e + by_v.v * last_v;
+            last_e = e[k];
+            block += magnitude(last_e);
         }
         total += block;
         if (start >= memory)
