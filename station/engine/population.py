@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cext import numerics
 from station.engine.arrays import Array, ComplexArray
-from station.engine.transfer import Basis, TransferFunction, common_denominator
+from station.engine.transfer import TransferFunction
 
 Mask = NDArray[np.bool_]
 
@@ -26,13 +26,6 @@ class Controllers:
     a: Array
 
     @classmethod
-    def of(cls, basis: Basis, rho: ArrayLike) -> Controllers:
-        """C(z, ρ) for each row of `rho`."""
-        numerators, a = common_denominator(basis)
-        b = np.atleast_2d(rho) @ numerators
-        return cls(b, np.broadcast_to(a, b.shape))
-
-    @classmethod
     def pid(cls, rho: ArrayLike, alpha: float | Array = 0.0) -> Controllers:
         """From rows of (kp, ki) or (kp, ki, kd), with one derivative pole for all or for each."""
         kp, ki, *derivative = np.atleast_2d(np.asarray(rho, float)).T
@@ -42,12 +35,6 @@ class Controllers:
         b[:, 1], a[:, 1] = -kp - alpha * (kp + ki) - 2 * kd, -1 - alpha
         b[:, 2], a[:, 2] = alpha * kp + kd, alpha
         return cls(b, a)
-
-    def __len__(self) -> int:
-        return len(self.b)
-
-    def __getitem__(self, rows: Mask | slice) -> Controllers:
-        return Controllers(self.b[rows], self.a[rows])
 
 
 class Peaks(NamedTuple):

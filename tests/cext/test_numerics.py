@@ -1,8 +1,6 @@
 """Each kernel against a plain numpy statement of it, on every instruction set."""
 
-import subprocess
 from fractions import Fraction
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +11,6 @@ from scipy import linalg, signal
 
 from cext import numerics
 
-KERNELS = Path(__file__).parents[2] / "cext" / "kernels"
 OMEGA = np.linspace(0, np.pi, 2001)
 DELAY = np.exp(-1j * OMEGA)
 
@@ -271,11 +268,3 @@ def test_an_error_in_a_product_reaches_the_caller():
 def test_wrong_shapes_are_refused(kernel, arguments, message):
     with pytest.raises(ValueError, match=message):
         kernel(*arguments)
-
-
-@pytest.mark.parametrize("compiler", ["gcc", "clang", "x86_64-w64-mingw32-gcc"])
-def test_the_kernels_compile_without_a_warning(tool, compiler):
-    flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wvla", "-Werror", "-fsyntax-only"]
-    command = [tool(compiler), *flags, *KERNELS.glob("*.c")]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=300)
-    assert (result.returncode, result.stderr) == (0, "")

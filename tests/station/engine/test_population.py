@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from station.compare.examples import EXAMPLES
 from station.engine.population import Controllers, is_stable, peaks, step_iae
-from station.engine.transfer import TransferFunction, pid_basis
+from station.engine.transfer import TransferFunction, combine, pid_basis
 
 G1 = EXAMPLES["example1"].plant
 OMEGA = np.linspace(0, np.pi, 4096)
@@ -44,10 +44,10 @@ def test_each_controller_may_have_its_own_derivative_pole():
     rho, alphas = np.array([[1, 2, 3], [4, 5, 6.0]]), np.array([0.2, 0.7])
     together = Controllers.pid(rho, alphas)
     for i, alpha in enumerate(alphas):
-        one, alone = together[i : i + 1], Controllers.of(pid_basis("pidf", alpha), rho[i])
-        assert_allclose([one.b, one.a], [alone.b, alone.a])
+        alone = combine(pid_basis("pidf", alpha), rho[i])
+        assert_allclose([together.b[i], together.a[i]], [alone.b, alone.a])
 
 
 def test_no_controllers():
     nobody = Controllers.pid(np.empty((0, 3)))
-    assert len(nobody) == len(step_iae(nobody, G1, 9)) == len(peaks(nobody, OMEGA, OMEGA).ms) == 0
+    assert len(step_iae(nobody, G1, 9)) == len(peaks(nobody, OMEGA, OMEGA).ms) == 0

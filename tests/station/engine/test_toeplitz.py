@@ -4,10 +4,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg
 
 from station.compare.examples import EXAMPLES
+from station.engine.controller import Controller
 from station.engine.impulse import impulse_response
 from station.engine.toeplitz import ToeplitzEstimator, toeplitz_norm
 from station.engine.transfer import TransferFunction, combine, pid_basis
-from tests.plants import CONVERTERS, usual_record
+from tests.plants import CONVERTERS, true_ms, usual_record
 
 FIRST, SECOND = EXAMPLES.values()
 PID = pid_basis("pid")
@@ -62,7 +63,10 @@ def test_the_estimator_is_right_without_noise_but_passes_unstable_loops():
     estimator = ToeplitzEstimator(*experiment(FIRST, np.inf), PID, RHO0)
     stable, *unstable = estimator(np.array([RHO0, [1, 1, 1], [6, 5, 10]]))
     assert stable == pytest.approx(2.21, abs=0.015)
-    assert max(unstable) < 1
+    assert_allclose(unstable, [0.80, 0.37], atol=0.1)
+    assert np.abs((1 + combine(PID, [1, 1, 1]) * FIRST.plant).zeros).max() == pytest.approx(
+        1.084, abs=1e-3
+    )
 
 
 def test_noise_makes_the_estimator_read_low():
@@ -74,10 +78,27 @@ def test_noise_makes_the_estimator_read_low():
     assert_allclose(readings, [2.38, 2.0], atol=0.1)
 
 
-def test_on_a_boost_the_estimator_reads_below_one_for_a_true_ms_of_1_6():
-    record = usual_record(CONVERTERS["boost-12v"].plant())
-    u, y, rho = record.u - record.u.mean(), record.y - record.y.mean(), [0.0068, 0.0027, 0.501]
-    assert 0.9 < ToeplitzEstimator(u, y, PID, np.array(rho))(np.array(rho))[0] < 1
+@pytest.mark.parametrize(
+    ("name", "gains", "reading"),
+    [
+        ("boost-12v", [0.006803, 0.002736, 0.5014], 0.97),
+        ("sepic-12v", [0.009674, 0.003708, 0.7231], 0.68),
+    ],
+)
+def test_on_a_converter_the_estimator_reads_below_one_for_a_true_ms_of_1_6(name, gains, reading):
+    plant, rho = CONVERTERS[name].plant(), np.array(gains)
+    assert true_ms(plant, Controller("pid", *rho)) == pytest.approx(1.6, abs=0.01)
+    record = usual_record(plant)
+    u, y = record.u - record.u.mean(), record.y - record.y.mean()
+    assert ToeplitzEstimator(u, y, PID, rho)(rho)[0] == pytest.approx(reading, abs=0.03)
+
+
+def test_a_short_section_misses_a_slow_loops_peak():
+    plant, gains = CONVERTERS["boost-12v"].plant(), Controller("pi", 2e-6, 1.491e-4)
+    assert true_ms(plant, gains) == pytest.approx(1.6, abs=0.005)
+    sensitivity = 1 / (1 + gains.transfer * TransferFunction(plant.num, plant.den))
+    norms = [toeplitz_norm(sensitivity.impulse(n)) for n in (100, 1024, 4096)]
+    assert_allclose(norms, [1.16, 1.53, 1.59], atol=0.01)
 
 
 def test_threads_change_nothing():

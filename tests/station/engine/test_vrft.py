@@ -55,6 +55,21 @@ def test_the_second_example():
     assert np.flatnonzero(np.abs(error) > 0.02)[-1] == 15
 
 
+@pytest.mark.parametrize(
+    ("example", "rho", "ms", "overshoot", "undershoot", "settling"),
+    [
+        (FIRST, [1.1246, 0.3124, 6.9713], 2.228, 0.20, 0.42, 54),
+        (FIRST, [1.090, 0.2194, 5.4018], 1.812, 0.09, 0.33, 39),
+        (SECOND, [6.6568, 3.3728], 2.384, 0.385, 0, 7),  # the paper has 0.42 and 5
+    ],
+)
+def test_the_steps_of_the_published_gains(example, rho, ms, overshoot, undershoot, settling):
+    error = (1 / (1 + combine(PID[: len(rho)], rho) * example.plant)).step(200)
+    assert true_ms(example, rho) == pytest.approx(ms, abs=0.001)
+    assert_allclose([-error.min(), error.max() - 1], [overshoot, undershoot], atol=0.01)
+    assert np.flatnonzero(np.abs(error) > 0.02)[-1] == settling
+
+
 def test_the_cost_is_the_mean_square_that_defines_it():
     u, y = experiment(SECOND, 20)
     weight, rho = TransferFunction([1, 0], [1, -0.5]), np.array([[1.0, 2.0], [5.0, 0.1]])
@@ -71,7 +86,7 @@ def test_instruments_remove_the_bias_of_noise():
         (u, y), (_, again) = experiment(SECOND, 20, seed), experiment(SECOND, 20, 100 + seed)
         plain.append(vrft(u, y, TD2, PI).minimiser)
         instrumented.append(vrft(u, y, TD2, PI, instrument=again).minimiser)
-    assert np.mean(plain, axis=0)[0] < 6.4
+    assert_allclose(np.mean(plain, axis=0), [6.09, 3.04], rtol=0.02)
     assert_allclose(np.mean(instrumented, axis=0), [6.837, 3.277], rtol=0.01)
 
 
