@@ -6,10 +6,12 @@ import numpy as np
 
 from station.engine.assessment import Assessment
 from station.engine.plant import Plant
+from station.engine.record import Record
+from station.engine.transfer import TransferFunction
 
 
-def point_name(plants: Sequence[Plant], index: int) -> str:
-    return plants[index].name or f"point {index + 1}"
+def point_name(points: Sequence[Record | Plant], index: int) -> str:
+    return points[index].name or f"point {index + 1}"
 
 
 def about_points(plants: Sequence[Plant], assessments: Sequence[Assessment]) -> Iterator[str]:
@@ -32,9 +34,10 @@ def looks_discontinuous(plant: Plant) -> bool:
     return bool(corner < 0.03 and np.abs(plant.values[near] / one_pole - 1).max() < 0.5)
 
 
-def has_unstable_zero(model_zeros: np.ndarray) -> bool:
-    """A real zero beyond 1, near enough to matter: the step starts the wrong way."""
-    return bool(np.any((model_zeros.imag == 0) & (model_zeros.real > 1) & (model_zeros.real < 10)))
+def is_non_minimum_phase(model: TransferFunction) -> bool:
+    """Whether a real zero lies beyond 1, near enough to matter: the step starts the wrong way."""
+    zeros = model.zeros
+    return bool(np.any((zeros.imag == 0) & (zeros.real > 1) & (zeros.real < 10)))
 
 
 def _about_point(plant: Plant, assessment: Assessment) -> Iterator[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from station.engine.arrays import Array, ComplexArray
 from station.engine.controller import Controller
 from station.engine.plant import Plant, memory
-from station.engine.population import Controllers, is_stable, peaks
+from station.engine.population import Controllers, Peaks, is_stable, peaks
 from station.engine.transfer import TransferFunction
 
 SETTLING_BAND = 0.02
@@ -68,10 +68,8 @@ def close_loop(plant: Plant, controller: Controller) -> ClosedLoop:
 
 def evaluate(plant: Plant, controller: Controller) -> Assessment:
     """Predicts the loop of any controller, stable or not."""
-    alone = Controllers(controller.num[None], controller.den[None])
-    if not is_stable(alone, plant.model)[0]:
+    if (peak := _peaks(plant, controller)) is None:
         return Assessment(stable=False)
-    peak = peaks(alone, plant.omega, plant.values, plant.radius)
     loop_gain = controller.response(plant.omega) * plant.values
     phase_margin, crossover = _phase_margin(plant.omega, loop_gain)
     loop = close_loop(plant, controller)
@@ -98,11 +96,25 @@ def evaluate(plant: Plant, controller: Controller) -> Assessment:
     )
 
 
+def peak_sensitivity(plant: Plant, controller: Controller) -> float:
+    """Ms alone; infinite for an unstable loop."""
+    peak = _peaks(plant, controller)
+    return math.inf if peak is None else float(peak.ms[0])
+
+
 def settling_samples(error: Array) -> float:
     """When the error after a unit step last leaves the band; infinite if it ends outside."""
     (outside,) = np.nonzero(np.abs(error) > SETTLING_BAND)
     samples = int(outside.max(initial=-1)) + 1
     return math.inf if samples == len(error) else samples
+
+
+def _peaks(plant: Plant, controller: Controller) -> Peaks | None:
+    """None for an unstable loop."""
+    alone = Controllers(controller.num[None], controller.den[None])
+    if not is_stable(alone, plant.model)[0]:
+        return None
+    return peaks(alone, plant.omega, plant.values, plant.radius)
 
 
 def _gain_margin(loop_gain: ComplexArray) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from numpy.typing import ArrayLike
 
@@ -29,7 +30,7 @@ class Controller:
                 "bad-gains",
             )
 
-    @property
+    @cached_property
     def transfer(self) -> TransferFunction:
         """C(z). A term with no gain brings no pole."""
         total = TransferFunction(self.kp)

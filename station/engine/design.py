@@ -1,13 +1,13 @@
 """From records to gains, and the evidence for them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from station.engine import advice
+from station.engine import advice, wishes
 from station.engine.arrays import Array
-from station.engine.assessment import Assessment, close_loop, evaluate
+from station.engine.assessment import Assessment, close_loop, evaluate, peak_sensitivity
 from station.engine.controller import Controller
 from station.engine.errors import DesignError, InputError
 from station.engine.identification import identify
@@ -17,15 +17,7 @@ from station.engine.record import Record
 from station.engine.refinement import refine
 from station.engine.specification import Polynomials, Specification
 from station.engine.toeplitz import toeplitz_norm
-from station.engine.virtual import (
-    PublishedMs,
-    Signals,
-    Target,
-    constrain,
-    settling_time,
-    shortfalls,
-    targets,
-)
+from station.engine.virtual import PublishedMs, Signals, Target, constrain, sweep, targets
 
 
 @dataclass(frozen=True)
@@ -77,34 +69,36 @@ def design(
     """
     problem = Problem(_plants(records if plants is None else plants), specification)
     data = [Signals.of(*point) for point in zip(records, problem.plants, strict=True)]
-    options = targets(problem, data)
-    options, safe = _made_safe(problem, options)
-    chosen = int(shortfalls(problem, options, safe).argmin())
-    target = options[chosen]
+    options, safe = _made_safe(problem, targets(problem, data))
+    chosen = int(_shortfalls(problem, options, safe).argmin())
+    target, published = options[chosen], specification.ms_estimator == "toeplitz"
 
-    published = None
-    if specification.ms_estimator == "toeplitz":
-        published = PublishedMs(problem, data, safe[chosen])
     robust, convergence = target.gains, None
     if not np.array_equal(robust, safe[chosen]):
-        robust, convergence = constrain(problem, target, safe[chosen], published)
+        guide = PublishedMs(problem, data, safe[chosen]) if published else None
+        robust, convergence = constrain(problem, target, safe[chosen], guide)
 
-    final = robust
-    if specification.reference_model is None and specification.settling_time is None:
-        final = refine(problem, np.vstack([robust, safe]))
-
-    result = assess(problem.plants, problem.controller(final), specification)
-    if published is not None:
-        result = replace(
-            result, ms_toeplitz=float(PublishedMs(problem, data, final)(final[None])[0])
+    if specification.reference_model is not None:
+        final = wishes.follow_model(
+            problem, robust, target.model, lambda: _made_safe(problem, sweep(problem, data))[1]
         )
+    elif specification.settling_time is not None:
+        final = wishes.settle_in_time(problem, robust, safe, specification.settling_time)
+    else:
+        final = refine(problem, problem.iae, np.vstack([robust, safe]))
+
+    unmet = wishes.unmet(problem, final, target.model, held_back=convergence is not None)
+    result = assess(problem.plants, problem.controller(final), specification)
+    if published:
+        reading = PublishedMs(problem, data, final)(final[None])[0]
+        result = replace(result, ms_toeplitz=float(reading))
     return replace(
         result,
         vrft=_stage(problem, target.gains),
         robust=_stage(problem, robust),
         reference_model=(tuple(target.model.num.tolist()), tuple(target.model.den.tolist())),
         convergence=convergence,
-        warnings=(*_unmet_wishes(problem, target, final), *result.warnings),
+        warnings=(*unmet, *result.warnings),
     )
 
 
@@ -153,7 +147,7 @@ def _plants(points: Sequence[Record | Plant]) -> tuple[Plant, ...]:
             "Gains hold for one control rate: capture every point at the same.",
             "bad-sample-time",
         )
-    plants = tuple(point if isinstance(point, Plant) else identify(point) for point in points)
+    plants = tuple(_plant(points, index) for index in range(len(points)))
     if len({plant.dc_gain > 0 for plant in plants}) > 1:
         raise DesignError(
             "The gain is positive at one operating point and negative at another, so no controller "
@@ -161,6 +155,16 @@ def _plants(points: Sequence[Record | Plant]) -> tuple[Plant, ...]:
             "opposite-gains",
         )
     return plants
+
+
+def _plant(points: Sequence[Record | Plant], index: int) -> Plant:
+    point = points[index]
+    try:
+        return point if isinstance(point, Plant) else identify(point)
+    except DesignError as error:
+        if len(points) == 1:
+            raise
+        raise DesignError(f"{advice.point_name(points, index)}: {error}", error.kind) from error
 
 
 def _made_safe(problem: Problem, options: Sequence[Target]) -> tuple[list[Target], Array]:
@@ -176,42 +180,23 @@ def _made_safe(problem: Problem, options: Sequence[Target]) -> tuple[list[Target
     return [options[i] for i in usable.tolist()], safe[usable]
 
 
+def _shortfalls(problem: Problem, options: Sequence[Target], safe: Array) -> Array:
+    """How far each option's safe candidate is from what the user asked for."""
+    wanted = problem.specification
+    if wanted.reference_model is not None:
+        rho = safe[:, : problem.gain_count]
+        return np.array([option.cost(row) for option, row in zip(options, rho, strict=True)])
+    if wanted.settling_time is not None:
+        return wishes.lateness(problem, safe, wanted.settling_time)
+    return problem.iae(safe)
+
+
 def _stage(problem: Problem, candidate: Array) -> Stage:
     controller = problem.controller(candidate)
-    return Stage(controller, max(evaluate(plant, controller).ms for plant in problem.plants))
+    return Stage(controller, max(peak_sensitivity(plant, controller) for plant in problem.plants))
 
 
 def _ms_toeplitz(plant: Plant, controller: Controller, assessment: Assessment) -> float:
     """A section converges from below, so it is several times as long as the response."""
     length = min(max(6 * assessment.memory, 256), 8192)
     return toeplitz_norm(close_loop(plant, controller).sensitivity.impulse(length))
-
-
-def _unmet_wishes(problem: Problem, target: Target, final: Array) -> Iterator[str]:
-    wanted = problem.specification
-    if (
-        wanted.settling_time
-        and (reached := settling_time(problem, final)) > 1.1 * wanted.settling_time
-    ):
-        yield (
-            f"The settling time of {wanted.settling_time:.3g} s cannot be met by a safe "
-            f"{wanted.controller.upper()}. The nearest settles in {reached:.3g} s."
-        )
-    if wanted.reference_model is None:
-        return
-    if not np.array_equal(final, target.gains):
-        yield (
-            "The reference model cannot be met within the limits. These gains give the nearest "
-            "safe loop."
-        )
-    elif target.cost.minimum > 0.1:
-        yield (
-            f"The reference model cannot be met: no {wanted.controller.upper()} makes this plant "
-            "follow it closely. These gains come nearest."
-        )
-    plant_has_one = any(advice.has_unstable_zero(plant.model.zeros) for plant in problem.plants)
-    if plant_has_one and not advice.has_unstable_zero(target.model.zeros):
-        yield (
-            "The plant is non-minimum-phase, and the reference model lacks its zero. "
-            "Give it a zero just above 1, and let --flexible adapt it."
-        )

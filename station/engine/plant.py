@@ -50,7 +50,7 @@ class Plant:
         """How far from `values` the true response may lie."""
         return DEVIATIONS * self.sigma
 
-    @property
+    @cached_property
     def dc_gain(self) -> float:
         return self.model.dc_gain
 

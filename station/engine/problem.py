@@ -7,14 +7,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from station.engine.arrays import Array
+from station.engine.assessment import settling_samples
 from station.engine.controller import Controller
 from station.engine.plant import Plant
-from station.engine.population import Controllers, is_stable, peaks, step_iae
+from station.engine.population import Controllers, Mask, is_stable, peaks, step_iae
 from station.engine.specification import Specification
+from station.engine.transfer import TransferFunction, lfilter
 
 ALPHA_RANGE = 0.01, 0.98
 """Of the derivative's pole in a PIDF."""
@@ -29,10 +32,6 @@ class Problem:
     def sign(self) -> float:
         """Of the plants' gain, and so of the controller's."""
         return float(np.sign(self.plants[0].dc_gain))
-
-    @cached_property
-    def norm(self) -> float:
-        return max(plant.norm for plant in self.plants)
 
     @cached_property
     def memory(self) -> int:
@@ -64,6 +63,9 @@ class Problem:
             load[~(peak.stable & is_stable(controllers, plant.model))] = np.inf
         return load
 
+    def is_safe(self, candidates: Array) -> Mask:
+        return self.load(candidates) <= 1 - 1e-9
+
     def iae(self, candidates: Array) -> Array:
         """After the objective's step, at the worst operating point."""
         controllers, horizon = _controllers(candidates), 4096 + 20 * self.memory
@@ -72,6 +74,31 @@ class Problem:
         # The integrator must supply the new duty, however long it takes: no horizon hides that.
         duty = 1 if disturbance else 1 / min(abs(plant.dc_gain) for plant in self.plants)
         return np.asarray(np.max([*each, duty / (np.abs(candidates[:, 1]) + 1e-300)], axis=0))
+
+    def settling_time(self, candidates: Array) -> Array:
+        """Seconds until the objective's error stays within 2% of its step, or of its peak."""
+        controllers, slowest = _controllers(candidates), np.ones(len(candidates))
+        tracking = self.specification.objective == "tracking"
+        for plant, (i, ki) in product(self.plants, enumerate(candidates[:, 1])):
+            b, a, model = controllers.b[i], controllers.a[i], plant.model
+            samples = int(min(4 * plant.memory + 20 / abs(ki * plant.dc_gain), 2**18))
+            path = np.convolve(a, model.a if tracking else model.b)
+            characteristic = np.convolve(a, model.a) + np.convolve(b, model.b)
+            error = lfilter(path, characteristic, np.ones(samples))
+            error /= 1 if tracking else np.abs(error).max()
+            slowest[i] = max(slowest[i], min(settling_samples(error), samples))
+        return slowest * self.plants[0].sample_time
+
+    def model_miss(self, candidates: Array, td: TransferFunction) -> Array:
+        """‖T − Td‖₂ for a step, as a share of Td's own error, at the worst operating point."""
+        controllers, misses = _controllers(candidates), []
+        for plant in self.plants:
+            lags = np.exp(-1j * np.outer(np.arange(3), plant.omega))
+            b, a, wanted = controllers.b @ lags, controllers.a @ lags, 1 - td.response(plant.omega)
+            weights = np.gradient(plant.omega) / np.abs(1 - lags[1]) ** 2
+            miss = np.abs(a / (a + b * plant.values) - wanted) ** 2 @ weights
+            misses.append(miss / (np.abs(wanted) ** 2 @ weights))
+        return np.asarray(np.max(misses, axis=0) ** 0.5)
 
     def signed(self, candidates: Array) -> Array:
         """With each gain of the plant's sign: one of the other sign becomes all but zero."""
@@ -95,8 +122,8 @@ class Problem:
     def _highest_safe(self, candidates: Array, shares: Array) -> Array:
         if not len(candidates):
             return np.zeros(0)
-        load = self.load(_scaled(candidates, shares).reshape(-1, 4)).reshape(shares.shape)
-        return np.asarray(np.where(load <= 1 - 1e-9, shares, 0).max(axis=1))
+        safe = self.is_safe(_scaled(candidates, shares).reshape(-1, 4)).reshape(shares.shape)
+        return np.asarray(np.where(safe, shares, 0).max(axis=1))
 
 
 def as_candidates(rho: Array, alpha: float = 0.0) -> Array:

@@ -1,4 +1,6 @@
-"""The last step of a design with no named wish: the least predicted IAE under the same bound."""
+"""A search among safe candidates for the best predicted response."""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,20 +10,25 @@ from station.engine.problem import ALPHA_RANGE, Problem
 _AGENTS = 48
 _CONVERGED = 1e-3
 
+Cost = Callable[[Array], Array]
+"""From rows of candidates to positive costs."""
 
-def refine(problem: Problem, starts: Array, spread: float = 1.0, generations: int = 120) -> Array:
-    """Differential evolution from safe candidates. Its result is safe, and no slower than they.
+
+def refine(
+    problem: Problem, cost: Cost, starts: Array, spread: float = 1.0, generations: int = 120
+) -> Array:
+    """Differential evolution from safe candidates. Its result is safe, and no worse than they.
 
     It steps along differences between agents, which soon line up with the narrow valley in which
     a PID's zeros cancel a resonance.
     """
     rng = np.random.default_rng(problem.specification.seed)
     free = np.arange(4) < problem.gain_count + (problem.specification.controller == "pidf")
-    starts = starts[np.argsort(problem.iae(starts), kind="stable")][: _AGENTS // 4]
+    starts = starts[np.argsort(cost(starts), kind="stable")][: _AGENTS // 4]
     scatter = np.exp(spread * rng.standard_normal((_AGENTS - len(starts), 4)))
     around = _allowed(problem, np.resize(starts, scatter.shape) * scatter)
     agents = np.vstack([starts, problem.back_off(around, digits=0)])
-    costs = _safe_iae(problem, agents, np.full(_AGENTS, np.inf))
+    costs = _cost_if_safe(problem, cost, agents, np.full(_AGENTS, np.inf))
     for _ in range(generations):
         ranking = np.argsort(costs, kind="stable")
         if costs[ranking[_AGENTS // 2]] < (1 + _CONVERGED) * costs[ranking[0]]:
@@ -30,7 +37,7 @@ def refine(problem: Problem, starts: Array, spread: float = 1.0, generations: in
         one, other = agents[rng.integers(_AGENTS, size=(2, _AGENTS))]
         stride = rng.uniform(0.4, 1.0, (_AGENTS, 1))
         trials = _allowed(problem, agents + free * stride * (leaders - agents + one - other))
-        trial_costs = _safe_iae(problem, trials, costs)
+        trial_costs = _cost_if_safe(problem, cost, trials, costs)
         better = trial_costs < costs
         agents[better], costs[better] = trials[better], trial_costs[better]
     return np.asarray(agents[costs.argmin()])
@@ -42,9 +49,9 @@ def _allowed(problem: Problem, candidates: Array) -> Array:
     return problem.signed(candidates)
 
 
-def _safe_iae(problem: Problem, candidates: Array, to_beat: Array) -> Array:
+def _cost_if_safe(problem: Problem, cost: Cost, candidates: Array, to_beat: Array) -> Array:
     """Infinite for a candidate that is unsafe, or no better than its mark."""
-    costs = problem.iae(candidates)
+    costs = cost(candidates)
     hopeful = costs < to_beat
-    hopeful[hopeful] = problem.load(candidates[hopeful]) <= 1 - 1e-9
+    hopeful[hopeful] = problem.is_safe(candidates[hopeful])
     return np.where(hopeful, costs, np.inf)

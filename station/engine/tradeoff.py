@@ -9,7 +9,6 @@ from station.engine.arrays import Array
 from station.engine.design import Design
 from station.engine.problem import Problem
 from station.engine.refinement import refine
-from station.engine.virtual import settling_time
 
 _LIMITS = 1.2, 1.4, 1.6, 1.8, 2.0, 2.4
 
@@ -38,6 +37,6 @@ def tradeoff(design: Design) -> Tradeoff:
             start = problem.back_off(best[None] * [[1, 1, 1, 1], [1.5, 1.5, 1.5, 1]], digits=2)
             if not start[:, 1].all():
                 break
-            best = refine(problem, start, spread=0.3, generations=15)
-            rows[limit] = limit, problem.iae(best[None])[0], settling_time(problem, best)
+            best = refine(problem, problem.iae, start, spread=0.3, generations=15)
+            rows[limit] = limit, problem.iae(best[None])[0], problem.settling_time(best[None])[0]
     return Tradeoff(*np.array(sorted(rows.values())).reshape(-1, 3).T)

@@ -11,14 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from station.engine.arrays import Array
-from station.engine.assessment import close_loop, settling_samples
 from station.engine.identification import hidden_delay
 from station.engine.impulse import impulse_response
 from station.engine.optimizers import Box, minimise, penalised, spawn
 from station.engine.plant import Plant
 from station.engine.problem import ALPHA_RANGE, Problem, as_candidates
 from station.engine.record import Record
-from station.engine.reference import disturbance_model, pole_for_settling, tracking_model
+from station.engine.reference import (
+    disturbance_model,
+    flexible_start,
+    pole_for_settling,
+    tracking_model,
+)
 from station.engine.toeplitz import ToeplitzEstimator
 from station.engine.transfer import TransferFunction, lfilter, pid_basis
 from station.engine.vrft import Quadratic, flexible_vrft, vdft, vrft, whitening_filter
@@ -66,44 +70,22 @@ class Target:
 
 def targets(problem: Problem, data: Sequence[Signals]) -> list[Target]:
     """For the user's reference model, or else for a range of speeds; each at every α tried."""
+    if problem.specification.reference_model is None:
+        return sweep(problem, data)
+    td = TransferFunction(*problem.specification.reference_model)
+    white = [signals.whitened() for signals in data]
+    return [_named_target(problem, white, td / td.dc_gain, alpha) for alpha in _alphas(problem)]
+
+
+def sweep(problem: Problem, data: Sequence[Signals]) -> list[Target]:
+    """For models built from the plants, from nearly deadbeat to slower than the open loop."""
     wanted, white = problem.specification, [signals.whitened() for signals in data]
-    alphas = _PIDF_ALPHAS if wanted.controller == "pidf" else (0.0,)
-    if wanted.reference_model is not None:
-        td = TransferFunction(*wanted.reference_model)
-        return [_named_target(problem, white, td / td.dc_gain, alpha) for alpha in alphas]
     poles = np.exp(-1 / np.geomspace(0.7, 20 + problem.memory, _SPEEDS)).tolist()
     if wanted.settling_time is not None:
         samples = wanted.settling_time / problem.plants[0].sample_time
         asked = min(pole_for_settling(plant, samples) for plant in problem.plants)
-        poles = [asked, *asked ** np.array([1.15, 1.4, 2]), *(p for p in poles if p > asked)]
-    return [_built_target(problem, white, pole, alpha) for pole in poles for alpha in alphas]
-
-
-def shortfalls(problem: Problem, options: Sequence[Target], candidates: Array) -> Array:
-    """How far each option's safe candidate is from what the user asked for."""
-    wanted = problem.specification
-    if wanted.reference_model is not None:
-        rho = candidates[:, : problem.gain_count]
-        return np.array([option.cost(row) for option, row in zip(options, rho, strict=True)])
-    if wanted.settling_time is None:
-        return problem.iae(candidates)
-    ratios = np.array([settling_time(problem, row) for row in candidates]) / wanted.settling_time
-    return np.asarray(np.abs(np.log(ratios)) + 0.2 * (ratios > 1))
-
-
-def settling_time(problem: Problem, candidate: Array) -> float:
-    """Seconds until the objective's error stays within 2% of its step, or of its peak."""
-    slowest = 1.0
-    for plant in problem.plants:
-        loop = close_loop(plant, problem.controller(candidate))
-        samples = int(min(4 * plant.memory + 20 / abs(candidate[1] * plant.dc_gain), 2**18))
-        if problem.specification.objective == "tracking":
-            error = loop.sensitivity.step(samples)
-        else:
-            error = loop.disturbance.step(samples)
-            error /= np.abs(error).max()
-        slowest = max(slowest, min(settling_samples(error), samples))
-    return slowest * problem.plants[0].sample_time
+        poles += (asked ** np.array([1, 1.05, 1.15, 1.4, 2])).tolist()
+    return [_built_target(problem, white, p, alpha) for p in poles for alpha in _alphas(problem)]
 
 
 class PublishedMs:
@@ -156,11 +138,16 @@ def constrain(
     return best, optimum.history * unit
 
 
+def _alphas(problem: Problem) -> tuple[float, ...]:
+    return _PIDF_ALPHAS if problem.specification.controller == "pidf" else (0.0,)
+
+
 def _named_target(
     problem: Problem, data: Sequence[Signals], td: TransferFunction, alpha: float
 ) -> Target:
     basis = pid_basis(problem.specification.controller, alpha)
     if problem.specification.flexible:
+        td = flexible_start(td, problem.plants[0])
         fits = [flexible_vrft(u, y, td, basis, instrument=x, whiten=False) for u, y, x in data]
     else:
         fits = [(td, vrft(u, y, td, basis, instrument=x, whiten=False)) for u, y, x in data]

@@ -1,0 +1,87 @@
+"""The last step of a design: from VRFT's gains to the safe loop nearest to what the user wants.
+
+That is the fastest loop, unless a settling time or a reference model is named.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from station.engine import advice
+from station.engine.arrays import Array
+from station.engine.problem import Problem
+from station.engine.refinement import refine
+from station.engine.transfer import TransferFunction
+
+_CLOSE, _LOOSE = 0.05, 0.35
+"""Values of `Problem.model_miss` that nobody would notice, and that everybody would."""
+_FAR_CLOSER = 0.25
+
+
+def lateness(problem: Problem, candidates: Array, wish: float) -> Array:
+    """Least for the slowest loop that settles in time; above 1 for any that does not."""
+    ratios = problem.settling_time(candidates) / wish
+    return np.where(ratios <= 1 + 1e-9, 1 - ratios, ratios)
+
+
+def settle_in_time(problem: Problem, robust: Array, others: Array, wish: float) -> Array:
+    """The first safe candidate that does, or else the loop that settles soonest."""
+    candidates = np.vstack([robust, others])
+    late = lateness(problem, candidates, wish)
+    if late.min() < 1:
+        return np.asarray(candidates[0 if late[0] < 1 else late.argmin()])
+
+    def cost(rows: Array) -> Array:
+        # Settling moves in whole samples. IAE breaks the ties, and shows the way between them.
+        times, safe = np.full(len(rows), np.inf), problem.is_safe(rows)
+        times[safe] = np.maximum(problem.settling_time(rows[safe]), wish)
+        return np.asarray(times * problem.iae(rows) ** 0.05)
+
+    fastest = refine(problem, problem.iae, candidates)
+    return refine(problem, cost, np.vstack([fastest, candidates]), spread=0.2, generations=25)
+
+
+def follow_model(
+    problem: Problem, robust: Array, td: TransferFunction, others: Callable[[], Array]
+) -> Array:
+    """VRFT's gains, unless another safe loop's step is far closer to Td's.
+
+    J stands for the distance from Td only near Td. Where that is out of reach, J's minimum may
+    all but drop the integrator.
+    """
+    miss = partial(problem.model_miss, td=td)
+    if miss(robust[None])[0] <= _LOOSE:
+        return robust
+    nearest = refine(problem, miss, np.vstack([robust, others()]))
+    return nearest if miss(nearest[None]) + _FAR_CLOSER < miss(robust[None]) else robust
+
+
+def unmet(problem: Problem, final: Array, td: TransferFunction, held_back: bool) -> Iterator[str]:
+    """A plain word for each wish that the `final` gains do not meet."""
+    wanted, kind = problem.specification, problem.specification.controller.upper()
+    if wanted.settling_time and lateness(problem, final[None], wanted.settling_time)[0] > 1:
+        yield (
+            f"The settling time of {wanted.settling_time:.3g} s cannot be met by a safe {kind}. "
+            f"The nearest settles in {problem.settling_time(final[None])[0]:.3g} s."
+        )
+    if wanted.reference_model is None or (miss := problem.model_miss(final[None], td)[0]) < _CLOSE:
+        return
+    if held_back:
+        yield (
+            "The reference model cannot be met within the limits. These gains give the nearest "
+            "safe loop."
+        )
+    elif miss > _LOOSE:
+        yield (
+            f"The reference model cannot be met: no safe {kind} makes this plant follow it "
+            "closely. These gains come nearest."
+        )
+    else:
+        return
+    plant_has_one = any(advice.is_non_minimum_phase(plant.model) for plant in problem.plants)
+    if plant_has_one and not advice.is_non_minimum_phase(td) and not wanted.flexible:
+        yield (
+            "The plant is non-minimum-phase, and the reference model lacks its zero. "
+            "Add --flexible, which finds that zero and gives it to the model."
+        )
