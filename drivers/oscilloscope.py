@@ -58,6 +58,10 @@ class Oscilloscope(Protocol):
     @property
     def bytes_transferred(self) -> int: ...
 
+    @property
+    def acquisition(self) -> Acquisition:
+        """The one that was configured last."""
+
     def configure(self, acquisition: Acquisition) -> float:
         """Set up one capture. Returns the seconds that it will hold after the trigger."""
 

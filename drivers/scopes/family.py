@@ -44,6 +44,7 @@ class Commands:
     slopes: tuple[str, str]
     """Rising and falling."""
     level: str
+    trigger_coupling: str
     horizontal: Sequence[str]
     """The settings that the time base changes, in the order in which to put them back."""
     stop: str
@@ -257,6 +258,8 @@ class Family(ABC):
         cure = "It has no such trigger input: put the sync signal on a channel."
         self.settings.require(words.source, words.source_value.format(source=source), cure)
         self.settings.require(words.slope.format(source=source), words.slopes[not trigger.rising])
+        if trigger.source != "external":
+            self.settings.require(words.trigger_coupling.format(source=source), "DC")
         self.settings.request(self.level_setting(source), level)
 
     def _show_only(self, channels: set[int]) -> None:

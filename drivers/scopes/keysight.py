@@ -1,4 +1,4 @@
-"""Keysight and Agilent InfiniiVision, after the X-Series Programmer's Guides."""
+"""Keysight and Agilent InfiniiVision X-Series, after their Programmer's Guides."""
 
 from drivers.oscilloscope import Acquisition, Trigger
 from drivers.scopes.family import Commands, Family, State, wait_until
@@ -9,7 +9,7 @@ _TRANSFER_SIZES = [digit * 10**power for power in range(3, 7) for digit in (1, 2
 
 
 class InfiniiVision(Family):
-    models = r"(KEYSIGHT|AGILENT) TECHNOLOGIES,([DM]SO-?X ?[1-6]\d{3}|EDU-?X|[DM]SO[567]\d{3}[ABL])"
+    models = r"(KEYSIGHT|AGILENT) TECHNOLOGIES,([DM]SO-?X ?[1-6]\d{3}|EDU-?X)"
     commands = Commands(
         setup={
             ":TIM:MODE": "MAIN",
@@ -30,6 +30,7 @@ class InfiniiVision(Family):
         slope=":TRIG:SLOP",
         slopes=("POS", "NEG"),
         level=":TRIG:LEV",
+        trigger_coupling=":TRIG:COUP",
         horizontal=(":TIM:RANG", ":TIM:POS"),
         stop=":STOP",
         force=":TRIG:FORC",

@@ -8,8 +8,6 @@ from drivers.oscilloscope import Acquisition, Input, Oscilloscope, Trace
 
 TRIGGER_TIMEOUT = 3.0
 _MISSES_ALLOWED = 1
-_SMALL_SHARE = 0.25
-"""A signal that fills less of its range than this is worth a second capture."""
 
 
 def capture(
@@ -20,15 +18,13 @@ def capture(
     *,
     wait: float = 0.0,
     attempts: int = 5,
-    tighten: bool = False,
 ) -> dict[int, Trace]:
     """Capture what `start` sets off, in at most `attempts` tries.
 
     `start` is called in each try, once the oscilloscope is armed, and the trigger is due `wait`
-    seconds later. A range that clips is widened. With `tighten`, one far too wide is narrowed.
+    seconds later. A range that clips is widened.
     """
     misses = 0
-    coarse: dict[int, Trace] | None = None
     failure = DeviceError("No capture was attempted.")
     for _ in range(attempts):
         scope.configure(acquisition)
@@ -43,17 +39,12 @@ def capture(
             if misses > _MISSES_ALLOWED:
                 raise failure from error
             continue
-        if clipped := [n for n, each in traces.items() if each.clipped_low or each.clipped_high]:
-            failure = _clipped(clipped[0], traces[clipped[0]])
-            inputs = tuple(_widened(each, traces[each.channel]) for each in acquisition.inputs)
-        else:
-            inputs = tuple(_tightened(each, traces[each.channel]) for each in acquisition.inputs)
-            if not tighten or coarse or inputs == acquisition.inputs:
-                return traces
-            coarse = traces
+        clipped = [n for n, each in traces.items() if each.clipped_low or each.clipped_high]
+        if not clipped:
+            return traces
+        failure = _clipped(clipped[0], traces[clipped[0]])
+        inputs = tuple(_widened(each, traces[each.channel]) for each in acquisition.inputs)
         acquisition = replace(acquisition, inputs=inputs)
-    if coarse:
-        return coarse
     raise failure
 
 
@@ -69,14 +60,6 @@ def _widened(wanted: Input, trace: Trace) -> Input:
     return replace(
         wanted, low=low - growth * trace.clipped_low, high=high + growth * trace.clipped_high
     )
-
-
-def _tightened(wanted: Input, trace: Trace) -> Input:
-    least, most = float(trace.volts.min()), float(trace.volts.max())
-    if most - least >= _SMALL_SHARE * (wanted.high - wanted.low):
-        return wanted
-    margin = 0.25 * (most - least) + trace.resolution
-    return replace(wanted, low=least - margin, high=most + margin)
 
 
 def _no_trigger(acquisition: Acquisition, error: DeviceError) -> DeviceError:

@@ -1,6 +1,7 @@
 """Rigol DS1000Z, MSO5000 and DHO, after each series' Programming Guide."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from drivers.oscilloscope import Acquisition, Trigger
 from drivers.scopes.depths import ListedDepths, with_prefixes
@@ -25,6 +26,7 @@ class _Rigol(ListedDepths):
         slope=":TRIG:EDGE:SLOP",
         slopes=("POS", "NEG"),
         level=":TRIG:EDGE:LEV",
+        trigger_coupling=":TRIG:COUP",
         horizontal=(":ACQ:MDEP", ":TIM:SCAL", ":TIM:MAIN:OFFS"),
         stop=":STOP",
         force=":TFOR",
@@ -96,4 +98,6 @@ class MSO5000(_Rigol):
 
 class DHO(_Rigol):
     models = r"RIGOL TECHNOLOGIES,DHO\d{3,4}"
+    # Left on, it rolls from 50 ms a division, and then heeds no trigger.
+    commands = replace(_Rigol.commands, setup={":TIM:ROLL": "0", **_Rigol.commands.setup})
     code_type = "<u2"

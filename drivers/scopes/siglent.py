@@ -56,9 +56,10 @@ class SDS1000XE(_Siglent):
         slope="{source}:TRSL",
         slopes=("POS", "NEG"),
         level="{source}:TRLV",
+        trigger_coupling="{source}:TRCP",
         horizontal=("MSIZ", "TDIV", "TRDL"),
         stop="STOP",
-        force="FRTR",
+        force="TRMD SINGLE",  # While it is armed, as with a second press of the key.
     )
     width = 14
     rate_query = "SARA?"
@@ -115,6 +116,7 @@ class SDS2000X(_Siglent):
         slope=":TRIG:EDGE:SLOP",
         slopes=("RIS", "FALL"),
         level=":TRIG:EDGE:LEV",
+        trigger_coupling=":TRIG:EDGE:COUP",
         horizontal=(":ACQ:MDEP", ":TIM:SCAL", ":TIM:DEL"),
         stop=":TRIG:STOP",
         force=":TRIG:MODE FTRIG",

@@ -33,6 +33,7 @@ class _Tektronix(Family):
         slope="TRIG:A:EDGE:SLO",
         slopes=("RIS", "FALL"),
         level="TRIG:A:LEV:{source}",
+        trigger_coupling="TRIG:A:EDGE:COUP",
         horizontal=("HOR:RECO", "HOR:SCA"),
         stop="ACQ:STATE STOP",
         force="TRIG FORC",
@@ -94,6 +95,7 @@ class _Tektronix(Family):
 
 class TBS(_Tektronix, ListedDepths):
     models = r"TEKTRONIX,TBS ?(1\d{3}C|2\d{3})"
+    commands = replace(_Tektronix.commands, level="TRIG:A:LEV")  # None other reaches AUX.
     rate_query = "HOR:SAMPLER?"
     width = 15
 

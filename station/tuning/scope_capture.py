@@ -13,17 +13,20 @@ from drivers.scopes.ranging import capture
 from firmware_iface.values import Injection
 from station.engine.arrays import Array
 from station.engine.errors import InputError
-from station.tuning.alignment import LEAD_IN, aligned_output, dac_cycles, gate_cycles
+from station.tuning import alignment
 from station.tuning.probes import View
 from station.tuning.rig import Rig, Scope
+from station.waveform.steps import CLOCK_TOLERANCE
 
 Keep = Callable[[str, Mapping[str, NDArray[np.generic]]], object]
 """Puts a named capture on disk."""
 
-_SAMPLES_PER_PERIOD = 25
+_SAMPLES_PER_STEP = 25
+_FEWEST_SAMPLES_PER_PERIOD = 12
+_SAMPLES_PER_PULSE = 2.5
+_MOST_SAMPLES_PER_PERIOD = 100
 _MOST_PIECES = 40
-_SPARE_STEPS = LEAD_IN + 8
-_CLOCK_TOLERANCE = 0.03
+_SPARE_STEPS = alignment.LEAD_IN + alignment.LATEST_DUTY + 3
 
 
 def capture_output(
@@ -41,7 +44,7 @@ def capture_output(
     `view` shows the converter at rest, and `swing` is how far the output will move from there.
     """
     length, wiring = len(u), scope.wiring
-    acquisition = _acquisition(rig, scope, view, swing, periods * length)
+    acquisition = _acquisition(rig, scope, view, swing, u, periods)
     held = _steps_in(scope.device.configure(acquisition), rig)
     periods = min(periods, _MOST_PIECES * held // length)
     if periods < 1:
@@ -55,8 +58,14 @@ def capture_output(
     done, total = 0, periods * length
     report = rig.reporting("Capturing on the oscilloscope")
     while done < total:
-        shifted = replace(injection, sync_index=(done - LEAD_IN) % length)
+        shifted = replace(injection, sync_index=(done - alignment.LEAD_IN) % length)
         traces = _capture_piece(rig, scope, acquisition, shifted, _part(report, done, held, total))
+        if scope.device.acquisition != acquisition:
+            # It clipped. Each range has an offset error of its own, so all pieces need the new one.
+            acquisition = scope.device.acquisition
+            if pieces:
+                pieces, expected, done = [], [], 0
+                continue
         gate, output = traces[wiring.u.channel], traces[wiring.y.channel]
         timing = {
             "sample_time": np.array(gate.sample_time),
@@ -75,11 +84,11 @@ def capture_output(
         pieces.append(traces)
         expected.append(np.take(u, np.arange(done, done + steps), mode="wrap"))
         done += steps
-    return np.concatenate(_reduce(rig, scope, pieces, expected))
+    return _reduce(rig, scope, pieces, expected)
 
 
 def _steps_in(seconds: float, rig: Rig) -> int:
-    return math.floor(seconds / rig.sample_time / (1 + _CLOCK_TOLERANCE)) - _SPARE_STEPS
+    return math.floor(seconds / rig.sample_time / (1 + CLOCK_TOLERANCE)) - _SPARE_STEPS
 
 
 def _part(
@@ -88,8 +97,10 @@ def _part(
     return lambda share: report((done + share * min(size, total - done)) / total)
 
 
-def _acquisition(rig: Rig, scope: Scope, view: View, swing: float, steps: int) -> Acquisition:
-    wiring = scope.wiring
+def _acquisition(
+    rig: Rig, scope: Scope, view: View, swing: float, u: Array, periods: int
+) -> Acquisition:
+    wiring, steps = scope.wiring, periods * len(u)
     low, high = float(view.u.volts.min()), float(view.u.volts.max())
     margin = max(0.15 * (high - low), 0.1 * abs(high))
     reach = 1.3 * swing + view.y.resolution
@@ -100,10 +111,19 @@ def _acquisition(rig: Rig, scope: Scope, view: View, swing: float, steps: int) -
     )
     return Acquisition(
         inputs,
-        duration=(steps + _SPARE_STEPS + 1) * rig.sample_time * (1 + _CLOCK_TOLERANCE),
-        sample_rate=_SAMPLES_PER_PERIOD * rig.bench.converter.switching_frequency,
+        duration=(steps + _SPARE_STEPS + 1) * rig.sample_time * (1 + CLOCK_TOLERANCE),
+        sample_rate=_samples_per_period(rig, scope, u) * rig.bench.converter.switching_frequency,
         trigger=Trigger(wiring.sync.channel, wiring.sync.probe, wiring.sync.level),
     )
+
+
+def _samples_per_period(rig: Rig, scope: Scope, u: Array) -> float:
+    """As few as remove the ripple and catch each pulse: the duty itself is known."""
+    samples = max(_SAMPLES_PER_STEP / rig.periods_per_step, _FEWEST_SAMPLES_PER_PERIOD)
+    if scope.wiring.u.kind == "dac":
+        return samples
+    narrowest = max(float(min(u.min(), 1 - u.max())), _SAMPLES_PER_PULSE / _MOST_SAMPLES_PER_PERIOD)
+    return max(samples, _SAMPLES_PER_PULSE / narrowest)
 
 
 def _capture_piece(
@@ -139,18 +159,21 @@ def _capture_piece(
     return traces
 
 
-def _reduce(
-    rig: Rig, scope: Scope, pieces: list[dict[int, Trace]], expected: list[Array]
-) -> list[Array]:
+def _reduce(rig: Rig, scope: Scope, pieces: list[dict[int, Trace]], expected: list[Array]) -> Array:
     u, y = scope.wiring.u, scope.wiring.y
-    find_cycles, per_step = (
-        (gate_cycles, rig.periods_per_step) if u.kind == "gate" else (dac_cycles, 1)
-    )
     try:
         captures = [
-            (find_cycles(traces[u.channel], rig.sample_time / per_step), traces[y.channel])
+            alignment.gate_cycles(traces[u.channel], rig.sample_time, rig.periods_per_step)
+            if u.kind == "gate"
+            else alignment.dac_cycles(traces[u.channel], rig.sample_time)
             for traces in pieces
         ]
     except InputError as error:
         raise DeviceError(f"Channel {u.channel} cannot be decoded. {error}", "bad-gate") from error
-    return aligned_output(captures, expected, per_step)
+    alignment.require_sequence(captures, expected)
+    return np.concatenate(
+        [
+            alignment.output_at_steps(cycles, traces[y.channel], len(duty))
+            for cycles, traces, duty in zip(captures, pieces, expected, strict=True)
+        ]
+    )

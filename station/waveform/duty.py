@@ -56,8 +56,12 @@ def expected_duty(pwm: Pwm) -> Array:
 
 def excitation_doubt(pwm: Pwm) -> float:
     """The share by which the duty's swing may be off because the samples keep step with the PWM."""
-    samples = len(pwm.readings) * pwm.blind * _unsampled_phase(pwm)
-    return float(samples / pwm.period / (2 * np.sqrt(_variance(pwm.duty))))
+    return float(unseen_change(pwm) / (2 * np.sqrt(_variance(pwm.duty))))
+
+
+def unseen_change(pwm: Pwm) -> float:
+    """The largest change of the duty that the samples could miss in every period."""
+    return len(pwm.readings) * pwm.blind * _unsampled_phase(pwm) / pwm.period
 
 
 def _variance(duty: Array) -> float:

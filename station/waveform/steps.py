@@ -5,7 +5,13 @@ import numpy as np
 from station.engine.arrays import Array
 from station.waveform.clock import count_periods, fit_clock
 
+CLOCK_TOLERANCE = 0.03
+"""How far a period may be from the stated one: an MCU's RC oscillator can be 2% off."""
+
 _FEWEST_CHANGES = 8
+_PHASE_SPAN = 200  # periods
+_LINE_ABOVE_FLOOR = 5
+_WITHOUT_SPIKES = 0.99
 
 
 def changes_in(duty: Array) -> Array:
@@ -30,6 +36,38 @@ def period_starts(duty: Array, period: float) -> Array | None:
 
     None if the duty changes at other instants too.
     """
+    starts = _starts_by_changes(duty, period)
+    return staircase_starts(duty, period) if starts is None and period >= 8 else starts
+
+
+def staircase_starts(volts: Array, period: float) -> Array | None:
+    """The same for hundreds of steps, however deep in noise. None if no clock shows.
+
+    The steps keep to a clock, so that their power has a spectral line, whose phase is followed.
+    """
+    width = round(period / 2)
+    sums = np.cumsum(volts - volts.mean())
+    power = (sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width]) ** 2
+    power = np.minimum(power, np.quantile(power, _WITHOUT_SPIKES))
+    at = width + 0.5 + np.arange(len(power))
+    turning = (power - power.mean()) * np.exp(-2j * np.pi * at / period)
+    mixed = np.add.reduceat(turning, np.arange(0, len(power) - period, period).astype(np.intp))
+
+    spectrum = np.abs(np.fft.fft(mixed, 4 * len(mixed)))
+    detunings = np.fft.fftfreq(len(spectrum))
+    near = np.flatnonzero(np.abs(detunings) <= CLOCK_TOLERANCE)
+    line = near[np.argmax(spectrum[near])]
+    if len(mixed) < _PHASE_SPAN or spectrum[line] <= _LINE_ABOVE_FLOOR * np.median(spectrum):
+        return None
+    numbers = np.arange(len(mixed))
+    steady = mixed * np.exp(-2j * np.pi * detunings[line] * numbers)
+    local = np.convolve(steady, np.hanning(_PHASE_SPAN), mode="same")
+    middles = at[0] + (numbers + 0.5) * period
+    counts = middles / period + detunings[line] * numbers + np.unwrap(np.angle(local)) / (2 * np.pi)
+    return np.asarray(np.interp(np.arange(np.ceil(counts[0]), counts[-1]), counts, middles))
+
+
+def _starts_by_changes(duty: Array, period: float) -> Array | None:
     changes = changes_in(duty)
     if len(changes) < 2:
         return np.arange(-0.5, len(duty), period)

@@ -161,6 +161,7 @@ class Hardware:
         self.time_scale = 1e-3
         self.trigger_source: Connector = 1
         self.trigger_rising = True
+        self.trigger_coupling = "DC"
         self.comparators: dict[Connector, Comparator] = {"external": Comparator(None)}
         self.comparators |= {n: Comparator(channel) for n, channel in self.channels.items()}
         self.is_free_running = True
@@ -213,6 +214,8 @@ class Hardware:
     def single(self, timing: Timing, wait_for_trigger: bool = True) -> None:
         shown = {n: copy(channel) for n, channel in self.channels.items() if channel.is_on}
         probe = self._wiring.get(self.trigger_source, _UNPLUGGED)
+        if self.trigger_coupling != "DC" and probe.node == "output":
+            probe = _UNPLUGGED  # Without its DC part, it reaches no level that was meant for it.
         repeat = _repeat(timing)
         slip = self._random.uniform(-0.5, 0.5) * timing.interval  # A trigger falls between samples.
         self._source.start(

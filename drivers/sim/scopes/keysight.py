@@ -65,6 +65,9 @@ class InfiniiVision(Instrument):
         self.setting(":TRIGger[:EDGE]:SOURce", hardware, "trigger_source", sources)
         self.setting(":TRIGger[:EDGE]:SLOPe", hardware, "trigger_rising", slopes)
         self.setting(":TRIGger[:EDGE]:LEVel", hardware, "trigger_level", _NUMBER)
+        self.setting(
+            ":TRIGger[:EDGE]:COUPling", hardware, "trigger_coupling", Choice("AC|DC|LFReject")
+        )
         self.on(":TRIGger:FORCe", hardware.force)
         self.on(":RUN", hardware.run)
         self.on(":STOP", hardware.stop)

@@ -72,6 +72,9 @@ class Rigol(Instrument):
         self.setting(":TRIGger:EDGe:SOURce", hardware, "trigger_source", sources)
         self.setting(":TRIGger:EDGe:SLOPe", hardware, "trigger_rising", slopes)
         self.setting(":TRIGger:EDGe:LEVel", hardware, "trigger_level", _NUMBER)
+        self.setting(":TRIGger:COUPling", hardware, "trigger_coupling", Choice("AC|DC|LFReject"))
+        if hardware.model.bits == 12:
+            self.option("auto roll", ":TIMebase:ROLL", SWITCH, "1")
         self.on(":TRIGger:STATus?", self._status)
         self.on(":TFORce", hardware.force)
         self.on(
@@ -136,6 +139,8 @@ class Rigol(Instrument):
         return Timing(points, interval, self.hardware.delay - points * interval / 2)
 
     def _single(self) -> None:
+        if self.options.get("auto roll") and self.hardware.time_scale >= 0.05:
+            raise ScpiError(-221)
         self.options["sweep"] = "SINGle"
         self.hardware.single(self._timing())
         self._statuses_behind = ["STOP", "RUN"]

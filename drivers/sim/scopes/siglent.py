@@ -21,6 +21,7 @@ _LONG_NAMES = {
     "TRIG_DELAY": "TRDL",
     "TRIG_SELECT": "TRSE",
     "TRIG_LEVEL": "TRLV",
+    "TRIG_COUPLING": "TRCP",
     "TRIG_SLOPE": "TRSL",
     "TRIG_MODE": "TRMD",
     "MEMORY_SIZE": "MSIZ",
@@ -87,10 +88,12 @@ class _Siglent(Instrument):
         )
 
     def _start(self) -> None:
-        if self.mode.upper() == "SINGLE":
-            self.hardware.single(self._timing())
-        else:
+        if self.mode.upper() != "SINGLE":
             self.hardware.run()
+        elif self.hardware.state() == "armed":
+            self.hardware.force()
+        else:
+            self.hardware.single(self._timing())
 
 
 class SDS1000XE(_Siglent):
@@ -144,10 +147,10 @@ class SDS1000XE(_Siglent):
         for name, source in hardware.sources("C", "{EX|EX5}").items():
             self.setting(f":{name}:TRLV", hardware.comparators[source], "level", _NUMBER)
             self.setting(f":{name}:TRSL", hardware, "trigger_rising", slopes)
+            self.setting(f":{name}:TRCP", hardware, "trigger_coupling", Choice("AC|DC|LFREJ"))
         self.on(":TRMD?", lambda: "STOP" if self._status() == "Stop" else self.mode)
         self.on(":TRMD <value>", self._set_mode)
         self.on(":STOP", hardware.stop)
-        self.on(":FRTR", hardware.force)
 
     def _set_offset(self, number: int, text: str) -> None:
         """To the three digits that its reply has."""
@@ -217,6 +220,9 @@ class SDS2000X(_Siglent):
         self.setting(":TRIGger:EDGE:SOURce", self, "source", Choice("C1|C2|C3|C4|EX|EX5"))
         self.setting(":TRIGger:EDGE:SLOPe", hardware, "trigger_rising", slopes)
         self.setting(":TRIGger:EDGE:LEVel", hardware, "trigger_level", _NUMBER)
+        self.setting(
+            ":TRIGger:EDGE:COUPling", hardware, "trigger_coupling", Choice("AC|DC|LFREJect", True)
+        )
         self.on(":TRIGger:MODE?", lambda: self.mode)
         self.on(":TRIGger:MODE <value>", self._set_mode)
         self.on(":TRIGger:STATus?", self._status)

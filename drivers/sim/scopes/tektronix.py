@@ -82,6 +82,7 @@ class _Tektronix(Instrument):
         slopes = _words({"RISe": True, "FALL": False})
         self.setting(":TRIGger:A:EDGE:SOUrce", hardware, "trigger_source", sources)
         self.setting(":TRIGger:A:EDGE:SLOpe", hardware, "trigger_rising", slopes)
+        self.setting(":TRIGger:A:EDGE:COUPling", hardware, "trigger_coupling", _words("DC|LFRej"))
         for n in hardware.channels:
             self.setting(f":TRIGger:A:LEVel:CH{n}", hardware.comparators[n], "level", _NUMBER)
         self.on(":TRIGger:STATE?", self._trigger_state)
@@ -190,11 +191,8 @@ class TBS(_Tektronix):
         self.setting(":HORizontal[:MAIn]:SCAle", hardware, "time_scale", Stepped(_NUMBER.style))
         self.on(":HORizontal:RECOrdlength <value>", self._set_points)
         self.on(":HORizontal:RECOrdlength?", lambda: str(self.points))
-        if hardware.model.has_external:
-            self.setting(
-                ":TRIGger:A:LEVel:AUXin", hardware.comparators["external"], "level", _NUMBER
-            )
-        else:
+        self.setting(":TRIGger:A:LEVel", hardware, "trigger_level", _NUMBER)
+        if not hardware.model.has_external:  # The TBS1000C lacks it.
             self.on(":WFMOutpre:PT_Off?", lambda: "0")
 
     def _set_points(self, text: str) -> None:

@@ -48,6 +48,7 @@ def front_panel(emulator):
         ],
         (hardware.time_scale, hardware.delay, hardware.is_free_running, emulator._timing()),
         (hardware.trigger_source, hardware.trigger_rising, round(hardware.trigger_level, 6)),
+        hardware.trigger_coupling,
         {
             k: v
             for k, v in emulator.options.items()
@@ -112,6 +113,27 @@ def test_the_settings_of_the_user_do_no_harm_and_are_put_back(connect, model, is
     scope.close()
     assert front_panel(emulator) == before
     assert not emulator.errors
+
+
+@every_model
+def test_the_trigger_sees_the_dc_level_and_its_coupling_is_put_back(connect, model):
+    signals = KnownSignals()
+    scope, emulator = connect(model, signals)
+    coupling = emulator.hardware.trigger_coupling = "LFRej" if "TEK" in scope.identity else "AC"
+    scope.configure(Acquisition((OUTPUT,), 1e-3, 1e6, Trigger(2, 10, 11.9, rising=False)))
+    scope.arm()
+    assert (signals.sweeps[-1].trigger, signals.sweeps[-1].level) == ("output", pytest.approx(11.9))
+    scope.close()
+    assert emulator.hardware.trigger_coupling == coupling
+
+
+def test_a_long_sweep_on_a_dho_does_not_roll(connect):
+    signals = KnownSignals()
+    scope, emulator = connect("dho804", signals)
+    slow = replace(wanted("dho804", 0.6), sample_rate=1e4)
+    assert times(capture(scope, slow, signals.fire)[2])[-1] == pytest.approx(0.6, rel=1e-3)
+    scope.close()
+    assert emulator.options["auto roll"]
 
 
 @every_model
@@ -222,6 +244,7 @@ def test_a_preamble_that_is_not_ready_is_asked_for_again(connect):
         ("Siglent Technologies,SDS1104X-U,SDSAH,1.1.5", "SDS1000XE", 4),
         ("KEYSIGHT TECHNOLOGIES,DSOS254A,MY1,06.70", None, None),
         ("Agilent Technologies,DSOX92004A,MY1,05.50", None, None),
+        ("AGILENT TECHNOLOGIES,DSO6034A,MY1,06.16", None, None),
         ("TEKTRONIX,TBS 1202B-EDU,C01,CF:91.1CT FV:v4.0", None, None),
         ("TEKTRONIX,MSO2024B,C01,CF:91.1CT FV:v1.56", None, None),
         ("RIGOL TECHNOLOGIES,DP832,DP8,00.01.14", None, None),

@@ -47,15 +47,6 @@ def test_a_signal_that_still_clips_is_an_error(connect):
     assert (caught.value.kind, len(signals.sweeps)) == ("clipped", 2)
 
 
-def test_a_small_signal_is_captured_again_more_finely_on_request(connect):
-    signals = KnownSignals()
-    scope, _ = connect("keysight", signals)
-    coarse = capture(scope, output_between(0, 16), signals.fire)[2]
-    fine = capture(scope, output_between(0, 16), signals.fire, tighten=True)[2]
-    assert fine.resolution <= coarse.resolution / 4
-    assert len(signals.sweeps) == 3
-
-
 @pytest.mark.parametrize("model", ["keysight", "rigol", "tektronix", "siglent", "sds2104xhd"])
 def test_a_missed_trigger_is_tried_again(connect, impatient, model):
     signals = KnownSignals(misses=1)
