@@ -3,7 +3,8 @@
 A driver and an emulator from one hand could share a mistake. These clients share none of our code,
 and each is given a loopback address, so that none searches a network. In an environment of its own:
 
-    pip install keyoscacquire==4.0.0 SCPI-Instrument-Control==7.3.0 pymeasure==0.16.0 pyvisa-py
+    pip install keyoscacquire==4.0.0 SCPI-Instrument-Control==7.3.0 pymeasure==0.16.0
+    pip install ds1054z==0.4.0 pyvisa-py pyusb
     PYTHONPATH=. python benchmarks/independent_clients.py
 """
 
@@ -14,6 +15,7 @@ import warnings
 import numpy as np
 
 from drivers.sim.scopes import serve_oscilloscope
+from tests.drivers.links import vxi11
 
 os.environ["PYVISA_LIBRARY"] = "@py"
 os.environ["MPLBACKEND"] = "Agg"
@@ -41,29 +43,29 @@ class Source:
         return dict.fromkeys(self.sweep.nodes, signal(t).astype(np.float32))
 
 
-def keyoscacquire(resource):
+def keyoscacquire(emulator):
     from keyoscacquire import Oscilloscope
 
-    with Oscilloscope(address=resource, verbose=False) as scope:
+    with Oscilloscope(address=emulator.resource, verbose=False) as scope:
         scope.write(f":CHAN2:DISP 1;PROB {PROBE};SCAL {SCALE};OFFS {CENTRE}")
         t, volts, _ = scope.get_trace(channels=[2])
     return t.ravel(), volts.ravel()
 
 
-def pymeasure(resource):
+def pymeasure(emulator):
     from pymeasure.instruments.keysight import KeysightDSOX1102G
 
-    scope = KeysightDSOX1102G(resource, read_termination="\n")
+    scope = KeysightDSOX1102G(emulator.resource, read_termination="\n")
     scope.ch2.display, scope.ch2.probe_attenuation = True, PROBE
     scope.ch2.scale, scope.ch2.offset = SCALE, CENTRE
     volts, preamble = scope.download_data("channel2")
     return preamble["xorigin"] + preamble["xincrement"] * np.arange(len(volts)), volts
 
 
-def scpi_instrument_control(resource):
+def scpi_instrument_control(emulator):
     from scpi_control import Oscilloscope
 
-    _, host, port, _ = resource.split("::")
+    _, host, port, _ = emulator.resource.split("::")
     with Oscilloscope(host, int(port)) as scope:
         channel = scope.channel2
         channel.enable()
@@ -78,7 +80,31 @@ def scpi_instrument_control(resource):
     return waveform.time, waveform.voltage
 
 
+def ds1054z(emulator):
+    from ds1054z import DS1054Z
+    from vxi11.vxi11 import CoreClient
+
+    class OnItsPort(DS1054Z):
+        def open(self):  # The emulator has no port mapper to ask.
+            self.client = self.client or CoreClient(host, int(port))
+            super().open()
+
+    with vxi11(emulator) as resource:
+        host, port = resource.split("::")[1].split(",")
+        scope = OnItsPort(host)
+        scope.display_channel(2)
+        scope.set_probe_ratio(2, PROBE)
+        scope.set_channel_scale(2, SCALE)
+        scope.set_channel_offset(2, -CENTRE)
+        scope.memory_depth = 600_000
+        volts = scope.get_waveform_samples(2, mode="RAW")
+        preamble = scope.waveform_preamble_dict
+        scope.close()
+    return preamble["xorig"] + preamble["xinc"] * np.arange(len(volts)), np.array(volts)
+
+
 TRIALS = [
+    (ds1054z, "ds1054z"),
     (keyoscacquire, "dsox3034t"),
     (pymeasure, "dsox2002a"),
     *(
@@ -93,7 +119,7 @@ def main():
     print(f"{'client':24} {'emulator':13} {'points':>8} {'mean error':>11} {'gain':>7}")
     for client, model in TRIALS:
         with serve_oscilloscope(model, Source()) as emulator:
-            t, volts = client(emulator.resource)
+            t, volts = client(emulator)
         error, gain = np.mean(volts - signal(t)), np.polyfit(signal(t), volts, 1)[0]
         is_right = abs(error) < VOLTS_ALLOWED and abs(gain - 1) < GAIN_ERROR_ALLOWED
         failures += not is_right

@@ -64,7 +64,7 @@ class _Rigol(ListedDepths):
         self.session.write(":WAV:STAR 1")
         preamble = read_preamble(self.session)
         return Layout(
-            points=int(self.session.number(":ACQ:MDEP?")),  # The preamble may count the screen's.
+            points=int(self.session.number(":ACQ:MDEP?")),  # The preamble may count a piece.
             start=preamble.x_origin,
             interval=preamble.x_step,
             gain=preamble.y_step,

@@ -11,17 +11,23 @@ _SETTING = re.compile(r"([^:=]*[^\W\d][^:=]*)[:=](.*)")
 _UNITLESS = {"", "1", "sequence", "value", "pu"}
 _TITLES = {"t", "time", "u", "y", "index"}
 """Beside these, a V or an A is a channel's name."""
+_UNIT_SETTING = re.compile(r"\W*(\w+ ?units?\b|units?\s*[:=])", re.IGNORECASE)
+_DATE_OR_TIME = re.compile(r"\d+([-/:])\d+\1\d+")
+_CHANNEL = re.compile(r"(ch|c|chan|channel)\d+")
 _ROWS_WITH_SETTINGS_BESIDE = 32
 
 
 def read_titles(lines: list[str], layout: Layout) -> list[tuple[str, Unit | None]]:
     """Each column's name and unit, from a row of titles and a row of units, where they exist."""
-    above = (_cells_above(line, layout) for line in lines[: layout.first_row])
+    heading = [line for line in lines[: layout.first_row] if not _UNIT_SETTING.match(line)]
+    above = (_cells_above(line, layout) for line in heading)
     rows = [cells for cells in above if _is_heading(cells)]
     units = list(layout.cell_units)
+    if len(rows) > 1 and _are_units(rows[-2], False) and not _are_units(rows[-1], True):
+        rows[-2:] = rows[-1], rows[-2]
     if rows and _are_units(rows[-1], below_titles=len(rows) > 1 and _are_titles(rows[-2])):
         units = [unit or unit_of(cell) for unit, cell in zip(units, rows.pop(), strict=True)]
-    titles = rows[-1] if rows and _are_titles(rows[-1]) else [""] * len(units)
+    titles = rows[-1] if rows and _are_titles(rows[-1]) else _channels_above(rows, len(units))
     return [
         (name, unit or unit_in_title)
         for (name, unit_in_title), unit in zip(map(split_title, titles), units, strict=True)
@@ -49,9 +55,18 @@ def read_settings(lines: list[str], layout: Layout) -> dict[str, list[str]]:
     return settings
 
 
+def _channels_above(rows: list[list[str]], count: int) -> list[str]:
+    """Channels that are named higher up, with settings between their names and their samples."""
+    for cells in reversed(rows):
+        names = [cell if _CHANNEL.fullmatch(plain(cell)) else "" for cell in cells]
+        if names[-1] and all(names[1:]):
+            return names
+    return [""] * count
+
+
 def _settings_in(cells: list[str]) -> Iterator[tuple[str, list[str]]]:
     """Both "name, value, value" and any cell such as "name = value"."""
-    yield cells[0], cells[1:]
+    yield cells[0], [cell for cell in cells[1:] if cell != cells[0]]  # channels side by side
     for cell in cells:
         if (match := _SETTING.fullmatch(cell)) and match[2].strip():
             yield match[1], [match[2].strip().rstrip(":")]
@@ -89,5 +104,5 @@ def _are_units(cells: list[str], below_titles: bool) -> bool:
 
 def _are_titles(cells: list[str]) -> bool:
     """Only an index column goes without a title, and a setting is none."""
-    is_setting = any("=" in cell for cell in cells) or cells[0].endswith(":")
+    is_setting = cells[0].endswith(":") or any("=" in c or _DATE_OR_TIME.match(c) for c in cells)
     return all(cells[1:]) and any(cells) and not is_setting

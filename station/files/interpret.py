@@ -10,19 +10,23 @@ from station.files.table import Channel, Column, Sheet, Table, TimeBase, plain
 from station.files.timebase import time_base_of
 from station.files.units import Unit, quantity_in, unit_of
 
-_TIME = re.compile(r"t|time|timestamp|zeit|temps|tid|tijd|tiempo|tempo|czas|seconds?|xaxis")
-_INDEX = re.compile(r"index|sequence|samples?|sample(no|number|index)|points?|no|nr|n|k|i|x|")
+_TIME = re.compile(
+    r"t|time|timestamp|zeit|temps|tid|tijd|tiempo|tempo|czas|время|时间|時間|seconds?|x(axis|value)"
+)
+_INDEX = re.compile(r"index|sequence|t?samples?|sample(no|number|index)|points?|no|nr|n|k|i|x|")
 _SIGNAL = re.compile(r"[ury]|duty.*|v?out|output|input|gate|(ch|c|channel)(\d+|[a-h])|\d+")
-_NAMELESS = re.compile(r"(volts?|voltage|values?|amplitude|data)?")
+_NAMELESS = re.compile(r"(volts?|voltage|values?|amplitude|(waveform)?data)?")
 
 # What makers call each setting, as `plain` spells it.
 _STEP = "sampleinterval samplinginterval timeinterval tinterval increment tinc xincrement xinc "
-_STEP += "sampletime samplingtime sampleperiod samplingperiod deltat dt ts resolution"
+_STEP += "sampletime samplingtime sampleperiod samplingperiod deltat deltax dt ts "
+_STEP += "resolution hresolution"
 _RATE = "samplerate samplingrate samplingfrequency samplefrequency fs"
-_START = "xorg xorigin xstart t0 tstart starttime start"
-_LENGTH = "recordlength samples points size segmentsize numberofdatapoints"
+_START = "xorg xorigin xstart t0 x0 tstart hoffset starttime start"
+_LENGTH = "recordlength samples points size segmentsize numberofdatapoints memorylength blocksize"
 _NAMES = "source channeldata channel"
-_UNITS = "verticalunits verticalunit yunit yunits unit units"
+_UNITS = "verticalunits verticalunit vunit yunit yunits yunitlabel unit units"
+_TIME_UNITS = "horizontalunits horizontalunit hunit xunit xunits timeunit timeunits"
 
 
 def interpret(sheet: Sheet) -> Table:
@@ -30,6 +34,8 @@ def interpret(sheet: Sheet) -> Table:
     clock, columns = _split_off_clock(sheet, warnings)
     if not columns:
         raise InputError("it holds times, but no channel. Export a waveform with it.", "no-data")
+    if not clock and _setting(sheet, "verticalscale") and all(map(_are_whole, columns)):
+        raise InputError("it holds an ADC's codes, not volts. Save it with times and volts.")
     names = _names(columns, sheet)
     units = _setting(sheet, _UNITS)
     units = _for_each(columns, units * len(columns) if len(units) == 1 else units)
@@ -59,16 +65,27 @@ def _split_off_clock(sheet: Sheet, warnings: list[str]) -> tuple[Column | None, 
     counters = [c for c in sheet.columns if (c.name or c is first) and _is_index(c)]
     if not times and not counters and len(sheet.columns) > 1 and _could_be_time(first):
         times = [first]
-        if not _has_stated_step(first, sheet):
-            warnings.append("No column is titled as the time. The first is read as it, in seconds.")
     if not times:
         return next(iter(counters), None), [c for c in sheet.columns if c not in counters]
 
     repeats = [c for c in sheet.columns if np.array_equal(c.values, times[0].values)]
     if any(column not in repeats for column in times):
         raise InputError("its columns have different times. Export them on one time base.")
-    clock = replace(times[0], unit=times[0].unit or Unit("s"))
+    clock = replace(times[0], unit=times[0].unit or _time_unit(times[0], sheet, warnings))
     return clock, [column for column in sheet.columns if column not in counters + repeats]
+
+
+def _time_unit(column: Column, sheet: Sheet, warnings: list[str]) -> Unit:
+    """For a column that states none: the heading's, or else seconds."""
+    stated = unit_of("".join(_setting(sheet, _TIME_UNITS)[:1]))
+    if stated and stated.symbol == "s":
+        return stated
+    if not (_TIME.fullmatch(plain(column.name)) or _has_stated_step(column, sheet)):
+        warnings.append(
+            f"{column.name or 'The first column'} is read as the time, in seconds. If it is not, "
+            "title the columns, as in 'Time (ms)'."
+        )
+    return Unit("s")
 
 
 def _is_time(column: Column) -> bool:
@@ -87,8 +104,12 @@ def _is_rising(column: Column) -> bool:
 def _is_index(column: Column) -> bool:
     if column.unit or not _INDEX.fullmatch(plain(column.name)) or not _is_rising(column):
         return False
+    return bool(_are_whole(column) and np.median(np.diff(column.values[:1000])) == 1)
+
+
+def _are_whole(column: Column) -> bool:
     start = column.values[:1000]
-    return bool((start == np.round(start)).all() and np.median(np.diff(start)) == 1)
+    return bool((start == np.round(start)).all())
 
 
 def _could_be_time(column: Column) -> bool:
@@ -134,7 +155,7 @@ def _names(columns: list[Column], sheet: Sheet) -> list[str]:
     names: list[str] = []
     stated_names = _for_each(columns, _setting(sheet, _NAMES))
     for position, (column, stated) in enumerate(zip(columns, stated_names, strict=True), 1):
-        name = re.sub(r"(?<=\d)[ _](voltage|current)$", "", column.name, flags=re.IGNORECASE)
+        name = re.sub(r"(?<=\d)[ _](volts?|voltage|current)$", "", column.name, flags=re.IGNORECASE)
         if _NAMELESS.fullmatch(plain(name)):
             name = stated or name or f"CH{position}"
         name = "".join(filter(str.isprintable, name))

@@ -11,6 +11,7 @@ from station.files.units import Unit, could_be_thousands, number_in, quantity_in
 _SEPARATORS = ["\t", ";", "|", ",", " "]
 _PROBED_ROWS = 25
 _MOST_COLUMNS = 256
+_NO_VALUE = re.compile(r"|-+|n/?a|#[A-Z/0]+[!?]?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ def find_layout(lines: list[str]) -> Layout:
 
     data = [[row[i] for i in columns] for row in rows if _numeric_cells(row) == columns]
     cells = [cell for row in data for cell in row]
-    first_row = _first_row(lines, separator, columns)
+    has_margin = columns[0] == 1 and not any(row[0] for row in rows[len(rows) // 2 :])
+    first_row = _first_row(lines, separator, columns, has_margin)
     if separator == "," and first_row and not any("." in cell or "," in cell for cell in cells):
         _check_commas_separate(split_cells(lines[first_row - 1], separator), len(columns))
     return Layout(
@@ -106,12 +108,17 @@ def _tidiness(lines: list[str], separator: str) -> float:
     return score
 
 
-def _first_row(lines: list[str], separator: str, columns: tuple[int, ...]) -> int:
-    """A row or two of numbers with titles after them are settings, not yet the data."""
+def _first_row(lines: list[str], separator: str, columns: tuple[int, ...], has_margin: bool) -> int:
+    """A row or two of numbers with titles after them are settings, not yet the data.
+
+    So are rows with a label in a margin that the data leaves empty.
+    """
     run: list[int] = []
     abandoned: list[int] = []
     for index, line in enumerate(lines):
         cells = split_cells(line, separator)
+        if has_margin and cells[0]:
+            continue
         numeric = _numeric_cells(cells)
         if set(numeric) >= set(columns):
             run.append(index)
@@ -119,12 +126,16 @@ def _first_row(lines: list[str], separator: str, columns: tuple[int, ...]) -> in
                 break
         elif run and not numeric and sum(map(bool, cells)) >= len(columns):
             run, abandoned = [], run
-    first = (run or abandoned)[0]
+    first = (run or abandoned or [len(lines) - 1])[0]
     while first and _is_damaged_row(split_cells(lines[first - 1], separator), columns):
         first -= 1
     return first
 
 
 def _is_damaged_row(cells: list[str], columns: tuple[int, ...]) -> bool:
-    """Its time is there, but not all of its values."""
-    return len(cells) > max(columns[0], 1) and number_in(cells[columns[0]]) is not None
+    """Its time is there, but not all of its values; or they are, beside an error for a time."""
+    if len(cells) <= max(columns[0], 1) or any(cells[: columns[0]]):
+        return False
+    has_values = _numeric_cells(cells) == columns[1:] and "." in "".join(cells[1:])
+    first = cells[columns[0]]
+    return number_in(first) is not None or (has_values and bool(_NO_VALUE.fullmatch(first)))

@@ -15,6 +15,8 @@ from station.files.signals import choose_channels, group_captures
 from station.files.table import Table
 from station.files.text import PathLike
 
+_SLOWEST_CONTROL_PERIOD = 2e-3
+
 
 class DataOptions(TypedDict, total=False):
     """How to read a capture. Each may be left out or None."""
@@ -83,4 +85,9 @@ def _record_of(table: Table, name: str, options: DataOptions, warnings: list[str
     else:
         record = reduce_to_record(table, channels, options.get("u_kind"), sample_time, warnings)
         record = replace(record, name=name)
+        if sample_time is None and record.sample_time >= _SLOWEST_CONTROL_PERIOD:
+            warnings.append(
+                f"A control period of {record.sample_time:.6g} s is long for a converter. If the "
+                "times are not in seconds, title their column as in 't (ms)'."
+            )
     return record if delay is None else replace(record, delay=delay)

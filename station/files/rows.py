@@ -63,7 +63,7 @@ class RowReader:
     def _values_in(self, line: str) -> list[float] | None:
         layout = self._layout
         cells = split_cells(line, layout.separator)
-        surplus = cells[len(self._wanted) :]
+        surplus = cells[len(self._wanted) :][:1]  # further off, a number is a note in the margin
         if len(cells) < len(self._wanted) or any(number_in(cell) is not None for cell in surplus):
             return None
         units = zip(layout.columns, layout.cell_units, strict=True)

@@ -1,6 +1,7 @@
 """Numbers, units and column titles as instruments and people write them."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from station.engine.errors import InputError
@@ -12,15 +13,16 @@ _GROUPED = re.compile(  # thousands marks that cannot be decimal marks
 )
 _PREFIXES = {
     **dict.fromkeys(["p", "pico"], 1e-12),
-    **dict.fromkeys(["n", "nano"], 1e-9),
-    **dict.fromkeys(["u", "μ", "micro", "æ", "âμ"], 1e-6),  # the last two: µ in the wrong code page
-    **dict.fromkeys(["m", "milli"], 1e-3),
+    **dict.fromkeys(["n", "н", "nano"], 1e-9),
+    **dict.fromkeys(["u", "μ", "мк", "micro", "mikro"], 1e-6),
+    **dict.fromkeys(["æ", "âμ"], 1e-6),  # µ in the wrong code page
+    **dict.fromkeys(["m", "м", "milli", "mili"], 1e-3),
     "": 1.0,
     **dict.fromkeys(["k", "kilo"], 1e3),
 }
 _SYMBOLS = {
-    "s": ["s", "sec", "secs", "second", "seconds"],
-    "V": ["v", "volt", "volts"],
+    "s": ["s", "sec", "secs", "second", "seconds", "sek", "sekunden", "secondes", "segundos", "с"],
+    "V": ["v", "volt", "volts", "vdc", "в"],
     "A": ["a", "amp", "amps", "ampere", "amperes"],
     "W": ["w", "watt", "watts"],
     "Hz": ["hz", "hertz", "sa/s", "s/s", "sps"],
@@ -30,7 +32,7 @@ _SYMBOLS = {
 @dataclass(frozen=True)
 class Unit:
     symbol: str
-    """The base unit, or "%"."""
+    """The base unit, "%", or an instrument's own, such as "counts"."""
     scale: float = 1.0
 
 
@@ -43,17 +45,24 @@ _UNITS = {
     **{f"m{word}": Unit("Hz", 1e6) for word in _SYMBOLS["Hz"]},
     **{f"g{word}": Unit("Hz", 1e9) for word in _SYMBOLS["Hz"]},
     **dict.fromkeys(["%", "percent", "pct"], Unit("%", 0.01)),
+    "millis": Unit("s", 1e-3),
+    "micros": Unit("s", 1e-6),
+    **dict.fromkeys(["lsb", "counts", "codes"], Unit("counts")),
+    **dict.fromkeys(["div", "divs"], Unit("divisions")),
 }
 _SPICE_VECTOR = re.compile(r"[vi]x?\([^()]*\)", re.IGNORECASE)
-_BRACKETED_UNIT = re.compile(r"(.*?)[\s_]*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
+_BRACKETS = re.compile(r"[\s_]*[(\[{<]\s*(?:in )?([^()\[\]{}<>]*?)\s*[)\]}>]")
 _APPENDED_UNIT = re.compile(
-    r"(.*?)(?:(?:^|\s)in\s+|\s*[/_,\s]\s*|(?<=\d)(?=m?V$)|(?=%))([^\s/_,]+)", re.IGNORECASE
+    r"(.*?)(?:(?:^|\s)in\s+|[-./_,\s]+|(?<=\d)(?=m?V$)|(?=%))([^-./_,\s]+)\.?", re.IGNORECASE
+)
+_GLUED_UNIT = re.compile(
+    r"(t|time|y|v?out|output|(?=mi))([mun]s|[mu]v|millis|micros)", re.IGNORECASE
 )
 
 
 def unit_of(word: str) -> Unit | None:
     """Letter case is ignored: nobody here means megavolts or millihertz."""
-    return _UNITS.get(word.strip("()[] ").casefold())
+    return _UNITS.get(re.sub(r"[\s()\[\]]", "", unicodedata.normalize("NFKC", word)).casefold())
 
 
 def number_in(cell: str) -> float | None:
@@ -86,16 +95,25 @@ def quantity_in(text: str) -> tuple[float, Unit | None] | None:
 
 def split_title(title: str) -> tuple[str, Unit | None]:
     """The name and the unit in such as "Time (ms)", "C1 in V", "y_mV", "t/s" or "CH1V"."""
+    title = unicodedata.normalize("NFKC", title)
     if _SPICE_VECTOR.fullmatch(title):
         return title, Unit("V" if title[0] in "vV" else "A")
-    if match := _BRACKETED_UNIT.fullmatch(title):
-        if unit := unit_of(match[2]):
-            return match[1], unit
-        if re.fullmatch(r"[^\x00-\x7f]+[sV]|\?+[sV]", match[2]):
-            raise InputError(f"the unit of the column {title!r} is unknown. Write it as us or uV.")
-    match = _APPENDED_UNIT.fullmatch(title)
+    for brackets in reversed(list(_BRACKETS.finditer(title))):
+        if unit := _unit_in_brackets(brackets[1], title):
+            return title[: brackets.start()] + title[brackets.end() :], unit
+    match = _APPENDED_UNIT.fullmatch(title) or _GLUED_UNIT.fullmatch(title)
     if match and (unit := unit_of(match[2])):
-        names_a_channel = match[2] in "aA" and not re.search(r"(^|\s)in\s", title, re.IGNORECASE)
+        names_a_channel = match[2] in "aAВ" and not re.search(r"(^|\s)in\s", title, re.IGNORECASE)
         if not names_a_channel:
             return match[1], unit
     return title, None
+
+
+def _unit_in_brackets(text: str, title: str) -> Unit | None:
+    """A tick such as "1e-6 s" or "10 us" is a unit of time too. "12 V" is more likely a remark."""
+    if unit := unit_of(text):
+        return unit
+    if re.fullmatch(r"([^\x00-\x7f]|\?)+[sV]", text):
+        raise InputError(f"the unit of the column {title!r} is unknown. Write it as us or uV.")
+    tick, unit = quantity_in(text.lstrip("x×* ")) or (0, None)
+    return Unit("s", tick) if tick > 0 and unit and unit.symbol == "s" else None

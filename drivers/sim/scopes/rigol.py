@@ -17,6 +17,13 @@ def _identity(name: str) -> str:
     return f"RIGOL TECHNOLOGIES,{name},SIMULATED,00.04.04.SP4"
 
 
+class _ProbeFactor(Number):
+    def parse(self, text: str) -> float:
+        if (factor := super().parse(text)) not in _PROBES:
+            raise ScpiError(-224)
+        return factor
+
+
 class Rigol(Instrument):
     models = (
         Model(_identity("DS1054Z"), 4, False, 24_000_000, 1e9, {0: 2, 0.5: 100}, width=12),
@@ -47,11 +54,11 @@ class Rigol(Instrument):
         self.on(":SYSTem:ERRor[:NEXT]?", self.next_error)
 
     def _declare_channels(self) -> None:
-        channel, probes = self.hardware.channel, Choice({f"{x:g}": x for x in _PROBES})
+        channel = self.hardware.channel
         self.setting(":CHANnel<n>:DISPlay", channel, "is_on", SWITCH)
         self.setting(":CHANnel<n>:INVert", channel, "is_inverted", SWITCH)
         self.setting(":CHANnel<n>:COUPling", channel, "coupling", Choice("AC|DC|GND"))
-        self.setting(":CHANnel<n>:PROBe", channel, "probe", probes)
+        self.setting(":CHANnel<n>:PROBe", channel, "probe", _ProbeFactor("{:g}"))
         self.setting(":CHANnel<n>:SCALe", channel, "scale", _NUMBER)
         self.on(":CHANnel<n>:OFFSet?", lambda n: _NUMBER.format(-channel(n).centre))
         self.on(":CHANnel<n>:OFFSet <value>", self._set_offset)
@@ -160,6 +167,9 @@ class Rigol(Instrument):
             return record, range(points)
         return record, range(0, points, max(points // _SCREEN_POINTS, 1))[:_SCREEN_POINTS]
 
+    def _window(self, samples: range) -> range:
+        return samples[max(self.options["start"], 1) - 1 : max(self.options["stop"], 0)]
+
     def _coding(self, record: Record) -> tuple[float, int, float]:
         """Codes for each level of the converter, the middle code, and volts per code."""
         model = self.hardware.model
@@ -171,15 +181,16 @@ class Rigol(Instrument):
     def _preamble(self) -> str:
         record, samples = self._selected()
         _, middle, step = self._coding(record)
+        points = len(samples if self._is_z else self._window(samples))
         return (
-            f"{self.options['bytes'] - 1},{2 * (self.options['mode'] == 'RAW')},{_SCREEN_POINTS},1,"
+            f"{self.options['bytes'] - 1},{2 * (self.options['mode'] == 'RAW')},{points},1,"
             f"{record.timing.interval * samples.step:.6e},{record.timing.start:.6e},0,"
             f"{step:.6e},{round(-record.channel.centre / step)},{middle}"
         )
 
     def _data(self) -> bytes:
         record, samples = self._selected()
-        samples = samples[max(self.options["start"], 1) - 1 : max(self.options["stop"], 0)]
+        samples = self._window(samples)
         too_long = self._is_z and len(samples) * self.options["bytes"] > 250_000
         if too_long or (self.options["mode"] == "RAW" and self.hardware.is_free_running):
             self.errors.append(ScpiError(-221))

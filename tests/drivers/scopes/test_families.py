@@ -14,6 +14,7 @@ from drivers.scopes.ranging import capture
 from drivers.sim.scopes import MODELS, Probe, default_wiring, serve_oscilloscope
 from drivers.sim.scpi import Instrument, block, serving
 from tests.drivers.links import UsbBus, vxi11
+from tests.drivers.scopes.panel import front_panel
 from tests.drivers.scopes.signals import KnownSignals, output
 
 MAKERS = [name for name in MODELS if name.isalpha()]
@@ -36,25 +37,6 @@ def assert_is_the_output(trace, level=12.0, codes_of_noise=1):
     scatter = error.std() / np.sqrt(len(error))
     assert abs(error.mean()) < 0.1 * trace.resolution + 3 * scatter
     assert error.std() < codes_of_noise * trace.resolution + 0.005
-
-
-def front_panel(emulator):
-    hardware = emulator.hardware
-    transfer = {"source", "format", "unsigned", "points", "bytes", "start", "stop", "encoding"}
-    return (
-        [
-            (c.is_on, c.is_inverted, c.coupling, c.position, c.probe, c.scale, round(c.centre, 6))
-            for c in hardware.channels.values()
-        ],
-        (hardware.time_scale, hardware.delay, hardware.is_free_running, emulator._timing()),
-        (hardware.trigger_source, hardware.trigger_rising, round(hardware.trigger_level, 6)),
-        hardware.trigger_coupling,
-        {
-            k: v
-            for k, v in emulator.options.items()
-            if k not in transfer and v not in ("RAW", "NORMal")
-        },
-    )
 
 
 @every_model

@@ -1,35 +1,155 @@
-"""One converter, tuned through every emulated oscilloscope."""
+"""One converter, tuned through every emulated oscilloscope and with every kind of wiring."""
+
+from contextlib import ExitStack
+from types import SimpleNamespace
 
 import pytest
 
 import station
-from drivers.scopes import siglent
-from drivers.sim.scopes import MODELS
-from tests.benches import judged_ms, write_bench
+from drivers.errors import DeviceError
+from drivers.scopes import ranging, siglent
+from drivers.sim.scopes import MODELS, Probe, default_wiring, serve_oscilloscope
+from tests.benches import edit_bench, judged_ms, live_bench, write_bench
+from tests.drivers.scopes.panel import front_panel
 from tests.plants import CONVERTERS
+from tests.station.tuning.other_boards import OtherBoard
 
 BOOST = CONVERTERS["boost-12v"]
+SHORT_MEMORY = "tbs1052c"
+"""20,000 points, two channels, and sync on the external input."""
 
 
-def tuned(folder, model):
-    bench = write_bench(folder, BOOST, simulation={"scope": model})
-    return station.tune(bench, commit=True, out=folder / "run")
+@pytest.fixture(autouse=True)
+def without_pauses(monkeypatch):
+    monkeypatch.setattr(siglent.SDS1000XE, "pause", 0)
+    monkeypatch.setattr(siglent.SDS2000X, "pause", 0)
 
 
 @pytest.fixture(scope="module")
 def reference(tmp_path_factory):
-    return tuned(tmp_path_factory.mktemp("keysight"), "keysight").controller
+    folder = tmp_path_factory.mktemp("keysight")
+    return station.tune(write_bench(folder, BOOST), commit=True, out=folder / "run").controller
 
 
-@pytest.mark.parametrize("model", [name for name in MODELS if not name.isalpha()][1:])
-def test_every_model_gives_the_same_safe_gains(tmp_path, monkeypatch, reference, model):
-    monkeypatch.setattr(siglent.SDS1000XE, "pause", 0)
-    result = tuned(tmp_path, model)
+@pytest.fixture
+def wire(tmp_path):
+    """Puts an oscilloscope on a running Boost, whose pins `board` alters."""
+    with ExitStack() as stack:
+
+        def wired(model, plugged=None, kind="gate", sections=None, **board):
+            path, simulator = stack.enter_context(live_bench(tmp_path, BOOST, **sections or {}))
+            pins = OtherBoard(simulator.probes, BOOST.frequency, **board)
+            wiring = default_wiring(model) | {1: Probe(kind)} | (plugged or {})
+            scope = stack.enter_context(serve_oscilloscope(model, pins, wiring))
+            sync = {"channel": 3 if 3 in wiring else "external"}
+            edit_bench(path, scope={"resource": scope.resource, "u": {"kind": kind}, "sync": sync})
+            return SimpleNamespace(path=path, pins=pins, scope=scope)
+
+        yield wired
+
+
+def assert_tunes(bench, reference):
+    before = front_panel(bench.scope)
+    result = station.tune(bench.path, commit=True, out=bench.path.parent / "run")
     gains = result.controller
     assert result.committed
-    assert 1.5 < judged_ms(BOOST, gains) <= 1.6 * 1.01
-    # 20,000 points give a shorter record, a wider bound, and so more cautious gains.
-    tolerance = 0.10 if model == "tbs1052c" else 0.05
+    assert 1.5 < judged_ms(BOOST, gains) <= 1.6
+    # A TBS's offset reaches 23.6 V only at 5 V a division. More noise gives lower gains.
+    tolerance = 0.10 if "TBS" in bench.scope.hardware.model.identity else 0.05
     assert (gains.kp, gains.ki, gains.kd) == pytest.approx(
         (reference.kp, reference.ki, reference.kd), rel=tolerance
     )
+    calibration = result.setup["experiments"][0]["calibration"]
+    assert calibration["shift"] + calibration["fraction"] == pytest.approx(0, abs=0.1)
+    assert front_panel(bench.scope) == before
+    return result
+
+
+@pytest.mark.parametrize("model", [name for name in MODELS if not name.isalpha()])
+def test_every_model_gives_the_same_safe_gains(wire, reference, model):
+    bench = wire(model)
+    result = assert_tunes(bench, reference)
+    # Two channels for 12,000 periods, at no more than 2.5 times the 25 samples that each needs.
+    code_size = 2 if bench.scope.hardware.model.bits == 12 else 1
+    assert result.setup["oscilloscope_bytes"] < 2 * 12_000 * 2.5 * 25 * code_size
+    assert (bench.pins.triggered > 1) == (model in (SHORT_MEMORY, "dsox2002a"))
+
+
+@pytest.mark.parametrize(
+    ("model", "board"),
+    [
+        ("rigol", {"place": 0.5}),
+        ("keysight", {"place": 0.0, "inverted": True}),
+        (SHORT_MEMORY, {"place": 0.5, "inverted": True, "clock": 0.98}),
+    ],
+    ids=["centre-aligned", "inverted", "both, in pieces, on an RC clock"],
+)
+def test_gates_that_ring(wire, reference, model, board):
+    assert_tunes(wire(model, **board), reference)
+
+
+@pytest.mark.parametrize(("model", "loop"), [("ds1202ze", "closed"), (SHORT_MEMORY, "open")])
+def test_duty_from_a_dac_pin(wire, reference, model, loop):
+    sections = {"experiment": {"loop": loop}}
+    assert_tunes(wire(model, kind="dac", sections=sections, clock=1.02), reference)
+
+
+@pytest.mark.parametrize("kind", ["gate", "dac"])
+def test_a_slower_control_rate_costs_few_more_bytes(wire, kind):
+    bench = wire("dsox2002a", kind=kind, sections={"simulation": {"control_divider": 3}})
+    lines = []
+    findings = station.check(bench.path, trace=lines.append)
+    assert findings["Sensing"].startswith("gain 1.00")
+    assert any(line.startswith("scpi < block") for line in lines)
+
+
+def test_a_piece_that_clips_starts_the_capture_again_on_a_wider_range(wire, reference):
+    bench = wire("dsox2002a", spike_in=3)
+    assert_tunes(bench, reference)
+    captures = bench.path.parent / "run" / "captures"
+    # The first two pieces were taken twice, and the third three times.
+    assert len(list(captures.glob("*scope-1-2*")) + list(captures.glob("*scope-2-2*"))) == 2
+    assert len(list(captures.glob("*scope*"))) <= bench.pins.triggered - 2
+
+
+def test_a_missed_trigger_is_tried_again(wire, reference):
+    bench = wire("siglent", misses=1)
+    assert_tunes(bench, reference)
+    assert bench.pins.triggered == 2
+
+
+@pytest.mark.parametrize(
+    ("model", "wrong", "kind"),
+    [
+        ("sds1202xe", {"plugged": {"external": Probe("ground")}}, "no-sync"),
+        ("rigol", {"plugged": {3: Probe("gate")}}, "no-sequence"),
+        ("keysight", {"plugged": {1: Probe("ground")}, "kind": "dac"}, "bad-gate"),
+        (SHORT_MEMORY, {"sections": {"experiment": {"prbs_bits": 15}}}, "short-memory"),
+    ],
+)
+def test_a_failure_leaves_oscilloscope_and_converter_as_they_were(
+    wire, monkeypatch, model, wrong, kind
+):
+    if kind == "no-sync":
+        monkeypatch.setattr(ranging, "TRIGGER_TIMEOUT", 0.5)
+    bench = wire(model, **wrong)
+    before = front_panel(bench.scope)
+    with pytest.raises(DeviceError) as caught:
+        station.tune(bench.path, commit=True, out=bench.path.parent / "run")
+    assert caught.value.kind == kind
+    assert front_panel(bench.scope) == before
+    status = station.status(bench.path)
+    assert (status.mode, status.stored) == ("off", None)
+
+
+def test_ctrl_c_in_a_transfer_puts_the_settings_back(wire):
+    def interrupt(step, done=None):
+        if step == "Capturing on the oscilloscope" and done:
+            raise KeyboardInterrupt
+
+    bench = wire("rigol")
+    before = front_panel(bench.scope)
+    with pytest.raises(KeyboardInterrupt):
+        station.tune(bench.path, out=bench.path.parent / "run", progress=interrupt)
+    assert front_panel(bench.scope) == before
+    assert station.status(bench.path).mode == "off"
