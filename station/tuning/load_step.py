@@ -11,13 +11,39 @@ from station.result import LoadStep
 from station.tuning.rig import Rig, Scope
 from station.waveform.means import centred_means
 
+_DEFAULT_SIZES = (0.2, 0.4)
 _STEPS_IN_VIEW = 2000
 _SAMPLES_PER_PERIOD = 20
 _EASING_STAGES = 5
 _RECOVERED = 0.1  # of the dip
 
 
-def measure_load_step(
+class LoadStepper:
+    """Steps the load by one size, before tuning and after, where the bench and its user allow."""
+
+    def __init__(self, rig: Rig, wanted_by_default: bool) -> None:
+        given = rig.bench.experiment.load_step
+        self._rig = rig
+        self._sizes = (given,) if given else _DEFAULT_SIZES if wanted_by_default else ()
+        self.steps: list[LoadStep] = []
+        self.warnings: list[str] = []
+
+    def measure(self, label: str) -> None:
+        rig = self._rig
+        if not (self._sizes and rig.load and rig.scope):
+            return
+        for size in self._sizes:
+            if step := _step(rig, rig.scope, rig.load, size, label):
+                self._sizes = (size,)
+                self.steps.append(step)
+                return
+        self.warnings.append(
+            f"The load step {label} tuning did not show within the screen or above the ripple. "
+            "Change [experiment] load_step."
+        )
+
+
+def _step(
     rig: Rig, scope: Scope, load: Load, size: float, label: str
 ) -> LoadStep | None:
     """Ease `size` of the load's current off, then put it back at once. None if no dip shows.
@@ -34,7 +60,7 @@ def measure_load_step(
         screen = Input(probe.channel, probe.probe, 0.88 * rig.setpoint, 1.08 * rig.setpoint)
         at_rest = capture(scope.device, _acquisition(rig, screen, None), lambda: None)
         quiet = at_rest[probe.channel]
-        level = float(quiet.volts.min()) - 2 * quiet.resolution
+        level = float(quiet.volts.min()) - quiet.resolution
         trigger = Trigger(probe.channel, probe.probe, level, rising=False)
         stepped = capture(
             scope.device,

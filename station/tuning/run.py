@@ -11,11 +11,11 @@ from station.engine.design import Design, assess, design
 from station.engine.errors import DesignError
 from station.engine.record import Record
 from station.engine.specification import Specification
-from station.result import LoadStep, Result, Verification
+from station.result import Result, Verification
 from station.runs import RunFolder
 from station.tuning.experiment import Experiment, run_experiment
 from station.tuning.gains import as_controller, as_gains, close_loop
-from station.tuning.load_step import measure_load_step
+from station.tuning.load_step import LoadStepper
 from station.tuning.points import Operator, Tour
 from station.tuning.probes import look
 from station.tuning.ramp import ramp_to_setpoint
@@ -27,7 +27,6 @@ Decision = Callable[[Result], bool]
 """Whether to commit gains that have passed. They are running while it decides."""
 
 _HEADROOM_IN_NOISE = 12  # three deviations of duty noise may take a quarter of the headroom
-_DEFAULT_LOAD_STEP = 0.2
 _NO_SCOPE = (
     "No oscilloscope checked the MCU's voltage reading, on which the setpoint and the "
     "over-voltage trip depend. Check the output with a meter."
@@ -47,7 +46,7 @@ class TuningRun:
         running = rig.converter.status().active
         self._before = as_controller(running.gains) if running else None
         self._experiments: list[Experiment] = []
-        self._load_steps: list[LoadStep] = []
+        self._load_stepper = LoadStepper(rig, specification.objective == "disturbance")
         self._warnings = [] if rig.scope else [_NO_SCOPE]
         self._committed = False
 
@@ -85,7 +84,7 @@ class TuningRun:
             if not self._experiments and self._rig.regulates_at_setpoint(
                 self._rig.converter.status()
             ):
-                self._step_the_load("before")
+                self._load_stepper.measure("before")
             experiment = run_experiment(self._rig, _label(point), self._keeping_for(point))
             self._folder.save_record(experiment.record)
             self._experiments.append(experiment)
@@ -162,15 +161,15 @@ class TuningRun:
     def _conclude(self, found: Design, measurements: list[Measurement], decide: Decision) -> Result:
         limit, verification = self._specification.ms, self._judged(measurements)
         if verification.passed:
-            self._step_the_load("after")
+            self._load_stepper.measure("after")
         noises = zip(self._experiments, found.assessments, strict=True)
         result = Result(
             found,
-            warnings=(*self._warnings, *found.warnings),
+            warnings=(*self._warnings, *self._load_stepper.warnings, *found.warnings),
             verification=verification,
             committed=False,
             before=self._before,
-            load_steps=tuple(self._load_steps),
+            load_steps=tuple(self._load_stepper.steps),
             duty_noise=max(each.pilot.noise * loop.duty_noise for each, loop in noises),
             setup=self._setup(),
         )
@@ -188,20 +187,6 @@ class TuningRun:
         self._rig.converter.commit()
         self._committed = True
         return self._folder.finish(replace(result, committed=True))
-
-    def _step_the_load(self, label: str) -> None:
-        rig, size = self._rig, self._rig.bench.experiment.load_step
-        if size is None and self._specification.objective == "disturbance":
-            size = _DEFAULT_LOAD_STEP
-        if not (size and rig.load and rig.scope):
-            return
-        if step := measure_load_step(rig, rig.scope, rig.load, size, label):
-            self._load_steps.append(step)
-        else:
-            self._warnings.append(
-                f"The load step {label} tuning did not show within the screen or above the "
-                "ripple. Change [experiment] load_step."
-            )
 
     def _keeping_for(self, point: Point | None) -> Keep:
         number = self._tour.points.index(point) + 1
