@@ -196,7 +196,7 @@ def check(
     found = {}
     with connect(read_bench(bench), progress, trace) as rig:
         for part, finding in findings(rig):
-            progress(f"{part} is in order")
+            progress(f"Checked: {part.lower()}")
             found[part] = finding
     return found
 

@@ -8,6 +8,7 @@ from station.tuning.experiment import run_experiment
 from station.tuning.rig import Rig, borrowed
 
 _SILENCE_S = 2.3
+_NO_SCOPE = "none, so nothing checks the MCU's voltage reading: use a meter"
 _WRONG_LAG = 1.5  # control periods
 
 
@@ -16,12 +17,7 @@ def findings(rig: Rig) -> Iterator[tuple[str, str]]:
     converter, board = rig.converter, rig.converter.board
     arithmetic = "fixed point" if board.fixed_point else "float"
     yield "Link", f"{board.identity}, {board.control_rate:g} Hz, {arithmetic}"
-    yield (
-        "Oscilloscope",
-        rig.scope.device.identity
-        if rig.scope
-        else ("none, so nothing checks the MCU's voltage reading: use a meter"),
-    )
+    yield "Oscilloscope", rig.scope.device.identity if rig.scope else _NO_SCOPE
     _require_watchdog(rig)
     yield "Watchdog", "the firmware ends a loan when the host falls silent"
     quick = rig.bench.experiment.model_copy(update={"loop": "open", "periods": 1})
@@ -31,14 +27,12 @@ def findings(rig: Rig) -> Iterator[tuple[str, str]]:
         experiment = run_experiment(rig, "", lambda name, arrays: None)
     status, pilot = experiment.status, experiment.pilot
     yield "Ramp", f"{status.output:.4g} V at duty {status.duty:.3f}"
-    yield (
-        "Response",
-        (f"{pilot.plant.dc_gain:.3g} V per duty, with {1e3 * pilot.noise:.2g} mV rms of ADC noise"),
-    )
+    noise = f"{1e3 * pilot.noise:.2g} mV rms of ADC noise"
+    yield "Response", f"{pilot.plant.dc_gain:.3g} V per duty, with {noise}"
     if calibration := experiment.calibration:
         yield "Probes", "duty, output and sync agree with the MCU"
         late = ": check the divider's filter" if calibration.lag > _WRONG_LAG else ""
-        yield "Sensing", f"gain {calibration.gain:.3f}, {calibration.lag:.2f} periods late{late}"
+        yield "Sensing", f"gain {calibration.gain:.3f}, {calibration.lag:z.2f} periods late{late}"
 
 
 def _require_watchdog(rig: Rig) -> None:

@@ -30,7 +30,7 @@ class LoadStepper:
 
     def measure(self, label: str) -> None:
         rig = self._rig
-        if not (self._sizes and rig.load and rig.scope):
+        if not (self._sizes and rig.load and rig.scope) or label in (s.label for s in self.steps):
             return
         for size in self._sizes:
             if step := _step(rig, rig.scope, rig.load, size, label):
@@ -43,9 +43,7 @@ class LoadStepper:
         )
 
 
-def _step(
-    rig: Rig, scope: Scope, load: Load, size: float, label: str
-) -> LoadStep | None:
+def _step(rig: Rig, scope: Scope, load: Load, size: float, label: str) -> LoadStep | None:
     """Ease `size` of the load's current off, then put it back at once. None if no dip shows.
 
     Stepping up to the operating point, not beyond it, asks no more current than was verified.

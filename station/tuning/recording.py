@@ -65,7 +65,7 @@ def record_on_scope(
     keep: Keep,
 ) -> Recording:
     report = rig.reporting("Reading the MCU's samples for calibration")
-    repeats = affordable(rig, _REPEATS, injection.bits, _CALIBRATION_SAMPLES)
+    repeats = affordable(rig, _REPEATS, injection.bits, _CALIBRATION_SAMPLES) * rig.patience
     seen = record_repeat(rig, injection, repeats, report, _CALIBRATION_SAMPLES)
     keep("mcu", {"u": seen.u, "y": seen.y})
     periods = _periods(rig, injection, _SCOPE_STEPS, 2)
@@ -89,7 +89,8 @@ def record_on_scope(
 
 
 def _periods(rig: Rig, injection: Injection, steps: int, fewest: int) -> int:
-    return rig.bench.experiment.periods or max(fewest, round(steps / 2**injection.bits))
+    usual = rig.bench.experiment.periods or max(fewest, round(steps / 2**injection.bits))
+    return rig.patience * usual
 
 
 def _as_record(rig: Rig, injection: Injection, u: Array, y: Array) -> Record:

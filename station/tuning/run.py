@@ -6,9 +6,12 @@ from dataclasses import asdict, replace
 
 from drivers.errors import DeviceError
 from station.bench.schema import Point
+from station.engine.assessment import evaluate
 from station.engine.controller import Controller
 from station.engine.design import Design, assess, design
 from station.engine.errors import DesignError
+from station.engine.identification import identify
+from station.engine.plant import Plant
 from station.engine.record import Record
 from station.engine.specification import Specification
 from station.result import Result, Verification
@@ -27,6 +30,8 @@ Decision = Callable[[Result], bool]
 """Whether to commit gains that have passed. They are running while it decides."""
 
 _HEADROOM_IN_NOISE = 12  # three deviations of duty noise may take a quarter of the headroom
+_PATIENCE = (1, 3, 8)
+_TOO_CLOSE_TO_TELL = 1.01
 _NO_SCOPE = (
     "No oscilloscope checked the MCU's voltage reading, on which the setpoint and the "
     "over-voltage trip depend. Check the output with a meter."
@@ -65,9 +70,7 @@ class TuningRun:
     def flash(self, controller: Controller, decide: Decision) -> Result:
         held = self._as_the_board_holds(controller)
         with self._on_loan():
-            self._experiment_everywhere()
-            self._rig.progress("Judging the gains on the converter as it is now")
-            found = assess([each.record for each in self._experiments], held, self._specification)
+            found = assess(self._plants_that_decide(held), held, self._specification)
             return self._conclude(found, self._try_everywhere(found), decide)
 
     @contextmanager
@@ -78,16 +81,32 @@ class TuningRun:
         ):
             yield
 
-    def _experiment_everywhere(self) -> None:
+    def _experiment_everywhere(self, patience: int = 1) -> None:
+        rig = replace(self._rig, patience=patience)
+        if self._experiments:
+            self._folder.set_records_aside()
+            self._experiments = []
         for point in self._tour.points:
             self._tour.go_to(point)
-            if not self._experiments and self._rig.regulates_at_setpoint(
-                self._rig.converter.status()
-            ):
+            if not self._experiments and rig.regulates_at_setpoint(rig.converter.status()):
                 self._load_stepper.measure("before")
-            experiment = run_experiment(self._rig, _label(point), self._keeping_for(point))
+            experiment = run_experiment(rig, _label(point), self._keeping_for(point))
             self._folder.save_record(experiment.record)
             self._experiments.append(experiment)
+
+    def _plants_that_decide(self, controller: Controller) -> list[Plant]:
+        """Gains made for the limit lie just under it, so one record may not tell which side."""
+        limit = self._specification.ms
+        for patience in _PATIENCE:
+            self._experiment_everywhere(patience)
+            self._rig.progress("Judging the gains on the converter as it is now")
+            plants = [identify(each.record) for each in self._experiments]
+            loops = [evaluate(plant, controller) for plant in plants]
+            if max(loop.ms_bound for loop in loops) <= limit:
+                break
+            if max(loop.ms for loop in loops) > _TOO_CLOSE_TO_TELL * limit:
+                break
+        return plants
 
     def _affordable_effort(self) -> float:
         return min(
