@@ -14,7 +14,6 @@ from station.engine.identification import identify
 from station.engine.plant import Plant
 from station.engine.problem import Problem
 from station.engine.record import Record
-from station.engine.refinement import refine
 from station.engine.specification import Polynomials, Specification
 from station.engine.toeplitz import toeplitz_norm
 from station.engine.virtual import PublishedMs, Signals, Target, constrain, sweep, targets
@@ -85,7 +84,7 @@ def design(
     elif specification.settling_time is not None:
         final = wishes.settle_in_time(problem, robust, safe, specification.settling_time)
     else:
-        final = refine(problem, problem.iae, np.vstack([robust, safe]))
+        final = wishes.fastest(problem, np.vstack([robust, safe]))
 
     unmet = wishes.unmet(problem, final, target.model, held_back=convergence is not None)
     result = assess(problem.plants, problem.controller(final), specification)

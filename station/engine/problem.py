@@ -108,14 +108,14 @@ class Problem:
 
     def back_off(self, candidates: Array, digits: int = 5) -> Array:
         """Each candidate with its gains scaled down until it is safe, or to zero if it never is."""
-        safe, step = np.zeros(len(candidates)), np.ones(len(candidates))
-        for shares in np.geomspace(1, 1e-7, 24).reshape(4, 6):
+        safe = np.zeros(len(candidates))
+        for shares in 0.5 ** np.arange(24).reshape(4, 6):
             (left,) = np.nonzero(safe == 0)
             safe[left] = self._highest_safe(candidates[left], np.tile(shares, (len(left), 1)))
-        step *= safe * (safe < 1)
+        step = safe * (safe < 1)
         for _ in range(digits if step.any() else 0):
             step /= 8
-            shares = np.minimum(safe[:, None] + step[:, None] * np.arange(1, 8), 1)
+            shares = safe[:, None] + step[:, None] * np.arange(1, 8)
             safe = np.maximum(safe, self._highest_safe(candidates, shares))
         return _scaled(candidates, safe[:, None])[:, 0]
 

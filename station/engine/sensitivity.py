@@ -21,6 +21,8 @@ class MeasuredSensitivity:
     omega: Array
     magnitude: Array
     """|S| at `omega`."""
+    residual: float
+    """The rms of the duty that a linear S leaves unexplained: noise and distortion."""
 
 
 def measure_sensitivity(excitation: ArrayLike, u: ArrayLike) -> MeasuredSensitivity:
@@ -42,7 +44,7 @@ def measure_sensitivity(excitation: ArrayLike, u: ArrayLike) -> MeasuredSensitiv
     magnitude = np.abs(found.model.response(omega))
     ms = float(magnitude.max())
     highest = max((magnitude + 3 * sigma).max(), (ms + _highest_unseen(found)) / 2)
-    return MeasuredSensitivity(ms, float(highest - ms) / 3, omega, magnitude)
+    return MeasuredSensitivity(ms, float(highest - ms) / 3, omega, magnitude, found.noise)
 
 
 def _highest_unseen(found: Estimate) -> float:

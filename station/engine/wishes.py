@@ -19,6 +19,12 @@ _CLOSE, _LOOSE = 0.05, 0.35
 _FAR_CLOSER = 0.25
 
 
+def fastest(problem: Problem, starts: Array) -> Array:
+    """The least predicted IAE. A derivative that the search has all but dropped becomes zero."""
+    kp, ki, kd, alpha = refine(problem, problem.iae, starts)
+    return np.array([kp, ki, kd if abs(kd) > 1e-4 * abs(kp) else 0, alpha])
+
+
 def lateness(problem: Problem, candidates: Array, wish: float) -> Array:
     """Least for the slowest loop that settles in time; above 1 for any that does not."""
     ratios = problem.settling_time(candidates) / wish
@@ -38,8 +44,8 @@ def settle_in_time(problem: Problem, robust: Array, others: Array, wish: float) 
         times[safe] = np.maximum(problem.settling_time(rows[safe]), wish)
         return np.asarray(times * problem.iae(rows) ** 0.05)
 
-    fastest = refine(problem, problem.iae, candidates)
-    return refine(problem, cost, np.vstack([fastest, candidates]), spread=0.2, generations=25)
+    starts = np.vstack([refine(problem, problem.iae, candidates), candidates])
+    return refine(problem, cost, starts, spread=0.2, generations=25)
 
 
 def follow_model(

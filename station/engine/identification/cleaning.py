@@ -1,4 +1,4 @@
-"""What a residual reveals beside noise: spikes, tones such as mains hum, and an unsettled start."""
+"""What a record holds beside its response and noise: spikes, drift, and tones such as hum."""
 
 import numpy as np
 
@@ -6,14 +6,21 @@ from station.engine.arrays import Array
 from station.engine.identification.spectra import squared
 
 _MOST_TONES = 4
+_LONGEST_SPIKE = 7
 
 
 def spikes(residual: Array) -> Array:
     """The part of each sample that is far outside what its neighbours and the noise allow."""
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(residual, 3, "reflect"), 7)
-    jumps = residual - np.sort(around, axis=1)[:, 3]
-    usual = 0.7 * np.percentile(np.abs(np.diff(residual)), 68)
+    jumps = residual - _running_median(residual)
+    usual = max(0.7 * _quantile(np.abs(np.diff(residual)), 0.68), _quantile(np.abs(jumps), 0.68))
     return np.where(np.abs(jumps) > 6 * usual, jumps, 0.0)
+
+
+def without_glitches(u: Array) -> Array | None:
+    """u less the few samples that lie far outside its range; None if it has none."""
+    low, high = _quantile(u, 0.02), _quantile(u, 0.98)
+    outside = np.abs(u - (low + high) / 2) > 1.5 * (high - low)
+    return np.where(outside, _running_median(u), u) if high > low and outside.any() else None
 
 
 def tones(residual: Array) -> list[float]:
@@ -24,7 +31,7 @@ def tones(residual: Array) -> list[float]:
     left[:2] = left[-2:] = 0
     while len(found) < _MOST_TONES:
         k = int(left.argmax())
-        if left[k] <= 25 * np.percentile(power[max(k - 24, 0) : max(k + 25, 49)], 70):
+        if left[k] <= 25 * _quantile(power[max(k - 24, 0) : max(k + 25, 49)], 0.7):
             break
         below, peak, above = np.sqrt(power[k - 1 : k + 2])
         found.append(2 * np.pi / n * (k + 2 * (above - below) / (below + 2 * peak + above)))
@@ -39,8 +46,12 @@ def trends(samples: int, frequencies: list[float]) -> Array:
     return np.vstack([time, time**2, waves, time * waves])
 
 
-def unsettled(residual: Array) -> int:
-    """How many samples at the start a model fits far worse than the rest, as after power-up."""
-    blocks = np.array([np.median(np.abs(x - np.median(x))) for x in np.array_split(residual, 32)])
-    (bad,) = np.nonzero(blocks[:12] > 5 * np.median(blocks[12:]))
-    return (int(bad[-1]) + 1) * len(residual) // 32 if len(bad) else 0
+def _running_median(x: Array) -> Array:
+    padded = np.pad(x, _LONGEST_SPIKE, "reflect")
+    around = np.lib.stride_tricks.sliding_window_view(padded, 2 * _LONGEST_SPIKE + 1)
+    return np.sort(around, axis=1)[:, _LONGEST_SPIKE]
+
+
+def _quantile(x: Array, share: float) -> float:
+    rank = int(share * len(x))
+    return float(np.partition(x, rank)[rank])

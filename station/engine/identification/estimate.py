@@ -7,15 +7,9 @@ import numpy as np
 from station.engine.arrays import Array, with_roots
 from station.engine.identification import cleaning
 from station.engine.identification.fitting import Fit, Structure, fit, relocate
-from station.engine.identification.modes import Modes
 from station.engine.identification.selection import condense, select, tolerant
 from station.engine.identification.spectra import Spectra, noise_variance, squared, waveform
-from station.engine.identification.uncertainty import (
-    frequency_grid,
-    misfit_deviation,
-    silence_deviation,
-    structure_deviation,
-)
+from station.engine.identification.uncertainty import deviation, frequency_grid
 from station.engine.transfer import TransferFunction
 
 _ROUNDS = 5
@@ -49,17 +43,12 @@ def estimate(u: Array, y: Array, least_delay: int) -> Estimate:
     fitted, rivals = _settle(fitted, least_delay, _ROUNDS)
 
     spectra, omega = fitted.spectra, frequency_grid(fitted.model.poles)
-    sigma = np.hypot(fitted.deviation(np.exp(-1j * omega)), structure_deviation(rivals, omega))
-    hidden = Modes(rivals[0].spectra).deviation(rivals[0], omega)
-    sigma = np.hypot(sigma, hidden * np.abs(fitted.model.response(omega)))
-    sigma += misfit_deviation(rivals[0], omega)
-    sigma += silence_deviation(spectra, omega, fitted.model.response(omega))
     explained, left = squared(fitted.response(spectra.lag) * spectra.u), squared(fitted.residual)
     coherence = spectra.smooth(explained / (explained + left), explained + left)
     return Estimate(
         fitted.model,
         omega,
-        sigma,
+        deviation(fitted, rivals, omega, float(coherence.max())),
         np.interp(omega, spectra.omega, coherence),
         rivals[0].spectra,
         measured=y,

@@ -18,6 +18,8 @@ from station.engine.arrays import Array, ComplexArray, with_roots
 from station.engine.identification.spectra import Spectra
 from station.engine.transfer import TransferFunction
 
+DELAY_PENALTY = 0.5
+"""In χ², for each sample. Under a square wave, half its period of delay only turns the sign."""
 _CONVERGED = 0.05
 """A fall in χ² that is not worth another step."""
 
@@ -56,9 +58,10 @@ class Fit:
     @property
     def bic(self) -> float:
         """Terms beyond those of a sampled plant with a fractional delay count twice."""
-        _, terms, order = self.structure.size
+        delay, terms, order = self.structure.size
         parameters = order + terms + max(terms - order - 1, 0)
-        return self.chi_square + parameters * math.log(2 * len(self.spectra.omega))
+        prior = parameters * math.log(2 * len(self.spectra.omega)) + DELAY_PENALTY * delay
+        return self.chi_square + prior
 
     @property
     def residual(self) -> ComplexArray:
@@ -121,10 +124,12 @@ def _linear_fit(spectra: Spectra, structure: Structure) -> Fit:
     lag, weight = spectra.lag, spectra.variance**-0.5
     filtered = weight / _value(a, lag)
     regressors = _differences(filtered * lag**delay * spectra.u, lag, terms)
-    if spectra.trends is not None:
-        transient = _differences(filtered, lag, max(structure.order, delay + terms - 1))
+    if spectra.ends is not None:
+        transient = _differences(
+            filtered * spectra.ends, lag, max(structure.order, delay + terms - 1)
+        )
         regressors = np.vstack([regressors, transient, weight * spectra.trends])
-    moving = len(regressors) - (0 if spectra.trends is None else len(spectra.trends))
+    moving = len(regressors) - len(spectra.trends)
     y, rows = weight * spectra.y, _real(regressors)
     theta = _solve(rows @ rows.T, rows @ _real(y))
     dynamic, rest = theta[:moving] @ rows[:moving], theta[moving:] @ rows[moving:]

@@ -61,7 +61,7 @@ class Modes:
         return np.asarray(np.sqrt(mean_square / (1 + 3 * chance)), float)
 
     def _match(self, fitted: Fit) -> Matches:
-        response = fitted.dynamic
+        response = fitted.response(fitted.spectra.lag) / np.sqrt(fitted.spectra.variance)
         own = np.linalg.qr(fitted.jacobian().T)[0].T.copy().view(complex)
         products = self._correlate(response.conj() * np.vstack([fitted.error, own]))
         energy = self._real @ squared(response).astype(np.float32)

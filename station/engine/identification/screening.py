@@ -5,11 +5,14 @@ import numpy as np
 from station.engine.arrays import Array
 from station.engine.errors import DesignError
 from station.engine.identification.estimate import Estimate, estimate
+from station.engine.identification.spectra import squared
+from station.engine.plant import DEVIATIONS
 from station.engine.record import Record
 
 FEWEST_SAMPLES = 200
 _LEAST_EVIDENCE = 150
 """The response's energy over the noise's variance. Fits to pure noise reach about 30."""
+_FEWEST_TONES = 4
 _STEADY = 0.005
 """A u that varies by less than this share of its level may be mere jitter."""
 
@@ -32,9 +35,15 @@ def check_signals(record: Record) -> None:
         raise _no_response("is constant")
     if _growth(y) > 100 or min(_growth(y), _growth(u)) > 1:
         raise _diverging()
+    if _tone_count(u if record.r is None else record.r) < _FEWEST_TONES:
+        raise DesignError(
+            "The excitation holds only a few frequencies, and says nothing of the response at the "
+            "others. Use a PRBS, a chirp or a slow square wave.",
+            "narrow-excitation",
+        )
 
 
-def check_estimate(record: Record, found: Estimate) -> None:
+def check_response(record: Record, found: Estimate) -> None:
     """What shows once a model has been tried."""
     if _growth(record.y) > 1 and found.noise > 0.2 * found.signal:
         raise _diverging()
@@ -53,7 +62,28 @@ def check_estimate(record: Record, found: Estimate) -> None:
                 "Widen the oscilloscope's or the ADC's range, or lower the excitation.",
                 "clipped",
             )
-    if 3 * found.sigma[0] >= abs(found.model.dc_gain):
+
+
+def check_instrument(drive: Estimate) -> None:
+    """`drive` is the response from r to u."""
+    if drive.evidence < _LEAST_EVIDENCE:
+        raise DesignError(
+            "The duty does not follow r, so r is not this record's excitation. Check the column "
+            "chosen as r, or leave it out for an open-loop record.",
+            "no-excitation",
+        )
+
+
+def check_certainty(record: Record, found: Estimate) -> None:
+    gain = np.abs(found.model.response(found.bands.omega))
+    passband = gain > 0.15 * abs(found.model.dc_gain)
+    if np.sum(gain**2 / found.bands.variance, where=passband) < _LEAST_EVIDENCE / 4:
+        raise DesignError(
+            "The excitation lies wholly above the converter's bandwidth, so the record does not "
+            "show its gain. Use a longer PRBS, or a slower square wave or chirp.",
+            "narrow-excitation",
+        )
+    if DEVIATIONS * found.sigma[0] >= abs(found.model.dc_gain):
         raise DesignError(
             "The record does not settle even the sign of the converter's gain: it has too few "
             "samples for so slow a response, or is too noisy or too nonlinear. "
@@ -65,6 +95,18 @@ def check_estimate(record: Record, found: Estimate) -> None:
 def _is_flat(x: Array, share: float) -> bool:
     peak = np.abs(x).max()
     return bool(peak == 0 or (x / peak).std() <= share)
+
+
+def _tone_count(x: Array) -> int:
+    """Of separate lines within 40 dB of the strongest, counted up to `_FEWEST_TONES`."""
+    swing = (x - x.mean()) / np.abs(x).max()
+    power = squared(np.fft.rfft(np.hanning(len(x)) * swing))
+    floor = 1e-4 * power.max()
+    for count in range(_FEWEST_TONES):
+        if power[k := int(power.argmax())] <= floor:
+            return count
+        power[max(k - 5, 0) : k + 6] = 0
+    return _FEWEST_TONES
 
 
 def _growth(x: Array) -> float:

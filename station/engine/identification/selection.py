@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from station.engine.arrays import Array, with_roots
-from station.engine.identification.fitting import Fit, Structure, fit, relocate
+from station.engine.identification.fitting import DELAY_PENALTY, Fit, Structure, fit, relocate
 from station.engine.identification.modes import Modes
 from station.engine.identification.spectra import Spectra, squared
 
@@ -45,7 +45,11 @@ def condense(fitted: Fit) -> Spectra:
     error = full.band_sums(full.u.conj() * fitted.residual / full.variance) / information
     response = fitted.response(np.exp(-1j * omega)) + error
     variance = 1 / full.band_sums(full.excitation / full.variance)
-    return Spectra(omega, np.ones(len(omega), complex), response, variance, full.samples)
+    # Where u is mostly its own two ends, the response and the transient can stand in for each other.
+    confounded = (full.excitation < full.power / 2).any()
+    ends = full.band_sums(full.u.conj() / full.variance) / information if confounded else None
+    ones, no_trends = np.ones(len(omega), complex), np.empty((0, len(omega)), complex)
+    return Spectra(omega, ones, response, variance, full.samples, no_trends, ends)
 
 
 def select(bands: Spectra, start: Structure, least_delay: int) -> list[Fit]:
@@ -109,7 +113,8 @@ def _likeliest_delay(fitted: Fit, least_delay: int) -> int:
     advances = np.vander(bands.lag.conj(), min(_LONGEST_DELAY, bands.samples // 16), True)
     products = ((terms.conj() * bands.y * weight) @ advances[:, least_delay:]).real
     explained = products * (np.linalg.pinv((terms.conj() @ terms.T).real) @ products)
-    return least_delay + int(explained.sum(axis=0).argmax())
+    gains = 2 * explained.sum(axis=0) - DELAY_PENALTY * np.arange(products.shape[1])
+    return least_delay + int(gains.argmax())
 
 
 def _without_a_mode(fitted: Fit) -> Iterator[Structure]:

@@ -30,8 +30,10 @@ class Spectra:
     variance: Array
     """Of the noise in each line of y."""
     samples: int
-    trends: ComplexArray | None = None
-    """Rows of what else y may hold, in unknown amounts. None once it and the transient are gone."""
+    trends: ComplexArray
+    """Rows of what else y may hold, in unknown amounts."""
+    ends: ComplexArray | float | None = 1.0
+    """How the transient of the record's two ends shows in y; None if it is known and gone."""
 
     @classmethod
     def of(cls, u: Array, y: Array, trends: Array) -> Spectra:

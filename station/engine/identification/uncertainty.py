@@ -6,11 +6,12 @@ import numpy as np
 
 from station.engine.arrays import Array, ComplexArray
 from station.engine.identification.fitting import Fit, Structure
+from station.engine.identification.modes import Modes
 from station.engine.identification.selection import misfit
 from station.engine.identification.spectra import Spectra, squared
 from station.engine.plant import DEVIATIONS
 
-SIGNIFICANT = 14
+_SIGNIFICANT = 14
 """Noise alone gives a window's misfit this score about once in a million."""
 _SILENT = 0.01
 """A band is not excited if u has less than this share of its highest power density there."""
@@ -27,7 +28,21 @@ def frequency_grid(poles: ComplexArray) -> Array:
     return np.unique(np.clip(np.concatenate([low, high, peaks.ravel()]), lowest, np.pi))
 
 
-def structure_deviation(rivals: Sequence[Fit], omega: Array) -> Array:
+def deviation(fitted: Fit, rivals: Sequence[Fit], omega: Array, coherence: float) -> Array:
+    """σ of the response. `rivals` are the fits to bands, and `coherence` is the highest seen.
+
+    Random errors add in squares, and biases on top. Noise in the measured u makes the gain read
+    low, by the share of u that it is: at most 1 − `coherence`.
+    """
+    lag, bands = np.exp(-1j * omega), rivals[0]
+    gain = np.abs(fitted.response(lag))
+    variance = fitted.deviation(lag) ** 2 + _structure_deviation(rivals, omega) ** 2
+    variance += (gain * Modes(bands.spectra).deviation(bands, omega)) ** 2
+    bias = _misfit_deviation(bands, omega) + _silence_deviation(fitted.spectra, omega, gain)
+    return np.asarray(np.sqrt(variance) + bias + gain * (1 - coherence) / DEVIATIONS)
+
+
+def _structure_deviation(rivals: Sequence[Fit], omega: Array) -> Array:
     """The spread among the structures that were tried, each weighted by its probability."""
     lag, best = np.exp(-1j * omega), rivals[0]
     response, variance, total = best.response(lag), np.zeros(len(omega)), 1.0
@@ -39,16 +54,16 @@ def structure_deviation(rivals: Sequence[Fit], omega: Array) -> Array:
     return np.asarray(np.sqrt(variance / total))
 
 
-def misfit_deviation(fitted: Fit, omega: Array) -> Array:
+def _misfit_deviation(fitted: Fit, omega: Array) -> Array:
     """Covers whatever the residual still has in common with u."""
     windows, error = misfit(fitted), np.zeros(len(omega))
-    for i in np.flatnonzero(windows.score > SIGNIFICANT):
+    for i in np.flatnonzero(windows.score > _SIGNIFICANT):
         inside = slice(*np.searchsorted(omega, [windows.low[i], windows.high[i] + 1e-9]))
         error[inside] = np.maximum(error[inside], windows.size[i])
     return 1.5 * error / DEVIATIONS  # an error's peak is higher than its mean
 
 
-def silence_deviation(spectra: Spectra, omega: Array, response: ComplexArray) -> Array:
+def _silence_deviation(spectra: Spectra, omega: Array, gain: Array) -> Array:
     """Above the excited band a model only extrapolates, and may be wholly wrong.
 
     There it is trusted as far as the data of an octave could confirm it, and no farther.
@@ -63,7 +78,7 @@ def silence_deviation(spectra: Spectra, omega: Array, response: ComplexArray) ->
     density = octave_sums(spectra.excitation) / (high - low)
     silence = np.clip(np.log10(_SILENT * np.maximum.accumulate(density) / density), 0, 1)
     empirical = octave_sums(spectra.excitation / spectra.variance) ** -0.5
-    return np.asarray(silence * np.minimum(empirical, np.abs(response) / 2))
+    return np.asarray(silence * np.minimum(empirical, gain / 2))
 
 
 def _is_covered(rival: Structure, best: Structure) -> bool:
