@@ -1,10 +1,11 @@
 """The sources as a user gets them, under each compiler, and under the fuzzer."""
 
+import re
 import subprocess
 
 import pytest
 
-from tests.emulators import write_sources
+from tests.emulators import ROOT, write_sources
 from tests.firmware_iface.fuzzing import fuzz
 
 WARNINGS = "-Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wdouble-promotion -Wvla -Werror"
@@ -43,6 +44,15 @@ def test_compiles_without_a_warning(tool, folder, compiler, fixed_point):
 def test_header_suits_a_cpp_sketch(tool, folder):
     (folder / "sketch.cpp").write_text('#include "station.h"\n', encoding="utf-8")
     assert not run(folder, tool("clang"), f"-fsyntax-only {WARNINGS}", "sketch.cpp")
+
+
+def test_port_in_the_guide_compiles(tool, folder):
+    guide = (ROOT / "docs/porting.md").read_text(encoding="utf-8")
+    port = re.search(r"```c\n(.*?)```", guide, re.DOTALL)[1]
+    functions = {*re.findall(r"board_\w+", port)}
+    (folder / "board.h").write_text("".join(f"int {name}();" for name in functions), "utf-8")
+    (folder / "port.c").write_text(port, "utf-8")
+    assert not run(folder, tool("gcc"), "-std=c99 -fsyntax-only -Wall -Werror", "port.c")
 
 
 def test_fixed_point_build_needs_no_float_library_and_no_heap(tool, folder):

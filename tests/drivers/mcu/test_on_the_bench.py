@@ -88,6 +88,36 @@ def test_open_divider_trips_before_the_output_runs_away(case, situation):
         assert truth.current_max < case.limits.current
 
 
+@pytest.mark.parametrize("factor", [0.3, 0.5, 0.7, 0.8, 0.9, 0.97])
+@pytest.mark.parametrize("situation", ["open loop", "stored"])
+def test_wrong_divider_never_takes_the_output_beyond_its_limit(case, situation, factor):
+    with lent(case) as (bench, converter):
+        status = reach("stored", case, converter)
+        if situation == "open loop":
+            converter.borrow(None)
+            converter.hold_duty(status.duty, 1)
+        bench.faults.scale_divider(factor)
+        converter.restore()
+        bench.run_for(0.1)
+        converter.clear_trip()
+        bench.run_for(0.4)
+        assert bench.truth().output_max < case.limits.output_voltage
+
+
+def test_hard_steps_of_load_and_line_are_no_jumps(case):
+    """Of the load by half and back, and of the line by a quarter, on gains that stay stable."""
+    slow = case._replace(gains=Gains(0.0, 2e-4 / case.setpoint))
+    with lent(slow) as (bench, converter):
+        reach("stored", slow, converter)
+        for share in (1.5, 1, 0.67, 1):
+            bench.faults.step_load(share * case.circuit.load)
+            bench.run_for(0.1)
+        for share in (0.75, 1, 1.2, 1):
+            bench.faults.step_supply(share * case.circuit.input_voltage)
+            bench.run_for(0.1)
+        assert converter.status().mode == "closed-loop"
+
+
 @pytest.mark.parametrize("situation", ["open loop", "trial", "stored"])
 def test_short_trips_at_once(case, situation):
     with lent(case) as (bench, converter):
