@@ -58,7 +58,7 @@ cdef class Firmware(Controller):
 
     @property
     def injecting(self):
-        return self.station.duty_amplitude != 0 or self.station.setpoint_amplitude != 0
+        return self.station.sequence_length != 0
 
     cdef void step(self, Pins *pins) noexcept nogil:
         pins.compare = station_step(&self.station, pins.voltage, pins.current)

@@ -1,7 +1,7 @@
 # distutils: include_dirs = firmware_iface/c
 # distutils: depends = firmware_iface/c/station.h firmware_iface/c/station_internal.h firmware_iface/c/station_state.h
 
-from libc.stdint cimport int16_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport uint8_t, uint16_t, uint32_t
 
 cdef extern from "station.h" nogil:
     enum:
@@ -34,8 +34,7 @@ cdef extern from "station.h" nogil:
     ctypedef struct station_t:
         cbool moving "control.moving"
         uint16_t recording "control.window.repeats"
-        int16_t duty_amplitude "control.sequence.levels[1].duty"
-        int16_t setpoint_amplitude "control.sequence.levels[1].setpoint"
+        unsigned sequence_length "control.sequence.length"
 
     cbool station_init(station_t *, const station_config *)
     void station_receive(station_t *, uint8_t)

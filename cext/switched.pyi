@@ -20,6 +20,8 @@ class Pattern(Controller):
 class Stage:
     """A power stage with its ADC and PWM. For one thread at a time."""
 
+    frozen_code: int
+    """The ADC's reading of the output, if not 0."""
     codes_per_volt: float
     codes_per_amp: float
     noise: float

@@ -137,6 +137,7 @@ cdef class Pattern(Controller):
 @cython.final
 cdef class Stage:
     cdef public double codes_per_volt, codes_per_amp, noise, supply, supply_slew
+    cdef public int frozen_code
     cdef public Sampler sampler
     cdef readonly double output, current
     cdef Mode modes[MODES]
@@ -187,7 +188,9 @@ cdef class Stage:
         with nogil:
             for step in range(steps):
                 self.compare = min(max(self.pins.compare, 0), PERIOD)
-                self.pins.voltage = self.convert(self.state[FILTERED] * self.codes_per_volt)
+                self.pins.voltage = self.frozen_code or self.convert(
+                    self.state[FILTERED] * self.codes_per_volt
+                )
                 self.pins.current = self.convert(self.current * self.codes_per_amp)
                 controller.step(&self.pins)
                 if self.compare:

@@ -10,7 +10,8 @@ _TRIPS = {
     Trip.OVER_CURRENT: "the current rose above its limit, or the fault input became active. Look "
     "for a short or too heavy a load",
     Trip.LOST_FEEDBACK: "the measured output collapsed, or did not follow the duty. Look for an "
-    "open feedback divider, a short or an overload at the output, or a missing input supply",
+    "open feedback divider, a stopped ADC, a short or an overload at the output, or a missing "
+    "input supply",
     Trip.FEEDBACK_JUMP: "the measured output fell faster than the output capacitor can discharge. "
     "Look for a loose or damaged feedback divider, or a short. If a sound load step did it, the "
     "port's largest_fall is too small",

@@ -94,6 +94,14 @@ class Faults:
     def open_divider(self) -> None:
         self.scale_divider(0.0)
 
+    def freeze_adc(self, volts: float) -> None:
+        """It gives this reading of the output, whatever the output does."""
+        stage = self._board.stage
+        stage.frozen_code = round(volts * stage.codes_per_volt)
+
+    def mend_adc(self) -> None:
+        self._board.stage.frozen_code = 0
+
     def mend_divider(self) -> None:
         self.scale_divider(1.0)
 
@@ -105,4 +113,5 @@ class Faults:
         self.mend_load()
         self.mend_supply()
         self.mend_divider()
+        self.mend_adc()
         self.restore_power()

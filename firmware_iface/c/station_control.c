@@ -15,6 +15,7 @@
 
 #define MEAN_SHIFT 7     /* the means' time constant is 2^7 steps */
 #define START_PATIENCE 64 /* steps for an output that was just switched off to fall */
+#define STILL_STEPS 32u   /* a reading that is the same for so long is watched */
 
 /* A clamped step adds STRAIN, and every step takes 1 away. */
 #define STRAIN 8u
@@ -67,6 +68,12 @@ static uint16_t operating_duty(const station_control *c) {
 /* The half step turns the controller's truncation into rounding. */
 static void set_duty(station_control *c, uint16_t duty) {
     c->integral = (station_real)duty * ONE + ONE / 2;
+}
+
+static void set_reference(station_control *c, uint16_t reference) {
+    c->reference = reference;
+    c->sequence.levels[0].reference = (int32_t)reference - c->sequence.on_setpoint;
+    c->sequence.levels[1].reference = (int32_t)reference + c->sequence.on_setpoint;
 }
 
 /* What a step checks ------------------------------------------------------------------------- */
@@ -125,7 +132,7 @@ static void close_loop(station_control *c, uint16_t duty) {
     c->collapse = lesser(c->collapse, collapse_level(c, setpoint));
     c->mode = STATION_CLOSED_LOOP;
     c->gains = c->running.gains;
-    c->reference = lesser(c->voltage, c->running.limits.voltage);
+    set_reference(c, lesser(c->voltage, c->running.limits.voltage));
     c->error = 0;
     c->derivative = 0;
     c->strain = 0;
@@ -136,6 +143,7 @@ static void close_loop(station_control *c, uint16_t duty) {
 
 void station_control_stop_injecting(station_control *c) {
     memset(&c->sequence, 0, sizeof c->sequence);
+    set_reference(c, c->reference);
     c->window.count = c->window.repeats = 0;
 }
 
@@ -224,9 +232,9 @@ void station_control_inject(station_control *c, uint8_t bits, int16_t duty, int1
     station_control_stop_injecting(c);
     c->sequence.levels[1].taps = taps[bits - 5];
     c->sequence.levels[1].duty = duty;
-    c->sequence.levels[1].setpoint = setpoint;
     c->sequence.levels[0].duty = (int16_t)-duty;
-    c->sequence.levels[0].setpoint = (int16_t)-setpoint;
+    c->sequence.on_setpoint = setpoint;
+    set_reference(c, c->reference);
     c->sequence.state = c->sequence.length = length;
     c->sequence.phase = (uint32_t)length + sync_index + length / 2u;
     c->sequence.origin = c->steps + length;
@@ -278,7 +286,7 @@ static void end_by_guard(station_control *c, uint8_t why) {
     station_control_end_loan(c, why);
 }
 
-static inline bool in_window(const station_control *c, uint16_t voltage) {
+static inline bool in_window(const station_control *c, unsigned voltage) {
     return voltage - c->voltage_low <= c->voltage_span;
 }
 
@@ -291,7 +299,7 @@ static void leave_window(station_control *c) {
         end_by_guard(c, STATION_END_BAND);
 }
 
-static inline bool is_jump(const station_control *c, uint16_t from, uint16_t to) {
+static inline bool is_jump(const station_control *c, unsigned from, unsigned to) {
     return c->largest_fall + to - from > 2u * c->largest_fall;
 }
 
@@ -303,6 +311,14 @@ static void judge_jump(station_control *c, uint16_t before) {
     } else if (c->voltage < before) {
         trip(c, STATION_FEEDBACK_JUMP);
     }
+}
+
+/* The reading has not changed by one count, while the integrator has climbed a good way. */
+static bool is_frozen(station_control *c) {
+    int32_t duty = whole(c->integral);
+
+    if (c->steps - c->change_step <= STILL_STEPS || c->moving) c->still_duty = duty;
+    return c->mode == STATION_CLOSED_LOOP && duty - c->still_duty > follow_span(c) / 3;
 }
 
 /* True while the ramp must wait for the reading to prove itself. */
@@ -347,7 +363,7 @@ static void move(station_control *c) {
     uint16_t level = (uint16_t)(c->ramp.level >> 16), setpoint = c->running.setpoint;
 
     if (c->mode == STATION_CLOSED_LOOP)
-        c->reference = level;
+        set_reference(c, level);
     else
         set_duty(c, level);
 
@@ -373,6 +389,7 @@ RARE static void supervise(station_control *c, uint16_t before, uint16_t current
     if (watching && current > c->running.limits.current) trip(c, STATION_OVER_CURRENT);
     if (!in_window(c, c->voltage)) leave_window(c);
     if (c->mode >= STATION_OPEN_LOOP && is_jump(c, before, c->voltage)) judge_jump(c, before);
+    if (is_frozen(c)) trip(c, STATION_LOST_FEEDBACK);
     if (c->moving && !awaits_proof(c)) move(c);
 }
 
@@ -402,6 +419,13 @@ RARE static uint16_t clamp(station_control *c, int32_t wanted) {
 
 /* The short path ----------------------------------------------------------------------------- */
 
+/* True if the reading has changed too fast, or not at all for a while. */
+static inline bool is_odd(station_control *c, unsigned before, unsigned voltage) {
+    if (voltage == before) return c->steps - c->change_step >= STILL_STEPS;
+    c->change_step = c->steps;
+    return is_jump(c, before, voltage);
+}
+
 static inline const station_level *next_level(station_control *c) {
     const station_level *level = &c->sequence.levels[c->sequence.state & 1u];
 
@@ -421,7 +445,7 @@ static inline int32_t control(station_control *c, int32_t error) {
     return whole(c->integral + derivative + c->gains.kp * (station_real)error);
 }
 
-static inline void record(station_control *c, uint32_t duty, uint16_t voltage) {
+static inline void record(station_control *c, uint32_t duty, uint32_t voltage) {
     uint32_t to_go = c->window.last_step - c->steps;
     station_sample *sample;
 
@@ -443,11 +467,11 @@ uint16_t station_step(station_t *station, uint16_t voltage, uint16_t current) {
     int32_t duty;
 
     c->voltage = voltage;
-    if (!in_window(c, voltage) || is_jump(c, before, voltage) || current >= c->current_below)
+    if (is_odd(c, before, voltage) || !in_window(c, voltage) || current >= c->current_below)
         supervise(c, before, current);
 
     level = next_level(c);
-    duty = control(c, (int32_t)c->reference + level->setpoint - voltage);
+    duty = control(c, level->reference - voltage);
     duty += level->duty;
     if ((uint32_t)duty - c->duty_min > c->duty_span) duty = clamp(c, duty);
 

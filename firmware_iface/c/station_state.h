@@ -46,10 +46,11 @@ typedef struct {
     station_limits limits;
 } station_tuning;
 
-/* What the sequence adds at one of its two levels. */
+/* One of the sequence's two levels. */
 typedef struct {
-    int16_t duty, setpoint;
-    unsigned taps;
+    int32_t reference; /* with the sequence added */
+    int16_t duty;
+    uint16_t taps;
 } station_level;
 
 /* The interrupt's state. The main loop touches it only while the interrupt is masked. Fields that
@@ -80,6 +81,7 @@ typedef struct {
         uint32_t phase;  /* counts down to 0 in each repeat; sync is high in the second half */
         uint32_t origin; /* a step with the first value, after the warm-up */
         unsigned length; /* 0 when not injecting */
+        int16_t on_setpoint;
     } sequence;
 
     struct {
@@ -96,7 +98,9 @@ typedef struct {
         uint8_t patience;
     } ramp;
 
-    uint32_t jump_step; /* the latest step whose sample was taken for a spike */
+    uint32_t jump_step;   /* the latest step whose sample was taken for a spike */
+    uint32_t change_step; /* the latest whose sample differed from the one before */
+    int32_t still_duty;   /* the integral when the reading was last known to be alive */
 
     /* After a trip that doubts the reading, no ramp passes `duty` until it reads `voltage`. */
     struct {

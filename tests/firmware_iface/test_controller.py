@@ -37,13 +37,13 @@ def read(rig, signal, count):
         (Gains(-0.002, 1.3e-4), 100, 0),
         (Gains(-0.05, -0.001, -0.3), 15, 0),
         (Gains(4.0, 0.0, 5.0), 1, 0),
-        (Gains(1e-6, 1e-6), 0, 300),
+        (Gains(1e-6, 1e-6), 1, 300),
         (Gains(0.0, 1e-6), 0, 1),  # each change of the integral is below a float's last bit
     ],
 )
 def test_controller_matches_its_transfer_function(rig, gains, swing, offset):
     close_loop_at_rest(rig, gains)
-    steps = 2000 if swing else 60_000 if offset > 1 else 300_000
+    steps = {0: 2000, 300: 60_000, 1: 300_000}[offset]
     error = np.random.default_rng(1).integers(-swing, swing + 1, steps) + offset
     expected = DUTY + 2000 * response(units.round_gains(rig.board, gains), error * 0.01)
     assert np.ptp(expected) > 5

@@ -175,8 +175,22 @@ def test_stuck_reading_trips_early_in_the_rise(rig, start, reading):
 
 def test_duty_pinned_at_its_limit_trips(rig):
     rig.store(GOOD)
-    rig.feed([2200] * 600)
+    assert rig.feed([2200, 2201] * 300).duty.max() == 1600
     assert_tripped(rig, Trip.LOST_FEEDBACK)
+
+
+@pytest.mark.parametrize("situation", [on_trial, on_stored_gains])
+@pytest.mark.parametrize("reading", [2399, 2390])
+def test_frozen_reading_trips_before_the_duty_has_climbed_far(rig, situation, reading):
+    situation(rig)
+    assert rig.feed([reading] * 5000).duty.max() / 2000 < 0.56
+    assert_tripped(rig, Trip.LOST_FEEDBACK)
+
+
+def test_quiet_reading_at_or_above_the_setpoint_is_no_fault(rig):
+    rig.store(GOOD)
+    rig.feed([2400] * 20_000 + [2410] * 20_000)
+    assert rig.state().mode == Mode.CLOSED_LOOP
 
 
 def test_short_is_named_by_the_current_that_follows_the_collapse(rig):

@@ -104,6 +104,15 @@ def test_wrong_divider_never_takes_the_output_beyond_its_limit(case, situation, 
         assert bench.truth().output_max < case.limits.output_voltage
 
 
+def test_frozen_adc_trips_before_the_output_runs_away(case):
+    with lent(case) as (bench, converter):
+        reach("stored", case, converter)
+        bench.faults.freeze_adc(0.998 * case.setpoint)
+        bench.run_for(2.0)
+        assert converter.status().trip == "lost-feedback"
+        assert bench.truth().output_max < case.limits.output_voltage
+
+
 def test_hard_steps_of_load_and_line_are_no_jumps(case):
     """Of the load by half and back, and of the line by a quarter, on gains that stay stable."""
     slow = case._replace(gains=Gains(0.0, 2e-4 / case.setpoint))
