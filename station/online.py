@@ -91,8 +91,8 @@ def flash(
 ) -> Result:
     """Measure the converter, and if that shows these gains to be safe, go on as `tune` does.
 
-    `gains` is a run folder, a Result, a Controller or (kp, ki, kd). `ms` overrides the bench
-    file's limit.
+    `gains` is a run folder, a Result, a Controller, or (kp, ki, kd) with alpha as a fourth if
+    there is one. `ms` overrides the bench file's limit.
     """
     described = read_bench(bench)
     specification = _specification(described, {"ms": ms})

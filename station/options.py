@@ -46,6 +46,6 @@ def _parse_model(text: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
         raise InputError(
             f'The reference model {text!r} cannot be read. Write it as "NUM / DEN", with '
             'coefficients in falling powers of z between spaces, such as "0.1 / 1 -0.9".',
-            "reference-model",
+            "bad-reference-model",
         ) from None
     return num, den

@@ -70,6 +70,9 @@ def flash(
         tuple[float, float, float] | None,
         typer.Option(metavar="KP KI KD", help="Gains in duty per volt, per control period."),
     ] = None,
+    alpha: Annotated[
+        float, typer.Option(metavar="POLE", help="With --gains: the derivative's pole, for a PIDF.")
+    ] = 0.0,
     yes: options.Yes = False,
     ms: options.Ms = None,
     out: options.RunOut = None,
@@ -80,8 +83,8 @@ def flash(
 
     Example: station flash sim-boost --gains 0.005 0.002 0.35 --yes
     """
-    source = run or gains
-    if source is None or (run and gains):
+    source = (*gains, alpha) if gains else run
+    if source is None or (run and (gains or alpha)):
         raise InputError("Give a run folder or --gains KP KI KD: one of the two.", "usage")
     with showing_progress() as progress:
         result = station.flash(
