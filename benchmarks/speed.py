@@ -1,9 +1,9 @@
 """How fast the design is, as ratios to its peers in one run.
 
-    python benchmarks/speed.py [--runs N]
+    python benchmarks/speed.py [--runs N] [--cpu-time]
 
 The first run installs pyvrft, impulseest and niapy in an environment of their own, in build/.
-Times are by the wall clock, so use a quiet machine. It takes a few minutes, on Linux or macOS.
+Times are by the wall clock, so use a quiet machine. It takes about five minutes, on Linux or macOS.
 The exit status is 1 if a target is missed.
 """
 
@@ -31,13 +31,19 @@ STATION = [sys.executable, "-m", "station"]
 # A 12 V to 24 V Boost at 100 kHz, with one period of delay.
 BOOST = TransferFunction([-0.291613, 0.536136], [1, -1.975957, 0.981312, 0])
 BUILD = HERE.parent / "build"
-# Station runs as a user would run it: from bytecode, with the threads that its libraries choose.
-PLAIN = {
-    name: value
-    for name, value in os.environ.items()
-    if not name.endswith(("_NUM_THREADS", "DONTWRITEBYTECODE"))
-} | {"PYTHONPYCACHEPREFIX": str(BUILD / "bytecode")}
+# Everything starts from bytecode, as an installed package does.
+ENVIRONMENT = os.environ | {
+    "PYTHONDONTWRITEBYTECODE": "",
+    "PYTHONPYCACHEPREFIX": str(BUILD / "bytecode"),
+    "OPENBLAS_NUM_THREADS": "1",
+}
 
+parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+parser.add_argument("--runs", type=int, default=50, help="of each optimizer in the study")
+parser.add_argument(
+    "--cpu-time", action="store_true", help="for a busy machine; it hides what threads gain"
+)
+arguments = argparse.Namespace()
 missed = []
 
 
@@ -66,9 +72,11 @@ def peer_python():
 
 def among_peers(measurement, threads=1):
     root = Path(station.__file__).parents[1]
-    command = [peer_python(), "-I", "-W", "ignore", HERE / "speed_peers.py", root, measurement]
-    environment = PLAIN | {"OPENBLAS_NUM_THREADS": str(threads)}
-    return json.loads(subprocess.check_output(command, env=environment))[measurement]
+    clock = "process_time" if arguments.cpu_time else "perf_counter"
+    script = [HERE / "speed_peers.py", root, clock, measurement]
+    environment = ENVIRONMENT | {"OPENBLAS_NUM_THREADS": str(threads)}
+    printed = subprocess.check_output([peer_python(), "-IW", "ignore", *script], env=environment)
+    return json.loads(printed)
 
 
 def whole_process(*command, repeats=5):
@@ -77,13 +85,14 @@ def whole_process(*command, repeats=5):
     for _ in range(repeats):
         start = time.perf_counter()
         process = subprocess.Popen(
-            command, env=PLAIN, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+            command, env=ENVIRONMENT, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
         )
         messages = process.stderr.read()
         _, status, usage = os.wait4(process.pid, 0)
         if status:
             sys.exit(f"{command} failed: {messages.decode()}")
-        seconds.append(time.perf_counter() - start)
+        elapsed = time.perf_counter() - start
+        seconds.append(usage.ru_utime + usage.ru_stime if arguments.cpu_time else elapsed)
         megabytes.append(usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
     return min(seconds), max(megabytes)
 
@@ -109,8 +118,9 @@ def kernels(threads):
     for kernel, figures in impulse.items():
         report_speedup(f"{kernel.upper()}: times faster", figures, 100)
         errors = figures["our_error"], figures["their_error"]
-        detail = "{:.3%}, peer {:.3%}; apart by {:.3%}".format(*errors, figures["distance"])
+        detail = "{:.2%}, peer {:.2%}".format(*errors)
         report(f"{kernel.upper()}: error over the peer's", errors[0] / errors[1], detail, most=1.02)
+        report(f"{kernel.upper()}: taps differ by", figures["distance"], "", most=0.01)
 
     print("VRFT at 2,000 samples, against pyvrft")
     for name, figures in among_peers("plain_vrft").items():
@@ -132,6 +142,8 @@ def published_route(folder, candidate):
     model = " / ".join(" ".join(map(str, side)) for side in example.specification.reference_model)
     options = "--ms-estimator=toeplitz", "--ms=1.8", f"--reference-model={model}"
     ours, _ = whole_process(*STATION, "design", data, *options)
+    same = station.design(data, ms_estimator="toeplitz", ms=1.8, reference_model=model)
+    report("iterations of I-GWO", len(same.design.convergence) - 1, "", 100)
     detail = f"{ours:.2f} s, peer {CANDIDATES:,} x {candidate:.2f} s (extrapolated from 5)"
     report(
         "times faster than impulseest and an SVD",
@@ -167,9 +179,7 @@ def whole_study(runs):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=50, help="of each optimizer in the study")
-    runs = parser.parse_args().runs
+    parser.parse_args(namespace=arguments)
     settings = sorted({1, 2, os.cpu_count() or 1})
     candidate, threads = min((among_peers("candidate", n), n) for n in settings)
     print(f"impulseest is fastest with {threads} BLAS thread(s), of {settings}.")
@@ -177,7 +187,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         published_route(Path(folder), candidate)
         default_design(Path(folder), min(impulseest, candidate))
-    whole_study(runs)
+    whole_study(arguments.runs)
     sys.exit(f"Missed: {'; '.join(missed)}" if missed else 0)
 
 

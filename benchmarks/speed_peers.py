@@ -1,7 +1,7 @@
 """The half of speed.py that runs among the peers. Prints its figures as JSON.
 
 Both sides of each comparison run here: one process, one numpy, the same data.
-Usage: python speed_peers.py FOLDER_THAT_HOLDS_STATION MEASUREMENT...
+Usage: python speed_peers.py FOLDER_THAT_HOLDS_STATION CLOCK MEASUREMENT
 """
 
 import json
@@ -18,6 +18,7 @@ from scipy import linalg, signal
 
 sys.path.append(sys.argv[1])  # last, so that the peers keep the numpy that they need
 
+import station
 from station.compare.examples import EXAMPLES
 from station.engine.impulse import impulse_response
 from station.engine.optimizers import Box, minimise, penalised
@@ -25,6 +26,7 @@ from station.engine.population import Controllers, peaks
 from station.engine.transfer import TransferFunction, combine, pid_basis
 from station.engine.vrft import vrft
 
+CLOCK = getattr(time, sys.argv[2])
 FIRST, SECOND = EXAMPLES.values()
 AGENTS, ITERATIONS, TAPS = 50, 100, 100
 
@@ -33,9 +35,9 @@ def timed(function, *arguments, repeats=1):
     """The result, and the least time that it took."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = CLOCK()
         result = function(*arguments)
-        times.append(time.perf_counter() - start)
+        times.append(CLOCK() - start)
     return result, min(times)
 
 
@@ -85,7 +87,8 @@ def plain_vrft():
         return signal.TransferFunction(tf.num, tf.den, dt=1)
 
     def ours(instrument):
-        return vrft(u, y, td, basis, instrument=instrument, whiten=False, at_rest=True).minimiser
+        model, terms = (td.num, td.den), [(term.num, term.den) for term in basis]
+        return station.vrft(u, y, model, terms, instrument=instrument, whiten=False, at_rest=True)
 
     def theirs(instrument):
         signals = (x[:, None] for x in (u, y, y if instrument is None else instrument))
@@ -145,4 +148,4 @@ def optimizers():
 MEASUREMENTS = {f.__name__: f for f in (candidate, impulse, plain_vrft, optimizers)}
 
 if __name__ == "__main__":
-    print(json.dumps({name: MEASUREMENTS[name]() for name in sys.argv[2:]}))
+    print(json.dumps(MEASUREMENTS[sys.argv[3]]()))
