@@ -86,7 +86,7 @@ def example_case(name: str, example: Example, wanted: Specification, paper_box: 
     else:
         j = vrft(u, y, td, basis, instrument=again)
     estimate = _estimator(wanted, u, y, j.minimiser, lambda: identify(Record(u, y, 1.0)))
-    judge = partial(_ms, example.plant, _OMEGA, example.plant.response(_OMEGA))
+    judge = partial(_judged_ms, example.plant, _OMEGA, example.plant.response(_OMEGA))
     reach = _reach(j, j.minimiser)
     return Case(
         name, wanted, _impulse(u, y), td, j, estimate, judge, "true plant", reach, paper_box
@@ -108,7 +108,7 @@ def record_case(record: Record, wanted: Specification, paper_box: bool) -> Case:
         target.model,
         target.cost,
         _estimator(wanted, data.u, data.y, safe, lambda: plant),
-        partial(_ms, plant.model, plant.omega, plant.values),
+        partial(_judged_ms, plant.model, plant.omega, plant.values),
         "fitted plant",
         _reach(target.cost, safe),
         paper_box,
@@ -141,20 +141,21 @@ def _estimator(
         basis, length = pid_basis(wanted.controller), min(100, len(u) // 4)
         return ToeplitzEstimator(u, y, basis, near, length, threads=1)
     plant = identified()
-    return partial(_ms, plant.model, plant.omega, plant.values, radius=plant.radius)
+    return partial(_ms_bound, plant.model, plant.omega, plant.values, plant.radius)
 
 
-def _ms(
-    plant: TransferFunction,
-    omega: Array,
-    response: ComplexArray,
-    rho: Array,
-    radius: Array | None = None,
+def _ms_bound(
+    plant: TransferFunction, omega: Array, response: ComplexArray, radius: Array, rho: Array
 ) -> Array:
-    """With a `radius`, the bound on Ms."""
     controllers = Controllers.pid(rho)
     found = peaks(controllers, omega, response, radius).ms_bound
     return np.where(is_stable(controllers, plant), found, np.inf)
+
+
+def _judged_ms(plant: TransferFunction, omega: Array, response: ComplexArray, rho: Array) -> Array:
+    """A run may end on the box's wall at ki = 0. A trace of ki keeps that from reading unstable."""
+    trace = np.eye(rho.shape[1])[1] * 1e-8 / plant.dc_gain
+    return _ms_bound(plant, omega, response, np.zeros(len(omega)), rho + trace)
 
 
 def _reach(j: Quadratic, rho: Array) -> Array:

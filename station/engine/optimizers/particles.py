@@ -15,11 +15,12 @@ _LEAST_INERTIA, _MOST_INERTIA = 0.1, 1.1
 def particle_swarm(search: Search, x: Array, costs: Array, iterations: int) -> Iterator[None]:
     """Each particle is drawn to its own best position and to the swarm's.
 
+    The first velocities span the box, so that a swarm spawned in one corner still sees the rest.
     The inertia adapts within its range: it doubles while the swarm improves, and halves once it
     has stalled.
     """
     own_best = x.copy()
-    velocity = np.ptp(x, axis=0) * search.rng.uniform(-1, 1, x.shape)
+    velocity = (search.box.upper - search.box.lower) * search.rng.uniform(-1, 1, x.shape)
     inertia, stalls = _MOST_INERTIA, 0
     for _ in range(iterations):
         cognitive, social = _LEARNING * search.rng.random((2, *x.shape))

@@ -115,3 +115,10 @@ def test_wrong_options_are_refused(options, message):
 def test_an_unknown_example_is_refused():
     with pytest.raises(InputError, match="example1, example2"):
         compare("example3")
+
+
+def test_a_loop_with_no_integrator_is_judged_as_it_is():
+    case = compare("example2", optimizer="pso", **SMALL)[0].case
+    proportional, too_high = case.judge(np.array([[5.0, 0], [20, 0]]))
+    assert proportional == pytest.approx(np.abs(1 / (1 + 5 * G2.response())).max(), rel=1e-4)
+    assert too_high == np.inf

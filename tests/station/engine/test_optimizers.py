@@ -79,6 +79,13 @@ def test_the_penalty_is_the_published_one():
     assert cost(np.array([[1.0, 2, 3], [1, 2, 0]]), np.full(2, np.inf)).tolist() == [20, 9]
 
 
+def test_particles_spawned_in_one_valley_reach_a_deeper_one():
+    def two_valleys(x, to_beat):
+        return np.minimum(bowl(x) / 30, 1 + ((x - 9.5) ** 2).sum(axis=1))
+
+    assert minimise("pso", two_valleys, 9 + START / 10, BOX).cost < 1e-3
+
+
 def test_a_bee_abandons_a_source_that_never_improves():
     optimum = minimise("abc", lambda x, _: np.zeros(len(x)), START, BOX)
     assert 50 <= optimum.evaluations - 50 * 201 <= 100
