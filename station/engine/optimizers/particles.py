@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from station.engine.arrays import Array
 from station.engine.optimizers.search import Search, keep_better
 

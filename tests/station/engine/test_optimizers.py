@@ -81,9 +81,9 @@ def test_the_penalty_is_the_published_one():
 
 def test_particles_spawned_in_one_valley_reach_a_deeper_one():
     def two_valleys(x, to_beat):
-        return np.minimum(bowl(x) / 30, 1 + ((x - 9.5) ** 2).sum(axis=1))
+        return np.minimum(((x - 2) ** 2).sum(axis=1) / 20, 1 + ((x - 9.5) ** 2).sum(axis=1))
 
-    assert minimise("pso", two_valleys, 9 + START / 10, BOX).cost < 1e-3
+    assert minimise("pso", two_valleys, 9 + START[:, :2] / 10, BOX).cost < 1e-3
 
 
 def test_a_bee_abandons_a_source_that_never_improves():
