@@ -29,6 +29,7 @@ from station.runs import RunFolder
 from station.tuning.check import findings
 from station.tuning.experiment import run_experiment
 from station.tuning.gains import as_controller
+from station.tuning.keeping import keep_nothing
 from station.tuning.pilot import run_pilot
 from station.tuning.points import Operator
 from station.tuning.rig import Rig, TrafficLog, borrowed, connect
@@ -161,8 +162,8 @@ def verify(
                 "Store gains with `station tune` first.",
                 "not-regulating",
             )
-        plant, controller = run_pilot(rig, now).plant, as_controller(now.active.gains)
-        measured = measure_loop(rig, now, plant, controller, "", lambda name, arrays: None)
+        pilot, controller = run_pilot(rig, now), as_controller(now.active.gains)
+        measured = measure_loop(rig, now, pilot.plant, controller, pilot.noise, "", keep_nothing)
     return judge((measured.point,), limit)
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from drivers.errors import DeviceError
 from station.tuning.experiment import run_experiment
+from station.tuning.keeping import keep_nothing
 from station.tuning.rig import Rig, borrowed
 
 _SILENCE_S = 2.3
@@ -24,7 +25,7 @@ def findings(rig: Rig) -> Iterator[tuple[str, str]]:
     rig = replace(rig, bench=rig.bench.model_copy(update={"experiment": quick}))
     with borrowed(converter, rig.limits):
         yield "Limits", "within the board's own"
-        experiment = run_experiment(rig, "", lambda name, arrays: None)
+        experiment = run_experiment(rig, "", keep_nothing)
     status, pilot = experiment.status, experiment.pilot
     yield "Ramp", f"{status.output:.4g} V at duty {status.duty:.3f}"
     noise = f"{1e3 * pilot.noise:.2g} mV rms of ADC noise"

@@ -11,12 +11,12 @@ from station.engine.record import Record
 from station.tuning.calibration import Calibration
 from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude
 from station.tuning.gains import as_controller, close_loop
+from station.tuning.keeping import Keep
 from station.tuning.pilot import Pilot, run_pilot
 from station.tuning.probes import look
 from station.tuning.ramp import ramp_to_setpoint
 from station.tuning.recording import Recording, record_on_mcu, record_on_scope
 from station.tuning.rig import Rig
-from station.tuning.scope_capture import Keep
 
 _HARMLESS_DISTORTION = 0.01  # of the response
 

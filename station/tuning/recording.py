@@ -13,10 +13,11 @@ from station.engine.plant import Plant
 from station.engine.record import Record
 from station.tuning.calibration import Calibration, as_the_controller_sees, calibrate
 from station.tuning.excitation import harmonics, periodic_response, values
+from station.tuning.keeping import Keep
 from station.tuning.probes import AGREEMENT, View
 from station.tuning.rig import Rig, Scope
 from station.tuning.sampling import affordable, record_repeat
-from station.tuning.scope_capture import Keep, capture_output
+from station.tuning.scope_capture import capture_output
 
 _SCOPE_STEPS = 12_000
 _MCU_STEPS = 2_000

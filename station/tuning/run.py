@@ -18,12 +18,12 @@ from station.result import Result, Verification
 from station.runs import RunFolder
 from station.tuning.experiment import Experiment, run_experiment
 from station.tuning.gains import as_controller, as_gains, close_loop
+from station.tuning.keeping import Keep
 from station.tuning.load_step import LoadStepper
 from station.tuning.points import Operator, Tour
 from station.tuning.probes import look
 from station.tuning.ramp import ramp_to_setpoint
 from station.tuning.rig import Rig, borrowed
-from station.tuning.scope_capture import Keep
 from station.tuning.verification import Measurement, judge, measure_loop, why_failed
 
 Decision = Callable[[Result], bool]
@@ -164,8 +164,9 @@ class TuningRun:
     def _try_everywhere(self, found: Design) -> list[Measurement]:
         """Backwards, so that it starts where the bench already is, and ends at the first point."""
         rig, measurements = self._rig, []
-        stops = list(zip(self._tour.points, found.plants, found.assessments, strict=True))
-        for point, plant, predicted in reversed(stops):
+        noises = [each.pilot.noise for each in self._experiments]
+        stops = zip(self._tour.points, found.plants, found.assessments, noises, strict=True)
+        for point, plant, predicted, noise in reversed(list(stops)):
             self._tour.go_to(point)
             if rig.converter.status().mode != "open-loop":
                 ramp_to_setpoint(rig)
@@ -173,7 +174,7 @@ class TuningRun:
             status = close_loop(rig, as_gains(found.controller), max(1000, predicted.memory))
             keep = self._keeping_for(point)
             measurements.append(
-                measure_loop(rig, status, plant, found.controller, _label(point), keep)
+                measure_loop(rig, status, plant, found.controller, noise, _label(point), keep)
             )
         return measurements[::-1]
 

@@ -1,11 +1,10 @@
 """Captures the running sequence on the oscilloscope, in several pieces where memory is short."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drivers.errors import DeviceError
 from drivers.oscilloscope import Acquisition, Input, Trace, Trigger
@@ -14,12 +13,10 @@ from firmware_iface.values import Injection
 from station.engine.arrays import Array
 from station.engine.errors import InputError
 from station.tuning import alignment
+from station.tuning.keeping import Keep
 from station.tuning.probes import View
 from station.tuning.rig import Rig, Scope
 from station.waveform.steps import CLOCK_TOLERANCE
-
-Keep = Callable[[str, Mapping[str, NDArray[np.generic]]], object]
-"""Puts a named capture on disk."""
 
 _SAMPLES_PER_STEP = 25
 _FEWEST_SAMPLES_PER_PERIOD = 12

@@ -4,6 +4,7 @@ A sequence d added to the controller's output makes the duty S·d, so S comes fr
 alone. A plant model helps to size the experiment, and has no part in the result.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,9 +17,9 @@ from station.engine.record import Record
 from station.engine.sensitivity import measure_sensitivity
 from station.result import PointVerification, Verification
 from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude, values
+from station.tuning.keeping import Keep
 from station.tuning.rig import Rig
 from station.tuning.sampling import affordable, record_unclipped
-from station.tuning.scope_capture import Keep
 
 TOLERANCE = 0.05
 """How far a measured Ms may exceed the limit, and how well it must itself be known."""
@@ -26,6 +27,7 @@ TOLERANCE = 0.05
 _DEVIATIONS = 3
 _FIRST_REPEATS = 32
 _ROUNDS = 3
+_GENTLER = 0.35
 _LONGEST_FIRST_BITS = 13
 
 
@@ -37,21 +39,32 @@ class Measurement:
 
 
 def measure_loop(
-    rig: Rig, status: Status, plant: Plant, controller: Controller, name: str, keep: Keep
+    rig: Rig,
+    status: Status,
+    plant: Plant,
+    controller: Controller,
+    sensor_noise: float,
+    name: str,
+    keep: Keep,
 ) -> Measurement:
-    predicted = evaluate(plant, controller)
+    predicted, share = evaluate(plant, controller), 1.0
+    duty_noise = math.hypot(sensor_noise * predicted.duty_noise, 1 / rig.converter.board.pwm_steps)
     first_bits = min(bits_for(1.5 * predicted.memory), _LONGEST_FIRST_BITS)
     for attempt in range(_ROUNDS):
         # A longer sequence finds a peak between its lines, and more repeats lower the noise.
         bits = first_bits + attempt
         repeats = affordable(rig, _FIRST_REPEATS, first_bits) * 2**attempt
         report = rig.reporting("Measuring the loop" + " for longer" * (attempt > 0))
-        sequence = values(rig.converter.inject(_injection(rig, status, plant, controller, bits)))
+        injection = _injection(rig, status, plant, controller, bits, share)
+        sequence = values(rig.converter.inject(injection))
         u = record_unclipped(rig, len(sequence), repeats, "u", report).u
         keep(f"loop-{attempt + 1}", {"d": sequence, "u": u})
         measured = measure_sensitivity(sequence, u)
         if _DEVIATIONS * measured.deviation <= TOLERANCE * measured.ms:
             break
+        # What noise cannot explain is distortion, which only a smaller signal lessens.
+        if measured.residual > duty_noise * max(0.5, 2.5 / math.sqrt(repeats)):
+            share *= _GENTLER
     frequency = measured.omega / (2 * np.pi * rig.sample_time)
     point = PointVerification(
         name, measured.ms, measured.deviation, predicted.ms, frequency, measured.magnitude
@@ -91,7 +104,7 @@ def _objection(point: PointVerification, limit: float) -> str | None:
 
 
 def _injection(
-    rig: Rig, status: Status, plant: Plant, controller: Controller, bits: int
+    rig: Rig, status: Status, plant: Plant, controller: Controller, bits: int, share: float
 ) -> Injection:
     omega = harmonics(bits)
     response, room = plant.response(omega), rig.room(status)
@@ -99,4 +112,4 @@ def _injection(
     # The loop's own reaction comes on top of the sequence.
     room = Room(min(2 * room.duty, rig.duty_headroom(status) / 2), room.output)
     amplitude = largest_amplitude(bits, sensitivity, response * sensitivity, room)
-    return Injection("duty", amplitude, bits, band=rig.trial_band)
+    return Injection("duty", share * amplitude, bits, band=rig.trial_band)

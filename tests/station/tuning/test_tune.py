@@ -155,8 +155,17 @@ def test_a_second_surprise_commits_nothing(regulating):
     assert not RunFolder.open("run").load_result().verification.passed
 
 
-def test_discontinuous_conduction_is_noticed(tmp_path):
-    bench = write_bench(tmp_path, BOOST, simulation={"load": 400})
+def test_a_converter_at_the_edge_of_discontinuous_conduction_is_excited_gently(tmp_path):
+    light = replace(BOOST, load=100)
+    result = station.tune(write_bench(tmp_path, light), commit=True)
+    assert result.setup["experiments"][0]["amplitude"] < 0.004
+    assert result.committed
+    assert sampled_ms(light, result.controller) < 1.05 * 1.6
+
+
+@pytest.mark.parametrize("load", [400, 1500])
+def test_discontinuous_conduction_is_noticed(tmp_path, load):
+    bench = write_bench(tmp_path, BOOST, simulation={"load": load})
     result = station.tune(bench, commit=True)
     assert result.committed
     assert any("discontinuous conduction" in text for text in result.warnings)
