@@ -7,8 +7,9 @@ import numpy as np
 from station.engine.arrays import Array, with_roots
 from station.engine.identification import cleaning
 from station.engine.identification.fitting import Fit, Structure, fit, relocate
+from station.engine.identification.noise import noise_variance
 from station.engine.identification.selection import condense, select, tolerant
-from station.engine.identification.spectra import Spectra, noise_variance, squared, waveform
+from station.engine.identification.spectra import Spectra, squared, waveform
 from station.engine.identification.uncertainty import deviation, frequency_grid
 from station.engine.transfer import TransferFunction
 

@@ -15,7 +15,7 @@ from station.engine.identification.spectra import Spectra, squared
 
 _DAMPINGS = 0.008, 0.025, 0.08, 0.25
 _HEIGHTS = np.array([[0.4], [4.0]])
-"""The prior rms of a faint mode, which may be anywhere, and of a SEPIC's tall one."""
+"""The prior rms of a faint mode, and of a tall one."""
 _CHANCE = 0.1
 """The prior probability that a model lacks a mode of either kind."""
 _SEPIC_RANGE = 0.8, 9.0
@@ -69,17 +69,19 @@ class Modes:
         clarity = 1 + _HEIGHTS**2 * energy
         variance = _HEIGHTS**2 / clarity
         score = squared(products[:, 0]) * variance
-        places = np.array([np.ones(len(energy)), self._could_be_a_sepics(fitted)])
-        prior = _CHANCE * places / np.maximum(places.sum(axis=1, keepdims=True), 1)
+        prior = self._prior(fitted)
         odds = np.where(prior > 0, score + np.log(prior / clarity + 1e-300), -np.inf)
         return Matches(odds, variance * (1 + score))
 
-    def _could_be_a_sepics(self, fitted: Fit) -> NDArray[np.bool_]:
+    def _prior(self, fitted: Fit) -> Array:
+        """A faint mode is likeliest where a SEPIC has one, and a tall one is nowhere else."""
         gain = np.abs(fitted.response(fitted.spectra.lag))
         place = self._centres / fitted.spectra.omega[np.argmax(gain < gain[0] / 2)]
         lacks_one = fitted.structure.order < 4 and gain[-1] < gain[0] / 2
-        sharp = self._widths < 0.05 * self._centres
-        return np.asarray(lacks_one & sharp & (place > _SEPIC_RANGE[0]) & (place < _SEPIC_RANGE[1]))
+        likely = lacks_one & (place > _SEPIC_RANGE[0]) & (place < _SEPIC_RANGE[1])
+        tall = likely & (self._widths < 0.05 * self._centres)
+        faint = np.where(likely, 1, 0.1)
+        return _CHANCE * np.array([faint / len(faint), tall / max(tall.sum(), 1)])
 
     def _offsets_at(self, omega: Array) -> NDArray[np.float32]:
         centres, widths = np.array([self._centres, self._widths], np.float32)[:, :, None]

@@ -83,7 +83,7 @@ def check_certainty(record: Record, found: Estimate) -> None:
             "show its gain. Use a longer PRBS, or a slower square wave or chirp.",
             "narrow-excitation",
         )
-    if DEVIATIONS * found.sigma[0] >= abs(found.model.dc_gain):
+    if not (found.model.is_stable and DEVIATIONS * found.sigma[0] < abs(found.model.dc_gain)):
         raise DesignError(
             "The record does not settle even the sign of the converter's gain: it has too few "
             "samples for so slow a response, or is too noisy or too nonlinear. "
@@ -100,7 +100,7 @@ def _is_flat(x: Array, share: float) -> bool:
 def _tone_count(x: Array) -> int:
     """Of separate lines within 40 dB of the strongest, counted up to `_FEWEST_TONES`."""
     swing = (x - x.mean()) / np.abs(x).max()
-    power = squared(np.fft.rfft(np.hanning(len(x)) * swing))
+    power = squared(np.fft.rfft(np.hanning(len(x)) * swing)[2:])
     floor = 1e-4 * power.max()
     for count in range(_FEWEST_TONES):
         if power[k := int(power.argmax())] <= floor:

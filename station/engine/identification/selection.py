@@ -45,7 +45,7 @@ def condense(fitted: Fit) -> Spectra:
     error = full.band_sums(full.u.conj() * fitted.residual / full.variance) / information
     response = fitted.response(np.exp(-1j * omega)) + error
     variance = 1 / full.band_sums(full.excitation / full.variance)
-    # Where u is mostly its own two ends, the response and the transient can stand in for each other.
+    # Where u is mostly its own two ends, response and transient can stand in for each other.
     confounded = (full.excitation < full.power / 2).any()
     ends = full.band_sums(full.u.conj() / full.variance) / information if confounded else None
     ones, no_trends = np.ones(len(omega), complex), np.empty((0, len(omega)), complex)

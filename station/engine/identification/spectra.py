@@ -96,23 +96,3 @@ def waveform(spectrum: ComplexArray, samples: int) -> Array:
 
 def squared(x: ComplexArray) -> Array:
     return x.real**2 + x.imag**2
-
-
-def noise_variance(spectra: Spectra, residual: ComplexArray, gain: Array) -> Array:
-    """The residual's power, smoothed; `gain` is |G|², whose peaks the noise may share.
-
-    Distortion repeats with the excitation, and so sits on the very lines that carry the fit.
-    Their mean counts where it is the higher.
-    """
-    power, even = squared(residual), np.ones(len(residual))
-    power += 1e-14 * squared(spectra.y).mean()
-
-    def smoothed(shape: Array) -> Array:
-        return shape * spectra.smooth(power / shape, even)
-
-    def deviance(shape: Array) -> float:
-        variance = smoothed(shape)
-        return float(np.sum(np.log(variance) + power / variance))
-
-    shape = min((even, 1 + 30 * gain / gain.max()), key=deviance)
-    return np.maximum(smoothed(shape), shape * spectra.smooth(power / shape, spectra.power))

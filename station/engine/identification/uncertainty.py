@@ -20,7 +20,7 @@ _SILENT = 0.01
 def frequency_grid(poles: ComplexArray) -> Array:
     """Logarithmic, with more points across every resonance that is too sharp for that."""
     slowest = float((1 - np.abs(poles)).min(initial=1))
-    lowest = min(1e-4, slowest / 30)
+    lowest = min(1e-4, max(slowest, 1e-7) / 30)
     low, high = np.geomspace(lowest, 3e-3, 60, endpoint=False), np.geomspace(3e-3, np.pi, 440)
     across = np.sinh(np.linspace(-3.5, 3.5, 71))
     sharp = poles[(poles.imag > 0) & (1 - np.abs(poles) < 0.2 * np.angle(poles))]

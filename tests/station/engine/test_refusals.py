@@ -103,5 +103,5 @@ def test_points_that_no_one_controller_can_serve(other, kind):
 
 
 def test_the_refusal_names_the_point_whose_record_is_bad():
-    with pytest.raises(station.DesignError, match="light load: .*noise"):
+    with pytest.raises(station.DesignError, match=r"light load: .*noise"):
         station.design(RECORD, station.Record(U, NOISE, 1e-5, name="light load"))
