@@ -19,8 +19,9 @@
 
 /* A clamped step adds STRAIN, and every step takes 1 away. */
 #define STRAIN 8u
-#define STRAIN_ENDS_GUARD 256u /* 37 clamps in a row, or more than one step in 8 for long */
-#define STRAIN_TRIPS 2048u     /* 293 in a row */
+#define STRAIN_ENDS_GUARD 256u   /* 37 clamps in a row, or more than one step in 8 for long */
+#define LEAST_STRAIN_TRIPS 2048u /* 293 in a row */
+#define MOST_STRAIN_TRIPS 65000u
 
 #if STATION_FIXED_POINT
 #define ONE ((station_real)1 << 32)
@@ -156,6 +157,11 @@ void station_control_off(station_control *c) {
 }
 
 void station_control_init(station_control *c, const station_config *config) {
+    /* A slow filter rightly pins the duty for a good part of one cycle of its resonance. */
+    uint32_t strain = config->soft_start_steps / 8u;
+
+    c->strain_trips = strain < MOST_STRAIN_TRIPS ? (uint16_t)strain : MOST_STRAIN_TRIPS;
+    c->strain_trips = greater(c->strain_trips, LEAST_STRAIN_TRIPS);
     c->window.samples = config->samples;
     c->largest_fall = config->largest_fall;
     c->follow_span = config->pwm_steps / 8u;
@@ -330,8 +336,9 @@ static bool awaits_proof(station_control *c) {
     return true;
 }
 
+/* Goes by the integral: on a slow converter, kp rightly moves the duty far for a small error. */
 static bool output_follows(station_control *c) {
-    uint16_t duty = operating_duty(c);
+    uint16_t duty = within_duty_limits(c, whole(c->integral));
 
     if (c->voltage <= least_change(c))
         c->ramp.seen_duty = c->running.limits.duty_min;
@@ -411,7 +418,7 @@ RARE static uint16_t clamp(station_control *c, int32_t wanted) {
     if (c->band && c->strain > STRAIN_ENDS_GUARD) {
         end_by_guard(c, STATION_END_SATURATION);
         wanted = whole(c->integral);
-    } else if (c->strain > STRAIN_TRIPS) {
+    } else if (c->strain > c->strain_trips) {
         trip(c, STATION_LOST_FEEDBACK);
     }
     return c->mode < STATION_OPEN_LOOP ? 0 : within_duty_limits(c, wanted);

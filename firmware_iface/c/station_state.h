@@ -112,6 +112,7 @@ typedef struct {
     uint16_t collapse;    /* a sample below this is no regulated output */
     uint16_t band;        /* the guard's; 0 without one */
     uint16_t strain;      /* recent clamping */
+    uint16_t strain_trips;
     uint32_t clamped_step;
     uint32_t start_slew;
     station_tuning running, home; /* home is what the end of a loan returns to, if has_home */

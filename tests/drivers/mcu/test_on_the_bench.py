@@ -29,7 +29,11 @@ CASES = {
     "sepic": Case(SEPIC, Gains(0.01, 0.002, 0.4), 11.8, Limits(0.0, 0.8, 16, 8)),
     "buck": Case(BUCK, Gains(0.008, 0.001, 0.1), 5, Limits(0.0, 0.25, 6.5, 8)),
 }
-pytestmark = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+
+
+@pytest.fixture(params=CASES.values(), ids=CASES)
+def case(request):
+    return request.param
 
 
 @contextmanager
@@ -163,3 +167,39 @@ def test_reset_on_a_noisy_line_returns_to_the_stored_gains(case):
         bench.run_for(0.3)
         assert converter.status().output == pytest.approx(case.setpoint, rel=0.002)
         assert bench.truth().output_max < 1.1 * case.setpoint
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        Case(
+            Circuit("boost", 50e3, 12, 220e-6, 0.08, 100e-6, 1000),
+            Gains(2.7, 0.0013),
+            39,
+            Limits(0.05, 0.88, 53, 8),
+        ),
+        Case(
+            Circuit("buck", 100e3, 24, 2.2e-3, 0.05, 4700e-6, 6),
+            Gains(0.4, 0.0004, 100, 0.97),
+            12,
+            Limits(0.0, 0.55, 16, 8),
+        ),
+    ],
+    ids=["discontinuous", "large filter"],
+)
+def test_high_gain_on_a_slow_converter_is_no_lost_feedback(case):
+    """One count moves the duty by percents, and a load step pins it for hundreds of periods."""
+    with lent(case) as (bench, converter):
+        converter.try_gains(case.gains, case.setpoint, 0.15 * case.setpoint)
+        bench.run_for(3.0)
+        converter.commit()
+        for _ in range(5):
+            converter.borrow(None)
+            converter.hold_duty(0.9 * converter.status().duty, 1)
+            bench.run_for(0.05)
+            converter.restore()
+            bench.run_for(0.3)
+        bench.faults.step_load(case.circuit.load / 2)
+        bench.run_for(0.3)
+        status = converter.status()
+        assert (status.trip, status.output) == (None, pytest.approx(case.setpoint, rel=0.002))
