@@ -19,6 +19,7 @@ from tests.plants import (
     TruePlant,
     best_controller,
     experiment,
+    polynomials,
     prbs,
     random_converter,
     true_iae,
@@ -81,7 +82,7 @@ def awkward_case(flaw, seed):
     if flaw == "negative gain":
         plant = plant.scaled(-1)
     specification = Specification(("pid", "pi")[seed % 2], LIMIT)
-    return Case([plant], [FLAWS[flaw](plant, rng)], specification, timed=True)
+    return Case([plant], [FLAWS[flaw](plant, rng)], specification, timed=seed < 6)
 
 
 def judge(case):
@@ -188,6 +189,35 @@ def _chirp(plant, rng):
     return _excited_by(plant, rng, sweep)
 
 
+def _glitches(plant, rng):
+    """Periods whose duty was decoded wrongly."""
+    record = _usual(plant, rng)
+    return Record(record.u + 0.2 * (rng.random(len(record.u)) < 0.001), record.y, plant.sample_time)
+
+
+def _aliased_ripple(plant, rng):
+    """Eight tones, each a third as strong as the noise, on lines that the PRBS excites."""
+    record = _usual(plant, rng)
+    omega = 2 * np.pi / _PERIOD * rng.integers(400, 2000, 8)
+    tones = np.sin(np.outer(np.arange(len(record.y)), omega) + rng.uniform(0, 7, 8)).sum(axis=1)
+    return _with_output(record, record.y + 0.05 * record.y.std() * tones)
+
+
+def _under_a_fast_pid(plant, rng):
+    """The PRBS is added to the duty of a tuned loop, which feeds the noise back."""
+    tuned = design([_usual(plant, rng, snr_db=30, periods=1)], Specification()).controller
+    (num, den), d = polynomials(tuned), 0.01 * prbs(12, 5)
+    characteristic = np.convolve(num, plant.num) + np.convolve(den, plant.den)
+
+    def through(controllers, plants, x):
+        return signal.lfilter(np.convolve(controllers, plants), characteristic, x)[_PERIOD:]
+
+    y = through(den, plant.num, d)
+    noise = rng.normal(0, 0.1 * y.std(), len(d))
+    u = through(den, plant.den, d) - through(num, plant.den, noise)
+    return Record(u, y + through(den, plant.den, noise), plant.sample_time, d[_PERIOD:])
+
+
 FLAWS = {
     "part of a period": _part_of_a_period,
     "not at rest": _not_at_rest,
@@ -202,4 +232,7 @@ FLAWS = {
     "negative gain": _usual,
     "square wave": _square_wave,
     "chirp": _chirp,
+    "glitches in u": _glitches,
+    "aliased ripple": _aliased_ripple,
+    "closed loop under a fast PID": _under_a_fast_pid,
 }

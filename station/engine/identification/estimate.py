@@ -65,7 +65,7 @@ def _first_fit(u: Array, y: Array, least_delay: int) -> Fit:
     spectra = Spectra.of(u, y, cleaning.trends(len(u), []))
     spectra = replace(spectra, variance=noise_variance(spectra, spectra.y, spectra.variance))
     start = Structure(least_delay, 5, with_roots([0.9, 0.9]))
-    return fit(spectra, relocate(spectra, start, 4), 2)
+    return fit(spectra, relocate(spectra.thinned(), start, 5), 2)
 
 
 def _settle(fitted: Fit, least_delay: int, rounds: int) -> tuple[Fit, list[Fit]]:

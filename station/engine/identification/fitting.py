@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -45,13 +45,15 @@ class Fit:
     spectra: Spectra
     structure: Structure
     b: Array
-    regressors: ComplexArray
+    regressors: Array
     """Rows, divided by the noise's deviation as all that follows. The numerator's come first."""
+    gram: Array
+    """Of the regressors."""
     dynamic: ComplexArray
     """The part of y that passed through the poles: the response to u, and the transient."""
     error: ComplexArray
 
-    @property
+    @cached_property
     def chi_square(self) -> float:
         return 2 * float(np.vdot(self.error, self.error).real)
 
@@ -77,18 +79,25 @@ class Fit:
         """Where 1/z is `lag`."""
         return lag**self.structure.delay * _value(self.b, lag) / _value(self.structure.a, lag)
 
-    def jacobian(self, output: ComplexArray | None = None) -> Array:
-        """A row for each pole's parameter, for the given `output` of 1/A; then the regressors."""
-        output = self.dynamic if output is None else output
-        by_poles = _by_poles(self.structure.a, self.spectra.lag, output)
-        return _real(np.vstack([by_poles, self.regressors]))
+    def by_poles(self, output: ComplexArray) -> Array:
+        """A row for each of the poles' parameters: how they move an `output` of 1/A."""
+        return _real(_by_poles(self.structure.a, self.spectra.lag, output))
+
+    def gram_with(self, by_poles: Array) -> Array:
+        """JᵀJ for all parameters, the poles' first."""
+        n, gram = len(by_poles), np.empty([len(by_poles) + len(self.gram)] * 2)
+        gram[:n, :n], gram[n:, n:] = by_poles @ by_poles.T, self.gram
+        gram[:n, n:] = by_poles @ self.regressors.T
+        gram[n:, :n] = gram[:n, n:].T
+        return gram
 
     def deviation(self, lag: ComplexArray) -> Array:
         """Of `response` in its least certain direction, from the parameters' covariance."""
         delay, terms, a = self.structure
-        jacobian, wanted = self.jacobian(), self.structure.order + terms
-        covariance = _solve(2 * jacobian @ jacobian.T, np.eye(len(jacobian), wanted))[:wanted]
-        by_zeros = _differences(lag**delay / _value(a, lag), lag, terms)
+        gram, wanted = self.gram_with(self.by_poles(self.dynamic)), self.structure.order + terms
+        covariance = _solve(2 * gram, np.eye(len(gram), wanted))[:wanted]
+        by_zeros = np.empty((terms, len(lag)), complex)
+        _differences(lag**delay / _value(a, lag), lag, by_zeros)
         gradient = np.vstack([_by_poles(a, lag, self.response(lag)), by_zeros])
         spread = covariance @ gradient
         total, skew = (np.abs(np.sum(g * spread, axis=0)) for g in (gradient.conj(), gradient))
@@ -121,28 +130,29 @@ def relocate(spectra: Spectra, start: Structure, steps: int = 5) -> Structure:
 
 def _linear_fit(spectra: Spectra, structure: Structure) -> Fit:
     delay, terms, a = structure
-    lag, weight = spectra.lag, spectra.variance**-0.5
-    filtered = weight / _value(a, lag)
-    regressors = _differences(filtered * lag**delay * spectra.u, lag, terms)
+    lag, weight = spectra.lag, spectra.weight
+    transients = 0 if spectra.ends is None else max(structure.order, delay + terms - 1)
+    moving, filtered = terms + transients, weight / _value(a, lag)
+    regressors = np.empty((moving + len(spectra.trends), len(lag)), complex)
+    _differences(filtered * lag**delay * spectra.u, lag, regressors[:terms])
     if spectra.ends is not None:
-        transient = _differences(
-            filtered * spectra.ends, lag, max(structure.order, delay + terms - 1)
-        )
-        regressors = np.vstack([regressors, transient, weight * spectra.trends])
-    moving = len(regressors) - len(spectra.trends)
+        _differences(filtered * spectra.ends, lag, regressors[terms:moving])
+    np.multiply(weight, spectra.trends, out=regressors[moving:])
     y, rows = weight * spectra.y, _real(regressors)
-    theta = _solve(rows @ rows.T, rows @ _real(y))
+    gram = rows @ rows.T
+    theta = _solve(gram, rows @ _real(y))
     dynamic, rest = theta[:moving] @ rows[:moving], theta[moving:] @ rows[moving:]
     error = y - (dynamic + rest).view(complex)
     b = theta[:terms] @ _binomials(terms)
-    return Fit(spectra, structure, b, regressors, dynamic.view(complex), error)
+    return Fit(spectra, structure, b, rows, gram, dynamic.view(complex), error)
 
 
 def _pole_step(current: Fit, output: ComplexArray) -> tuple[Array, float]:
     """The change of A that least squares asks for, and the fall in χ² that it promises."""
-    order, jacobian = current.structure.order, current.jacobian(output)
-    gradient = jacobian @ _real(current.error)
-    step = _solve(jacobian @ jacobian.T, gradient)
+    order, by_poles = current.structure.order, current.by_poles(output)
+    gradient = np.zeros(order + len(current.gram))  # the linear parameters are at their best
+    gradient[:order] = by_poles @ _real(current.error)
+    step = _solve(current.gram_with(by_poles), gradient)
     return np.append(0, step[:order] @ _binomials(order)), 2 * float(step @ gradient)
 
 
@@ -158,14 +168,14 @@ def _moved(current: Fit, change: Array) -> Fit:
 
 def _by_poles(a: Array, lag: ComplexArray, output: ComplexArray) -> ComplexArray:
     """The derivatives of an output that has passed through 1/A."""
-    return _differences(-output * lag / _value(a, lag), lag, len(a) - 1)
+    rows = np.empty((len(a) - 1, len(lag)), complex)
+    return _differences(-output * lag / _value(a, lag), lag, rows)
 
 
-def _differences(x: ComplexArray, lag: ComplexArray, count: int) -> ComplexArray:
-    """Rows of x·(1 − 1/z)ᵏ."""
-    rows, difference = np.empty((count, len(x)), complex), 1 - lag
-    rows[0] = x
-    for k in range(1, count):
+def _differences(x: ComplexArray, lag: ComplexArray, rows: ComplexArray) -> ComplexArray:
+    """Fills row k with x·(1 − 1/z)ᵏ."""
+    rows[0], difference = x, 1 - lag
+    for k in range(1, len(rows)):
         np.multiply(rows[k - 1], difference, out=rows[k])
     return rows
 

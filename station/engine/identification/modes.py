@@ -62,7 +62,8 @@ class Modes:
 
     def _match(self, fitted: Fit) -> Matches:
         response = fitted.response(fitted.spectra.lag) / np.sqrt(fitted.spectra.variance)
-        own = np.linalg.qr(fitted.jacobian().T)[0].T.copy().view(complex)
+        jacobian = np.vstack([fitted.by_poles(fitted.dynamic), fitted.regressors])
+        own = np.linalg.qr(jacobian.T)[0].T.copy().view(complex)
         products = self._correlate(response.conj() * np.vstack([fitted.error, own]))
         energy = self._real @ squared(response).astype(np.float32)
         energy = np.maximum(energy - squared(products[:, 1:]).sum(axis=1) / 2, 1e-4 * energy)

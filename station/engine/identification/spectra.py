@@ -46,6 +46,10 @@ class Spectra:
         return np.asarray(np.exp(-1j * self.omega))
 
     @cached_property
+    def weight(self) -> Array:
+        return 1 / np.sqrt(self.variance)
+
+    @cached_property
     def power(self) -> Array:
         """Of u."""
         return squared(self.u) + 1e-20 * float(squared(self.u).mean())
@@ -63,6 +67,14 @@ class Spectra:
     def _band_starts(self) -> NDArray[np.intp]:
         steps = np.arange(np.log(len(self.omega)) / _BAND_WIDTH)
         return np.unique(np.exp(_BAND_WIDTH * steps).astype(np.intp)) - 1
+
+    def thinned(self) -> Spectra:
+        """The best excited line of each band: enough for a first guess, however long the record."""
+        strongest = self.spread(np.maximum.reduceat(self.power, self._band_starts))
+        (ties,) = np.nonzero(self.power == strongest)
+        kept = ties[np.searchsorted(ties, self._band_starts)]
+        signals = self.omega[kept], self.u[kept], self.y[kept], self.variance[kept]
+        return Spectra(*signals, self.samples, self.trends[:, kept])
 
     def band_sums(self, values: _Values) -> _Values:
         return np.asarray(np.add.reduceat(values, self._band_starts))
