@@ -149,7 +149,11 @@ def _charts(study: Study) -> list[Chart]:
     ]
     axes = {
         "xaxis": {"title": {"text": "iteration"}},
-        "yaxis": {"title": {"text": "mean of the least cost"}, "type": "log"},
+        "yaxis": {
+            "title": {"text": "mean of the least cost"},
+            "type": "log",
+            "minorloglabels": "complete",
+        },
     }
     taps = {"type": "scatter", "mode": "lines", "name": "taps", "y": study.case.impulse.taps}
     judged = f"Ms on the {study.case.judged_on}"

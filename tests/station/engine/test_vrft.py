@@ -70,6 +70,15 @@ def test_the_steps_of_the_published_gains(example, rho, ms, overshoot, undershoo
     assert np.flatnonzero(np.abs(error) > 0.02)[-1] == settling
 
 
+@pytest.mark.parametrize(
+    ("example", "td", "basis", "published"), [(FIRST, TD1, PID, 0.2017), (SECOND, TD2, PI, 0.4928)]
+)
+def test_the_published_costs_are_those_of_a_filter_with_td_twice(example, td, basis, published):
+    td /= td.dc_gain
+    cost = vrft(*experiment(example, 20), td, basis, whiten=False, weight=td, at_rest=True)
+    assert cost(constrained(example, cost)) == pytest.approx(published, rel=0.02)
+
+
 def test_the_cost_is_the_mean_square_that_defines_it():
     u, y = experiment(SECOND, 20)
     weight, rho = TransferFunction([1, 0], [1, -0.5]), np.array([[1.0, 2.0], [5.0, 0.1]])
