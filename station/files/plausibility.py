@@ -1,5 +1,7 @@
 """Catches an input that is not what it was taken for: a gate, a percentage, an inverted gate."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from station.engine.arrays import Array
@@ -8,7 +10,12 @@ from station.engine.identification import identify
 from station.engine.record import Record
 from station.files.table import Channel, plain
 from station.waveform import Pwm, decode_gate
+from station.waveform.duty import too_coarse
 from station.waveform.edges import two_levels
+
+_TOLERATED_DOUBT = 0.05
+_MOST_DOUBT = 0.5
+_LEAST_SHARE = 0.15
 
 
 def as_gate(volts: Array) -> Pwm | None:
@@ -70,3 +77,26 @@ def check_polarity(record: Record, inverted: bool) -> None:
             + ("high, give --u-kind gate." if inverted else "low, give --u-kind inverted-gate."),
             "gate-polarity",
         )
+
+
+def with_safe_swing(record: Record, doubt: float, warnings: list[str]) -> Record:
+    """With the least swing that u may really have: the plant's gain then errs on the high side.
+
+    Where the samples hardly bound it, the output does. No Buck, Boost or SEPIC gains more volts
+    per duty than V/(d(1-d)).
+    """
+    if doubt <= _TOLERATED_DOUBT:
+        return record
+    duty, share = record.u.mean(), 1 - min(doubt, _MOST_DOUBT)
+    if doubt > _MOST_DOUBT:
+        level = abs(record.y.mean())
+        is_dc_coupled = level > 10 * record.y.std()
+        if is_dc_coupled:
+            share = min(share, abs(identify(record).dc_gain) * duty * (1 - duty) / level)
+        if not is_dc_coupled or share < _LEAST_SHARE:
+            raise too_coarse("the samples keep step with it and cannot show how far the duty moves")
+    warnings.append(
+        "The gate's samples leave the size of the excitation in doubt, so the gains are lowered "
+        f"by {1 - share:.0%}. Sample faster, and at a rate unrelated to the PWM's."
+    )
+    return replace(record, u=duty + share * (record.u - duty))

@@ -8,7 +8,7 @@ import numpy as np
 from station.engine.arrays import Array
 from station.engine.errors import InputError
 from station.engine.record import Record
-from station.files.plausibility import as_duty, check_polarity, is_gate
+from station.files.plausibility import as_duty, check_polarity, is_gate, with_safe_swing
 from station.files.table import Channel, Table
 from station.waveform import centred_means, decode_gate
 from station.waveform.duty import excitation_doubt, expected_duty
@@ -17,7 +17,6 @@ from station.waveform.steps import period_starts, shortest_hold
 UKind = Literal["duty", "gate", "inverted-gate"]
 
 _SHORTEST_CONTROL_PERIOD = 2e-7
-_TOLERATED_DOUBT = 0.05
 _RATE_TOLERANCE = 0.02
 """How far a stated period may be from the measured one: an MCU's RC oscillator is that far off."""
 
@@ -76,18 +75,10 @@ def _from_gate(
             f"controller that runs in each. If it is slower, give --sample-time "
             f"{hold * switching_period:.6g}."
         )
-    if (doubt := excitation_doubt(pwm)) > _TOLERATED_DOUBT:
-        share = max(1 - doubt, 0.5)  # a smaller swing means a higher plant gain, the safe side
-        duty = duty.mean() + share * (duty - duty.mean())
-        warnings.append(
-            f"The samples keep step with the PWM, so the size of the excitation may be off by "
-            f"{min(doubt, 1):.0%}. The gains are lowered by {1 - share:.0%} to allow for that. "
-            "Sample faster, or at an unrelated rate."
-        )
     record = _record_at(waves, duty, starts, pwm.period, every * switching_period)
     record = replace(record, delay=1.0)
     check_polarity(record, inverted)
-    return record
+    return with_safe_swing(record, excitation_doubt(pwm), warnings)
 
 
 def _from_duty(waves: _Waveforms, sample_time: float | None, warnings: list[str]) -> Record:

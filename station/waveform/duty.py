@@ -12,13 +12,18 @@ from station.engine.arrays import Array
 from station.engine.errors import DesignError
 from station.waveform.gate import Pwm
 
+# Shares of the duty's variance, found by trial on gates of many shapes.
 _NEGLIGIBLE = 1e-3
-"""Of the duty's variance, as are the next three."""
 _MOST_NOISE = 0.33
-"""Beyond this, the estimate depends on the shape of the edges, which is not known."""
+"""Beyond this, the estimate depends on the shape of the edges, unless they are too fast to show."""
+_MOST_NOISE_IF_SHARP = 0.65
 _MOST_UNKNOWN = 0.04
 _MOST_UNKNOWN_IF_WHITE = 0.15
 """Periods are estimated one by one, which is exact only if each says nothing about the next."""
+_MOST_UNKNOWN_IF_CENTRED = 0.015
+"""With no fixed edge, the error in an edge's timing is itself poorly known."""
+
+_SHARP = 0.85  # of the edges fall between two samples
 _USUAL = (0.005, 0.995)
 """The quantiles beyond which a duty is an outlier, such as a skipped pulse."""
 _LEVELS = 200
@@ -41,27 +46,47 @@ def expected_duty(pwm: Pwm) -> Array:
     if noise < _NEGLIGIBLE * variance or is_locked:
         return pwm.duty
 
-    if noise <= _MOST_NOISE * variance:
+    is_sharp = pwm.blind >= _SHARP and pwm.alignment != "centre"
+    if noise <= (_MOST_NOISE_IF_SHARP if is_sharp else _MOST_NOISE) * variance:
         duty, unknown = _posterior(pwm)
-        is_white = abs(np.corrcoef(duty[1:], duty[:-1])[0, 1]) < 0.1
-        if unknown <= _variance(duty) * (_MOST_UNKNOWN_IF_WHITE if is_white else _MOST_UNKNOWN):
+        if unknown <= _variance(duty) * _most_unknown(pwm, duty, is_sharp):
             return duty
-    raise DesignError(
-        f"the gate is sampled too coarsely: at {pwm.period:.0f} samples a period, the timing of "
-        f"its edges makes up {noise / variance:.0%} of the duty's variation, and the gains would "
-        "come out too high. Sample faster, turn on the bandwidth limit, or excite more strongly.",
+    raise too_coarse(
+        f"at {pwm.period:.0f} samples a period, the timing of its edges makes up "
+        f"{noise / variance:.0%} of the duty's variation"
+    )
+
+
+def too_coarse(reason: str) -> DesignError:
+    return DesignError(
+        f"the gate is sampled too coarsely: {reason}, and the gains could come out too high. "
+        "Sample faster, turn on the bandwidth limit, or excite more strongly.",
         "coarse-gate",
     )
 
 
 def excitation_doubt(pwm: Pwm) -> float:
-    """The share by which the duty's swing may be off because the samples keep step with the PWM."""
-    return float(unseen_change(pwm) / (2 * np.sqrt(_variance(pwm.duty))))
+    """The share by which the duty's swing may be off.
+
+    Samples that keep step with the PWM round each period alike. Otherwise the swing is what the
+    timing noise leaves of the readings' variance, and a short record knows that poorly.
+    """
+    variance, noise = _variance(pwm.duty), pwm.noise**2
+    chance = 3 * noise / (variance - noise) / np.sqrt(len(pwm.duty))
+    return float(unseen_change(pwm) / (2 * np.sqrt(variance)) + chance)
 
 
 def unseen_change(pwm: Pwm) -> float:
     """The largest change of the duty that the samples could miss in every period."""
     return len(pwm.readings) * pwm.blind * _unsampled_phase(pwm) / pwm.period
+
+
+def _most_unknown(pwm: Pwm, duty: Array, is_sharp: bool) -> float:
+    if pwm.alignment == "centre" and pwm.noise**2 > _MOST_UNKNOWN * _variance(pwm.duty):
+        return _MOST_UNKNOWN_IF_CENTRED
+    if abs(np.corrcoef(duty[1:], duty[:-1])[0, 1]) >= 0.1:
+        return _MOST_UNKNOWN
+    return np.inf if is_sharp else _MOST_UNKNOWN_IF_WHITE
 
 
 def _variance(duty: Array) -> float:

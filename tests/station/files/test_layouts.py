@@ -87,6 +87,30 @@ LAYOUTS = {
     "time last": ("u,y,Time / ms", "{a},{b},{ms:g}", ["u", "y"]),
     "units in cells": ("t,u,y", "{us:g} µs,{a} V,{mb:g}mV", ["u", "y"]),
     "text column": ("t,state,u,y", "{t:g},running,{a},{b}", ["u", "y"]),
+    "infiniium names on top": (
+        ",Channel 1,Channel 3\nPoints:,40,40\nXUnits:,Second,Second\nYUnits:,Volt,Volt\nData:,,",
+        "{t:E},{a},{b}",
+        ["Channel 1", "Channel 3"],
+    ),
+    "labels in a margin": (
+        '"TraceName","CH2","CH4"\n"BlockSize",40,40\n"VUnit","V","mV"\n"SampleRate",5e5,5e5\n'
+        '"HResolution",2e-6,2e-6\n"HOffset",-4e-5,-4e-5\n"HUnit","s","s"\n"Time",10:11:12,10:11:12',
+        ", {a}, {mb:g}",
+        ["CH2", "CH4"],
+    ),
+    "settings side by side": (
+        "Source,CH1,Source,CH3,\nVertical Units,V,Vertical Units,mV,\n"
+        "Waveform Data,,Waveform Data,,",
+        "{t:e},{a},{t:e},{mb:g},",
+        ["CH1", "CH3"],
+    ),
+    "picoscope in russian": (
+        "Время;Канал A;Канал B\n(мс);(мВ);(В)\n",
+        "{ms:.4f};{ma:.1f};{b}",
+        ["Канал A", "Канал B"],
+    ),
+    "units above titles": ("ms,mV,V\nTime,Gate,Out", "{ms:g},{ma:g},{b}", ["Gate", "Out"]),
+    "unit of time in heading": ("Time unit,ms\nTime,u,y", "{ms:g},{a},{b}", ["u", "y"]),
     "rate in heading": (
         "Sample Rate (kHz),500\nt0,-4e-5\nChannel A,Channel B",
         "{a},{b}",
@@ -118,6 +142,31 @@ def test_layout(tmp_path, layout, european):
         text = text.replace(",", ";").replace(".", ",")
     (tmp_path / "export.csv").write_text(text, encoding="utf-8")
     assert_is_the_capture(read_table(tmp_path / "export.csv"), names)
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [
+        "timeMs,u,yMv",
+        "millis,u,y-mV",
+        "Time..ms.,u,y..mV.",
+        "time {ms},u,y <mV>",
+        "t (ms) of the run,u,y (mVdc)",
+        "t\uff08ms\uff09,u,y (m V)",
+        "Time (1e-3 s),u,y in Millivolt",
+    ],
+)
+def test_a_unit_is_found_wherever_the_title_has_it(tmp_path, titles):
+    rows = [titles, *rows_like("{ms:g},{a},{mb:g}")]
+    (tmp_path / "export.csv").write_text("\n".join(rows), encoding="utf-8")
+    assert_is_the_capture(read_table(tmp_path / "export.csv"), ["u", "y"])
+
+
+def test_notes_in_a_spreadsheets_margin(tmp_path):
+    rows = rows_like("{t:g},{a},{b}")
+    rows[4:6] = rows[4] + ",,Vin,12", rows[5] + ",,,24.5"
+    (tmp_path / "sheet.csv").write_text("\n".join(["t,u,y", *rows]), encoding="ascii")
+    assert_is_the_capture(read_table(tmp_path / "sheet.csv"), ["u", "y"])
 
 
 def test_settings_beside_the_samples(tmp_path):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from station.engine.errors import InputError
+from station.engine.errors import DesignError, InputError
 from station.files import load_record, load_records
 from tests.gates import output_of, prbs_duty, sampled_gate, sampled_output
 
@@ -89,6 +89,14 @@ def test_a_square_wave_on_the_duty_is_no_gate(save, level):
     assert load_record(save("t,u,y", TIME, duty, Y))[0].u == pytest.approx(duty)
 
 
+def test_times_that_can_hardly_be_seconds(save):
+    assert "long for a converter" in load_record(save("t,u,y", 1e3 * TIME, DUTY, Y))[1][0]
+
+
+def test_an_output_in_codes_is_not_taken_for_volts(save):
+    assert "is in counts" in load_record(save("t,u,y (LSB)", TIME, DUTY, 100 * Y))[1][0]
+
+
 def test_no_time_base_needs_the_sample_time(save):
     path = save("k,u,y", np.arange(400), DUTY, Y)
     with pytest.raises(InputError, match="--sample-time"):
@@ -160,8 +168,24 @@ def test_a_control_period_that_the_gate_contradicts(capture, sample_time, cause)
 @pytest.mark.parametrize("period", [62.5, 110, 118, 126, 137])
 def test_samples_in_step_with_the_gate_never_overstate_the_excitation(capture, period):
     record, warnings = load_record(capture(period=period, edge=0.01), **GATE)
-    assert "keep step" in warnings[0]
+    assert "gains are lowered" in warnings[0]
     assert 0.02 < np.ptp(record.u) <= 0.04
+
+
+@pytest.mark.parametrize(("period", "amplitude"), [(50, 0.01), (47, 0.005), (72, 0.003)])
+def test_the_output_level_bounds_a_swing_that_the_samples_cannot(capture, period, amplitude):
+    duty = prbs_duty(1500, amplitude)
+    record, warnings = load_record(capture(duty, period=period, edge=0.01), **GATE)
+    assert "gains are lowered" in warnings[0]
+    assert 0.3 * amplitude < np.ptp(record.u) / 2 <= amplitude
+
+
+def test_without_the_output_level_such_a_swing_is_refused(save):
+    duty = prbs_duty(1500, 0.01)
+    gate, starts = sampled_gate(duty, 50)
+    output = sampled_output(duty, starts, len(gate)) - 20
+    with pytest.raises(DesignError, match="cannot show how far the duty moves"):
+        load_record(save("t,CH1,CH2", 2e-7 * np.arange(len(gate)), gate, output), **GATE)
 
 
 def test_one_file_for_each_channel(save):

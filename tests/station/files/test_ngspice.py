@@ -43,8 +43,12 @@ def ms_on_the_averaged_model(name, gains):
     return np.abs(sensitivity(np.exp(1j * OMEGA))).max()
 
 
-@pytest.mark.parametrize("rate", [6.1371e6, None], ids=["8 bits", "uneven steps"])
-def test_gains_hold_on_the_averaged_model(solved, rate, tmp_path, capsys):
+@pytest.mark.parametrize(
+    ("rate", "least_ms"),
+    [(6.1371e6, 1.4), (None, 1.4), (7.3e6, 1.1)],
+    ids=["8 bits", "uneven steps", "in step with the gate"],
+)
+def test_gains_hold_on_the_averaged_model(solved, rate, least_ms, tmp_path, capsys):
     name, waves = solved
     columns = np.column_stack(as_an_oscilloscope_would(waves, rate) if rate else waves)
     path = tmp_path / "scope.csv"
@@ -52,4 +56,4 @@ def test_gains_hold_on_the_averaged_model(solved, rate, tmp_path, capsys):
     assert run(["design", str(path), "--u", "1", "--u-kind", "gate", "--y", "2", "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
     assert result["sample_time"] == pytest.approx(1e-5, rel=1e-5)
-    assert 1.4 < ms_on_the_averaged_model(name, result["controller"]) <= 1.05 * 1.6
+    assert least_ms < ms_on_the_averaged_model(name, result["controller"]) <= 1.05 * 1.6

@@ -83,6 +83,17 @@ def test_an_incomplete_row_at_an_end_is_left_out_with_a_warning(tmp_path, cell, 
     assert "Left out 1 row" in table.warnings[0]
 
 
+@pytest.mark.parametrize("cell", ["", "n/a", "#REF!"])
+def test_a_first_row_without_its_time_is_left_out_with_a_warning(tmp_path, cell):
+    table = read(tmp_path, with_row(0, [f"{cell},0.5,1200"]))
+    assert (table.time.start, table.samples) == (pytest.approx(1e-5), 49)
+    assert "Left out 1 row" in table.warnings[0]
+
+
+def test_a_unit_of_time_that_is_not_known_is_not_passed_over(tmp_path):
+    assert "in seconds" in read(tmp_path, TEXT.replace("t (µs)", "time (ticks)")).warnings[0]
+
+
 REFUSED = {
     "empty cell": (with_row(20, ["200,,1200"]), "line 22"),
     "nan": (with_row(20, ["200,nan,1200"]), "line 22"),
@@ -96,6 +107,7 @@ REFUSED = {
     "two captures": (TEXT + TEXT, "the time goes back"),
     "lost index": ("index,u\n" + "".join(f"{k},1\n" for k in [0, 1, 2, 3, 5, 6]), "5 follows 3"),
     "commas for both": (TEXT.replace(".", ","), "6 numbers under 3 titles"),
+    "codes": ("Vertical Units,V\nVertical Scale,0.5\nWaveform Data\n" + "75\n-12\n" * 9, "codes"),
     "spectrum": (TEXT.replace("t (µs)", "f (Hz)"), "spectrum"),
     "lost prefix": (TEXT.replace("µ", "?"), "unit of the column"),
     "two time bases": ("t,a,time,b\n0,1,0,1\n1,2,2,2\n2,1,4,1", "different times"),

@@ -3,7 +3,7 @@ import pytest
 
 from station.engine.errors import DesignError
 from station.waveform import decode_gate
-from station.waveform.duty import expected_duty
+from station.waveform.duty import excitation_doubt, expected_duty
 from tests.gates import prbs_duty, sampled_gate
 
 
@@ -37,11 +37,26 @@ def test_a_duty_of_many_levels_is_left_without_bias():
     assert apparent_gain(expected_duty(pwm), duty) == pytest.approx(1, abs=0.015)
 
 
+@pytest.mark.parametrize("period", [21.373, 23.713, 31.737])
+def test_sharp_edges_show_a_sequence_that_moves_them_by_less_than_a_sample(period):
+    duty = prbs_duty(4000, amplitude=0.01)
+    pwm = decode_gate(sampled_gate(duty, period, noise=0.1)[0])
+    assert apparent_gain(pwm.duty, duty) < 0.6
+    assert apparent_gain(expected_duty(pwm), duty) == pytest.approx(1, abs=excitation_doubt(pwm))
+    assert excitation_doubt(pwm) < 0.12
+
+
 @pytest.mark.parametrize(
-    ("amplitude", "period", "kind"), [(0, 40.313, "no-excitation"), (0.01, 23.713, "coarse-gate")]
+    ("amplitude", "period", "gate", "kind"),
+    [
+        (0, 40.313, {}, "no-excitation"),
+        (0.01, 13.713, {}, "coarse-gate"),
+        (0.01, 21.322, {"edge": 0.3, "shape": "ringing"}, "coarse-gate"),
+        (0.01, 45.45, {"edge": 0.4, "alignment": "centre"}, "coarse-gate"),
+    ],
 )
-def test_refuses_a_duty_that_it_cannot_see_vary(amplitude, period, kind):
-    pwm = decode_gate(sampled_gate(prbs_duty(2000, amplitude), period, noise=0.1)[0])
+def test_refuses_a_duty_that_it_cannot_see_vary(amplitude, period, gate, kind):
+    pwm = decode_gate(sampled_gate(prbs_duty(2000, amplitude), period, noise=0.1, **gate)[0])
     with pytest.raises(DesignError) as refusal:
         expected_duty(pwm)
     assert refusal.value.kind == kind
