@@ -1,5 +1,6 @@
 """`station compare`: the Monte Carlo study of the optimizers."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -97,6 +98,8 @@ def compare(
 
 def _prepare(out: Path) -> None:
     """Fails before the study takes its minutes, not after."""
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file. Give --out a folder.", "unwritable")
     if any((out / name).exists() for name in (_PAGE, _NUMBERS)):
         raise InputError(f"{out} already holds a study. Give --out another folder.", "exists")
     out.mkdir(parents=True, exist_ok=True)
@@ -112,7 +115,8 @@ def _subjects(names: list[str], **reading: Any) -> "tuple[list[str | Record], li
             f"{missing[0]} does not exist. Give a record, or one of: {', '.join(EXAMPLES)}.", "file"
         )
     records, warnings = load_records(files, **reading) if files else ([], [])
-    return [*(name for name in names if name in EXAMPLES), *records], warnings
+    named = [replace(one, name=one.name or f"record {n}") for n, one in enumerate(records, 1)]
+    return [*(name for name in names if name in EXAMPLES), *named], warnings
 
 
 def _as_text(found: "Study") -> str:

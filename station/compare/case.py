@@ -102,7 +102,7 @@ def record_case(record: Record, wanted: Specification, paper_box: bool) -> Case:
     target = _demanding_target(problem, data)
     safe = np.array([gains.kp, gains.ki, gains.kd])[: problem.gain_count]
     return Case(
-        record.name or "record",
+        record.name,
         wanted,
         _impulse(data.u, data.y, plant.memory),
         target.model,

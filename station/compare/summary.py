@@ -15,6 +15,7 @@ from station.report.page import Chart, Section, Table, render_page
 _GAINS = "kp", "ki", "kd"
 _FAR_OVER = 1.05
 _IDLE = "VRFT already meets the limit. For a harder test, lower it or ask for a faster loop."
+_FOOLED = "The Toeplitz estimator passed unstable loops. The response estimator tests for them."
 
 
 def to_dict(study: Study) -> dict[str, Any]:
@@ -118,6 +119,11 @@ def _setting(data: Mapping[str, Any]) -> list[list[str]]:
     first = next(iter(data["optimizers"].values()))
     size = f"{data['agents']} agents, {len(first['convergence']) - 1} iterations"
     start = "the wrong way" if data["plant"]["non_minimum_phase"] else "the right way"
+    fooled = any(
+        reading <= _FAR_OVER * data["ms_limit"] and judged == np.inf
+        for runs in data["optimizers"].values()
+        for reading, judged in zip(runs["ms"]["values"], runs["judged_ms"]["values"], strict=True)
+    )
     return [
         ["plant", f"peak gain {data['plant']['norm']:.4g}; its response starts {start}"],
         ["controller", f"{data['controller'].upper()}, Ms at most {data['ms_limit']:g}"],
@@ -132,6 +138,7 @@ def _setting(data: Mapping[str, Any]) -> list[list[str]]:
         ["box", f"{listed(data['box']['lower'])} to {listed(data['box']['upper'])}"],
         ["runs", f"{first['runs']} of {size}, seed {data['seed']}"],
         *([["note", _IDLE]] if step1["ms"] <= data["ms_limit"] else []),
+        *([["note", _FOOLED]] if fooled else []),
     ]
 
 

@@ -40,6 +40,8 @@ def test_an_earlier_study_is_kept(tmp_path, capsys):
     (tmp_path / "compare.html").write_text("mine")
     assert run([*SMALL, "--out", str(tmp_path)]) == 2
     assert "already holds a study" in capsys.readouterr().err
+    assert run([*SMALL, "--out", str(tmp_path / "compare.html")]) == 2
+    assert "is a file" in capsys.readouterr().err
     assert (tmp_path / "compare.html").read_text() == "mine"
 
 

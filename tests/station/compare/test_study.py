@@ -70,7 +70,17 @@ def test_with_no_wish_a_record_gets_a_model_that_needs_the_swarm(kind):
 def test_a_limit_that_is_already_met_is_pointed_out():
     (study,) = compare("example1", flexible=True, ms=2, **SMALL)
     assert study.case.td.zeros[0] == pytest.approx(1.4, abs=0.03)
-    assert "already meets the limit" in tables(study)[0].rows[-1][1]
+    assert any("already meets the limit" in text for _, text in tables(study)[0].rows)
+
+
+def test_unstable_loops_that_the_published_estimator_passes_are_pointed_out():
+    (study,) = compare(
+        "example1", controller="pi", box="scaled", runs=1, iterations=30, optimizer="pso"
+    )
+    runs = study.results["pso"]
+    assert runs.ms[0] < 1.81
+    assert true_ms(G1, Controller("pi", *runs.gains[0])) == runs.judged_ms[0] == np.inf
+    assert "passed unstable loops" in tables(study)[0].rows[-1][1]
 
 
 def test_the_results_depend_on_the_seed_and_not_on_the_cores(monkeypatch):
