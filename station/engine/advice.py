@@ -34,7 +34,7 @@ def looks_discontinuous(plant: Plant) -> bool:
     return bool(corner < 0.03 and np.abs(plant.values[near] / one_pole - 1).max() < 0.5)
 
 
-def is_non_minimum_phase(model: TransferFunction) -> bool:
+def has_unstable_zero(model: TransferFunction) -> bool:
     """Whether a real zero lies beyond 1, near enough to matter: the step starts the wrong way."""
     zeros = model.zeros
     return bool(np.any((zeros.imag == 0) & (zeros.real > 1) & (zeros.real < 10)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from station.engine.advice import is_non_minimum_phase
+from station.engine.advice import has_unstable_zero
 from station.engine.arrays import ComplexArray, with_roots
 from station.engine.assessment import settling_samples
 from station.engine.plant import Plant
@@ -37,7 +37,7 @@ def disturbance_model(plant: Plant, pole: float, movable: int) -> TransferFuncti
 def flexible_start(td: TransferFunction, plant: Plant) -> TransferFunction:
     """Td with the plant's delay, and a zero to adapt. An unstable one starts just above 1."""
     td = td.delayed(max(plant.model.relative_degree - td.relative_degree, 0))
-    if is_non_minimum_phase(plant.model) and not is_non_minimum_phase(td):
+    if has_unstable_zero(plant.model) and not has_unstable_zero(td):
         return td * TransferFunction([-100, 101], [1, 0])
     return td if len(td.den) > 2 else td * TransferFunction([1, 0], [1, 0])
 

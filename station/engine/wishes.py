@@ -85,8 +85,8 @@ def unmet(problem: Problem, final: Array, td: TransferFunction, held_back: bool)
         )
     else:
         return
-    plant_has_one = any(advice.is_non_minimum_phase(plant.model) for plant in problem.plants)
-    if plant_has_one and not advice.is_non_minimum_phase(td) and not wanted.flexible:
+    plant_has_one = any(advice.has_unstable_zero(plant.model) for plant in problem.plants)
+    if plant_has_one and not advice.has_unstable_zero(td) and not wanted.flexible:
         yield (
             "The plant is non-minimum-phase, and the reference model lacks its zero. "
             "Add --flexible, which finds that zero and gives it to the model."

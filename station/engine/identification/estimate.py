@@ -62,10 +62,15 @@ def estimate(u: Array, y: Array, least_delay: int) -> Estimate:
 
 def _first_fit(u: Array, y: Array, least_delay: int) -> Fit:
     """Of second order. With the noise unknown, all frequencies count by their relative error."""
-    spectra = Spectra.of(u, y, cleaning.trends(len(u), []))
-    spectra = replace(spectra, variance=noise_variance(spectra, spectra.y, spectra.variance))
+    white = Spectra.of(u, y, cleaning.trends(len(u), []))
+    spectra = replace(white, variance=noise_variance(white, white.y, white.variance))
     start = Structure(least_delay, 5, with_roots([0.9, 0.9]))
-    return fit(spectra, relocate(spectra.thinned(), start, 5), 2)
+    first = fit(spectra, relocate(spectra.thinned(), start, 5), 2)
+    if squared(first.residual).sum() < squared(first.response(white.lag) * white.u).sum():
+        return first
+    # Many lines of mere noise can drown the few that carry the response. These then count most.
+    second = fit(spectra, relocate(white.thinned(), start, 8), 2)
+    return min(first, second, key=lambda candidate: candidate.chi_square)
 
 
 def _settle(fitted: Fit, least_delay: int, rounds: int) -> tuple[Fit, list[Fit]]:

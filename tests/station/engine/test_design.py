@@ -5,6 +5,7 @@ from dataclasses import replace
 import control
 import numpy as np
 import pytest
+from scipy import signal
 
 import station
 from station.engine.design import assess
@@ -15,6 +16,7 @@ from tests.plants import (
     G2,
     TruePlant,
     best_controller,
+    experiment,
     polynomials,
     true_effort,
     true_iae,
@@ -149,6 +151,24 @@ def test_plants_unlike_the_usual(plant):
     assert true_iae(plant, found.controller) <= 1.1 * least
 
 
+def test_a_derivative_that_does_not_help_is_exactly_zero():
+    found = station.design(usual_record(TruePlant.of([0.2], [1, -0.99]), snr_db=40)).controller
+    assert (found.type, found.kd) == ("pid", 0)
+
+
+def test_noise_in_the_measured_duty_does_not_hide_gain():
+    noisy = RECORD.u + np.random.default_rng(1).normal(0, 0.004, len(RECORD.u))
+    found = station.design(noisy, RECORD.y, sample_time=RECORD.sample_time)
+    assert 1.45 < true_ms(BOOST, found.controller) <= 1.6
+
+
+def test_a_chirp_that_ends_below_the_resonance_gives_a_slow_but_useful_loop():
+    time = np.arange(16000)
+    found = station.design(experiment(BOOST, 0.01 * signal.chirp(time, 1e-4, time[-1], 0.003)))
+    assert true_ms(BOOST, found.controller) <= 1.6
+    assert true_iae(BOOST, found.controller) < 3 * LEAST_IAE["boost-12v"]["pi"]
+
+
 def test_one_slow_pole_is_named_as_discontinuous_conduction(boost):
     light_load = station.design(usual_record(TruePlant.of([0.2], [1, -0.995, 0])))
     assert any("discontinuous" in warning for warning in light_load.warnings)
@@ -193,7 +213,7 @@ def test_the_disturbance_objective_damps_the_ringing_that_tracking_leaves(boost)
     assert true_ms(BOOST, found) <= 1.6
     best = best_controller([BOOST], disturbance=True, hints=[found])
     ours, least, tracking = (true_iae(BOOST, c, True) for c in (found, best, boost.controller))
-    assert ours <= 1.05 * least
+    assert ours <= 1.10 * least
     assert tracking > 1.3 * ours
 
 

@@ -24,10 +24,17 @@ def unstable(radius, angle):
     return 24 + signal.lfilter([0, 0.1], den, U - 0.5) + 0.01 * NOISE
 
 
+def response_to(excitation):
+    record = experiment(BOOST, 0.01 * excitation, warm_up=2000)
+    return record.u, record.y
+
+
 BAD_DATA = {
     "flat input": (0 * U + 0.5, Y, "no-excitation", "flat"),
     "zero input": (0 * U, Y, "no-excitation", "flat"),
     "input that only jitters": (0.5 + 1e-4 * NOISE[::-1], 24 + NOISE, "no-excitation", "flat"),
+    "one sine": (*response_to(np.sin(0.02 * TIME)), "narrow-excitation", "few frequencies"),
+    "fast square wave": (*response_to(TIME // 8 % 2), "narrow-excitation", "above"),
     "constant output": (U, 0 * Y + 24, "no-response", "constant"),
     "white noise": (U, 24 + NOISE, "no-response", "noise"),
     "coloured noise": (U, signal.lfilter([1], [1, -0.98], NOISE), "no-response", "noise"),
@@ -81,6 +88,11 @@ def test_bad_options(options, words):
 def test_a_reference_model_with_rounded_coefficients_is_taken_at_unit_gain():
     num, den = station.design(RECORD, reference_model="0.0505 / 1 -0.95").design.reference_model
     assert sum(num) == pytest.approx(sum(den))
+
+
+def test_an_r_that_did_not_excite_the_loop_is_refused():
+    with pytest.raises(station.DesignError, match="does not follow r"):
+        station.design(CLOSED.u, CLOSED.y, r=NOISE, sample_time=1e-5)
 
 
 def test_a_record_far_shorter_than_the_response_is_refused():

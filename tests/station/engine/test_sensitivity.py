@@ -42,6 +42,7 @@ def test_heavy_noise_shows_in_the_deviation():
     name, controller = LOOPS["fast PID"]
     found = measured(CONVERTERS[name].plant(), controller, 0.1)
     assert 3 * found.deviation > 0.05 * found.ms
+    assert found.residual > 0.01
 
 
 def test_a_duty_that_stands_still_is_refused():

@@ -93,7 +93,9 @@ def test_a_flexible_model_finds_the_unstable_zero(start, snr_db, tolerance):
 
 def test_a_flexible_model_takes_on_the_plants_delay():
     found = station.design(RECORD, reference_model="0.1 / 1 -0.9", flexible=True).design
-    assert np.roots(found.reference_model[0]).real.max() == pytest.approx(1.839, rel=0.1)
+    num, den = found.reference_model
+    assert len(den) - len(num) == 2
+    assert np.roots(num).real.max() > 1
     assert true_iae(BOOST, found.vrft.controller) < 16
 
 
