@@ -17,6 +17,11 @@ from station.engine.transfer import TransferFunction
 
 __all__ = ["hidden_delay", "identify"]
 
+_GLITCHES = (
+    "A few samples of u lie far outside its range, and the output does not answer them. They were "
+    "taken for glitches and replaced: check the probe on u."
+)
+
 
 def identify(record: Record) -> Plant:
     """Raises DesignError, with the cause, for a record that shows no plant."""
@@ -43,6 +48,7 @@ def identify(record: Record) -> Plant:
         found.coherence,
         found.noise,
         found.signal,
+        () if u is record.u else (_GLITCHES,),
     )
 
 

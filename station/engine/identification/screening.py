@@ -11,8 +11,11 @@ from station.engine.record import Record
 
 FEWEST_SAMPLES = 200
 _LEAST_EVIDENCE = 150
-"""The response's energy over the noise's variance. Fits to pure noise reach about 30."""
+"""The response's energy over the noise's variance. Fits to white noise reach about 30."""
+_LEAST_GRANGER = 35
+"""A χ² of 12 degrees of freedom passes this once in 2,000."""
 _FEWEST_TONES = 4
+_LONGEST_TEST = 16384
 _STEADY = 0.005
 """A u that varies by less than this share of its level may be mere jitter."""
 
@@ -53,7 +56,7 @@ def check_response(record: Record, found: Estimate) -> None:
             "voltage as y, and check that they are aligned in time.",
             "swapped",
         )
-    if found.evidence < _LEAST_EVIDENCE:
+    if _is_chance(record, found):
         raise _no_excitation("u") if _is_flat(record.u, _STEADY) else _no_response("is only noise")
     for side, sign in ("top", 1), ("bottom", -1):
         if _has_flat_top(sign * found.measured, sign * found.predicted):
@@ -116,10 +119,19 @@ def _growth(x: Array) -> float:
     return float(total) if rises.min() > 1.15 or (rises[-1] > 3 and total > 100) else 1.0
 
 
+def _is_chance(record: Record, found: Estimate) -> bool:
+    """A fit to noise that wanders can score well, so a weak fit must pass Granger's test too."""
+    if found.evidence > 20 * _LEAST_EVIDENCE:
+        return False
+    granger = _causality(record.u, record.y) * min(len(record.u), _LONGEST_TEST)
+    return found.evidence < _LEAST_EVIDENCE or granger < _LEAST_GRANGER
+
+
 def _has_flat_top(measured: Array, predicted: Array) -> bool:
-    """Whether the output stands still, by more than its steps explain, at the model's highest."""
+    """Whether the output stands still, beyond what steps or noise explain, at the model's top."""
     levels = np.unique(measured)
-    least_swing = max(np.diff(levels[-4:]).min(), 0.03 * measured.std())
+    step, noise = np.diff(levels[-4:]).min(), (measured - predicted).std()
+    least_swing = max(step, noise / 2, 0.03 * measured.std())
     highest = np.argsort(-predicted)
     for share in 0.005, 0.02, 0.1:
         top = highest[: max(12, int(share * len(highest)))]
@@ -138,7 +150,7 @@ def _are_swapped(record: Record, found: Estimate) -> bool:
 
 def _causality(cause: Array, effect: Array, lags: int = 12) -> float:
     """Granger's: the log of how much better `effect` is predicted with the past of `cause`."""
-    head = [(x[:16384] - x[:16384].mean()) / x.std() for x in (effect, cause)]
+    head = [(x[:_LONGEST_TEST] - x[:_LONGEST_TEST].mean()) / x.std() for x in (effect, cause)]
     rows = np.vstack([np.lib.stride_tricks.sliding_window_view(x, lags + 1).T for x in head])
     gram = rows @ rows.T / rows.shape[1] + 1e-6 * np.eye(len(rows))
     own = np.arange(lags + 1)

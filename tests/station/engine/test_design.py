@@ -162,6 +162,14 @@ def test_noise_in_the_measured_duty_does_not_hide_gain():
     assert 1.45 < true_ms(BOOST, found.controller) <= 1.6
 
 
+def test_glitches_in_u_are_named_and_real_pulses_are_not():
+    pulses = 0.2 * (np.arange(len(RECORD.u)) % 2000 == 999)
+    glitched = station.design(RECORD.u + pulses, RECORD.y, sample_time=RECORD.sample_time)
+    real = station.design(experiment(BOOST, RECORD.u - BOOST.duty + pulses))
+    assert any("glitches" in warning for warning in glitched.warnings)
+    assert not any("glitches" in warning for warning in real.warnings)
+
+
 def test_a_chirp_that_ends_below_the_resonance_gives_a_slow_but_useful_loop():
     time = np.arange(16000)
     found = station.design(experiment(BOOST, 0.01 * signal.chirp(time, 1e-4, time[-1], 0.003)))
