@@ -15,10 +15,15 @@ ESR = 0.01
 ADC_FILTER_PERIODS = 0.15
 
 
+def _as_simulated(converter):
+    return replace(converter, capacitor_resistance=converter.capacitor_resistance or ESR)
+
+
 def bench_keys(converter, **sections):
     """A simulated bench for a converter of tests/plants.py, with these sections added to."""
-    output = round(float(replace(converter, capacitor_resistance=ESR).output_voltage), 2)
+    output = round(float(_as_simulated(converter).output_voltage), 2)
     parts = ["input_voltage", "inductance", "inductor_resistance", "capacitance", "load"]
+    parts += ["capacitor_resistance"] * bool(converter.capacitor_resistance)
     if converter.topology == "sepic":
         parts += ["second_inductance", "coupling_capacitance"]
     keys = {
@@ -62,7 +67,7 @@ def edit_bench(path, **sections):
 
 def judged_ms(converter, controller):
     """Ms by python-control on the averaged model, with one period of delay; inf if unstable."""
-    return _ms(replace(converter, capacitor_resistance=ESR).plant(delay=1).system, controller)
+    return _ms(_as_simulated(converter).plant(delay=1).system, controller)
 
 
 def sampled_ms(converter, controller, control_divider=1):
@@ -77,7 +82,7 @@ def sampled_plant(converter, control_divider=1):
     """
     import control
 
-    stage, period = replace(converter, capacitor_resistance=ESR), 1 / converter.frequency
+    stage, period = _as_simulated(converter), 1 / converter.frequency
 
     def flow(on):
         """Of the circuit's state, the ADC's filter and the constant 1."""

@@ -2,7 +2,8 @@
 
 The loop closes through the MCU's divider, filter and sampling instant, and that instant catches
 the ripple at one phase. So the MCU's samples differ from the true mean by a gain, an offset, a
-lag, and a small term in the latest duties, which set the ripple's size.
+lag, and terms in the latest duties, which set the ripple's size. With a high ESR the ripple also
+follows the inductor's current, which shows as a lead of several periods.
 """
 
 import math
@@ -10,9 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drivers.errors import DeviceError
 from station.engine.arrays import Array
 
-_SHIFTS = range(-2, 5)
+_SHIFTS = range(5)
+_DUTY_TERMS = 3
+_LARGEST_GAIN_ERROR = 0.1
+_LARGEST_MISFIT = 0.5
+_SIGNIFICANT = 10
+"""By how many variances of one sample a shift must fit better than the one before."""
 
 
 @dataclass(frozen=True)
@@ -22,48 +29,57 @@ class Calibration:
     shift: int
     """Whole periods by which the MCU's view is later."""
     fraction: float
-    """And the rest of a period."""
-    ripple: tuple[float, float]
-    """Volts per duty of the two periods before."""
+    """And the rest, to first order."""
+    ripple: tuple[float, ...]
+    """Volts per duty of the periods before."""
     misfit: float
-    """The share of the MCU's signal (rms) that this leaves unexplained. Noise alone gives
-    less than a half."""
+    """The share of the MCU's signal that this leaves unexplained. Noise gives less than half."""
 
     @property
     def lag(self) -> float:
         return self.shift + self.fraction
 
 
-def calibrate(u: Array, y: Array, seen: Array, noise: float) -> Calibration:
-    """Fit to `seen`, the MCU's first samples, whose own noise is no misfit.
+def calibrate(u: Array, clean: Array, seen: Array, noise: float) -> Calibration:
+    """Fit to `seen`, the MCU's first samples, which have this noise.
 
-    `u` and `y` are one repeat of the sequence. Noise in `y` would bias the fit.
+    `u` and `clean` are one repeat of the duty and of the output. Noise in the output would bias
+    the fit, so it is the fitted response.
     """
-    return min((_fit(u, y, seen, noise, shift) for shift in _SHIFTS), key=_plausibility)
+    fits = [_fit(u, clean, seen, noise, shift) for shift in _SHIFTS]
+    good_enough = min(fit.misfit for fit in fits) * math.sqrt(1 + _SIGNIFICANT / len(seen))
+    return next(fit for fit in fits if fit.misfit <= good_enough)
 
 
-def as_the_controller_sees(calibration: Calibration, u: Array, y: Array) -> Array:
-    """The calibrated output. `u` and `y` are whole repeats of the sequence."""
-    gain = calibration.gain
+def require_agreement(calibration: Calibration) -> None:
+    if abs(calibration.gain - 1) > _LARGEST_GAIN_ERROR or calibration.misfit > _LARGEST_MISFIT:
+        raise DeviceError(
+            f"The MCU's samples do not match the oscilloscope's: their gain is "
+            f"{calibration.gain:.2f}, and {calibration.misfit:.0%} of them is unexplained. Check "
+            "that the probe and the feedback divider are on the same output, and that supply "
+            'and load are steady. For a heavily filtered divider, set capture = "mcu".',
+            "calibration",
+        )
+
+
+def as_the_controller_sees(calibration: Calibration, u: Array, clean: Array, y: Array) -> Array:
+    """`y`, whole repeats, calibrated. Its noise passes unchanged: a lag term would amplify it."""
+    gain, shift = calibration.gain, calibration.shift
     weights = [gain, gain * calibration.fraction, *calibration.ripple, calibration.offset]
-    return _regressors(u, y, calibration.shift) @ weights
+    response = np.resize(_regressors(u, clean, shift) @ weights, len(y))
+    return response + gain * np.roll(y - np.resize(clean, len(y)), shift)
 
 
 def _regressors(u: Array, y: Array, shift: int) -> Array:
-    fall = (np.roll(y, shift + 1) - np.roll(y, shift - 1)) / 2
-    duties = [np.roll(u - u.mean(), shift + periods) for periods in (1, 2)]
+    fall = np.roll(y, shift + 1) - np.roll(y, shift)
+    duties = [np.roll(u - u.mean(), shift + 1 + n) for n in range(_DUTY_TERMS)]
     return np.column_stack([np.roll(y, shift), fall, *duties, np.ones_like(y)])
 
 
 def _fit(u: Array, y: Array, seen: Array, noise: float, shift: int) -> Calibration:
     regressors = _regressors(u, y, shift)[: len(seen)]
     weights = np.linalg.lstsq(regressors, seen)[0]
-    gain, lag_term, first, second, offset = map(float, weights)
+    gain, lag_term, *ripple, offset = map(float, weights)
     unexplained = float(np.var(seen - regressors @ weights))
     misfit = math.sqrt(unexplained / (float(np.var(seen)) + 4 * noise**2))
-    return Calibration(gain, offset, shift, lag_term / (gain or 1.0), (first, second), misfit)
-
-
-def _plausibility(calibration: Calibration) -> tuple[bool, float]:
-    # On a slow plant any shift fits, with a large fraction that undoes it and amplifies noise.
-    return abs(calibration.fraction) > 0.75, calibration.misfit
+    return Calibration(gain, offset, shift, lag_term / (gain or 1.0), tuple(ripple), misfit)

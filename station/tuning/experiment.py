@@ -8,7 +8,7 @@ import numpy as np
 from drivers.errors import DeviceError
 from firmware_iface.values import Gains, Injection, Status
 from station.engine.record import Record
-from station.tuning.calibration import Calibration
+from station.tuning.calibration import Calibration, require_agreement
 from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude
 from station.tuning.gains import as_controller, close_loop
 from station.tuning.keeping import Keep
@@ -74,6 +74,8 @@ def run_experiment(rig: Rig, name: str, keep: Keep) -> Experiment:
     played, recording = record(1.0)
     if not wishes.amplitude and (share := _gentler(recording)):
         played, recording = record(share)
+    if recording.calibration:
+        require_agreement(recording.calibration)
     if wishes.loop == "closed" and status.mode == "open-loop":
         ramp_to_setpoint(rig)
     named = replace(recording.record, name=name)

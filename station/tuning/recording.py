@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drivers.errors import DeviceError
 from firmware_iface.values import Injection
 from station.engine.arrays import Array
 from station.engine.identification import identify
@@ -14,7 +13,7 @@ from station.engine.record import Record
 from station.tuning.calibration import Calibration, as_the_controller_sees, calibrate
 from station.tuning.excitation import harmonics, periodic_response, values
 from station.tuning.keeping import Keep
-from station.tuning.probes import AGREEMENT, View
+from station.tuning.probes import View
 from station.tuning.rig import Rig, Scope
 from station.tuning.sampling import affordable, record_repeat
 from station.tuning.scope_capture import capture_output
@@ -23,7 +22,6 @@ _SCOPE_STEPS = 12_000
 _MCU_STEPS = 2_000
 _REPEATS = 16
 _CALIBRATION_SAMPLES = 1024
-_LARGEST_MISFIT = 0.5
 
 
 @dataclass(frozen=True)
@@ -73,19 +71,10 @@ def record_on_scope(
     y = capture_output(rig, scope, injection, seen.u, periods, view, swing, keep)
     record = _as_record(rig, injection, np.resize(seen.u, len(y)), y)
     plant, rows = identify(record), y.reshape(-1, len(seen.u))
-    # The oscilloscope's noise would bias the fit, so the fitted response stands in for its samples.
     clean = y.mean() + periodic_response(seen.u, plant.response(harmonics(injection.bits)))
     calibration = calibrate(seen.u, clean, seen.y, sensor_noise / math.sqrt(repeats))
-    if abs(calibration.gain - 1) > 2 * AGREEMENT or calibration.misfit > _LARGEST_MISFIT:
-        raise DeviceError(
-            f"The MCU's samples do not match the oscilloscope's: their gain is "
-            f"{calibration.gain:.2f}, and {calibration.misfit:.0%} of them is unexplained. Check "
-            "that the probe and the feedback divider are on the same output, and that supply "
-            'and load are steady. For a heavily filtered divider, set capture = "mcu".',
-            "calibration",
-        )
     noise = math.sqrt(rows.var(axis=0, ddof=1).mean()) if len(rows) > 1 else plant.noise
-    calibrated = replace(record, y=as_the_controller_sees(calibration, record.u, y))
+    calibrated = replace(record, y=as_the_controller_sees(calibration, seen.u, clean, y))
     return Recording(calibrated, plant, noise, calibration)
 
 

@@ -32,6 +32,10 @@ Decision = Callable[[Result], bool]
 _HEADROOM_IN_NOISE = 12  # three deviations of duty noise may take a quarter of the headroom
 _PATIENCE = (1, 3, 8)
 _TOO_CLOSE_TO_TELL = 1.01
+_NOISE_LIMITS = (
+    "The sensor's noise and the duty's headroom limit these gains, to an effort of {:.3g} duty/V. "
+    "A higher --effort gives a faster loop and a noisier duty."
+)
 _NO_SCOPE = (
     "No oscilloscope checked the MCU's voltage reading, on which the setpoint and the "
     "over-voltage trip depend. Check the output with a meter."
@@ -58,9 +62,12 @@ class TuningRun:
     def tune(self, decide: Decision) -> Result:
         with self._on_loan():
             self._experiment_everywhere()
-            if self._specification.effort is None:
-                self._specification = replace(self._specification, effort=self._affordable_effort())
+            affordable = None if self._specification.effort else self._affordable_effort()
+            if affordable:
+                self._specification = replace(self._specification, effort=affordable)
             found = self._design([each.record for each in self._experiments])
+            if affordable and max(loop.effort for loop in found.assessments) > 0.9 * affordable:
+                self._warnings.append(_NOISE_LIMITS.format(affordable))
             measurements = self._try_everywhere(found)
             if any(each.record for each in measurements):
                 found = self._design_again(found, measurements)

@@ -46,6 +46,19 @@ def test_other_converters_end_committed(tmp_path, seed):
     assert_tuned(result, sampled_ms(converter, result.controller), limit=1.4)
 
 
+def test_a_high_esr_is_calibrated_for(tmp_path):
+    electrolytic = replace(BOOST, capacitance=470e-6, capacitor_resistance=0.1)
+    result = station.tune(write_bench(tmp_path, electrolytic), commit=True)
+    assert not any("designed again" in text for text in result.warnings)
+    assert_tuned(result, sampled_ms(electrolytic, result.controller))
+
+
+def test_little_headroom_limits_the_effort_and_says_so(tmp_path):
+    result = station.tune(write_bench(tmp_path, BOOST, limits={"duty": [0.05, 0.53]}), commit=True)
+    assert any("higher --effort" in text for text in result.warnings)
+    assert 3 * result.duty_noise < 0.03 / 4
+
+
 @pytest.mark.parametrize(
     "sections",
     [
