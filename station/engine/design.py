@@ -67,6 +67,7 @@ def design(
     Raises DesignError if the data supports no safe controller.
     """
     problem = Problem(_plants(records if plants is None else plants), specification)
+    _check_effort(problem)
     data = [Signals.of(*point) for point in zip(records, problem.plants, strict=True)]
     options, safe = _made_safe(problem, targets(problem, data))
     chosen = int(_shortfalls(problem, options, safe).argmin())
@@ -81,8 +82,8 @@ def design(
         final = wishes.follow_model(
             problem, robust, target.model, lambda: _made_safe(problem, sweep(problem, data))[1]
         )
-    elif specification.settling_time is not None:
-        final = wishes.settle_in_time(problem, robust, safe, specification.settling_time)
+    elif problem.settling_aim is not None:
+        final = wishes.settle_in_time(problem, robust, safe, problem.settling_aim)
     else:
         final = wishes.fastest(problem, np.vstack([robust, safe]))
 
@@ -166,6 +167,17 @@ def _plant(points: Sequence[Record | Plant], index: int) -> Plant:
         raise DesignError(f"{advice.point_name(points, index)}: {error}", error.kind) from error
 
 
+def _check_effort(problem: Problem) -> None:
+    """At DC, C·S is 1/G whatever the gains."""
+    least = max(1 / (abs(plant.dc_gain) - plant.radius[0]) for plant in problem.plants)
+    if (limit := problem.specification.effort) is not None and limit <= least:
+        raise DesignError(
+            f"No loop with an integrator can keep the effort below {limit:.3g}: merely to hold its "
+            f"output, this converter needs up to {least:.3g} of duty per volt. Raise --effort.",
+            "effort-too-low",
+        )
+
+
 def _made_safe(problem: Problem, options: Sequence[Target]) -> tuple[list[Target], Array]:
     """The options whose gains can be scaled down until they are safe, and those safe gains."""
     safe = problem.back_off(problem.signed(np.array([o.gains for o in options])), digits=1)
@@ -181,12 +193,11 @@ def _made_safe(problem: Problem, options: Sequence[Target]) -> tuple[list[Target
 
 def _shortfalls(problem: Problem, options: Sequence[Target], safe: Array) -> Array:
     """How far each option's safe candidate is from what the user asked for."""
-    wanted = problem.specification
-    if wanted.reference_model is not None:
+    if problem.specification.reference_model is not None:
         rho = safe[:, : problem.gain_count]
         return np.array([option.cost(row) for option, row in zip(options, rho, strict=True)])
-    if wanted.settling_time is not None:
-        return wishes.lateness(problem, safe, wanted.settling_time)
+    if problem.settling_aim is not None:
+        return wishes.lateness(problem, safe, problem.settling_aim)
     return problem.iae(safe)
 
 

@@ -21,6 +21,7 @@ from station.engine.transfer import TransferFunction, lfilter
 
 ALPHA_RANGE = 0.01, 0.98
 """Of the derivative's pole in a PIDF."""
+_LONGEST_STEP = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,12 @@ class Problem:
         limit = self.specification.ms
         share = 0.995 if self.specification.reference_model is None else 0.999
         return max(share * limit, (1 + limit) / 2)
+
+    @cached_property
+    def settling_aim(self) -> float | None:
+        """The wanted settling time in seconds, but no longer than a prediction reaches."""
+        wish = self.specification.settling_time
+        return wish and min(wish, _LONGEST_STEP / 2 * self.plants[0].sample_time)
 
     @property
     def gain_count(self) -> int:
@@ -81,7 +88,7 @@ class Problem:
         tracking = self.specification.objective == "tracking"
         for plant, (i, ki) in product(self.plants, enumerate(candidates[:, 1])):
             b, a, model = controllers.b[i], controllers.a[i], plant.model
-            samples = int(min(4 * plant.memory + 20 / abs(ki * plant.dc_gain), 2**18))
+            samples = int(min(4 * plant.memory + 20 / abs(ki * plant.dc_gain), _LONGEST_STEP))
             path = np.convolve(a, model.a if tracking else model.b)
             characteristic = np.convolve(a, model.a) + np.convolve(b, model.b)
             error = lfilter(path, characteristic, np.ones(samples))

@@ -79,10 +79,10 @@ def targets(problem: Problem, data: Sequence[Signals]) -> list[Target]:
 
 def sweep(problem: Problem, data: Sequence[Signals]) -> list[Target]:
     """For models built from the plants, from nearly deadbeat to slower than the open loop."""
-    wanted, white = problem.specification, [signals.whitened() for signals in data]
+    white = [signals.whitened() for signals in data]
     poles = np.exp(-1 / np.geomspace(0.7, 20 + problem.memory, _SPEEDS)).tolist()
-    if wanted.settling_time is not None:
-        samples = wanted.settling_time / problem.plants[0].sample_time
+    if problem.settling_aim is not None:
+        samples = problem.settling_aim / problem.plants[0].sample_time
         asked = min(pole_for_settling(plant, samples) for plant in problem.plants)
         poles += (asked ** np.array([1, 1.05, 1.15, 1.4, 2])).tolist()
     return [_built_target(problem, white, p, alpha) for p in poles for alpha in _alphas(problem)]

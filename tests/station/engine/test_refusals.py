@@ -90,6 +90,11 @@ def test_a_reference_model_with_rounded_coefficients_is_taken_at_unit_gain():
     assert sum(num) == pytest.approx(sum(den))
 
 
+def test_an_effort_below_what_holding_the_output_takes_is_refused():
+    with pytest.raises(station.DesignError, match=r"needs up to 0\.02\d* of duty per volt"):
+        station.design(RECORD, effort=0.01)
+
+
 def test_an_r_that_did_not_excite_the_loop_is_refused():
     with pytest.raises(station.DesignError, match="does not follow r"):
         station.design(CLOSED.u, CLOSED.y, r=NOISE, sample_time=1e-5)

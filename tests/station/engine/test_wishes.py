@@ -135,6 +135,12 @@ def test_a_settling_time_out_of_reach_is_named_and_comes_nearest(kind, wish):
     assert true_settling_time(found.controller) <= 1.02 * true_settling_time(fastest.controller)
 
 
+def test_an_endless_settling_time_still_gives_a_loop_that_regulates():
+    found = station.design(RECORD, settling_time=100)
+    assert true_ms(BOOST, found.controller) <= 1.6
+    assert abs(step_error(BOOST, found.controller, samples=300_000)[-1]) < 0.02
+
+
 def test_the_published_estimator_reads_low_and_the_bound_still_holds():
     found = station.design(RECORD, reference_model="0.5 / 1 -0.5 0", ms_estimator="toeplitz").design
     assert found.ms_toeplitz < 1.1
