@@ -67,7 +67,7 @@ DESIGNED = {
 }
 MEASURED = {"verification": "ms passed deviation points"}
 BOARD = {
-    "": "mode trial trip setpoint output_voltage duty active stored previous",
+    "": "mode trial trip stored_problem setpoint output_voltage duty active stored previous",
     "active": GAINS,
     "stored": GAINS,
 }

@@ -43,6 +43,8 @@ def read_bench(name: BenchName) -> Bench:
     path = find_bench(name)
     keys = _with_plain_keys(_parse(read_text(path), path), path)
     version = keys.get("format")
+    if isinstance(version, str) and version.strip().isdecimal():
+        version = keys["format"] = int(version)
     if isinstance(version, int) and version > FORMAT:
         raise InputError(
             f"{path} has format = {version}, and this station reads up to {FORMAT}. "

@@ -50,6 +50,7 @@ def _print(now: Status, as_json: bool) -> None:
         "output_voltage": now.output,
         "duty": now.duty,
         "trip": now.trip,
+        "stored_problem": now.stored_problem,
     }
     rows = [
         ("Mode", now.mode + (", gains on trial" if now.trial else "")),
