@@ -59,8 +59,7 @@ def _station(
 ) -> None:
     """Tune a DC-DC converter's PI or PID from measured data, under a limit on Ms.
 
-    Exit status: 0 done, 2 bad usage or input, 3 no safe design, 4 device fault or failed
-    verification.
+    Exit status: 0 done, 2 bad input, 3 no safe design, 4 device fault or failed verification.
 
     Example: station tune sim-boost --yes
     """

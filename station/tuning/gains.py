@@ -1,7 +1,11 @@
 """Gains on their way between the engine and the board."""
 
+from dataclasses import asdict, replace
+
+from drivers.errors import DeviceError
 from firmware_iface.values import Gains, Status
 from station.engine.controller import Controller
+from station.engine.errors import DesignError
 from station.engine.specification import ControllerType
 from station.tuning.rig import Rig
 
@@ -13,6 +17,13 @@ def as_controller(gains: Gains) -> Controller:
 
 def as_gains(controller: Controller) -> Gains:
     return Gains(controller.kp, controller.ki, controller.kd, controller.alpha)
+
+
+def as_the_board_holds(rig: Rig, controller: Controller) -> Controller:
+    try:
+        return replace(controller, **asdict(rig.converter.rounded(as_gains(controller))))
+    except DeviceError as error:
+        raise DesignError(str(error), "unrepresentable") from error
 
 
 def close_loop(rig: Rig, gains: Gains, settling_steps: float = 1000) -> Status:

@@ -17,7 +17,7 @@ from station.engine.specification import Specification
 from station.result import Result, Verification
 from station.runs import RunFolder
 from station.tuning.experiment import Experiment, run_experiment
-from station.tuning.gains import as_controller, as_gains, close_loop
+from station.tuning.gains import as_controller, as_gains, as_the_board_holds, close_loop
 from station.tuning.keeping import Keep
 from station.tuning.load_step import LoadStepper
 from station.tuning.points import Operator, Tour
@@ -75,7 +75,7 @@ class TuningRun:
             return self._conclude(found, measurements, decide)
 
     def flash(self, controller: Controller, decide: Decision) -> Result:
-        held = self._as_the_board_holds(controller)
+        held = as_the_board_holds(self._rig, controller)
         with self._on_loan():
             found = assess(self._plants_that_decide(held), held, self._specification)
             return self._conclude(found, self._try_everywhere(found), decide)
@@ -125,7 +125,8 @@ class TuningRun:
         self._rig.progress("Designing")
         found = design(records, self._specification)
         # Safety is judged on the numbers that will really run.
-        held = assess(found.plants, self._as_the_board_holds(found.controller), self._specification)
+        rounded = as_the_board_holds(self._rig, found.controller)
+        held = assess(found.plants, rounded, self._specification)
         return replace(
             found,
             controller=held.controller,
@@ -164,9 +165,6 @@ class TuningRun:
 
     def _judged(self, measurements: list[Measurement]) -> Verification:
         return judge(tuple(each.point for each in measurements), self._specification.ms)
-
-    def _as_the_board_holds(self, controller: Controller) -> Controller:
-        return replace(controller, **asdict(self._rig.converter.rounded(as_gains(controller))))
 
     def _try_everywhere(self, found: Design) -> list[Measurement]:
         """Backwards, so that it starts where the bench already is, and ends at the first point."""

@@ -19,6 +19,7 @@ BOOST = CONVERTERS["boost-12v"]
     [
         ((0.05, 0.02, 0.35), float("inf"), "unstable"),
         ((-0.003, -0.001, -0.2), float("inf"), "unstable"),
+        ((1000, 1000, 1000), float("inf"), "unrepresentable"),
         ((0.013, 0.005, 0.95), 3.0, "ms-above-limit"),
     ],
 )
