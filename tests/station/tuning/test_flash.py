@@ -7,6 +7,8 @@ import pytest
 import station
 from drivers.mcu import SerialConverter
 from station.engine.controller import Controller
+from station.engine.identification import identify
+from station.tuning import run
 from tests.benches import sampled_ms
 from tests.plants import CONVERTERS, usual_record
 from tests.runs import command_json
@@ -41,6 +43,20 @@ def test_a_higher_limit_admits_livelier_gains(blank):
     result = station.flash(blank[0], gains, ms=2.2, commit=True)
     assert result.committed
     assert result.verification.ms == pytest.approx(sampled_ms(BOOST, gains), rel=0.03)
+
+
+def test_a_record_that_cannot_tell_is_followed_by_a_longer_one(blank, monkeypatch):
+    lengths = []
+
+    def unsure_at_first(record):
+        plant = identify(record)
+        lengths.append(len(record.u))
+        return replace(plant, sigma=100 * plant.sigma) if len(lengths) == 1 else plant
+
+    monkeypatch.setattr(run, "identify", unsure_at_first)
+    assert station.flash(blank[0], (0.006, 0.0023, 0.42), commit=True).committed
+    assert len(lengths) == 2
+    assert lengths[1] > 2 * lengths[0]
 
 
 def test_a_capture_is_designed_from_and_flashed(blank):

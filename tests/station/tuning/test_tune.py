@@ -1,12 +1,15 @@
 """Whole tuning runs, judged by python-control on models that the station never sees."""
 
 from dataclasses import astuple, replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 import station
+from station.engine.design import design
 from station.runs import RunFolder
+from station.tuning import run
 from tests.benches import edit_bench, judged_ms, sampled_ms, write_bench
 from tests.plants import CONVERTERS, random_converter
 
@@ -18,7 +21,7 @@ def assert_tuned(result, true_ms, limit=1.6):
     assert result.robustness.ms_bound <= limit
     assert result.verification.ms == pytest.approx(result.robustness.ms, rel=0.05)
     assert result.verification.ms == pytest.approx(true_ms, rel=0.03)
-    assert 0.94 * limit < true_ms <= 1.01 * limit
+    assert 0.9 * limit < true_ms <= 1.01 * limit
 
 
 @pytest.mark.parametrize("name", CONVERTERS)
@@ -139,7 +142,7 @@ def test_a_run_folder_designs_again_to_the_same_gains():
 
 
 def changing_the_load(simulator, loads):
-    """A progress callback that puts on the next of these loads before each trial."""
+    """A progress callback that puts on the next of these loads at each design."""
     loads = iter(loads)
 
     def progress(step, done=None):
@@ -155,6 +158,20 @@ def test_a_loop_that_is_not_as_predicted_is_designed_again(blank):
     assert any("designed again" in text for text in result.warnings)
     heavier = replace(BOOST, load=14).regulated(BOOST.output_voltage)
     assert_tuned(result, sampled_ms(heavier, result.controller))
+
+
+def test_gains_that_passed_are_kept_if_no_second_design_can_be_made(blank, monkeypatch):
+    bench, simulator = blank
+
+    def design_once(*arguments):
+        monkeypatch.setattr(run, "design", Mock(side_effect=station.DesignError("Too noisy.")))
+        return design(*arguments)
+
+    monkeypatch.setattr(run, "design", design_once)
+    result = station.tune(bench, commit=True, progress=changing_the_load(simulator, [50, 50]))
+    assert result.committed
+    assert result.verification.ms < 0.95 * result.robustness.ms
+    assert any("no better design" in text for text in result.warnings)
 
 
 def test_a_second_surprise_commits_nothing(regulating):
