@@ -3,6 +3,7 @@
 Neither is ever switched on or off, and neither is sent a value outside its limits.
 """
 
+import re
 from collections.abc import Callable
 from typing import Self
 
@@ -10,6 +11,8 @@ from drivers.errors import DeviceError
 from drivers.visa import Session
 
 __all__ = ["Load", "Supply", "open_load", "open_supply"]
+
+_NO_ERROR = re.compile(r"[-+]?0+\b")
 
 
 class _Programmable:
@@ -61,7 +64,7 @@ class _Programmable:
         self._session.write(f"{self._header} {value:.7g}")
         error = self._session.query("SYST:ERR?")
         taken = self._get()
-        if error.partition(",")[0].strip("+0 ") or abs(taken - value) > 0.01 * abs(value) + 0.005:
+        if not _NO_ERROR.match(error) or abs(taken - value) > 0.01 * abs(value) + 0.005:
             raise DeviceError(
                 f"{self.identity} did not take {value:g} {self._unit}: it is at {taken:g} "
                 f"{self._unit} and reports {error}. Check its range and its protection settings.",

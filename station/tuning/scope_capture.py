@@ -18,7 +18,7 @@ from station.tuning.probes import View
 from station.tuning.rig import Rig, Scope
 from station.waveform.steps import CLOCK_TOLERANCE
 
-_SAMPLES_PER_STEP = 25
+_SAMPLES_PER_STEP = 20
 _FEWEST_SAMPLES_PER_PERIOD = 12
 _SAMPLES_PER_PULSE = 2.5
 _MOST_SAMPLES_PER_PERIOD = 100

@@ -60,7 +60,9 @@ def decode_gate(
     if len(on_beat) < max(2, 0.8 * len(marks)):
         raise not_pwm("its pulses keep no steady period")
     numbers = count_periods(marks[on_beat], period)
-    ticks = fit_clock(numbers, marks[on_beat], np.arange(-1, numbers[-1] + 3), edges.blind**2 / 12)
+    # Ringing makes edges look better caught than they are timed.
+    rounding = min(2 * edges.blind, 1) ** 2 / 12
+    ticks = fit_clock(numbers, marks[on_beat], np.arange(-1, numbers[-1] + 3), rounding)
     marked = numbers.astype(np.intp) + 1
     lateness = np.zeros(len(ticks))
     lateness[marked] = marks[on_beat] - ticks[marked]

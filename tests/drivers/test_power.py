@@ -53,6 +53,18 @@ def test_the_refusal_of_an_instrument_is_passed_on():
         supply.set_voltage(300)
 
 
+@pytest.mark.parametrize("reply", ['+0,"No error"', "0  No Error"])
+def test_code_zero_is_no_error_however_it_is_put(reply):
+    values = [12.0]
+    with (
+        serve_supply(lambda: values[-1], values.append) as served,
+        open_supply(served.resource, limits=(9, 16)) as supply,
+    ):
+        served.on(":SYSTem:ERRor?", lambda: reply)
+        supply.set_voltage(10)
+    assert values == [12, 10]
+
+
 def test_a_setting_that_is_dropped_in_silence_is_noticed():
     with (
         serve_load(lambda: 24.0, lambda ohms: None) as served,
