@@ -1,7 +1,7 @@
 """How fast a binary block arrives when every byte of it is a line feed, and when none is.
 
 The low level of a gate signal can sit on code 10. The peer is pyvisa's own `query_binary_values`,
-on the same loopback socket. Run: python benchmarks/binary_blocks.py
+on the same loopback socket. Run: python -m benchmarks.binary_blocks
 """
 
 import time

@@ -1,6 +1,6 @@
 """By how much a gate that is sampled coarsely can raise the gains.
 
-    python benchmarks/coarse_gates.py
+    python -m benchmarks.coarse_gates
 
 Random gates, of 10 to 120 samples a period, are decoded as `station design` decodes them. A fit
 of the true duty to the decoded one should have a slope of 1: gains rise as that slope falls.

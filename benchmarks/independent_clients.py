@@ -5,7 +5,7 @@ and each is given a loopback address, so that none searches a network. In an env
 
     pip install keyoscacquire==4.0.0 SCPI-Instrument-Control==7.3.0 pymeasure==0.16.0
     pip install ds1054z==0.4.0 pyvisa-py pyusb
-    PYTHONPATH=. python benchmarks/independent_clients.py
+    python -m benchmarks.independent_clients
 """
 
 import os

@@ -1,6 +1,6 @@
 """Time and memory to read an oscilloscope's export and reduce it to a record.
 
-    python benchmarks/large_export.py
+    python -m benchmarks.large_export
 
 Each figure is for a whole process. The peer is numpy.loadtxt, which only reads the same file.
 Needs Linux or macOS, and 450 MB of temporary space.

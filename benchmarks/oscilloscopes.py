@@ -1,6 +1,6 @@
 """One Boost, tuned through each emulated oscilloscope: its gains, and what the capture cost.
 
-    python benchmarks/oscilloscopes.py
+    python -m benchmarks.oscilloscopes
 
 Ms is judged by python-control on the averaged model. The bytes are all those of a run.
 """

@@ -45,8 +45,8 @@ def ms_on_the_averaged_model(name, gains):
 
 @pytest.mark.parametrize(
     ("rate", "least_ms"),
-    [(6.1371e6, 1.4), (None, 1.4), (7.3e6, 1.1)],
-    ids=["8 bits", "uneven steps", "in step with the gate"],
+    [(6.1371e6, 1.4), (None, 1.4), (2.4713e6, 1.1), (7.3e6, 1.1)],
+    ids=["8 bits", "uneven steps", "coarse", "in step with the gate"],
 )
 def test_gains_hold_on_the_averaged_model(solved, rate, least_ms, tmp_path, capsys):
     name, waves = solved
