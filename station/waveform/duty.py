@@ -22,6 +22,7 @@ _MOST_UNKNOWN_IF_WHITE = 0.15
 """Periods are estimated one by one, which is exact only if each says nothing about the next."""
 _MOST_UNKNOWN_IF_CENTRED = 0.015
 """With no fixed edge, the error in an edge's timing is itself poorly known."""
+_MOST_UNKNOWN_IF_CENTRED_AND_SHARP = 0.08
 
 _SHARP = 0.85  # of the edges fall between two samples
 _USUAL = (0.005, 0.995)
@@ -46,10 +47,10 @@ def expected_duty(pwm: Pwm) -> Array:
     if noise < _NEGLIGIBLE * variance or is_locked:
         return pwm.duty
 
-    is_sharp = pwm.blind >= _SHARP and pwm.alignment != "centre"
-    if noise <= (_MOST_NOISE_IF_SHARP if is_sharp else _MOST_NOISE) * variance:
+    has_sharp_fixed_edge = pwm.blind >= _SHARP and pwm.alignment != "centre"
+    if noise <= (_MOST_NOISE_IF_SHARP if has_sharp_fixed_edge else _MOST_NOISE) * variance:
         duty, unknown = _posterior(pwm)
-        if unknown <= _variance(duty) * _most_unknown(pwm, duty, is_sharp):
+        if unknown <= _variance(duty) * _most_unknown(pwm, duty):
             return duty
     raise too_coarse(
         f"at {pwm.period:.0f} samples a period, the timing of its edges makes up "
@@ -81,10 +82,11 @@ def unseen_change(pwm: Pwm) -> float:
     return len(pwm.readings) * pwm.blind * _unsampled_phase(pwm) / pwm.period
 
 
-def _most_unknown(pwm: Pwm, duty: Array, is_sharp: bool) -> float:
+def _most_unknown(pwm: Pwm, duty: Array) -> float:
+    is_sharp = pwm.blind >= _SHARP
     if pwm.alignment == "centre" and pwm.noise**2 > _MOST_UNKNOWN * _variance(pwm.duty):
-        return _MOST_UNKNOWN_IF_CENTRED
-    if abs(np.corrcoef(duty[1:], duty[:-1])[0, 1]) >= 0.1:
+        return _MOST_UNKNOWN_IF_CENTRED_AND_SHARP if is_sharp else _MOST_UNKNOWN_IF_CENTRED
+    if any(abs(np.corrcoef(duty[lag:], duty[:-lag])[0, 1]) >= 0.1 for lag in (1, 2, 3)):
         return _MOST_UNKNOWN
     return np.inf if is_sharp else _MOST_UNKNOWN_IF_WHITE
 

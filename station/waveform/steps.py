@@ -9,6 +9,7 @@ CLOCK_TOLERANCE = 0.03
 """How far a period may be from the stated one: an MCU's RC oscillator can be 2% off."""
 
 _FEWEST_CHANGES = 8
+_FEWEST_PERIODS = 50
 _PHASE_SPAN = 200  # periods
 _LINE_ABOVE_FLOOR = 5
 _WITHOUT_SPIKES = 0.99
@@ -41,15 +42,18 @@ def period_starts(duty: Array, period: float) -> Array | None:
 
 
 def staircase_starts(volts: Array, period: float) -> Array | None:
-    """The same for hundreds of steps, however deep in noise. None if no clock shows.
+    """The same for many steps, also where noise hides each one. None if no clock shows.
 
     The steps keep to a clock, so that their power has a spectral line, whose phase is followed.
     """
+    if len(volts) < _FEWEST_PERIODS * period:
+        return None
     width = round(period / 2)
     sums = np.cumsum(volts - volts.mean())
     power = (sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width]) ** 2
     power = np.minimum(power, np.quantile(power, _WITHOUT_SPIKES))
     at = width + 0.5 + np.arange(len(power))
+    # Mixed down by the stated rate, to one value a period.
     turning = (power - power.mean()) * np.exp(-2j * np.pi * at / period)
     mixed = np.add.reduceat(turning, np.arange(0, len(power) - period, period).astype(np.intp))
 
@@ -57,11 +61,11 @@ def staircase_starts(volts: Array, period: float) -> Array | None:
     detunings = np.fft.fftfreq(len(spectrum))
     near = np.flatnonzero(np.abs(detunings) <= CLOCK_TOLERANCE)
     line = near[np.argmax(spectrum[near])]
-    if len(mixed) < _PHASE_SPAN or spectrum[line] <= _LINE_ABOVE_FLOOR * np.median(spectrum):
+    if spectrum[line] <= _LINE_ABOVE_FLOOR * np.median(spectrum):
         return None
     numbers = np.arange(len(mixed))
     steady = mixed * np.exp(-2j * np.pi * detunings[line] * numbers)
-    local = np.convolve(steady, np.hanning(_PHASE_SPAN), mode="same")
+    local = np.convolve(steady, np.hanning(min(_PHASE_SPAN, len(steady))), mode="same")
     middles = at[0] + (numbers + 0.5) * period
     counts = middles / period + detunings[line] * numbers + np.unwrap(np.angle(local)) / (2 * np.pi)
     return np.asarray(np.interp(np.arange(np.ceil(counts[0]), counts[-1]), counts, middles))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from station.waveform.steps import period_starts
+from station.waveform.steps import period_starts, staircase_starts
 from tests.gates import prbs_duty
 
 
@@ -26,3 +26,10 @@ def test_the_clock_of_a_staircase_is_followed_through_noise(period, wander):
 @pytest.mark.parametrize(("period", "noise"), [(21.0, 0.008), (12.5, 0.0), (25.0, 1.0)])
 def test_no_clock_is_made_up(period, noise):
     assert period_starts(staircase(period, noise)[0], 25.0) is None
+
+
+def test_a_hundred_steps_are_enough_and_a_few_are_not():
+    volts, starts = staircase(25.3, noise=0.004)
+    found = staircase_starts(volts[:2530], 25.0)
+    assert np.abs(found[:, None] - starts).min(axis=1).max() < 2.5
+    assert staircase_starts(volts[:100], 25.0) is None
