@@ -54,7 +54,10 @@ FLAGS = {
 }
 
 GAINS = "type kp ki kd alpha"
-FIGURES = "phase_margin_deg gain_margin_db crossover_hz settling_time overshoot iae disturbance_iae effort"
+FIGURES = (
+    "phase_margin_deg gain_margin_db crossover_hz settling_time overshoot iae disturbance_iae "
+    "effort"
+)
 DESIGNED = {
     "": "sample_time controller robustness vrft reference_model warnings performance duty_noise "
     "points limiting_point run",
