@@ -18,7 +18,11 @@ _HEIGHTS = np.array([[0.4], [4.0]])
 """The prior rms of a faint mode, and of a tall one."""
 _CHANCE = 0.1
 """The prior probability that a model lacks a mode of either kind."""
-_SEPIC_RANGE = 0.8, 9.0
+_FAINT_ROOM, _BLIND_ROOM = 0.035, 0.6
+"""Relative deviations where the noise could hide a faint mode, and where it hides the response."""
+_USUAL_HIGHEST = 0.32
+"""Radians a sample: a SEPIC is built to resonate below a twentieth of its switching frequency."""
+_SEPIC_RANGE = 0.8, 7.0
 """Where a SEPIC's second resonance lies, relative to where its gain has fallen by half."""
 
 
@@ -58,7 +62,7 @@ class Modes:
         weights = np.array([probability * height_squared, probability], np.float32).sum(axis=1)
         mean_square, chance = weights @ (1 / (1 + self._offsets_at(omega) ** 2))
         # A mode that is surely there needs room for half as much again, and not three times.
-        return np.asarray(np.sqrt(mean_square / (1 + 3 * chance)), float)
+        return np.asarray(np.sqrt(mean_square / (1 + 3 * chance) + _unseen(fitted, omega) ** 2))
 
     def _match(self, fitted: Fit) -> Matches:
         response = fitted.response(fitted.spectra.lag) / np.sqrt(fitted.spectra.variance)
@@ -76,10 +80,7 @@ class Modes:
 
     def _prior(self, fitted: Fit) -> Array:
         """A faint mode is likeliest where a SEPIC has one, and a tall one is nowhere else."""
-        gain = np.abs(fitted.response(fitted.spectra.lag))
-        place = self._centres / fitted.spectra.omega[np.argmax(gain < gain[0] / 2)]
-        lacks_one = fitted.structure.order < 4 and gain[-1] < gain[0] / 2
-        likely = lacks_one & (place > _SEPIC_RANGE[0]) & (place < _SEPIC_RANGE[1])
+        likely = _may_hide_a_mode(fitted, self._centres)
         tall = likely & (self._widths < 0.05 * self._centres)
         faint = np.where(likely, 1, 0.1)
         return _CHANCE * np.array([faint / len(faint), tall / max(tall.sum(), 1)])
@@ -95,3 +96,24 @@ class Modes:
             (part @ columns).view(np.complex64) for part in (self._real, self._imaginary)
         )
         return np.asarray(real + 1j * imaginary, complex)
+
+
+def _may_hide_a_mode(fitted: Fit, omega: Array) -> NDArray[np.bool_]:
+    """Where the plant would have a second resonance if it were a SEPIC."""
+    gain = np.abs(fitted.response(fitted.spectra.lag))
+    place = omega / fitted.spectra.omega[np.argmax(gain < gain[0] / 2)]
+    lacks_one = fitted.structure.order < 4 and gain[-1] < gain[0] / 2
+    return np.asarray(lacks_one & (place > _SEPIC_RANGE[0]) & (place < _SEPIC_RANGE[1]))
+
+
+def _unseen(fitted: Fit, omega: Array) -> Array:
+    """Room for a mode as faint as the noise, which leaves no trace and so wins no odds.
+
+    In clean data such a mode is harmless, so the room grows with the square of the noise.
+    """
+    bands = fitted.spectra
+    totals = np.append(0, np.cumsum(squared(fitted.response(bands.lag)) / bands.variance))
+    low, high = (np.searchsorted(bands.omega, omega * side) for side in (0.95, 1.05))
+    clarity = totals[np.minimum(high + 2, len(bands.omega))] - totals[np.maximum(low - 2, 0)]
+    room = np.minimum(2 / (1 + clarity), _FAINT_ROOM) + _BLIND_ROOM / (1 + clarity) ** 2
+    return np.asarray(room * (_may_hide_a_mode(fitted, omega) & (omega < _USUAL_HIGHEST)))

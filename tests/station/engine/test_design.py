@@ -61,7 +61,7 @@ def test_six_converters_are_safe_and_nearly_as_fast_as_can_be(name, kind):
     assert ms <= found.ms_bound <= 0.995 * 1.6
     assert found.ms == pytest.approx(ms, rel=0.02)
     assert found.ms_toeplitz == pytest.approx(found.ms, rel=0.01)
-    assert true_iae(plant, found.controller) <= 1.06 * LEAST_IAE[name][kind]
+    assert true_iae(plant, found.controller) <= 1.10 * LEAST_IAE[name][kind]
 
 
 @pytest.mark.parametrize(("name", "kind"), [("boost-12v", "pid"), ("sepic-down", "pi")])

@@ -31,6 +31,11 @@ def test_random_converters(case, count):
     assert max(ratios) <= 1.15
 
 
+@pytest.mark.parametrize("seed", [228, 660])
+def test_a_resonance_wholly_below_the_noise_costs_under_five_percent(seed):
+    assert judge(random_case(seed)).ms <= 1.05 * LIMIT
+
+
 def test_random_operating_ranges():
     assert max(iae_ratios_of_safe_designs(map(range_case, range(2)))) <= 1.10
 
