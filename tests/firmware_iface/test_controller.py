@@ -39,11 +39,12 @@ def read(rig, signal, count):
         (Gains(4.0, 0.0, 5.0), 1, 0),
         (Gains(1e-6, 1e-6), 1, 300),
         (Gains(0.0, 1e-6), 0, 1),  # each change of the integral is below a float's last bit
+        (Gains(0.0, 4e-8), 0, 30),
     ],
 )
 def test_controller_matches_its_transfer_function(rig, gains, swing, offset):
     close_loop_at_rest(rig, gains)
-    steps = {0: 2000, 300: 60_000, 1: 300_000}[offset]
+    steps = {0: 2000, 300: 60_000}.get(offset, 300_000)
     error = np.random.default_rng(1).integers(-swing, swing + 1, steps) + offset
     expected = DUTY + 2000 * response(units.round_gains(rig.board, gains), error * 0.01)
     assert np.ptp(expected) > 5
