@@ -37,7 +37,7 @@ class View:
 
 
 class ProbeWatch:
-    """Looks early in the rise, and again until the output is large enough to settle the matter."""
+    """Looks early in the rise and along it: more often while the output is too small to tell."""
 
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
@@ -48,7 +48,7 @@ class ProbeWatch:
         if rig.scope and status.duty >= self._next_duty:
             view = look(rig, rig.scope, status, exact=False)
             conclusive = view.output >= _CONCLUSIVE_OUTPUT * rig.setpoint
-            self._next_duty = np.inf if conclusive else status.duty + _DUTY_BETWEEN_LOOKS
+            self._next_duty = status.duty + _DUTY_BETWEEN_LOOKS * (2.5 if conclusive else 1)
 
 
 def look(rig: Rig, scope: Scope, status: Status, exact: bool = True) -> View:
@@ -65,7 +65,8 @@ def look(rig: Rig, scope: Scope, status: Status, exact: bool = True) -> View:
     traces = capture(scope.device, acquisition, lambda: None)
     view = View(traces[wiring.u.channel], traces[wiring.y.channel])
     # The output may still have been moving, so any reading between the two will do.
-    readings = (status.output, rig.converter.status().output)
+    # Unlike status(), wait() raises if a trip or a reset is why the probes show nothing.
+    readings = (status.output, rig.converter.wait(0).output)
     measured = min(max(view.output, min(readings)), max(readings))
     if wiring.u.kind == "gate" and _NARROWEST_PULSE < status.duty < 1 - _NARROWEST_PULSE:
         _require_gate(rig, scope, view)

@@ -2,7 +2,7 @@
 
 import ctypes
 import subprocess
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -79,7 +79,7 @@ def test_the_compiled_controller_is_the_design(tool, tmp_path, folders, form, ki
     tolerance = 0.02 * np.abs(duties).max() if form == "q15" else 5e-6
     assert np.abs(duties - filtered(designed)).max() < tolerance + 2 / ONE.get(form, 1e9)
     if form in ONE:
-        stated = {key: export.values["rounded"][key] for key in vars(designed)}
+        stated = {key: export.values["rounded"][key] for key in asdict(designed)}
         assert np.abs(duties - filtered(Controller(**stated))).max() < 1e-6 + 0.6 / ONE[form]
         ms = true_ms(true_plant(), Controller(**stated))
         assert ms <= export.values["rounded"]["ms_bound"] <= 1.6
