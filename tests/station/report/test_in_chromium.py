@@ -60,7 +60,7 @@ def verdict(browser):
 
 
 def test_a_tuning_report_shows_the_true_loop_and_can_be_zoomed_and_printed(browser, tmp_path):
-    too_fast = (0.2,), (1, -0.8, 0)  # so that the swarm runs
+    too_fast = (0.13,), (1, -0.87, 0)  # so that the swarm runs
     result = tuned(boost_design(ms=1.3, reference_model=too_fast))
     charts = show(browser, stored(tmp_path, result))
     assert list(charts) == [
