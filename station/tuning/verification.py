@@ -70,7 +70,8 @@ def measure_loop(
         name, measured.ms, measured.deviation, predicted.ms, frequency, measured.magnitude
     )
     record = None
-    if abs(measured.ms / predicted.ms - 1) > TOLERANCE:
+    above_the_bound = measured.ms - 2 * measured.deviation > predicted.ms_bound
+    if above_the_bound or abs(measured.ms / predicted.ms - 1) > TOLERANCE:
         y = record_unclipped(rig, len(sequence), repeats, "y").y
         record = Record(u, y, rig.sample_time, sequence, name=name)
     rig.converter.inject(None)

@@ -4,6 +4,7 @@ import base64
 import math
 import os
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -60,8 +61,8 @@ def verdict(browser):
 
 
 def test_a_tuning_report_shows_the_true_loop_and_can_be_zoomed_and_printed(browser, tmp_path):
-    too_fast = (0.13,), (1, -0.87, 0)  # so that the swarm runs
-    result = tuned(boost_design(ms=1.3, reference_model=too_fast))
+    # Whether a swarm runs depends on the data, and the chart must not.
+    result = tuned(replace(boost_design(ms=1.3), convergence=np.geomspace(3, 1, 100)))
     charts = show(browser, stored(tmp_path, result))
     assert list(charts) == [
         *("Record: boost", "Plant", "Loop gain", "Nyquist", "Sensitivity", "Setpoint step"),
