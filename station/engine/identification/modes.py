@@ -18,7 +18,7 @@ _HEIGHTS = np.array([[0.4], [4.0]])
 """The prior rms of a faint mode, and of a tall one."""
 _CHANCE = 0.1
 """The prior probability that a model lacks a mode of either kind."""
-_FAINT_ROOM, _BLIND_ROOM = 0.035, 0.6
+_FAINT_ROOM, _BLIND_ROOM = 0.03, 0.6
 """Relative deviations where the noise could hide a faint mode, and where it hides the response."""
 _USUAL_HIGHEST = 0.32
 """Radians a sample: a SEPIC is built to resonate below a twentieth of its switching frequency."""
