@@ -32,6 +32,7 @@ Decision = Callable[[Result], bool]
 _HEADROOM_IN_NOISE = 12  # three deviations of duty noise may take a quarter of the headroom
 _PATIENCE = (1, 3, 8)
 _TOO_CLOSE_TO_TELL = 1.01
+_COSTLY_DOUBT = 1.035
 _NOISE_LIMITS = (
     "The sensor's noise and the duty's headroom limit these gains, to an effort of {:.3g} duty/V. "
     "A higher --effort gives a faster loop and a noisier duty."
@@ -66,6 +67,9 @@ class TuningRun:
             if affordable:
                 self._specification = replace(self._specification, effort=affordable)
             found = self._design([each.record for each in self._experiments])
+            if self._is_worth_a_longer_record(found):
+                self._experiment_everywhere(_PATIENCE[1])
+                found = self._design([each.record for each in self._experiments])
             if affordable and max(loop.effort for loop in found.assessments) > 0.9 * affordable:
                 self._warnings.append(_NOISE_LIMITS.format(affordable))
             measurements = self._try_everywhere(found)
@@ -114,6 +118,11 @@ class TuningRun:
             if max(loop.ms for loop in loops) > _TOO_CLOSE_TO_TELL * limit:
                 break
         return plants
+
+    def _is_worth_a_longer_record(self, found: Design) -> bool:
+        """Whether doubt holds the gains back. A second tour of several points is too dear."""
+        held_back = found.ms_bound > max(_COSTLY_DOUBT * found.ms, 0.98 * self._specification.ms)
+        return held_back and len(found.plants) == 1 and not self._rig.bench.experiment.periods
 
     def _affordable_effort(self) -> float:
         return min(

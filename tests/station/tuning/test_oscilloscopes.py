@@ -55,14 +55,14 @@ def saved(bench, name):
     return list((bench.path.parent / "run" / "captures").glob(f"point-1-{name}*"))
 
 
-def assert_tunes(bench, reference):
+def assert_tunes(bench, reference, widened=False):
     before = front_panel(bench.scope)
     result = station.tune(bench.path, commit=True, out=bench.path.parent / "run")
     gains = result.controller
     assert result.committed
     assert 1.5 < judged_ms(BOOST, gains) <= 1.6 * 1.01
-    # A TBS's offset reaches 23.6 V only at 5 V a division. More noise gives lower gains.
-    tolerance = 0.10 if "TBS" in bench.scope.hardware.model.identity else 0.05
+    # A wide range means more noise and lower gains. A TBS reaches 23.6 V only at 5 V a division.
+    tolerance = 0.07 if widened or "TBS" in bench.scope.hardware.model.identity else 0.05
     assert (gains.kp, gains.ki, gains.kd) == pytest.approx(
         (reference.kp, reference.ki, reference.kd), rel=tolerance
     )
@@ -79,7 +79,12 @@ def test_every_model_gives_the_same_safe_gains(wire, reference, model):
     recordings = len(saved(bench, "mcu"))  # A quiet oscilloscope may call for a gentler second.
     # Two channels for 12,000 periods, at under three times the 20 samples that each needs.
     code_size = 2 if bench.scope.hardware.model.bits == 12 else 1
-    assert result.setup["oscilloscope_bytes"] < recordings * 2 * 12_000 * 3 * 20 * code_size
+    longer = (result.run / "records-earlier").exists()  # A noisy one, for three times as much.
+    assert longer == model.startswith("tbs")
+    assert (
+        result.setup["oscilloscope_bytes"]
+        < (recordings + 2 * longer) * 2 * 12_000 * 3 * 20 * code_size
+    )
     assert (bench.pins.triggered > recordings) == (model in (SHORT_MEMORY, "dsox2002a"))
 
 
@@ -114,7 +119,7 @@ def test_a_controller_that_runs_in_every_third_period(wire, kind):
 
 def test_a_piece_that_clips_starts_the_capture_again_on_a_wider_range(wire, reference):
     bench = wire("dsox2002a", spike_in=3)
-    assert_tunes(bench, reference)
+    assert_tunes(bench, reference, widened=True)
     first, *later = (
         np.load(path)["y"] for path in sorted(saved(bench, "scope-1[.-]"), key=getmtime)
     )
