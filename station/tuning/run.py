@@ -33,6 +33,7 @@ _HEADROOM_IN_NOISE = 12  # three deviations of duty noise may take a quarter of 
 _PATIENCE = (1, 3, 8)
 _TOO_CLOSE_TO_TELL = 1.01
 _COSTLY_DOUBT = 1.035
+_NOISY = 0.08  # of the response
 _NOISE_LIMITS = (
     "The sensor's noise and the duty's headroom limit these gains, to an effort of {:.3g} duty/V. "
     "A higher --effort gives a faster loop and a noisier duty."
@@ -120,9 +121,14 @@ class TuningRun:
         return plants
 
     def _is_worth_a_longer_record(self, found: Design) -> bool:
-        """Whether doubt holds the gains back. A second tour of several points is too dear."""
+        """Whether noise holds the gains back. A second tour of several points is too dear.
+
+        In a clean record the doubt is of the model or the calibration, which length cannot cure.
+        """
+        plant, *others = found.plants
         held_back = found.ms_bound > max(_COSTLY_DOUBT * found.ms, 0.98 * self._specification.ms)
-        return held_back and len(found.plants) == 1 and not self._rig.bench.experiment.periods
+        noisy = plant.noise > _NOISY * plant.signal
+        return held_back and noisy and not (others or self._rig.bench.experiment.periods)
 
     def _affordable_effort(self) -> float:
         return min(
