@@ -30,6 +30,8 @@ class Experiment:
     injection: Injection
     calibration: Calibration | None
     """None where the record is the MCU's own."""
+    linear_share: float
+    """Of the usual amplitude, that the converter answers without distortion."""
 
     @property
     def facts(self) -> dict[str, object]:
@@ -72,14 +74,14 @@ def run_experiment(rig: Rig, name: str, keep: Keep) -> Experiment:
         return played, taken
 
     played, recording = record(1.0)
-    if not wishes.amplitude and (share := _gentler(recording)):
+    if share := None if wishes.amplitude else _gentler(recording):
         played, recording = record(share)
     if recording.calibration:
         require_agreement(recording.calibration)
     if wishes.loop == "closed" and status.mode == "open-loop":
         ramp_to_setpoint(rig)
     named = replace(recording.record, name=name)
-    return Experiment(named, status, pilot, played, recording.calibration)
+    return Experiment(named, status, pilot, played, recording.calibration, share or 1.0)
 
 
 def _gentler(recording: Recording) -> float | None:

@@ -184,17 +184,18 @@ class TuningRun:
     def _try_everywhere(self, found: Design) -> list[Measurement]:
         """Backwards, so that it starts where the bench already is, and ends at the first point."""
         rig, measurements = self._rig, []
-        noises = [each.pilot.noise for each in self._experiments]
-        stops = zip(self._tour.points, found.plants, found.assessments, noises, strict=True)
-        for point, plant, predicted, noise in reversed(list(stops)):
+        points, experiments = self._tour.points, self._experiments
+        stops = zip(points, found.plants, found.assessments, experiments, strict=True)
+        for point, plant, predicted, experiment in reversed(list(stops)):
             self._tour.go_to(point)
             if rig.converter.status().mode != "open-loop":
                 ramp_to_setpoint(rig)
             rig.progress("Trying the gains in RAM")
             status = close_loop(rig, as_gains(found.controller), max(1000, predicted.memory))
-            keep = self._keeping_for(point)
+            keep, name = self._keeping_for(point), _label(point)
+            noise, share = experiment.pilot.noise, experiment.linear_share
             measurements.append(
-                measure_loop(rig, status, plant, found.controller, noise, _label(point), keep)
+                measure_loop(rig, status, plant, found.controller, noise, name, keep, share)
             )
         return measurements[::-1]
 

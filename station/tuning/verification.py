@@ -46,8 +46,10 @@ def measure_loop(
     sensor_noise: float,
     name: str,
     keep: Keep,
+    share: float = 1.0,
 ) -> Measurement:
-    predicted, share = evaluate(plant, controller), 1.0
+    """`share` is of the usual amplitude, for a converter that is known to distort."""
+    predicted = evaluate(plant, controller)
     duty_noise = math.hypot(sensor_noise * predicted.duty_noise, 1 / rig.converter.board.pwm_steps)
     first_bits = min(bits_for(1.5 * predicted.memory), _LONGEST_FIRST_BITS)
     for attempt in range(_ROUNDS):
