@@ -1,18 +1,16 @@
 """What a design or a tuning run gives back."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from station import readable
 from station.engine.arrays import Array
 from station.engine.assessment import Assessment
 from station.engine.controller import Controller
 from station.engine.design import Design
+from station.json_values import json_values
 
 REPORT_NAME = "report.html"
 
@@ -259,24 +257,6 @@ def worst_case(loops: tuple[Assessment, ...]) -> Assessment:
     margins = _pick(tightest, "phase_margin_deg", "crossover_hz")
     margins["gain_margin_db"] = min(loop.gain_margin_db for loop in loops)
     return Assessment(**largest | margins)
-
-
-def json_values(data: Mapping[str, Any]) -> dict[str, Any]:
-    """The same data in the types that strict JSON has. NaN and infinity become None."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, np.ndarray | np.generic):
-            finite = np.isfinite(value).all() if value.dtype.kind == "f" else True
-            return value.tolist() if finite else plain(value.tolist())
-        if isinstance(value, Mapping):
-            return json_values(value)
-        if isinstance(value, list | tuple):
-            return [plain(item) for item in value]
-        if isinstance(value, float):
-            return value if math.isfinite(value) else None
-        return value if isinstance(value, str | int | None) else str(value)
-
-    return {str(key): plain(value) for key, value in data.items()}
 
 
 def _pick(source: object, *names: str) -> dict[str, Any]:

@@ -49,7 +49,7 @@ FLAGS = {
     "inspect": "",
     "report": "out open",
     "export": "format out prefix full-scale",
-    "history": "runs",
+    "history": "runs trace",
     "compare": f"out runs agents iterations box {WISHES} {DATA}",
 }
 

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from station.cli.output import JsonFlag, print_result, table
+from station.cli import options
+from station.cli.output import JsonFlag, print_result, table, traffic_log
 
 if TYPE_CHECKING:
     from firmware_iface.values import Status
@@ -20,6 +21,7 @@ def history(
     runs: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The folder of runs. Default: runs.")
     ] = None,
+    trace: options.Trace = False,
     as_json: JsonFlag = False,
 ) -> None:
     """List past runs and, given a bench, which of them its board's gains came from.
@@ -28,7 +30,6 @@ def history(
     """
     import station
     from station.engine.errors import InputError
-    from station.result import json_values
     from station.runs.history import list_runs
     from station.runs.naming import DEFAULT_RUNS
 
@@ -38,9 +39,10 @@ def history(
     data: dict[str, Any] = {"runs": [_as_data(entry) for entry in entries]}
     text = _listing(entries) if entries else f"No runs in {runs or DEFAULT_RUNS}."
     if bench is not None:
-        data["board"], board_text = _board(station.status(bench), entries)
+        status = station.status(bench, trace=traffic_log(trace))
+        data["board"], board_text = _board(status, entries)
         text += f"\n\n{board_text}"
-    print_result(as_json, json_values(data), text)
+    print_result(as_json, data, text)
 
 
 def _as_data(entry: "Entry") -> dict[str, Any]:

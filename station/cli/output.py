@@ -1,7 +1,6 @@
 """What every command prints: its result, its progress and its failure."""
 
 import json
-import math
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -9,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from station.json_values import json_values
 from station.progress import Progress
 
 BAD_INPUT, NO_SAFE_DESIGN, DEVICE_FAULT, INTERRUPTED = 2, 3, 4, 130
@@ -17,7 +17,7 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object on
 
 
 def print_result(as_json: bool, data: Mapping[str, object], text: str) -> None:
-    print(json.dumps(_finite({"format": 1, **data})) if as_json else text)
+    print(json.dumps(json_values({"format": 1, **data})) if as_json else text)
 
 
 def print_failure(
@@ -25,7 +25,8 @@ def print_failure(
 ) -> None:
     print(f"Error: {message}", file=sys.stderr)
     if as_json:
-        print(json.dumps(_finite({**(data or {}), "error": {"kind": kind, "message": message}})))
+        error = {"kind": kind, "message": message}
+        print(json.dumps(json_values({**(data or {}), "error": error})))
 
 
 def traffic_log(wanted: bool) -> Callable[[str], None] | None:
@@ -72,13 +73,3 @@ def showing_progress() -> Iterator[Progress]:
         yield show
     finally:
         end_line()
-
-
-def _finite(value: object) -> object:
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    if isinstance(value, Mapping):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return value

@@ -54,10 +54,6 @@ class Design:
     convergence: Array | None = None
     """The swarm's least cost after each iteration; None too if plain VRFT met the limit."""
 
-    @property
-    def final(self) -> Stage:
-        return Stage(self.controller, self.ms)
-
 
 def design(
     records: Sequence[Record], specification: Specification, plants: Sequence[Plant] | None = None

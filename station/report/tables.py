@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 from station import readable
+from station.json_values import json_values
 from station.report.page import Table
 from station.report.stages import BEFORE, FINAL, JudgedStage
-from station.result import Result, json_values, worst_case
+from station.result import Result, worst_case
 
 _NOT_APPLICABLE = "–"
 _GAINS = ("kp", "ki", "kd", "alpha")

@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import station
-from station.engine.controller import Controller
 from station.engine.errors import InputError
 from station.engine.record import Record
 from station.engine.specification import Specification
@@ -158,11 +157,6 @@ class RunFolder:
     def specification(self) -> Specification:
         """The design options, with the seed. The defaults, for a run that ended without gains."""
         return self.load_result().design.specification if self.has_result else Specification()
-
-    def controller(self) -> tuple[Controller, float]:
-        """The gains, and the control period in seconds that they are made for."""
-        result = self.load_result()
-        return result.controller, result.sample_time
 
     @classmethod
     def _read(cls, path: Path) -> Self:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from station.engine.errors import InputError
-from station.result import json_values
+from station.json_values import json_values
 
 FORMAT = 1
 

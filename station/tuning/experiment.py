@@ -10,7 +10,7 @@ from firmware_iface.values import Gains, Injection, Status
 from station.engine.record import Record
 from station.tuning.calibration import Calibration, require_agreement
 from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude
-from station.tuning.gains import as_controller, close_loop
+from station.tuning.gains import as_controller, put_on_trial
 from station.tuning.keeping import Keep
 from station.tuning.pilot import Pilot, run_pilot
 from station.tuning.probes import look
@@ -48,7 +48,8 @@ class Experiment:
         }
 
 
-def run_experiment(rig: Rig, name: str, keep: Keep) -> Experiment:
+def run_experiment(rig: Rig, name: str, keep: Keep, stretch: int = 1) -> Experiment:
+    """`stretch` is how many times longer than usual to record."""
     wishes, converter = rig.bench.experiment, rig.converter
     status = converter.status()
     if wishes.loop == "closed" and rig.regulates_at_setpoint(status):
@@ -61,15 +62,17 @@ def run_experiment(rig: Rig, name: str, keep: Keep) -> Experiment:
     if wishes.loop == "closed" and gains is None:
         # Stable by the small-gain theorem.
         gains = Gains(kp=math.copysign(0.5 / pilot.plant.norm_bound, pilot.plant.dc_gain), ki=0.0)
-        close_loop(rig, gains)
+        put_on_trial(rig, gains)
     injection, swing = _size(rig, status, pilot, gains)
 
     def record(share: float) -> tuple[Injection, Recording]:
         played = converter.inject(replace(injection, amplitude=share * injection.amplitude))
         if rig.scope and view:
-            taken = record_on_scope(rig, rig.scope, played, view, share * swing, pilot.noise, keep)
+            taken = record_on_scope(
+                rig, rig.scope, played, view, share * swing, pilot.noise, stretch, keep
+            )
         else:
-            taken = record_on_mcu(rig, played, pilot.noise, keep)
+            taken = record_on_mcu(rig, played, pilot.noise, stretch, keep)
         converter.inject(None)
         return played, taken
 

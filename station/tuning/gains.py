@@ -26,7 +26,7 @@ def as_the_board_holds(rig: Rig, controller: Controller) -> Controller:
         raise DesignError(str(error), "unrepresentable") from error
 
 
-def close_loop(rig: Rig, gains: Gains, settling_steps: float = 1000) -> Status:
-    """Put these gains on trial in RAM. The caller has shown from data that they are safe."""
+def put_on_trial(rig: Rig, gains: Gains, settling_steps: float = 1000) -> Status:
+    """Close the loop on gains in RAM. The caller has shown from data that they are safe."""
     rig.converter.try_gains(gains, rig.setpoint, rig.trial_band)
     return rig.wait_until_steady(settling_steps)

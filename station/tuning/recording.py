@@ -39,8 +39,10 @@ class Recording:
         return math.sqrt(max(self.plant.noise**2 - self.noise**2, 0))
 
 
-def record_on_mcu(rig: Rig, injection: Injection, sensor_noise: float, keep: Keep) -> Recording:
-    periods = _periods(rig, injection, _MCU_STEPS, 1)
+def record_on_mcu(
+    rig: Rig, injection: Injection, sensor_noise: float, stretch: int, keep: Keep
+) -> Recording:
+    periods = stretch * _periods(rig, injection, _MCU_STEPS, 1)
     repeats = affordable(rig, _REPEATS, injection.bits)
     batches = [
         record_repeat(
@@ -61,13 +63,14 @@ def record_on_scope(
     view: View,
     swing: float,
     sensor_noise: float,
+    stretch: int,
     keep: Keep,
 ) -> Recording:
     report = rig.reporting("Reading the MCU's samples for calibration")
-    repeats = affordable(rig, _REPEATS, injection.bits, _CALIBRATION_SAMPLES) * rig.patience
+    repeats = stretch * affordable(rig, _REPEATS, injection.bits, _CALIBRATION_SAMPLES)
     seen = record_repeat(rig, injection, repeats, report, _CALIBRATION_SAMPLES)
     keep("mcu", {"u": seen.u, "y": seen.y})
-    periods = _periods(rig, injection, _SCOPE_STEPS, 2)
+    periods = stretch * _periods(rig, injection, _SCOPE_STEPS, 2)
     y = capture_output(rig, scope, injection, seen.u, periods, view, swing, keep)
     record = _as_record(rig, injection, np.resize(seen.u, len(y)), y)
     plant, rows = identify(record), y.reshape(-1, len(seen.u))
@@ -79,8 +82,7 @@ def record_on_scope(
 
 
 def _periods(rig: Rig, injection: Injection, steps: int, fewest: int) -> int:
-    usual = rig.bench.experiment.periods or max(fewest, round(steps / 2**injection.bits))
-    return rig.patience * usual
+    return rig.bench.experiment.periods or max(fewest, round(steps / 2**injection.bits))
 
 
 def _as_record(rig: Rig, injection: Injection, u: Array, y: Array) -> Record:

@@ -37,8 +37,6 @@ class Rig:
     scope: Scope | None = None
     supply: Supply | None = None
     load: Load | None = None
-    patience: int = 1
-    """How many times longer than usual an experiment records."""
 
     @property
     def setpoint(self) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
+from typing import NamedTuple
 
 from drivers.errors import DeviceError
 from station.bench.schema import Point
@@ -14,23 +15,23 @@ from station.engine.identification import identify
 from station.engine.plant import Plant
 from station.engine.record import Record
 from station.engine.specification import Specification
-from station.result import Result, Verification
+from station.result import PointVerification, Result, Verification
 from station.runs import RunFolder
 from station.tuning.experiment import Experiment, run_experiment
-from station.tuning.gains import as_controller, as_gains, as_the_board_holds, close_loop
+from station.tuning.gains import as_controller, as_gains, as_the_board_holds, put_on_trial
 from station.tuning.keeping import Keep
 from station.tuning.load_step import LoadStepper
 from station.tuning.points import Operator, Tour
 from station.tuning.probes import look
 from station.tuning.ramp import ramp_to_setpoint
 from station.tuning.rig import Rig, borrowed
-from station.tuning.verification import Measurement, judge, measure_loop, why_failed
+from station.tuning.verification import judge, measure_loop, record_loop, why_failed
 
 Decision = Callable[[Result], bool]
 """Whether to commit gains that have passed. They are running while it decides."""
 
 _HEADROOM_IN_NOISE = 12  # three deviations of duty noise may take a quarter of the headroom
-_PATIENCE = (1, 3, 8)
+_STRETCHES = (1, 3, 8)  # how many times longer than usual each next record is
 _TOO_CLOSE_TO_TELL = 1.01
 _COSTLY_DOUBT = 1.035
 _NOISY = 0.08  # of the response
@@ -42,6 +43,14 @@ _NO_SCOPE = (
     "No oscilloscope checked the MCU's voltage reading, on which the setpoint and the "
     "over-voltage trip depend. Check the output with a meter."
 )
+
+
+class _Trial(NamedTuple):
+    """Gains, as they ran at one operating point."""
+
+    point: PointVerification
+    record: Record | None
+    """Closed-loop data for a second design, where the prediction was off."""
 
 
 class TuningRun:
@@ -69,15 +78,14 @@ class TuningRun:
                 self._specification = replace(self._specification, effort=affordable)
             found = self._design([each.record for each in self._experiments])
             if self._is_worth_a_longer_record(found):
-                self._experiment_everywhere(_PATIENCE[1])
+                self._experiment_everywhere(_STRETCHES[1])
                 found = self._design([each.record for each in self._experiments])
             if affordable and max(loop.effort for loop in found.assessments) > 0.9 * affordable:
                 self._warnings.append(_NOISE_LIMITS.format(affordable))
-            measurements = self._try_everywhere(found)
-            if any(each.record for each in measurements):
-                found = self._design_again(found, measurements)
-                measurements = self._try_everywhere(found)
-            return self._conclude(found, measurements, decide)
+            trials = self._try_everywhere(found, record_surprises=True)
+            if any(each.record for each in trials) and (second := self._design_again(trials)):
+                found, trials = second, self._try_everywhere(second)
+            return self._conclude(found, trials, decide)
 
     def flash(self, controller: Controller, decide: Decision) -> Result:
         held = as_the_board_holds(self._rig, controller)
@@ -93,8 +101,8 @@ class TuningRun:
         ):
             yield
 
-    def _experiment_everywhere(self, patience: int = 1) -> None:
-        rig = replace(self._rig, patience=patience)
+    def _experiment_everywhere(self, stretch: int = 1) -> None:
+        rig = self._rig
         if self._experiments:
             self._folder.set_records_aside()
             self._experiments = []
@@ -102,15 +110,15 @@ class TuningRun:
             self._tour.go_to(point)
             if not self._experiments and rig.regulates_at_setpoint(rig.converter.status()):
                 self._load_stepper.measure("before")
-            experiment = run_experiment(rig, _label(point), self._keeping_for(point))
+            experiment = run_experiment(rig, _label(point), self._keeping_for(point), stretch)
             self._folder.save_record(experiment.record)
             self._experiments.append(experiment)
 
     def _plants_that_decide(self, controller: Controller) -> list[Plant]:
         """Gains made for the limit lie just under it, so one record may not tell which side."""
         limit = self._specification.ms
-        for patience in _PATIENCE:
-            self._experiment_everywhere(patience)
+        for stretch in _STRETCHES:
+            self._experiment_everywhere(stretch)
             self._rig.progress("Judging the gains on the converter as it is now")
             plants = [identify(each.record) for each in self._experiments]
             loops = [evaluate(plant, controller) for plant in plants]
@@ -150,25 +158,30 @@ class TuningRun:
             assessments=held.assessments,
         )
 
-    def _design_again(self, first: Design, measurements: list[Measurement]) -> Design:
-        """Where the loop was not as predicted, its own data replaces the experiment's."""
-        off = next(each.point for each in measurements if each.record)
+    def _design_again(self, trials: list[_Trial]) -> Design | None:
+        """Where the loop was not as predicted, its own data replaces the experiment's.
+
+        None if that gives no design, and the gains on trial have passed nonetheless.
+        """
+        off = next(each.point for each in trials if each.record)
         surprise = f"measured Ms = {off.ms:.2f} against a predicted {off.predicted_ms:.2f}"
-        ramp_to_setpoint(self._rig)
+        passed = self._judged(trials).passed
+        if not passed:
+            ramp_to_setpoint(self._rig)
         records = [
-            measurement.record or experiment.record
-            for measurement, experiment in zip(measurements, self._experiments, strict=True)
+            trial.record or experiment.record
+            for trial, experiment in zip(trials, self._experiments, strict=True)
         ]
         try:
             second = self._design(records)
         except DesignError as error:
-            if not self._judged(measurements).passed:
+            if not passed:
                 raise DeviceError(
                     f"The loop {surprise}, and its data gave no second design. {error}",
                     "verification",
                 ) from error
             self._warnings.append(f"The loop {surprise}, and its data gave no better design.")
-            return first
+            return None
         self._folder.set_records_aside()
         for record in records:
             self._folder.save_record(record)
@@ -178,12 +191,12 @@ class TuningRun:
         )
         return second
 
-    def _judged(self, measurements: list[Measurement]) -> Verification:
-        return judge(tuple(each.point for each in measurements), self._specification.ms)
+    def _judged(self, trials: list[_Trial]) -> Verification:
+        return judge(tuple(each.point for each in trials), self._specification.ms)
 
-    def _try_everywhere(self, found: Design) -> list[Measurement]:
+    def _try_everywhere(self, found: Design, record_surprises: bool = False) -> list[_Trial]:
         """Backwards, so that it starts where the bench already is, and ends at the first point."""
-        rig, measurements = self._rig, []
+        rig, trials = self._rig, []
         points, experiments = self._tour.points, self._experiments
         stops = zip(points, found.plants, found.assessments, experiments, strict=True)
         for point, plant, predicted, experiment in reversed(list(stops)):
@@ -191,16 +204,17 @@ class TuningRun:
             if rig.converter.status().mode != "open-loop":
                 ramp_to_setpoint(rig)
             rig.progress("Trying the gains in RAM")
-            status = close_loop(rig, as_gains(found.controller), max(1000, predicted.memory))
+            status = put_on_trial(rig, as_gains(found.controller), max(1000, predicted.memory))
             keep, name = self._keeping_for(point), _label(point)
             noise, share = experiment.pilot.noise, experiment.linear_share
-            measurements.append(
-                measure_loop(rig, status, plant, found.controller, noise, name, keep, share)
-            )
-        return measurements[::-1]
+            measured = measure_loop(rig, status, plant, found.controller, noise, name, keep, share)
+            wanted = record_surprises and not measured.is_as_predicted
+            record = record_loop(rig, measured, keep) if wanted else None
+            trials.append(_Trial(measured.point, record))
+        return trials[::-1]
 
-    def _conclude(self, found: Design, measurements: list[Measurement], decide: Decision) -> Result:
-        limit, verification = self._specification.ms, self._judged(measurements)
+    def _conclude(self, found: Design, trials: list[_Trial], decide: Decision) -> Result:
+        limit, verification = self._specification.ms, self._judged(trials)
         if verification.passed:
             self._load_stepper.measure("after")
         noises = zip(self._experiments, found.assessments, strict=True)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_iface.values import Injection, Status
+from station.engine.arrays import Array
 from station.engine.assessment import evaluate
 from station.engine.controller import Controller
 from station.engine.plant import Plant
@@ -34,8 +35,11 @@ _LONGEST_FIRST_BITS = 13
 @dataclass(frozen=True)
 class Measurement:
     point: PointVerification
-    record: Record | None
-    """Closed-loop data for a second design, where the prediction was off."""
+    is_as_predicted: bool
+    injection: Injection
+    repeats: int
+    u: Array
+    """The duty over one repeat of the sequence."""
 
 
 def measure_loop(
@@ -57,8 +61,8 @@ def measure_loop(
         bits = first_bits + attempt
         repeats = affordable(rig, _FIRST_REPEATS, first_bits) * 2**attempt
         report = rig.reporting("Measuring the loop" + " for longer" * (attempt > 0))
-        injection = _injection(rig, status, plant, controller, bits, share)
-        sequence = values(rig.converter.inject(injection))
+        injection = rig.converter.inject(_injection(rig, status, plant, controller, bits, share))
+        sequence = values(injection)
         u = record_unclipped(rig, len(sequence), repeats, "u", report).u
         keep(f"loop-{attempt + 1}", {"d": sequence, "u": u})
         measured = measure_sensitivity(sequence, u)
@@ -67,17 +71,24 @@ def measure_loop(
         # What noise cannot explain is distortion, which only a smaller signal lessens.
         if measured.residual > duty_noise * max(0.5, 2.5 / math.sqrt(repeats)):
             share *= _GENTLER
+    rig.converter.inject(None)
     frequency = measured.omega / (2 * np.pi * rig.sample_time)
     point = PointVerification(
         name, measured.ms, measured.deviation, predicted.ms, frequency, measured.magnitude
     )
-    record = None
-    above_the_bound = measured.ms - 2 * measured.deviation > predicted.ms_bound
-    if above_the_bound or abs(measured.ms / predicted.ms - 1) > TOLERANCE:
-        y = record_unclipped(rig, len(sequence), repeats, "y").y
-        record = Record(u, y, rig.sample_time, sequence, name=name)
+    within_the_bound = measured.ms - 2 * measured.deviation <= predicted.ms_bound
+    is_as_predicted = within_the_bound and abs(measured.ms / predicted.ms - 1) <= TOLERANCE
+    return Measurement(point, is_as_predicted, injection, repeats, u)
+
+
+def record_loop(rig: Rig, measurement: Measurement, keep: Keep) -> Record:
+    """Adds the output to the duty just measured, which makes a record to design from."""
+    sequence = values(rig.converter.inject(measurement.injection))
+    report = rig.reporting("Recording the loop for a second design")
+    y = record_unclipped(rig, len(sequence), measurement.repeats, "y", report).y
     rig.converter.inject(None)
-    return Measurement(point, record)
+    keep("loop-output", {"d": sequence, "u": measurement.u, "y": y})
+    return Record(measurement.u, y, rig.sample_time, sequence, name=measurement.point.name)
 
 
 def judge(points: tuple[PointVerification, ...], limit: float) -> Verification:

@@ -95,7 +95,7 @@ def test_history_finds_the_run_behind_the_boards_gains(capsys, monkeypatch):
     board = SimpleNamespace(
         mode="closed-loop", trial=False, active=None, stored=held, previous=at_other_rate
     )
-    monkeypatch.setitem(vars(station), "status", lambda bench: board)
+    monkeypatch.setitem(vars(station), "status", lambda bench, trace: board)
     found = command_json(capsys, "history", "bench.toml")[1]["board"]
     assert (found["active"], found["previous"]["run"]) == (None, None)
     assert found["stored"]["run"] == str(committed)

@@ -69,7 +69,7 @@ def folders(tmp_path_factory):
 def test_the_compiled_controller_is_the_design(tool, tmp_path, folders, form, kind):
     export = export_run(folders[kind], form)
     compiled = Compiled(tool("cc"), tmp_path, form, export)
-    designed = folders[kind].controller()[0]
+    designed = folders[kind].load_result().controller
     errors = np.random.default_rng(0).integers(-100, 101, 500) / 1024
     duties = np.array([compiled.step(error) for error in errors]) - 0.5
 
@@ -95,7 +95,7 @@ def test_the_closed_loop_steps_as_designed_and_does_not_wind_up(tool, tmp_path, 
         errors.append(step - output)
         duty = compiled.step(errors[-1]) - 0.5
         (output,), state = signal.lfilter([*plant.num[1:], 0], plant.den, [duty], zi=state)
-    designed = step * step_error(plant, folders["pidf"].controller()[0], samples=1500)
+    designed = step * step_error(plant, folders["pidf"].load_result().controller, samples=1500)
     assert np.abs(errors - designed).max() < (0.03 if form == "q15" else 1e-3) * step
 
     swinging = [compiled.step(error) for error in [1e3, -1e3] * 5 + [1e3] * 300]

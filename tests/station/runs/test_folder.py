@@ -63,7 +63,6 @@ def test_a_result_comes_back_whole(tmp_path):
     assert loaded.to_dict() == json.loads((tmp_path / "result.json").read_text())
     assert loaded.setup == result.setup
     assert opened.specification() == result.design.specification
-    assert opened.controller() == (result.controller, 1e-5)
     assert [record.name for record in opened.records()] == list(HOSTILE_NAMES)
 
 
@@ -95,7 +94,7 @@ def test_a_failed_run_keeps_its_data_and_says_why(tmp_path):
     assert np.array_equal(opened.records()[0].y, boost_records()[0].y)
     assert b"The input is flat." in (tmp_path / "report.html").read_bytes()
     with pytest.raises(InputError, match="failed: The input is flat"):
-        opened.controller()
+        opened.load_result()
 
 
 def test_nothing_captured_is_replaced(tmp_path):
@@ -144,7 +143,7 @@ def test_gains_edited_by_hand_are_not_taken(run):
     data["controller"]["kd"] *= 3
     (run / "result.json").write_text(json.dumps(data))
     with pytest.raises(InputError, match="its gains are not those"):
-        RunFolder.open(run).controller()
+        RunFolder.open(run).load_result()
 
 
 def test_what_is_no_run_says_so(tmp_path):

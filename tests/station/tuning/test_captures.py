@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import station
+from station.engine.design import design
 
 
 @pytest.mark.parametrize(
@@ -22,3 +23,17 @@ def test_data_is_saved_before_it_is_used(blank, monkeypatch, computation, files)
     monkeypatch.setattr(f"station.tuning.{computation}", crash)
     with pytest.raises(MemoryError, match=r"^[1-9]"):
         station.tune(blank[0], out="run")
+
+
+def test_the_loops_output_is_saved_before_a_second_design(blank, monkeypatch):
+    bench, simulator = blank
+    saved = []
+
+    def design_and_change_the_load(*arguments):
+        saved.append(len(list(Path("run").glob("captures/*loop-output.npz"))))
+        simulator.faults.step_load(14)
+        return design(*arguments)
+
+    monkeypatch.setattr("station.tuning.run.design", design_and_change_the_load)
+    station.tune(bench, out="run")
+    assert saved == [0, 1]
