@@ -17,6 +17,7 @@ from tests.validation import (
     disturbance_case,
     judge,
     judge_published,
+    judge_safety,
     random_case,
     range_case,
 )
@@ -37,6 +38,13 @@ def random_study(run: Mapper, count: int) -> dict[str, list[Outcome]]:
     }
 
 
+def fresh_study(run: Mapper, count: int) -> dict[str, list[Outcome]]:
+    """Seeds that played no part in choosing the engine's constants. Keep it so."""
+    outcomes = list(run(judge_safety, range(10_000, 10_000 + 10 * count)))
+    unwarned = [outcome for outcome in outcomes if not outcome.warned]
+    return {"fresh seeds": outcomes, "those with no warning": unwarned}
+
+
 def awkward_study(run: Mapper, count: int) -> dict[str, list[Outcome]]:
     seeds = range(count // 10)
     return {flaw: list(run(judge, [awkward_case(flaw, seed) for seed in seeds])) for flaw in FLAWS}
@@ -52,6 +60,7 @@ def range_study(run: Mapper, count: int) -> dict[str, list[Outcome]]:
 
 STUDIES = {
     "random": random_study,
+    "fresh": fresh_study,
     "awkward": awkward_study,
     "disturbance": disturbance_study,
     "range": range_study,

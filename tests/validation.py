@@ -47,6 +47,8 @@ class Outcome:
     """The true Ms at the worst operating point; infinite if a loop is unstable."""
     iae_ratio: float | None = None
     """To the least that any such controller reaches under the limit."""
+    warned: bool = False
+    """That the noise may hide a resonance."""
 
 
 def random_case(seed):
@@ -87,9 +89,15 @@ def awkward_case(flaw, seed):
 
 def judge(case):
     try:
-        return _verdict(case, design(case.records, case.specification).controller)
+        found = design(case.records, case.specification)
     except DesignError as error:
         return Outcome(error.kind)
+    warned = any("second resonance" in warning for warning in found.warnings)
+    return replace(_verdict(case, found.controller), warned=warned)
+
+
+def judge_safety(seed):
+    return judge(replace(random_case(seed), timed=False))
 
 
 def judge_published(case):

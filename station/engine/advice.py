@@ -46,6 +46,13 @@ def _about_point(plant: Plant, assessment: Assessment) -> Iterator[str]:
             "The response has one slow pole and no resonance, as in discontinuous conduction. "
             "A heavier load may then need very different gains: add a record of full load."
         )
+    hidden_hz = plant.hidden_from / (2 * np.pi * plant.sample_time)
+    if assessment.crossover_hz > hidden_hz / 2:
+        yield (
+            f"If this is a SEPIC, the noise may hide its second resonance above {hidden_hz:.0f} "
+            "Hz, and Ms may then exceed the bound. A measurement of the running loop, or a longer "
+            "or cleaner record, rules that out."
+        )
     if assessment.ms_bound > 1.1 * assessment.ms:
         yield (
             f"The data is uncertain: Ms is estimated at {assessment.ms:.2f}, but may be "

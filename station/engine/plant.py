@@ -1,5 +1,6 @@
 """What a record says about a converter: its response, and how well that is known."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -35,6 +36,8 @@ class Plant:
     signal: float
     """What it explains, in volts rms."""
     warnings: tuple[str, ...] = ()
+    hidden_from: float = math.inf
+    """From this many radians a sample on, the noise could hide a SEPIC's second resonance."""
 
     @cached_property
     def model(self) -> TransferFunction:

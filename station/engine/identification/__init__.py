@@ -49,6 +49,7 @@ def identify(record: Record) -> Plant:
         found.noise,
         found.signal,
         () if u is record.u else (_GLITCHES,),
+        found.hidden_from,
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from station.engine.arrays import Array, with_roots
 from station.engine.identification import cleaning
 from station.engine.identification.fitting import Fit, Structure, fit, relocate
+from station.engine.identification.modes import hidden_from
 from station.engine.identification.noise import noise_variance
 from station.engine.identification.selection import condense, select, tolerant
 from station.engine.identification.spectra import Spectra, squared, waveform
@@ -31,6 +32,7 @@ class Estimate:
     noise: float
     evidence: float
     """The energy of the response to u, over the noise's variance."""
+    hidden_from: float
 
 
 def estimate(u: Array, y: Array, least_delay: int) -> Estimate:
@@ -57,6 +59,7 @@ def estimate(u: Array, y: Array, least_delay: int) -> Estimate:
         signal=float(np.sqrt(explained.mean())),
         noise=float(np.sqrt(left.mean())),
         evidence=2 * float(np.sum(explained / spectra.variance)),
+        hidden_from=hidden_from(rivals[0], omega),
     )
 
 

@@ -20,6 +20,7 @@ _CHANCE = 0.1
 """The prior probability that a model lacks a mode of either kind."""
 _FAINT_ROOM, _BLIND_ROOM = 0.03, 0.6
 """Relative deviations where the noise could hide a faint mode, and where it hides the response."""
+_NOTABLE_ROOM = 0.005
 _USUAL_HIGHEST = 0.32
 """Radians a sample: a SEPIC is built to resonate below a twentieth of its switching frequency."""
 _SEPIC_RANGE = 0.8, 7.0
@@ -96,6 +97,11 @@ class Modes:
             (part @ columns).view(np.complex64) for part in (self._real, self._imaginary)
         )
         return np.asarray(real + 1j * imaginary, complex)
+
+
+def hidden_from(fitted: Fit, omega: Array) -> float:
+    """The lowest of `omega` at which the noise could hide a SEPIC's mode; infinite if none."""
+    return float(omega[_unseen(fitted, omega) > _NOTABLE_ROOM].min(initial=np.inf))
 
 
 def _may_hide_a_mode(fitted: Fit, omega: Array) -> NDArray[np.bool_]:

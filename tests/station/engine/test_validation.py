@@ -12,6 +12,7 @@ from tests.validation import (
     disturbance_case,
     judge,
     judge_published,
+    judge_safety,
     random_case,
     range_case,
 )
@@ -34,6 +35,18 @@ def test_random_converters(case, count):
 @pytest.mark.parametrize("seed", [228, 660])
 def test_a_resonance_wholly_below_the_noise_costs_under_five_percent(seed):
     assert judge(random_case(seed)).ms <= 1.05 * LIMIT
+
+
+@pytest.mark.parametrize("seed", [1896, 2392, 2860, 3777])
+def test_a_tall_resonance_below_the_noise_is_warned_of(seed):
+    outcome = judge_safety(seed)
+    assert outcome.warned
+    assert outcome.ms < 2.2
+
+
+def test_clean_records_and_slow_loops_get_no_such_warning():
+    at_30_db, pi_at_10_db = (5, 8, 17, 20), (3, 6, 15, 18)
+    assert not any(judge_safety(seed).warned for seed in at_30_db + pi_at_10_db)
 
 
 def test_random_operating_ranges():
