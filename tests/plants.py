@@ -221,7 +221,7 @@ def best_controller(plants, kind="pid", limit=1.6, disturbance=False, effort=np.
     ends = [found.x]
     for hint in hints:
         gains = np.array([hint.kp, hint.ki, hint.kd or sign, 0]) * sign / scale
-        start = [*np.log(np.abs(gains[:3])), hint.alpha][: len(bounds)]
+        start = [*np.log(np.abs(gains[:3]) + 1e-9), hint.alpha][: len(bounds)]
         limits = [(None, None)] * 3 + bounds[3:]
         ends.append(
             optimize.minimize(cost, start, method="Nelder-Mead", bounds=limits[: len(bounds)]).x

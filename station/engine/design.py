@@ -83,6 +83,7 @@ def design(
     else:
         final = wishes.fastest(problem, np.vstack([robust, safe]))
 
+    final = problem.without_idle_terms(final)
     unmet = wishes.unmet(problem, final, target.model, held_back=convergence is not None)
     result = assess(problem.plants, problem.controller(final), specification)
     if published:

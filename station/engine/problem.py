@@ -17,11 +17,13 @@ from station.engine.controller import Controller
 from station.engine.plant import Plant
 from station.engine.population import Controllers, Mask, is_stable, peaks, step_iae
 from station.engine.specification import Specification
-from station.engine.transfer import TransferFunction, lfilter
+from station.engine.transfer import TransferFunction, lfilter, pid_basis
 
 ALPHA_RANGE = 0.01, 0.98
 """Of the derivative's pole in a PIDF."""
 _LONGEST_STEP = 2**18
+_IDLE_LOOP_GAIN = 1e-4
+"""Leaving out a term that never adds more to C·G moves Ms far less than `ms_aim` allows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +114,16 @@ class Problem:
         gains = self.sign * candidates[..., :3]
         gains = np.where(gains < 0, -1e-3 * gains, gains)
         return np.concatenate([self.sign * gains, candidates[..., 3:]], axis=-1)
+
+    def without_idle_terms(self, candidate: Array) -> Array:
+        """A kp or kd that a search has all but dropped becomes zero, which any board can hold."""
+        terms = pid_basis("pidf", candidate[3])
+        tidy = candidate.copy()
+        for i in 0, 2:
+            reach = max(np.abs(terms[i].response(g.omega) * g.values).max() for g in self.plants)
+            if abs(candidate[i]) * reach < _IDLE_LOOP_GAIN:
+                tidy[i] = 0
+        return tidy if self.load(tidy[None])[0] <= 1 + 5 * _IDLE_LOOP_GAIN else candidate
 
     def back_off(self, candidates: Array, digits: int = 5) -> Array:
         """Each candidate with its gains scaled down until it is safe, or to zero if it never is."""

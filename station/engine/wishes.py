@@ -20,9 +20,8 @@ _FAR_CLOSER = 0.25
 
 
 def fastest(problem: Problem, starts: Array) -> Array:
-    """The least predicted IAE. A derivative that the search has all but dropped becomes zero."""
-    kp, ki, kd, alpha = refine(problem, problem.iae, starts)
-    return np.array([kp, ki, kd if abs(kd) > 1e-4 * abs(kp) else 0, alpha])
+    """The least predicted IAE."""
+    return refine(problem, problem.iae, starts)
 
 
 def lateness(problem: Problem, candidates: Array, wish: float) -> Array:

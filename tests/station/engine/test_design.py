@@ -156,6 +156,13 @@ def test_a_derivative_that_does_not_help_is_exactly_zero():
     assert (found.type, found.kd) == ("pid", 0)
 
 
+def test_a_proportional_gain_that_does_not_help_is_exactly_zero():
+    resonant = TruePlant.of([0.3, 0.3], [1, -1.4, 0.95, 0, 0])
+    found = station.design(usual_record(resonant, snr_db=40), controller="pi").controller
+    assert found.kp == 0
+    assert true_ms(resonant, found) <= 1.6
+
+
 def test_noise_in_the_measured_duty_does_not_hide_gain():
     noisy = RECORD.u + np.random.default_rng(1).normal(0, 0.004, len(RECORD.u))
     found = station.design(noisy, RECORD.y, sample_time=RECORD.sample_time)
