@@ -8,9 +8,15 @@ from numpy.typing import ArrayLike
 from station.engine.arrays import Array
 from station.engine.errors import DesignError
 from station.engine.identification.estimate import Estimate, estimate
+from station.engine.identification.spectra import lines
+from station.engine.transfer import TransferFunction
 
 _SHARPEST = 0.03
 """The half-width, relative to its frequency, of the sharpest peak that must not go unseen."""
+
+_NEIGHBOURS = 16
+_STANDS_OUT = 5
+"""Times the median error of its neighbours. Noise alone does that to 4 lines in a million."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +43,18 @@ def measure_sensitivity(excitation: ArrayLike, u: ArrayLike) -> MeasuredSensitiv
             "The duty did not move during the injection. Check that it is not at a limit.",
             "no-response",
         )
-    found = estimate(np.asarray(excitation, float), duty, least_delay=0)
+    sequence = np.asarray(excitation, float)
+    found = estimate(sequence, duty, least_delay=0)
     # Below the first line the fit only extrapolates, and an integrator keeps S small there.
     excited = found.omega >= found.bands.omega[0]
     omega, sigma = found.omega[excited], found.sigma[excited]
     magnitude = np.abs(found.model.response(omega))
     ms = float(magnitude.max())
-    highest = max((magnitude + 3 * sigma).max(), (ms + _highest_unseen(found)) / 2)
+    highest = max(
+        (magnitude + 3 * sigma).max(),
+        (ms + _highest_unseen(found)) / 2,
+        _highest_unresolved(sequence, duty, found.model),
+    )
     return MeasuredSensitivity(ms, float(highest - ms) / 3, omega, magnitude, found.noise)
 
 
@@ -53,3 +64,15 @@ def _highest_unseen(found: Estimate) -> float:
     under = np.abs(omega[:, None] - omega) <= _SHARPEST * omega[:, None]
     deviation = (under @ (1 / found.bands.variance)) ** -0.5
     return float((np.abs(found.model.response(omega)) + 2 * deviation).max())
+
+
+def _highest_unresolved(sequence: Array, duty: Array, model: TransferFunction) -> float:
+    """How high a peak could stand that is narrower than the lines are apart.
+
+    Only a line or two show its flank, which the fit takes for noise.
+    """
+    fitted = model.response(2 * np.pi * np.fft.rfftfreq(len(duty))[1:])
+    error = np.abs(lines(duty) / lines(sequence) - fitted)
+    padded = np.pad(error, _NEIGHBOURS, "reflect")
+    usual = np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1), axis=1)
+    return float((np.abs(fitted) + 2 * error).max(where=error > _STANDS_OUT * usual, initial=0))

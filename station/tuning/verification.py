@@ -112,7 +112,7 @@ def _objection(point: PointVerification, limit: float) -> str | None:
         return (
             f"The measured Ms{where} is {point.ms:.2f} +/- {_DEVIATIONS * point.deviation:.2f}, "
             f"not known to {TOLERANCE:.0%}. Reduce the noise on the feedback, or set a lower "
-            "--effort."
+            "--effort. If a sharp resonance makes the peak, set a lower --ms."
         )
     return None
 
