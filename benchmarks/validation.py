@@ -20,6 +20,7 @@ from tests.validation import (
     judge_safety,
     random_case,
     range_case,
+    short_sequence_case,
 )
 
 Mapper = Callable[..., Iterable[Outcome]]
@@ -40,9 +41,17 @@ def random_study(run: Mapper, count: int) -> dict[str, list[Outcome]]:
 
 def fresh_study(run: Mapper, count: int) -> dict[str, list[Outcome]]:
     """Seeds that played no part in choosing the engine's constants. Keep it so."""
-    outcomes = list(run(judge_safety, range(10_000, 10_000 + 10 * count)))
-    unwarned = [outcome for outcome in outcomes if not outcome.warned]
-    return {"fresh seeds": outcomes, "those with no warning": unwarned}
+    seeds = range(10_000, 10_000 + 10 * count)
+    return _and_the_unwarned("fresh seeds", list(run(judge_safety, seeds)))
+
+
+def short_sequence_study(run: Mapper, count: int) -> dict[str, list[Outcome]]:
+    cases = map(short_sequence_case, range(20_000, 20_000 + 5 * count))
+    return _and_the_unwarned("short sequences", list(run(judge, cases)))
+
+
+def _and_the_unwarned(label: str, outcomes: list[Outcome]) -> dict[str, list[Outcome]]:
+    return {label: outcomes, f"{label}, no warning": [each for each in outcomes if not each.warned]}
 
 
 def awkward_study(run: Mapper, count: int) -> dict[str, list[Outcome]]:
@@ -61,6 +70,7 @@ def range_study(run: Mapper, count: int) -> dict[str, list[Outcome]]:
 STUDIES = {
     "random": random_study,
     "fresh": fresh_study,
+    "short": short_sequence_study,
     "awkward": awkward_study,
     "disturbance": disturbance_study,
     "range": range_study,

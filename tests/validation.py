@@ -78,6 +78,15 @@ def range_case(seed):
     return Case(plants, records, Specification(("pid", "pi")[seed % 2], LIMIT), timed=True)
 
 
+def short_sequence_case(seed):
+    """A PRBS of 7 to 10 bits, whose lines may lie on either side of a resonance."""
+    rng = np.random.default_rng(seed)
+    plant = random_converter(rng).plant(delay=rng.integers(3))
+    bits, snr_db, periods = map(rng.choice, ([7, 8, 9, 10], [20, 30, 40, 60], [2, 4, 16]))
+    record = usual_record(plant, snr_db, seed, bits=bits, periods=periods)
+    return Case([plant], [record], Specification("pid", LIMIT), timed=False)
+
+
 def awkward_case(flaw, seed):
     rng = np.random.default_rng([seed, list(FLAWS).index(flaw)])
     plant = random_converter(rng).plant(delay=rng.integers(3))
@@ -171,17 +180,17 @@ def _spikes(plant, rng):
     return _with_output(record, record.y + hits * rng.normal(0, 10 * record.y.std(), len(hits)))
 
 
-def _hum(plant, rng):
+def _hum(plant, rng, **options):
     """The mains as strong as the response, with the rectifier's ripple and a third harmonic."""
-    record = _usual(plant, rng)
+    record = _usual(plant, rng, **options)
     phase = 2 * np.pi * rng.choice([50, 60]) * plant.sample_time * np.arange(len(record.y))
     hum = sum(np.sin(k * phase + rng.uniform(0, 7)) / k for k in (1, 2, 3))
     return _with_output(record, record.y + record.y.std() * hum)
 
 
-def _quantised(plant, rng):
+def _quantised(plant, rng, **options):
     """Steps as large as the response's rms, and too little noise to dither them."""
-    record = _usual(plant, rng, snr_db=30)
+    record = _usual(plant, rng, snr_db=30, **options)
     return _with_output(record, np.round(record.y / record.y.std()) * record.y.std())
 
 

@@ -15,6 +15,10 @@ from station.engine.identification.uncertainty import deviation, frequency_grid
 from station.engine.transfer import TransferFunction
 
 _ROUNDS = 5
+_HIGHEST_HUM = 0.06
+"""Radians a sample: the third harmonic of 60 Hz, at a control rate of 20 kHz."""
+_SUSPECT = 15
+"""Times the variance. Noise alone gives that to one line in three million."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +43,23 @@ def estimate(u: Array, y: Array, least_delay: int) -> Estimate:
     """The response from u to y, which begins after `least_delay` samples or more."""
     fitted, rivals = _settle(_first_fit(u, y, least_delay), least_delay, rounds=1)
     residual = waveform(fitted.residual, len(u))
-    spikes, tones = cleaning.spikes(residual), cleaning.tones(residual)
+    spikes = cleaning.spikes(residual)
+    # Above the mains, what stands on a line of a short sequence may be a resonance's answer.
+    tones = [
+        tone
+        for tone in cleaning.tones(residual)
+        if tone < _HIGHEST_HUM or not fitted.spectra.is_sparse_line(tone)
+    ]
     if tones or spikes.any():
         spectra = Spectra.of(u, y - spikes, cleaning.trends(len(u), tones))
         fitted = fit(replace(spectra, variance=fitted.spectra.variance), fitted.structure, 2)
     fitted, rivals = _settle(fitted, least_delay, _ROUNDS)
+    if hopeful := _if_undistorted(fitted, least_delay):
+        richer, its_rivals = _settle(hopeful, least_delay, _ROUNDS)
+        # More than one new resonance is distortion after all, fitted line by line.
+        has_one_more = richer.structure.order <= fitted.structure.order + 3
+        if has_one_more and _deviance(richer) < _deviance(fitted):
+            fitted, rivals = richer, its_rivals
 
     spectra, omega = fitted.spectra, frequency_grid(fitted.model.poles)
     explained, left = squared(fitted.response(spectra.lag) * spectra.u), squared(fitted.residual)
@@ -87,3 +103,27 @@ def _settle(fitted: Fit, least_delay: int, rounds: int) -> tuple[Fit, list[Fit]]
             break
         fitted = fit(fitted.spectra, rivals[0].structure, 2)
     return fitted, rivals
+
+
+def _if_undistorted(fitted: Fit, least_delay: int) -> Fit | None:
+    """The best structure if all misfit is the model's; None if no line suggests another.
+
+    A short sequence has few lines, and a resonance shows in only one or two. Their misfit passes
+    for distortion, which raises the variance there until no richer model seems worth its price.
+    """
+    spectra = fitted.spectra
+    gain, left = squared(fitted.response(spectra.lag)), squared(fitted.residual)
+    quiet = np.quantile(left, 0.3) / 0.357  # the variance, if the quieter lines are white noise
+    strict = tolerant(
+        spectra, np.where(spectra.omega < _HIGHEST_HUM, spectra.variance, quiet), gain
+    )
+    if not np.any((left > _SUSPECT * strict.variance)[spectra.sparse_lines]):
+        return None
+    refitted = fit(strict, fitted.structure, 3)
+    structure = select(condense(refitted), refitted.structure, least_delay)[0].structure
+    return fit(strict, structure, 3) if structure.order > fitted.structure.order else None
+
+
+def _deviance(fitted: Fit) -> float:
+    """BIC, for fits that each have a variance of their own."""
+    return fitted.bic + 2 * float(np.log(fitted.spectra.variance).sum())

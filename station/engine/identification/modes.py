@@ -118,8 +118,12 @@ def _unseen(fitted: Fit, omega: Array) -> Array:
     In clean data such a mode is harmless, so the room grows with the square of the noise.
     """
     bands = fitted.spectra
-    totals = np.append(0, np.cumsum(squared(fitted.response(bands.lag)) / bands.variance))
+    information = squared(fitted.response(bands.lag)) / bands.variance
+    totals = np.append(0, np.cumsum(information))
     low, high = (np.searchsorted(bands.omega, omega * side) for side in (0.95, 1.05))
     clarity = totals[np.minimum(high + 2, len(bands.omega))] - totals[np.maximum(low - 2, 0)]
+    # Where few lines are excited, a sharp mode between two of them shows only its flanks.
+    offsets = (bands.omega / omega[:, None] - 1) / _DAMPINGS[0]
+    clarity = np.minimum(clarity, 8 * (1 / (1 + offsets**2)) @ information)
     room = np.minimum(2 / (1 + clarity), _FAINT_ROOM) + _BLIND_ROOM / (1 + clarity) ** 2
     return np.asarray(room * (_may_hide_a_mode(fitted, omega) & (omega < _USUAL_HIGHEST)))

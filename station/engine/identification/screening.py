@@ -6,10 +6,11 @@ from station.engine.arrays import Array
 from station.engine.errors import DesignError
 from station.engine.identification.estimate import Estimate, estimate
 from station.engine.identification.spectra import squared
-from station.engine.plant import DEVIATIONS
+from station.engine.plant import DEVIATIONS, memory
 from station.engine.record import Record
 
 FEWEST_SAMPLES = 200
+_SHORT_RECORD = 1000
 _LEAST_EVIDENCE = 150
 """The response's energy over the noise's variance. Fits to white noise reach about 30."""
 _LEAST_GRANGER = 35
@@ -86,12 +87,21 @@ def check_certainty(record: Record, found: Estimate) -> None:
             "show its gain. Use a longer PRBS, or a slower square wave or chirp.",
             "narrow-excitation",
         )
+    is_short = len(record.u) < _SHORT_RECORD
     if not (found.model.is_stable and DEVIATIONS * found.sigma[0] < abs(found.model.dc_gain)):
         raise DesignError(
             "The record does not settle even the sign of the converter's gain: it has too few "
             "samples for so slow a response, or is too noisy or too nonlinear. "
             "Capture for longer, at one operating point, with a PRBS.",
-            "too-few-samples" if len(record.u) < 1000 else "too-uncertain",
+            "too-few-samples" if is_short else "too-uncertain",
+        )
+    # So few samples cannot tell a slower resonance from drift.
+    if is_short and (lasts := memory(found.model)) > 2 * len(record.u):
+        raise DesignError(
+            f"The record has too few samples: {len(record.u)}, and the converter's response lasts "
+            f"about {lasts}. Capture several thousand control periods, with a PRBS of 11 bits or "
+            "more.",
+            "too-few-samples",
         )
 
 

@@ -16,6 +16,8 @@ _BAND_WIDTH = 0.01
 _SMOOTHING = 0.15
 _FEWEST_NEIGHBOURS = 8
 _TAPER = 64
+_MANY_LINES = 1100
+"""A PRBS of 11 bits has fewer."""
 
 _Values = TypeVar("_Values", Array, ComplexArray)
 
@@ -55,6 +57,13 @@ class Spectra:
         return squared(self.u) + 1e-20 * float(squared(self.u).mean())
 
     @cached_property
+    def sparse_lines(self) -> NDArray[np.intp]:
+        """The excited lines of a short PRBS, between which a sharp resonance fits; else none."""
+        excited = np.flatnonzero(self.power > 0.1 * self.power.mean())
+        is_flat = self.power.max() < 0.1 * self.power.sum()  # as a square wave's are not
+        return excited if is_flat and len(excited) <= _MANY_LINES else excited[:0]
+
+    @cached_property
     def excitation(self) -> Array:
         """`power`, less what only the record's two ends put there, which a transient mimics."""
         u, ramp = waveform(self.u, self.samples), np.hanning(2 * min(_TAPER, self.samples // 16))
@@ -67,6 +76,9 @@ class Spectra:
     def _band_starts(self) -> NDArray[np.intp]:
         steps = np.arange(np.log(len(self.omega)) / _BAND_WIDTH)
         return np.unique(np.exp(_BAND_WIDTH * steps).astype(np.intp)) - 1
+
+    def is_sparse_line(self, omega: float) -> bool:
+        return bool(np.any(np.abs(self.omega[self.sparse_lines] - omega) < 0.2 * self.omega[0]))
 
     def thinned(self) -> Spectra:
         """The best excited line of each band: enough for a first guess, however long the record."""

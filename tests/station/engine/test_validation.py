@@ -5,9 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from station.engine.identification import identify
+from station.engine.specification import Specification
+from tests.plants import CONVERTERS
 from tests.validation import (
     FLAWS,
     LIMIT,
+    Case,
     awkward_case,
     disturbance_case,
     judge,
@@ -15,6 +19,7 @@ from tests.validation import (
     judge_safety,
     random_case,
     range_case,
+    short_sequence_case,
 )
 
 
@@ -47,6 +52,29 @@ def test_a_tall_resonance_below_the_noise_is_warned_of(seed):
 def test_clean_records_and_slow_loops_get_no_such_warning():
     at_30_db, pi_at_10_db = (5, 8, 17, 20), (3, 6, 15, 18)
     assert not any(judge_safety(seed).warned for seed in at_30_db + pi_at_10_db)
+
+
+@pytest.mark.parametrize("seed", [88, 222, 754, 793, 882])
+def test_a_resonance_that_shows_in_a_line_or_two_of_a_short_sequence_counts(seed):
+    assert judge(short_sequence_case(seed)).ms <= LIMIT
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_hum_on_a_line_of_a_short_sequence_is_no_resonance(seed):
+    plant = replace(CONVERTERS["boost-12v"].plant(), sample_time=1 / 20_470)
+    record = FLAWS["mains hum"](plant, np.random.default_rng(seed), bits=11, periods=2)
+    assert 1.45 < judge(Case([plant], [record], Specification(), timed=False)).ms <= LIMIT
+
+
+@pytest.mark.parametrize("name", ["boost-12v", "boost-40v", "boost-300v"])
+def test_distortion_of_a_short_sequence_buys_no_row_of_resonances(name):
+    flawed = FLAWS["coarse quantisation"]
+    record = flawed(CONVERTERS[name].plant(), np.random.default_rng(0), bits=9, periods=8)
+    assert np.count_nonzero(identify(record).model.poles) <= 5
+
+
+def test_a_record_far_shorter_than_the_response_is_refused():
+    assert judge(short_sequence_case(11261)).refusal == "too-few-samples"
 
 
 def test_random_operating_ranges():
