@@ -46,7 +46,7 @@ def fresh_study(run: Mapper, count: int) -> dict[str, list[Outcome]]:
 
 
 def short_sequence_study(run: Mapper, count: int) -> dict[str, list[Outcome]]:
-    cases = map(short_sequence_case, range(20_000, 20_000 + 5 * count))
+    cases = map(short_sequence_case, range(30_000, 30_000 + 5 * count))
     return _and_the_unwarned("short sequences", list(run(judge, cases)))
 
 

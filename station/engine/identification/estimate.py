@@ -56,9 +56,9 @@ def estimate(u: Array, y: Array, least_delay: int) -> Estimate:
     fitted, rivals = _settle(fitted, least_delay, _ROUNDS)
     if hopeful := _if_undistorted(fitted, least_delay):
         richer, its_rivals = _settle(hopeful, least_delay, _ROUNDS)
-        # More than one new resonance is distortion after all, fitted line by line.
-        has_one_more = richer.structure.order <= fitted.structure.order + 3
-        if has_one_more and _deviance(richer) < _deviance(fitted):
+        # A row of new resonances is distortion after all, fitted line by line.
+        is_modest = richer.structure.order <= fitted.structure.order + 4
+        if is_modest and _deviance(richer) < _deviance(fitted):
             fitted, rivals = richer, its_rivals
 
     spectra, omega = fitted.spectra, frequency_grid(fitted.model.poles)

@@ -54,7 +54,7 @@ def test_clean_records_and_slow_loops_get_no_such_warning():
     assert not any(judge_safety(seed).warned for seed in at_30_db + pi_at_10_db)
 
 
-@pytest.mark.parametrize("seed", [88, 222, 754, 793, 882])
+@pytest.mark.parametrize("seed", [88, 222, 754, 793, 882, 20827])
 def test_a_resonance_that_shows_in_a_line_or_two_of_a_short_sequence_counts(seed):
     assert judge(short_sequence_case(seed)).ms <= LIMIT
 
