@@ -54,7 +54,7 @@ def test_clean_records_and_slow_loops_get_no_such_warning():
     assert not any(judge_safety(seed).warned for seed in at_30_db + pi_at_10_db)
 
 
-@pytest.mark.parametrize("seed", [88, 222, 754, 793, 882, 20827])
+@pytest.mark.parametrize("seed", [88, 222, 754, 793, 882])
 def test_a_resonance_that_shows_in_a_line_or_two_of_a_short_sequence_counts(seed):
     assert judge(short_sequence_case(seed)).ms <= LIMIT
 
@@ -73,8 +73,9 @@ def test_distortion_of_a_short_sequence_buys_no_row_of_resonances(name):
     assert np.count_nonzero(identify(record).model.poles) <= 5
 
 
-def test_a_record_far_shorter_than_the_response_is_refused():
-    assert judge(short_sequence_case(11261)).refusal == "too-few-samples"
+@pytest.mark.parametrize(("seed", "kind"), [(11261, "too-few-samples"), (20827, "too-uncertain")])
+def test_a_sequence_too_short_to_show_the_first_resonance_is_refused(seed, kind):
+    assert judge(short_sequence_case(seed)).refusal == kind
 
 
 def test_random_operating_ranges():
