@@ -32,6 +32,7 @@ _MODES: dict[Mode, values.Mode] = {
     Mode.CLOSED_LOOP: "closed-loop",
 }
 _DEFAULT_BAND = 0.1  # of the setpoint
+_STATE_TRIES = 5
 
 
 @contextmanager
@@ -89,8 +90,7 @@ class SerialConverter:
 
     @_explained()
     def status(self) -> Status:
-        state = self._session.state()
-        trial_set, *kept = self._sets(state)
+        state, (trial_set, *kept) = self._state_and_sets()
         stored, previous, *_ = [*map(units.decode_set, kept), None, None]
         trial = Flag.TRIAL in state.flags
         at_home = stored if _MODES[state.mode] == "closed-loop" else None
@@ -219,10 +219,9 @@ class SerialConverter:
 
     @_explained()
     def rollback(self) -> None:
-        state = self._session.state()
+        state, sets = self._state_and_sets()
         if state.stored in (Result.NEWER_FORMAT, Result.STORE_FAILED):
             raise explain.refusal_error(Command.ROLLBACK, state.stored)
-        sets = self._sets(state)
         if len(sets) < 3:
             raise explain.refusal_error(Command.ROLLBACK, Result.NO_SET)
         self._store(sets[2], Command.ROLLBACK, state.generation)
@@ -257,12 +256,22 @@ class SerialConverter:
     def _holds(self, gain_set: bytes) -> bool:
         return protocol.split_sets(self._session.call(Command.SETS))[1:2] == [gain_set]
 
-    def _sets(self, state: State) -> list[bytes]:
-        """Asked for only when they have changed, as they take five times the bytes of a state."""
-        key = (state.generation, state.trial_crc)
-        if key not in self._known_sets:
-            self._known_sets = {key: protocol.split_sets(self._session.call(Command.SETS))}
-        return self._known_sets[key]
+    def _state_and_sets(self) -> tuple[State, list[bytes]]:
+        """Both of one moment, though a reset or another host can come between the two requests.
+
+        The sets are asked for only when they have changed: they take five times a state's bytes.
+        """
+        asked_at = None
+        sets: list[bytes] = []
+        for _ in range(_STATE_TRIES):
+            state = self._session.state()
+            key = (state.generation, state.trial_crc)
+            if key == asked_at:
+                self._known_sets = {key: sets}
+            if key in self._known_sets:
+                return state, self._known_sets[key]
+            asked_at, sets = key, protocol.split_sets(self._session.call(Command.SETS))
+        raise ProtocolError("its gain sets change with every request")
 
     def _default_band(self) -> float:
         active = self.status().active

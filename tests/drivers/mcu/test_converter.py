@@ -142,6 +142,46 @@ def test_reset_is_named_by_every_later_command(served, converter):
     assert converter.status().mode == "off"
 
 
+def interrupted_status(served, request, interruption):
+    """The status of a trial, with `interruption` just before that request is sent."""
+    pending = []
+
+    def trace(line):
+        if pending and line.startswith(f"> {request}"):
+            pending.pop()()
+
+    with SerialConverter(served.url, trace=trace) as converter:
+        store(converter)
+        converter.borrow(LIMITS)
+        converter.try_gains(SLOW, 20.0, 8.0)
+        pending.append(interruption)
+        status = converter.status()
+        assert not pending
+        return status
+
+
+@pytest.mark.parametrize("request_name", ["STATUS", "SETS"])
+def test_status_is_of_one_moment_across_a_reset(served, request_name):
+    def reset():
+        with served.lock:
+            served.rig.power_up()
+
+    status = interrupted_status(served, request_name, reset)
+    assert not status.trial
+    assert status.active == status.stored
+    assert status.stored.setpoint == 24.0
+
+
+def test_status_is_of_one_moment_across_another_hosts_commit(served):
+    def commit_other_gains():
+        with SerialConverter(served.url) as other:
+            store(other, SLOW, 23.0)
+
+    status = interrupted_status(served, "SETS", commit_other_gains)
+    assert not status.trial
+    assert (status.active.setpoint, status.previous.setpoint) == (23.0, 24.0)
+
+
 def test_new_host_takes_over_at_once(served, converter):
     hold(converter)
     with SerialConverter(served.url) as other:
