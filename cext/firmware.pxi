@@ -62,6 +62,7 @@ cdef class Firmware(Controller):
 
     cdef void step(self, Pins *pins) noexcept nogil:
         pins.compare = station_step(&self.station, pins.voltage, pins.current)
+        pins.switching = station_switching(&self.station)
         pins.sync = station_sync(&self.station)
 
 

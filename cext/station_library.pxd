@@ -41,3 +41,4 @@ cdef extern from "station.h" nogil:
     void station_poll(station_t *, uint32_t)
     uint16_t station_step(station_t *, uint16_t, uint16_t)
     cbool station_sync(const station_t *)
+    cbool station_switching(const station_t *)

@@ -1,8 +1,9 @@
 cdef struct Pins:
-    # The microcontroller's view of one control step.
-    int voltage, current  # in: ADC codes
-    int compare  # out: ticks for which the gate is high, from the next control period
-    bint sync  # out
+    # The microcontroller's view of one control step. Outputs apply from the next control period.
+    int voltage, current, input_voltage  # in: ADC codes
+    int compare  # out: PWM steps for which the gate is high
+    bint switching  # out: a synchronous rectifier is driven whenever the gate is low
+    bint sync  # out, at once
 
 
 cdef class Controller:

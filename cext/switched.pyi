@@ -1,19 +1,57 @@
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cext.sampler import Sampler
 
+_Row = NDArray[np.float64]
+
 TICKS_PER_PERIOD: int
-ADC_CODES: int
+"""The probes' unit of time. A stage's own tick is this long or shorter."""
 PIN_VOLTS: float
+STATES_PER_BLOCK: int
+"""A stage's states number a multiple of this."""
+
+def active_current(volts: float, amps: float, watts: float, knee: float) -> float:
+    """The amps of a constant-current and constant-power load, a resistor below `knee` volts."""
+
+def excess_current(linear: float, saturation: float) -> float:
+    """The amps that a saturating inductor carries beyond `linear`, its flux over its inductance.
+
+    Its incremental inductance has fallen by 30% at `saturation` amps, and levels off at a tenth.
+    """
+
+class Mode:
+    """The tables of a circuit while one set of semiconductors conducts.
+
+    `transition` advances the state by a tick, and changes only the first `moving` states. Each row
+    reads a quantity from the state; `output_slope` is per tick. `pinned` is a state's index and the
+    row that it is set to after each piece. Pieces last `first_stride` ticks after an edge, and
+    grow to `stride`.
+    """
+
+    def __init__(
+        self,
+        transition: NDArray[np.float64],
+        moving: int,
+        *,
+        output: _Row,
+        current: _Row,
+        switch_margin: _Row,
+        diode_margin: _Row,
+        output_slope: _Row,
+        input: _Row,
+        pinned: tuple[int, _Row] | None,
+        first_stride: int,
+        stride: int,
+    ) -> None: ...
 
 class Controller:
     """What runs in the control interrupt. This one never switches."""
 
 class Pattern(Controller):
-    """Repeats these gate times, in ticks. The sync pin is high while the first is written."""
+    """Repeats these gate times, in PWM steps. Sync is high while the first is written."""
 
     def __init__(self, compares: NDArray[np.intc]) -> None: ...
 
@@ -24,6 +62,8 @@ class Stage:
     """The ADC's reading of the output, if not 0."""
     codes_per_volt: float
     codes_per_amp: float
+    codes_per_input_volt: float
+    """0 on a board that does not read its input."""
     noise: float
     """Of the ADC: a standard deviation, in codes."""
     supply: float
@@ -38,17 +78,35 @@ class Stage:
         """The first inductor's peak in the last switching period."""
     @property
     def duty(self) -> float: ...
-    def __init__(self, state: Sequence[float], divider: int, seed: int) -> None: ...
-    def set_mode(
+    @property
+    def pwm_steps(self) -> int: ...
+    @property
+    def ticks_per_period(self) -> int: ...
+    @property
+    def adc_codes(self) -> int: ...
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the states."""
+    @property
+    def state(self) -> list[float]: ...
+    @state.setter
+    def state(self, values: Iterable[float]) -> None: ...
+    def __init__(
+        self, *, divider: int, seed: int, pwm_steps: int, centred: bool, adc_bits: int
+    ) -> None: ...
+    def wire(
         self,
-        index: int,
-        transition: NDArray[np.float64],
-        rows: Sequence[Sequence[float]],
-        stride: int,
+        state: dict[str, float],
+        modes: dict[tuple[bool, bool, bool], Mode],
+        *,
+        synchronous: bool,
+        active_load: tuple[float, float, float] | None,
+        saturation: float | None,
     ) -> None:
-        """Give one mode its transition over a tick, and its longest step in ticks.
+        """Give the stage a circuit, or another in place of the one that it has.
 
-        The rows are the output, its slope per tick, and the switch's and the diode's margins.
+        A mode's key says whether the switch conducts, whether the rectifier does, and whether the
+        rectifier is driven. `active_load` is the amps, watts and knee of `active_current`.
         """
     def take_extremes(self) -> tuple[tuple[float, float], ...]:
         """Least and greatest output, current and duty (while switching) since the last call."""

@@ -1,123 +1,89 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
-"""Steps a switched circuit exactly, from edge to edge, under a controller.
+"""Steps a switched circuit from edge to edge, under a controller.
 
-Between edges the circuit is linear, so a stretch of any whole number of ticks is two products with
-tabulated matrices. The equations come from `drivers.sim.circuit`, which also explains the layout.
+A linear circuit is stepped exactly. What is not linear (an active load, a saturating core) is a
+current source that ramps over each piece, to the value that a first pass finds at the piece's end.
+The equations come from `drivers.sim.topologies`, and the tables from `drivers.sim.stage`.
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, copysign, fabs, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 from cext.sampler cimport Levels, Sampler
 
-cdef enum:
-    FINE_BITS = 7
-    FINE = 1 << FINE_BITS
-    PERIOD = 8192  # ticks
-    COARSE = PERIOD // FINE + 1
-    TOP_CODE = 4095
+import numpy as np
 
-cdef enum:  # the state: six quantities that move, then the supply
-    FIRST_CURRENT, SECOND_CURRENT, COUPLING, CAPACITOR, FILTERED, AREA, SUPPLY, SIZE
+include "switched_modes.pxi"
 
 cdef enum:  # a mode is the set of those that conduct
     NEITHER = 0
     SWITCH = 1
     DIODE = 2
-    MODES = 4
-    MOVING = SUPPLY
+    CHANNEL = 4  # with DIODE: the rectifier is driven, so it conducts both ways with no drop
+    MODES = 8
+
+cdef enum Drive:
+    DRIVE_NONE, DRIVE_SWITCH, DRIVE_RECTIFIER
+
+cdef enum:
+    NOMINAL_TICKS = 8192  # in a period: the probes' unit of time, and the coarsest tick
 
 cdef double LOGIC_VOLTS = 3.3
 cdef double ROUNDING = 1e-9  # a margin within this of zero commutates nothing
 
-TICKS_PER_PERIOD = PERIOD
-ADC_CODES = TOP_CODE + 1
+TICKS_PER_PERIOD = NOMINAL_TICKS
 PIN_VOLTS = LOGIC_VOLTS
-
-ctypedef double Transition[SIZE][MOVING]  # transposed, for the compiler to vectorise
-
-cdef struct Mode:
-    Transition fine[FINE]
-    Transition coarse[COARSE]
-    double output[SIZE]
-    double slope[SIZE]
-    double switch_margin[SIZE]
-    double diode_margin[SIZE]
-    int stride
+STATES_PER_BLOCK = LANES
 
 
-cdef inline double _dot(const double *row, const double *state) noexcept nogil:
-    """For rows that read the circuit alone, not FILTERED or AREA."""
-    return (
-        (row[0] * state[0] + row[1] * state[1]) + (row[2] * state[2] + row[3] * state[3])
-    ) + row[SUPPLY] * state[SUPPLY]
-
-
-cdef inline void _apply(Transition matrix, double *state) noexcept nogil:
-    cdef double moved[MOVING]
-    cdef int row, column
-    for row in range(MOVING):
-        moved[row] = matrix[0][row] * state[0]
-    for column in range(1, SIZE):
-        for row in range(MOVING):
-            moved[row] += matrix[column][row] * state[column]
-    memcpy(state, moved, sizeof(moved))
-
-
-cdef inline void _propagate(
-    Mode *mode, int ticks, const double *start, double *end
+cpdef inline double active_current(
+    double volts, double amps, double watts, double knee
 ) noexcept nogil:
-    memcpy(end, start, SIZE * sizeof(double))
-    if ticks >= FINE:
-        _apply(mode.coarse[ticks >> FINE_BITS], end)
-    if ticks % FINE:
-        _apply(mode.fine[ticks % FINE], end)
+    if volts < knee:
+        return (amps + watts / knee) * volts / knee
+    return amps + watts / volts
 
 
-cdef inline int _commutating(Mode *mode, bint gate, const double *state) noexcept nogil:
+cpdef inline double excess_current(double linear, double saturation) noexcept nogil:
+    # With x = linear / rated, the current is rated (x + x³/7). Its slope is 1/0.7 at x = 1, where
+    # it is `saturation`, and 10 at x² = 21, from where it stays 10.
+    cdef double rated = 0.875 * saturation
+    cdef double x = fabs(linear) / rated, curved = min(x, sqrt(21.0))
+    return copysign(rated * (curved * curved * curved / 7 + 9 * (x - curved)), linear)
+
+
+cdef inline int _commutating(Drive drive, const double *readings) noexcept nogil:
     """Which of the diode and the switch's body diode starts or stops conducting, if either."""
-    if _dot(mode.diode_margin, state) < -ROUNDING:
+    if drive != DRIVE_RECTIFIER and readings[DIODE_MARGIN] < -ROUNDING:
         return DIODE
-    if not gate and _dot(mode.switch_margin, state) < -ROUNDING:
+    if drive != DRIVE_SWITCH and readings[SWITCH_MARGIN] < -ROUNDING:
         return SWITCH
     return NEITHER
 
 
 cdef int _ticks_to_commutation(
-    Mode *mode, bint gate, const double *start, int limit
+    const Table *table, Drive drive, const double *start, int limit
 ) noexcept nogil:
-    cdef double states[2][SIZE]
-    cdef int ticks = 0, leap = PERIOD // 2, good = 0
-    memcpy(states[good], start, SIZE * sizeof(double))
+    cdef double states[2][CAPACITY]
+    cdef double readings[LANES]
+    cdef int ticks = 0, leap = 1, spare = 0
+    while 2 * leap < limit:
+        leap *= 2
     while leap:
         if ticks + leap < limit:
-            _propagate(mode, leap, states[good], states[1 - good])
-            if not _commutating(mode, gate, states[1 - good]):
-                ticks, good = ticks + leap, 1 - good
+            _propagate(table, leap, start, states[spare])
+            _read(table.readings, table.size, states[spare], readings)
+            if not _commutating(drive, readings):
+                ticks, start, spare = ticks + leap, states[spare], 1 - spare
         leap >>= 1
     return ticks + 1
 
 
-cdef void _tabulate(Transition *powers, int count, const double[:, ::1] transition):
-    cdef double state[SIZE]
-    cdef Transition factor
-    cdef int power, row, column
-    for column in range(SIZE):
-        for row in range(MOVING):
-            factor[column][row] = transition[row, column]
-    for column in range(SIZE):
-        for row in range(SIZE):
-            state[row] = row == column
-        for power in range(count):
-            memcpy(powers[power][column], state, MOVING * sizeof(double))
-            _apply(factor, state)
-
-
 cdef class Controller:
     cdef void step(self, Pins *pins) noexcept nogil:
-        pins.compare, pins.sync = 0, False
+        pins.compare, pins.switching, pins.sync = 0, False, False
 
 
 cdef class Pattern(Controller):
@@ -131,48 +97,89 @@ cdef class Pattern(Controller):
 
     cdef void step(self, Pins *pins) noexcept nogil:
         pins.compare, pins.sync = self.compares[self.index], self.index == 0
+        pins.switching = True
         self.index = (self.index + 1) % self.compares.shape[0]
+
+
+cdef struct Places:
+    # Where in the state these are; -1 for a source that the circuit lacks.
+    int flux, filtered, area, supply, drawn, drawn_slope, excess, excess_slope
 
 
 @cython.final
 cdef class Stage:
-    cdef public double codes_per_volt, codes_per_amp, noise, supply, supply_slew
+    cdef public double codes_per_volt, codes_per_amp, codes_per_input_volt
+    cdef public double noise, supply, supply_slew
     cdef public int frozen_code
     cdef public Sampler sampler
     cdef readonly double output, current
-    cdef Mode modes[MODES]
-    cdef double state[SIZE]
+    cdef readonly int pwm_steps, ticks_per_period, adc_codes
+    cdef readonly tuple names
+    cdef dict modes  # owns what `tables` point to
+    cdef Table tables[MODES]
+    cdef Places at
+    cdef double buffers[2][CAPACITY]
+    cdef double *now
+    cdef double *next
+    cdef double load_amps, load_watts, load_knee, saturation
     cdef double lowest[3]  # output, current, duty
     cdef double highest[3]
-    cdef int mode, divider, compare
+    cdef int mode, divider, compare, ticks_per_step
+    cdef bint centred, synchronous, nonlinear, switching
+    cdef Drive drive
     cdef Pins pins
     cdef uint64_t random
 
-    def __init__(self, state, int divider, uint64_t seed):
-        self.state = state
-        self.supply = self.state[SUPPLY]
-        self.mode = DIODE if self.state[FIRST_CURRENT] > 0 else NEITHER
-        self.divider = divider
-        self.random = seed
+    def __init__(self, *, int divider, uint64_t seed, int pwm_steps, bint centred, int adc_bits):
+        if pwm_steps < 1:
+            raise ValueError("a PWM needs at least one step")
+        self.divider, self.random, self.centred = divider, seed, centred
+        self.pwm_steps, self.adc_codes = pwm_steps, 1 << adc_bits
+        # Every edge falls on a tick. A centred pulse moves each of its edges by half a step.
+        self.ticks_per_step = (NOMINAL_TICKS + pwm_steps - 1) // pwm_steps
+        self.ticks_per_step += centred and self.ticks_per_step % 2
+        self.ticks_per_period = self.ticks_per_step * pwm_steps
+        self.now, self.next = self.buffers[0], self.buffers[1]
+        self.names = ()
         self.take_extremes()
 
-    def set_mode(self, int index, transition, rows, int stride):
-        if not 0 <= index < MODES or transition.shape != (SIZE, SIZE):
-            raise ValueError("not a mode of this circuit")
-        cdef Mode *mode = &self.modes[index]
-        _tabulate(mode.fine, FINE, transition)
-        for _ in range(FINE_BITS):
-            transition = transition @ transition
-        _tabulate(mode.coarse, COARSE, transition)
-        mode.output = rows[0]
-        mode.slope = rows[1]
-        mode.switch_margin = rows[2]
-        mode.diode_margin = rows[3]
-        mode.stride = min(max(stride, 1), PERIOD)
+    def wire(self, dict state, dict modes, *, bint synchronous, active_load, saturation):
+        cdef Mode mode
+        cdef double readings[LANES]
+        cdef bint first = not self.names
+        names = tuple(state)
+        needed = [(switch, diode, False) for diode in (False, True) for switch in (False, True)]
+        for switch, diode, channel in needed + [(False, True, True), (True, True, True)]:
+            mode = modes[switch, diode, channel]
+            if mode.table.size != len(names):
+                raise ValueError("not a mode of this circuit")
+            self.tables[SWITCH * switch + DIODE * diode + CHANNEL * channel] = mode.table
+        self.modes, self.names, self.synchronous = modes, names, synchronous
+        self.state = state.values()
+        self.at = {
+            name: names.index(name) if name in names else -1
+            for name in "flux filtered area supply drawn drawn_slope excess excess_slope".split()
+        }
+        self.load_amps, self.load_watts, self.load_knee = active_load or (0, 0, 1)
+        self.saturation = saturation or INFINITY
+        self.nonlinear = self.at.drawn >= 0 or self.at.excess >= 0
+        if first:
+            self.supply = self.now[self.at.supply]
+            _read(self.tables[DIODE].readings, len(names), self.now, readings)
+            self.mode = DIODE if readings[CURRENT] > 0 else NEITHER
+
+    @property
+    def state(self):
+        return [self.now[index] for index in range(len(self.names))]
+
+    @state.setter
+    def state(self, values):
+        for index, value in zip(range(len(self.names)), values, strict=True):
+            self.now[index] = value
 
     @property
     def duty(self):
-        return self.compare / <double> PERIOD
+        return self.compare / <double> self.pwm_steps
 
     def take_extremes(self):
         extremes = tuple(zip(self.lowest, self.highest))
@@ -183,20 +190,31 @@ cdef class Stage:
     def run(self, Controller controller not None, Py_ssize_t steps):
         cdef Py_ssize_t step
         cdef int period
-        if not all([self.modes[index].stride for index in range(MODES)]):
-            raise ValueError("the circuit's modes are not all set")
+        if not self.names:
+            raise ValueError("the stage has no circuit")
         with nogil:
             for step in range(steps):
-                self.compare = min(max(self.pins.compare, 0), PERIOD)
-                self.pins.voltage = self.frozen_code or self.convert(
-                    self.state[FILTERED] * self.codes_per_volt
-                )
-                self.pins.current = self.convert(self.current * self.codes_per_amp)
+                self.compare = min(max(self.pins.compare, 0), self.pwm_steps)
+                self.switching = self.pins.switching
+                self.read_adc()
                 controller.step(&self.pins)
                 if self.compare:
-                    self.note(2, self.compare / <double> PERIOD)
+                    self.note(2, self.compare / <double> self.pwm_steps)
                 for period in range(self.divider):
                     self.switch_once()
+
+    cdef inline void read_adc(self) noexcept nogil:
+        cdef double extras[LANES]
+        cdef const Table *table = &self.tables[self.mode]
+        self.pins.voltage = self.frozen_code or self.convert(
+            self.now[self.at.filtered] * self.codes_per_volt
+        )
+        self.pins.current = self.convert(self.current * self.codes_per_amp)
+        if self.codes_per_input_volt:
+            _read(table.extras, table.size, self.now, extras)
+            self.pins.input_voltage = self.convert(extras[INPUT] * self.codes_per_input_volt)
+        else:
+            self.pins.input_voltage = 0
 
     cdef inline int convert(self, double codes) noexcept nogil:
         """An ADC conversion. Its noise is the sum of four uniform draws, from splitmix64."""
@@ -208,65 +226,140 @@ cdef class Stage:
             (bits & 0xFFFF) + (bits >> 16 & 0xFFFF) + (bits >> 32 & 0xFFFF) + (bits >> 48)
         )
         codes += self.noise * (draws - 131070) * (1 / 37837.2)
-        return <int> min(max(codes + 0.5, 0.0), <double> TOP_CODE)
+        return <int> min(max(codes + 0.5, 0.0), self.adc_codes - 1.0)
 
     cdef inline void note(self, int quantity, double value) noexcept nogil:
         self.lowest[quantity] = min(self.lowest[quantity], value)
         self.highest[quantity] = max(self.highest[quantity], value)
 
     cdef inline int switch_once(self) except -1 nogil:
-        cdef double gap = self.supply - self.state[SUPPLY]
-        self.state[SUPPLY] += min(max(gap, -self.supply_slew), self.supply_slew)
-        self.state[AREA] = 0.0
-        self.current = self.state[FIRST_CURRENT]
-        if self.compare:
-            self.mode = SWITCH
-            self.advance(True, self.compare)
-            if self.mode != SWITCH or _dot(self.modes[SWITCH].switch_margin, self.state) < 0:
-                self.mode = DIODE
+        cdef double gap = self.supply - self.now[self.at.supply]
+        cdef int pulse = self.compare * self.ticks_per_step
+        cdef int lead = (self.ticks_per_period - pulse) // 2 if self.centred and pulse else 0
+        cdef Drive between = DRIVE_RECTIFIER if self.synchronous and self.switching else DRIVE_NONE
+        if gap:
+            self.now[self.at.supply] += min(max(gap, -self.supply_slew), self.supply_slew)
+        self.now[self.at.area] = 0.0
+        self.current = self.now[self.at.flux]
+        if self.at.excess >= 0:
+            self.current += self.now[self.at.excess]
+        if lead:
+            self.advance(between, lead)
+        if pulse:
+            self.advance(DRIVE_SWITCH, pulse)
         else:
             self.drop_residues()
-        self.advance(False, PERIOD - self.compare)
-        self.output = self.state[AREA] / PERIOD
+        self.advance(between, self.ticks_per_period - lead - pulse)
+        self.output = self.now[self.at.area] / self.ticks_per_period
         return 0
 
     cdef inline void drop_residues(self) noexcept nogil:
         """A long decay would end in subnormal numbers, which are slow."""
         cdef int index
-        for index in range(MOVING):
-            if fabs(self.state[index]) < 1e-100:
-                self.state[index] = 0.0
+        for index in range(self.tables[NEITHER].size):
+            if fabs(self.now[index]) < 1e-100:
+                self.now[index] = 0.0
 
-    cdef inline int advance(self, bint gate, int ticks) except -1 nogil:
-        cdef double end[SIZE]
-        cdef Mode *mode
-        cdef int length, change
+    cdef inline void set_drive(self, Drive drive) noexcept nogil:
+        """A transistor that opens hands its current to whichever diode can carry it."""
+        cdef double readings[LANES]
+        cdef const Table *table = &self.tables[self.mode]
+        if drive == DRIVE_SWITCH:
+            self.mode = SWITCH
+        elif drive == DRIVE_RECTIFIER:
+            self.mode = DIODE | CHANNEL
+        else:
+            _read(table.readings, table.size, self.now, readings)
+            if self.drive == DRIVE_RECTIFIER:
+                self.mode = DIODE if readings[DIODE_MARGIN] > 0 else SWITCH
+            elif self.mode != SWITCH or readings[SWITCH_MARGIN] < 0:
+                self.mode = DIODE
+        self.drive = drive
+
+    cdef int advance(self, Drive drive, int ticks) except -1 nogil:
+        cdef double readings[LANES]
+        cdef const Table *table
+        cdef int length, change, elapsed = 0
+        if drive != self.drive:
+            self.set_drive(drive)
         while ticks:
-            mode = &self.modes[self.mode]
-            length = min(ticks, mode.stride)
-            _propagate(mode, length, self.state, end)
-            change = _commutating(mode, gate, end)
+            table = &self.tables[self.mode]
+            # Pieces double in length as the fast transient of an edge dies away.
+            length = min(ticks, table.stride, max(table.first_stride, elapsed))
+            self.try_piece(table, length, readings)
+            change = _commutating(drive, readings)
             if change:
-                length = _ticks_to_commutation(mode, gate, self.state, length)
-                _propagate(mode, length, self.state, end)
-                change = _commutating(mode, gate, end)
+                length = _ticks_to_commutation(table, drive, self.now, length)
+                self.try_piece(table, length, readings)
+                change = _commutating(drive, readings)
             if self.sampler is not None:
-                self.show(mode, gate, length, end)
-            memcpy(self.state, end, sizeof(end))
+                self.show(table, length, readings[OUTPUT])
+            self.now, self.next = self.next, self.now
             self.mode ^= change
-            if self.mode == NEITHER:  # the inductors' currents now have only each other
-                self.state[FIRST_CURRENT] = -self.state[SECOND_CURRENT]
-            self.current = max(self.current, self.state[FIRST_CURRENT])
-            self.note(0, _dot(mode.output, self.state))
-            self.note(1, self.state[FIRST_CURRENT])
+            if self.tables[self.mode].pinned >= 0:
+                self.pin(&self.tables[self.mode])
+                _read(table.readings, table.size, self.now, readings)
+            self.current = max(self.current, readings[CURRENT])
+            self.note(0, readings[OUTPUT])
+            self.note(1, readings[CURRENT])
+            elapsed = 0 if change else elapsed + length
             ticks -= length
         return 0
 
-    cdef int show(self, Mode *mode, bint gate, int length, const double *end) except -1 nogil:
+    cdef inline void try_piece(
+        self, const Table *table, int length, double *readings
+    ) noexcept nogil:
+        """Put the state after this many ticks in `next`, and read it."""
+        if self.nonlinear:
+            self.aim_sources(table, length)
+        _propagate(table, length, self.now, self.next)
+        _read(table.readings, table.size, self.next, readings)
+
+    cdef void aim_sources(self, const Table *table, int length) noexcept nogil:
+        cdef const Places *at = &self.at
+        cdef double *now = self.now
+        if at.excess >= 0:
+            now[at.excess], now[at.excess_slope] = excess_current(now[at.flux], self.saturation), 0
+        if at.drawn >= 0:
+            now[at.drawn], now[at.drawn_slope] = self.drawn_at(table, now), 0
+        _propagate(table, length, now, self.next)
+        if at.excess >= 0:
+            self.next[at.excess] = excess_current(self.next[at.flux], self.saturation)
+            now[at.excess_slope] = (self.next[at.excess] - now[at.excess]) / length
+        if at.drawn >= 0:
+            now[at.drawn_slope] = (self.drawn_at(table, self.next) - now[at.drawn]) / length
+
+    cdef inline double drawn_at(self, const Table *table, const double *state) noexcept nogil:
+        """The active load's current, which through the ESR moves the voltage that sets it."""
+        cdef double readings[LANES]
+        cdef double ohms = -table.readings[self.at.drawn * LANES + OUTPUT]
+        cdef double amps, siemens, volts
+        _read(table.readings, table.size, state, readings)
+        volts = readings[OUTPUT]
+        amps = active_current(volts, self.load_amps, self.load_watts, self.load_knee)
+        if volts < self.load_knee:
+            siemens = (self.load_amps + self.load_watts / self.load_knee) / self.load_knee
+        else:
+            siemens = -self.load_watts / (volts * volts)
+        # One Newton step. Below the floor the load is collapsing, and there is no root nearby.
+        return state[self.at.drawn] + (amps - state[self.at.drawn]) / max(1 + ohms * siemens, 0.5)
+
+    cdef inline void pin(self, const Table *table) noexcept nogil:
+        cdef double extras[LANES]
+        _read(table.extras, table.size, self.now, extras)
+        self.now[table.pinned] = extras[PINNED]
+
+    cdef int show(self, const Table *table, int length, double last_output) except -1 nogil:
         cdef Levels levels
-        levels.output[0], levels.output[1] = _dot(mode.output, self.state), _dot(mode.output, end)
-        levels.slope[0], levels.slope[1] = _dot(mode.slope, self.state), _dot(mode.slope, end)
-        levels.gate = LOGIC_VOLTS * gate
+        cdef double row[LANES]
+        cdef double scale = self.ticks_per_period / <double> NOMINAL_TICKS
+        _read(table.readings, table.size, self.now, row)
+        levels.output[0], levels.output[1] = row[OUTPUT], last_output
+        _read(table.extras, table.size, self.now, row)
+        levels.slope[0] = scale * row[OUTPUT_SLOPE]
+        _read(table.extras, table.size, self.next, row)
+        levels.slope[1] = scale * row[OUTPUT_SLOPE]
+        levels.gate = LOGIC_VOLTS * (self.drive == DRIVE_SWITCH)
         levels.sync = LOGIC_VOLTS * self.pins.sync
-        levels.dac = LOGIC_VOLTS * self.pins.compare / PERIOD
-        return self.sampler.add(length, &levels)
+        levels.dac = LOGIC_VOLTS * self.pins.compare / self.pwm_steps
+        return self.sampler.add(length / scale, &levels)

@@ -8,10 +8,11 @@ from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 from cext.switched import TICKS_PER_PERIOD, Pattern
-from drivers.sim.circuit import Circuit, state_at_rest
+from drivers.sim.circuit import Circuit
 from drivers.sim.probes import Probes
 from drivers.sim.signals import Sweep
 from drivers.sim.stage import build_stage
+from drivers.sim.topologies import topology_of
 from tests import spice
 
 REST, PERIODS, SAMPLES_PER_PERIOD = 1500, 1000, 256
@@ -52,8 +53,8 @@ def compare(ngspice, case, folder):
     circuit = case.circuit
     duties = spice.prbs_duties(case.duty, 0.01, 9, PERIODS, REST)
     duties = np.round(duties * TICKS_PER_PERIOD) / TICKS_PER_PERIOD
-    rest = state_at_rest(circuit)
-    solved = spice.solve(ngspice, circuit, duties, folder, (rest[0], rest[1], rest[3]), 50)
+    rest = topology_of(circuit).state_at_rest()
+    solved = spice.solve(ngspice, circuit, duties, folder, (rest["flux"], 0, rest["capacitor"]), 50)
     ours = _figures(case, duties, *simulate(circuit, duties))
     return ours, _figures(case, duties, solved.time, solved.output)
 

@@ -15,8 +15,9 @@ from drivers.sim.power import serve_load, serve_supply
 from drivers.sim.probes import Probes
 from drivers.sim.runner import Runner
 from drivers.sim.scopes import Wiring, serve_oscilloscope
+from drivers.sim.stage import Peripherals
 
-__all__ = ["Circuit", "SimulatedBench", "Truth"]
+__all__ = ["Circuit", "Peripherals", "SimulatedBench", "Truth"]
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Truth:
     output_min: float
     output_max: float
     current_min: float
+    """Negative if the inductor's current reversed."""
     current_max: float
     duty_min: float
     """Over the periods in which the gate rose: infinite if it never did."""
@@ -51,6 +53,8 @@ class SimulatedBench:
         allow a duty of 0 to 0.95. The default current is generous for the circuit.
     control_divider
         Switching periods in one control period.
+    peripherals
+        The board's PWM and ADC.
     scope, scope_wiring
         The oscilloscope's family or model, or None for none; and where its probes are.
     fixed_point, buffer_samples
@@ -77,6 +81,7 @@ class SimulatedBench:
         full_scale: float,
         full_scale_current: float | None = None,
         control_divider: int = 1,
+        peripherals: Peripherals | None = None,
         scope: str | None = "keysight",
         scope_wiring: Wiring | None = None,
         fixed_point: bool = False,
@@ -87,7 +92,14 @@ class SimulatedBench:
     ) -> None:
         amps = full_scale_current or _generous_current(circuit, full_scale)
         self.circuit = circuit
-        self._design = BoardDesign(full_scale, amps, control_divider, fixed_point, buffer_samples)
+        self._design = BoardDesign(
+            full_scale,
+            amps,
+            control_divider,
+            fixed_point,
+            buffer_samples,
+            peripherals or Peripherals(),
+        )
         self._scope = scope
         self._scope_wiring = scope_wiring
         self._state = state

@@ -5,22 +5,21 @@ import time
 from dataclasses import dataclass, replace
 
 from cext import firmware_fixed, firmware_float
-from cext.switched import ADC_CODES, TICKS_PER_PERIOD, Controller
+from cext.switched import Controller
 from drivers.sim.cable import Cable
 from drivers.sim.circuit import Circuit
 from drivers.sim.flash import Flash
 from drivers.sim.probes import Probes
-from drivers.sim.stage import build_stage, rewire
+from drivers.sim.stage import Peripherals, build_stage, rewire
 
 __all__ = ["Board", "BoardDesign"]
 
-HARD_LIMITS = {
-    "duty_min": 0,
-    "duty_max": math.ceil(0.95 * TICKS_PER_PERIOD),
-    "voltage": ADC_CODES - 8,
-    "current": ADC_CODES - 8,
-}
+HIGHEST_DUTY = 0.95
+TOP_MARGIN_CODES = 8
+"""The hard limits lie this far below the ADC's full scale, so that they can trip."""
 NOISE_MARGIN_CODES = 8
+NOISE_MARGIN_DEVIATIONS = 10
+"""Two readings differ by at most 7 deviations of the simulated noise, which is bounded."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,7 @@ class BoardDesign:
     control_divider: int
     fixed_point: bool
     buffer_samples: int
+    peripherals: Peripherals
 
     def __post_init__(self) -> None:
         if not (0 < self.full_scale_volts < math.inf and 0 < self.full_scale_amps < math.inf):
@@ -56,21 +56,27 @@ class Board:
         self.control_rate = circuit.switching_frequency / design.control_divider
         self.time = 0.0
         self.load = circuit.load
-        self.stage = build_stage(circuit, design.control_divider, seed)
-        self.stage.codes_per_amp = ADC_CODES / design.full_scale_amps
+        self.stage = build_stage(circuit, design.control_divider, seed, design.peripherals)
+        self.stage.codes_per_amp = self.stage.adc_codes / design.full_scale_amps
         self.scale_divider(1.0)
         self.power_up()
 
     def power_up(self) -> None:
         build = firmware_fixed if self.design.fixed_point else firmware_float
+        codes, steps = self.stage.adc_codes, self.stage.pwm_steps
         self.flash.powered = True
         self._firmware: firmware_float.Firmware = build.Firmware(
             identity=f"simulated {self.circuit.topology}",
             control_rate=self.control_rate,
-            volts_per_count=self.design.full_scale_volts / ADC_CODES,
-            amps_per_count=self.design.full_scale_amps / ADC_CODES,
-            pwm_steps=TICKS_PER_PERIOD,
-            limits=HARD_LIMITS,
+            volts_per_count=self.design.full_scale_volts / codes,
+            amps_per_count=self.design.full_scale_amps / codes,
+            pwm_steps=steps,
+            limits={
+                "duty_min": 0,
+                "duty_max": math.ceil(HIGHEST_DUTY * steps),
+                "voltage": codes - TOP_MARGIN_CODES,
+                "current": codes - TOP_MARGIN_CODES,
+            },
             largest_fall=_largest_fall(self.circuit, self.design, self.control_rate),
             soft_start_steps=_soft_start_steps(self.circuit, self.control_rate),
             buffer_samples=self.design.buffer_samples,
@@ -87,15 +93,17 @@ class Board:
     def powered(self) -> bool:
         return self.flash.powered
 
-    def set_load(self, ohms: float) -> None:
-        rewire(self.stage, replace(self.circuit, load=ohms))
+    def set_load(self, ohms: float, *, resistive: bool = False) -> None:
+        """An active load draws what these ohms would at its voltage, unless it is `resistive`."""
+        active = None if resistive else self.circuit.active_load
+        rewire(self.stage, replace(self.circuit, load=ohms, active_load=active))
         self.load = ohms
 
     def set_supply(self, volts: float) -> None:
         self.stage.supply = volts
 
     def scale_divider(self, factor: float) -> None:
-        self.stage.codes_per_volt = factor * ADC_CODES / self.design.full_scale_volts
+        self.stage.codes_per_volt = factor * self.stage.adc_codes / self.design.full_scale_volts
 
     def serve(self, data: bytes) -> None:
         """One pass of the firmware's main loop."""
@@ -127,12 +135,14 @@ def _largest_fall(circuit: Circuit, design: BoardDesign, control_rate: float) ->
     volts = design.full_scale_volts
     amps = max(design.full_scale_amps / circuit.step_up(volts), 3 * volts / circuit.load)
     fall = amps * (1 / (control_rate * circuit.capacitance) + circuit.capacitor_resistance)
-    return min(math.ceil(fall / volts * ADC_CODES) + NOISE_MARGIN_CODES, ADC_CODES)
+    codes = 1 << design.peripherals.adc_bits
+    noise = max(NOISE_MARGIN_CODES, NOISE_MARGIN_DEVIATIONS * design.peripherals.adc_noise)
+    return min(math.ceil(fall / volts * codes + noise), codes - 1)
 
 
 def _soft_start_steps(circuit: Circuit, control_rate: float) -> int:
     """Slow beside the resonance, even at a high duty, and beside a light load's discharge."""
     inductance = circuit.inductance + (circuit.second_inductance or 0)
-    resonance = 2 * math.pi * math.sqrt(inductance * circuit.capacitance)
-    seconds = max(200 * resonance, 20 * circuit.load * circuit.capacitance)
+    resonance = 2 * math.pi * math.sqrt(inductance * circuit.output_capacitance)
+    seconds = max(200 * resonance, 20 * circuit.load * circuit.output_capacitance)
     return round(min(max(seconds * control_rate, 20_000), 2_000_000))

@@ -1,28 +1,45 @@
-"""The switched circuits, as linear equations for each set of conducting semiconductors.
-
-Every quantity is a linear form: a row of coefficients over the state. The state's members are the
-unit rows below, so the equations read as they would on paper.
-"""
+"""The parts of a simulated converter. `drivers.sim.topologies` has their equations."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, fields
-from typing import Literal, NamedTuple
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Literal, get_args
 
-import numpy as np
-from numpy.typing import NDArray
+__all__ = ["ActiveLoad", "Circuit"]
 
-__all__ = ["Circuit", "Mode", "modes", "state_at_rest"]
-
-Form = NDArray[np.float64]
 Topology = Literal["boost", "sepic", "buck"]
 
-# Inductor currents; coupling and output capacitors; the ADC's filter; the output's integral; and
-# the supply.
-I1, I2, V_COUPLING, V_CAPACITOR, V_FILTERED, AREA, V_IN = np.eye(7)
-ZERO = np.zeros(7)
-LEAST_LOOP_RESISTANCE = 1e-3
-"""Ohms between a SEPIC's two capacitors when switch and diode both conduct."""
+_MAY_BE_ZERO = {
+    "inductor_resistance",
+    "capacitor_resistance",
+    "diode_drop",
+    "input_inductor_resistance",
+    "input_capacitor_resistance",
+    "initial_output_voltage",
+}
+
+
+@dataclass(frozen=True)
+class ActiveLoad:
+    """The shares of a load that draw a constant current and a constant power.
+
+    They are shares of the current that `Circuit.load` draws at `voltage`, so a step of those ohms
+    steps every kind of load alike. Below `knee` volts both are resistors, as a real load must be.
+    """
+
+    voltage: float
+    knee: float
+    current_share: float = 0.0
+    power_share: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not 0 < self.knee <= self.voltage < math.inf:
+            raise ValueError(f"the load's knee is {self.knee}; use above 0 to {self.voltage} V")
+        if not (self.current_share >= 0 and self.power_share >= 0 and self.share <= 1 + 1e-9):
+            raise ValueError("the load's shares must be at least 0, and add up to at most 1")
+
+    @property
+    def share(self) -> float:
+        return self.current_share + self.power_share
 
 
 @dataclass(frozen=True)
@@ -40,119 +57,45 @@ class Circuit:
     capacitor_resistance: float = 0.01
     second_inductance: float | None = None
     coupling_capacitance: float | None = None
+    _: KW_ONLY
+    synchronous: bool = False
+    """A transistor across the diode is on whenever the gate is low and the firmware switches."""
+    diode_drop: float = 0.0
+    saturation_current: float | None = None
+    """At which the (input) inductor's incremental inductance has fallen by 30%."""
+    second_capacitance: float | None = None
+    second_capacitor_resistance: float = 0.01
+    input_inductance: float | None = None
+    input_inductor_resistance: float = 0.01
+    input_capacitance: float | None = None
+    input_capacitor_resistance: float = 0.01
+    active_load: ActiveLoad | None = None
+    battery_voltage: float | None = None
+    """Of a battery on the output, beside the load."""
+    battery_resistance: float = 0.05
+    initial_output_voltage: float | None = None
+    """What the output capacitors hold at the start. By default, what they settle at."""
 
     def __post_init__(self) -> None:
-        if self.topology not in _TOPOLOGIES:
-            raise ValueError(f"topology is {self.topology!r}; use {', '.join(_TOPOLOGIES)}")
+        if self.topology not in get_args(Topology):
+            raise ValueError(f"topology is {self.topology!r}; use {', '.join(get_args(Topology))}")
         if self.topology == "sepic" and None in (self.second_inductance, self.coupling_capacitance):
             raise ValueError("a SEPIC needs second_inductance and coupling_capacitance")
-        for name in (field.name for field in fields(self)[1:]):
+        if (self.input_inductance is None) != (self.input_capacitance is None):
+            raise ValueError("an input filter needs input_inductance and input_capacitance")
+        for name in (field.name for field in fields(self)):
             value = getattr(self, name)
-            ideal = value == (0 if name.endswith("resistance") else None)
-            if not (ideal or 0 < value < math.inf or (name, value) == ("load", math.inf)):
+            if value is None or name in ("topology", "synchronous", "active_load"):
+                continue
+            ideal = (value == 0 and name in _MAY_BE_ZERO) or (name, value) == ("load", math.inf)
+            if not (ideal or 0 < value < math.inf):
                 raise ValueError(f"{name} is {value}; it must be a positive number")
+
+    @property
+    def output_capacitance(self) -> float:
+        """Of both banks."""
+        return self.capacitance + (self.second_capacitance or 0)
 
     def step_up(self, output: float) -> float:
         """The (input) inductor's current over the load's, at this output, and at least 1."""
         return 1 if self.topology == "buck" else max(output / self.input_voltage, 1)
-
-
-class Mode(NamedTuple):
-    """The circuit while one set of semiconductors conducts."""
-
-    rates: NDArray[np.float64]
-    """The derivatives of I1, I2, V_COUPLING and V_CAPACITOR."""
-    output: Form
-    switch_margin: Form
-    """Falls below zero when the switch's body diode starts or stops conducting."""
-    diode_margin: Form
-    """Likewise for the rectifier: its current while it conducts, else its reverse voltage."""
-
-
-def modes(circuit: Circuit) -> list[Mode]:
-    """With neither, the switch, the diode and both conducting."""
-    equations = _TOPOLOGIES[circuit.topology]
-    return [
-        equations(circuit, switch, diode) for diode in (False, True) for switch in (False, True)
-    ]
-
-
-def state_at_rest(circuit: Circuit) -> Form:
-    """Long after the supply came on, with the gate low."""
-    state: Form = circuit.input_voltage * V_IN
-    if circuit.topology == "sepic":
-        state += circuit.input_voltage * V_COUPLING
-    if circuit.topology == "boost":
-        current = circuit.input_voltage / (circuit.load + circuit.inductor_resistance)
-        output = circuit.input_voltage - current * circuit.inductor_resistance
-        state += current * I1 + output * (V_CAPACITOR + V_FILTERED)
-    return state
-
-
-def _output_stage(circuit: Circuit, fed: Form) -> tuple[Form, Form]:
-    """The output voltage and the capacitor's rate, given the current fed to the output node."""
-    esr = circuit.capacitor_resistance
-    output = (V_CAPACITOR + esr * fed) / (1 + esr / circuit.load)
-    return output, (fed - output / circuit.load) / circuit.capacitance
-
-
-def _single_inductor_rates(circuit: Circuit, across: Form, capacitor_rate: Form) -> Form:
-    current_rate = (across - circuit.inductor_resistance * I1) / circuit.inductance
-    return np.array([current_rate, ZERO, ZERO, capacitor_rate])
-
-
-def _boost(circuit: Circuit, switch: bool, diode: bool) -> Mode:
-    output, capacitor_rate = _output_stage(circuit, I1 if diode else ZERO)
-    node = ZERO if switch else output if diode else V_IN
-    rates = _single_inductor_rates(circuit, V_IN - node, capacitor_rate)
-    if switch:
-        return Mode(rates, output, -I1, ZERO)
-    return Mode(rates, output, ZERO, I1 if diode else output - node)
-
-
-def _buck(circuit: Circuit, switch: bool, diode: bool) -> Mode:
-    output, capacitor_rate = _output_stage(circuit, I1)
-    node = V_IN if switch else ZERO if diode else output
-    rates = _single_inductor_rates(circuit, node - output, capacitor_rate)
-    if diode:
-        return Mode(rates, output, ZERO, I1)
-    return Mode(rates, output, -I1 if switch else V_IN - node, node)
-
-
-def _sepic(circuit: Circuit, switch: bool, diode: bool) -> Mode:
-    """I2 flows from ground to the diode's anode; V_COUPLING is the drain less the anode."""
-    assert circuit.second_inductance
-    assert circuit.coupling_capacitance
-    first, second = circuit.inductance, circuit.second_inductance
-    drop1, drop2 = circuit.inductor_resistance * I1, circuit.inductor_resistance * I2
-    fed = ZERO if not diode else _clamping_current(circuit) if switch else I1 + I2
-    output, capacitor_rate = _output_stage(circuit, fed)
-    if switch:
-        anode = -V_COUPLING
-    elif diode:
-        anode = output
-    else:  # the inductors are in series, and divide what is left of the supply
-        anode = (second * (V_IN - V_COUPLING - drop1) - first * drop2) / (first + second)
-    drain = anode + V_COUPLING
-    rates = [
-        (V_IN - drop1 - drain) / first,
-        (-anode - drop2) / second,
-        (fed - I2) / circuit.coupling_capacitance,
-        capacitor_rate,
-    ]
-    switch_margin = fed - I1 - I2 if switch else drain
-    return Mode(np.array(rates), output, switch_margin, fed if diode else output - anode)
-
-
-def _clamping_current(circuit: Circuit) -> Form:
-    """Through a SEPIC's diode, when an overload has reversed the coupling capacitor."""
-    unfed_output, _ = _output_stage(circuit, ZERO)
-    esr = circuit.capacitor_resistance
-    return (-V_COUPLING - unfed_output) / max(esr / (1 + esr / circuit.load), LEAST_LOOP_RESISTANCE)
-
-
-_TOPOLOGIES: dict[str, Callable[[Circuit, bool, bool], Mode]] = {
-    "boost": _boost,
-    "sepic": _sepic,
-    "buck": _buck,
-}

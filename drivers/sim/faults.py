@@ -75,7 +75,7 @@ class Faults:
         self.step_load(math.inf)
 
     def short_output(self) -> None:
-        self.step_load(SHORT_OHMS)
+        self._call(lambda: self._board.set_load(SHORT_OHMS, resistive=True))
 
     def mend_load(self) -> None:
         """Back to the circuit's own load."""

@@ -6,7 +6,8 @@ from typing import get_args
 
 from pydantic_core import ErrorDetails
 
-from station.bench.schema import FORMAT, Bench, Section
+from station.bench.schema import FORMAT, Bench
+from station.bench.section import Section
 
 KeyPath = tuple[str, ...]
 

@@ -49,16 +49,20 @@ def _written_in(*units: str) -> BeforeValidator:
 
 
 _POSITIVE = Field(gt=0, allow_inf_nan=False)
+_ZERO_OR_MORE = Field(ge=0, allow_inf_nan=False)
 _OHMS = _written_in("ohm", "ohms", "Ω", "R")
 
 Volts = Annotated[float, _POSITIVE, _written_in("V")]
+VoltsOrZero = Annotated[float, _ZERO_OR_MORE, _written_in("V")]
+Watts = Annotated[float, _POSITIVE, _written_in("W")]
+Counts = Annotated[float, _ZERO_OR_MORE, _written_in("counts", "count", "LSB")]
 Amperes = Annotated[float, _POSITIVE, _written_in("A")]
 Hertz = Annotated[float, _POSITIVE, _written_in("Hz")]
 Seconds = Annotated[float, _POSITIVE, _written_in("s")]
 Henries = Annotated[float, _POSITIVE, _written_in("H")]
 Farads = Annotated[float, _POSITIVE, _written_in("F")]
 Ohms = Annotated[float, _POSITIVE, _OHMS]
-ParasiticOhms = Annotated[float, Field(ge=0, allow_inf_nan=False), _OHMS]
+ParasiticOhms = Annotated[float, _ZERO_OR_MORE, _OHMS]
 ProbeFactor = Annotated[float, _POSITIVE, _written_in("x")]
 Positive = Annotated[float, _POSITIVE, _written_in()]
 Fraction = Annotated[float, Field(ge=0, le=1), _written_in()]

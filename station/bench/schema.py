@@ -1,41 +1,27 @@
 """The sections and keys of a bench file, and what must hold between them."""
 
-from typing import Annotated, Literal, Self, TypeVar
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from station.bench.quantities import (
     Amperes,
-    Farads,
     Fraction,
-    Henries,
     Hertz,
     Ohms,
-    ParasiticOhms,
     Positive,
     ProbeFactor,
     Seconds,
     Volts,
 )
+from station.bench.section import Section, Word, require
+from station.bench.simulation import SimulationSection
 from station.engine.specification import ControllerType, MsEstimator, Objective, OptimizerName
 
 FORMAT = 1
 
-_T = TypeVar("_T")
-Word = Annotated[
-    _T, BeforeValidator(lambda text: text.strip().lower() if isinstance(text, str) else text)
-]
 Channel = Annotated[int, Field(ge=1, le=8)]
 Address = Annotated[str, Field(min_length=1, pattern=r"^[^\x00-\x1f]*$")]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, str_strip_whitespace=True)
-
-
-def _require(holds: bool, otherwise: str) -> None:
-    if not holds:
-        raise ValueError(otherwise)
 
 
 class ConverterSection(Section):
@@ -51,7 +37,7 @@ class LimitsSection(Section):
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        _require(self.duty[0] < self.duty[1], "duty must be [lowest, highest], such as [0.05, 0.8]")
+        require(self.duty[0] < self.duty[1], "duty must be [lowest, highest], such as [0.05, 0.8]")
         return self
 
 
@@ -112,7 +98,7 @@ class ScopeSection(Section):
     @model_validator(mode="after")
     def _distinct(self) -> Self:
         channels = {self.u.channel, self.y.channel, self.sync.channel}
-        _require(len(channels) == 3, "u, y and sync must each have a channel of their own")
+        require(len(channels) == 3, "u, y and sync must each have a channel of their own")
         return self
 
 
@@ -144,23 +130,8 @@ class Point(Section):
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
-        _require(bool(self.label), "give each point an input_voltage, a load or a name")
+        require(bool(self.label), "give each point an input_voltage, a load or a name")
         return self
-
-
-class SimulationSection(Section):
-    input_voltage: Volts
-    inductance: Henries
-    inductor_resistance: ParasiticOhms
-    capacitance: Farads
-    capacitor_resistance: ParasiticOhms = 0.01
-    load: Ohms
-    second_inductance: Henries | None = None
-    coupling_capacitance: Farads | None = None
-    scope: Word[str] = "keysight"
-    control_divider: Annotated[int, Field(ge=1, le=64)] = 1
-    fixed_point: bool = False
-    seed: Annotated[int, Field(ge=0)] = 0
 
 
 class Bench(Section):
@@ -179,7 +150,7 @@ class Bench(Section):
     @model_validator(mode="after")
     def _has_headroom(self) -> Self:
         setpoint, limit = self.converter.output_voltage, self.limits.output_voltage
-        _require(
+        require(
             limit >= 1.02 * setpoint,
             f"[limits] output_voltage ({limit:g} V) is the trip level: it must be at least 2% "
             f"above [converter] output_voltage ({setpoint:g} V)",
@@ -189,21 +160,25 @@ class Bench(Section):
     @model_validator(mode="after")
     def _is_real_or_simulated(self) -> Self:
         if self.simulation:
-            _require(
+            require(
                 not (self.mcu or self.scope or self.supply or self.load),
                 "[simulation] brings its own devices: remove it for a real bench, or remove "
                 "[mcu], [scope], [supply] and [load]",
             )
             is_sepic = self.converter.topology == "sepic"
             parts = (self.simulation.second_inductance, self.simulation.coupling_capacitance)
-            _require(
+            require(
                 all((part is not None) == is_sepic for part in parts),
                 "[simulation] has second_inductance and coupling_capacitance for a SEPIC, "
                 "and for no other topology",
             )
+            require(
+                (self.simulation.load_knee_voltage or 0) < self.converter.output_voltage,
+                "[simulation] load_knee_voltage must be below [converter] output_voltage",
+            )
         else:
-            _require(self.mcu is not None, "add [mcu] with the board's port, or [simulation]")
-            _require(
+            require(self.mcu is not None, "add [mcu] with the board's port, or [simulation]")
+            require(
                 self.scope is not None or self.experiment.capture == "mcu",
                 'add [scope] with its resource, or set capture = "mcu" under [experiment]',
             )
@@ -212,14 +187,14 @@ class Bench(Section):
     @model_validator(mode="after")
     def _points_are_allowed(self) -> Self:
         labels = [point.label for point in self.points]
-        _require(len(set(labels)) == len(labels), "two [[points]] are the same: remove one")
+        require(len(set(labels)) == len(labels), "two [[points]] are the same: remove one")
         for point in self.points:
             for value, allowed, key in (
                 (point.input_voltage, self.supply and self.supply.voltage, "[supply] voltage"),
                 (point.load, self.load and self.load.resistance, "[load] resistance"),
             ):
                 if value and allowed:
-                    _require(
+                    require(
                         allowed[0] <= value <= allowed[1],
                         f"the point {point.label!r} is outside {key} = {list(allowed)}: "
                         "change the point, or the range if the hardware allows it",

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
 
 from drivers.sim.bench import SimulatedBench
-from drivers.sim.circuit import Circuit
+from drivers.sim.circuit import ActiveLoad, Circuit
 from drivers.sim.scopes import MODELS, default_wiring
+from drivers.sim.stage import Peripherals
 from station.bench.schema import (
     Bench,
     LoadSection,
@@ -17,8 +19,31 @@ from station.bench.schema import (
 )
 from station.engine.errors import InputError
 
-_ADC_HEADROOM = 1.25
+ADC_HEADROOM = 1.25
 """The simulated divider puts the ADC's full scale this far above the trip level."""
+_KNEE_SHARE = 0.7
+"""Of the setpoint: about where a downstream converter's under-voltage lockout would let go."""
+
+
+def circuit_of(bench: Bench) -> Circuit:
+    """The power stage of a simulated bench. Its `load` is all the loads' ohms at the setpoint."""
+    parts, volts = bench.simulation, bench.converter.output_voltage
+    assert parts is not None
+    named = parts.model_dump(include={field.name for field in fields(Circuit)})
+    if parts.load_current or parts.load_power:
+        by_current, by_power = parts.load_current or 0, (parts.load_power or 0) / volts
+        amps = by_current + by_power + (volts / parts.load if parts.load else 0)
+        knee = parts.load_knee_voltage or _KNEE_SHARE * volts
+        named["load"] = volts / amps
+        named["active_load"] = ActiveLoad(volts, knee, by_current / amps, by_power / amps)
+    return Circuit(bench.converter.topology, bench.converter.switching_frequency, **named)
+
+
+def peripherals_of(bench: Bench) -> Peripherals:
+    """The PWM and ADC of a simulated bench."""
+    assert bench.simulation is not None
+    keys = {field.name for field in fields(Peripherals)}
+    return Peripherals(**bench.simulation.model_dump(include=keys))
 
 
 @contextmanager
@@ -36,23 +61,20 @@ def serve(bench: Bench, state: Path | None = None) -> Iterator[tuple[Bench, Simu
             f"Choose from: {', '.join(MODELS)}.",
             "bench-file",
         )
-    circuit = Circuit(
-        topology=bench.converter.topology,
-        switching_frequency=bench.converter.switching_frequency,
-        **parts.model_dump(exclude={"scope", "control_divider", "fixed_point", "seed"}),
-    )
+    circuit = circuit_of(bench)
     with SimulatedBench(
         circuit,
-        full_scale=_ADC_HEADROOM * bench.limits.output_voltage,
-        full_scale_current=bench.limits.current and _ADC_HEADROOM * bench.limits.current,
+        full_scale=ADC_HEADROOM * bench.limits.output_voltage,
+        full_scale_current=bench.limits.current and ADC_HEADROOM * bench.limits.current,
         control_divider=parts.control_divider,
+        peripherals=peripherals_of(bench),
         scope=parts.scope if bench.experiment.capture == "scope" else None,
         fixed_point=parts.fixed_point,
         state=state,
         seed=parts.seed,
     ) as simulated:
         inputs = [parts.input_voltage, *filter(None, (p.input_voltage for p in bench.points))]
-        loads = [parts.load, *filter(None, (point.load for point in bench.points))]
+        loads = [circuit.load, *filter(None, (point.load for point in bench.points))]
         devices: dict[str, object] = {
             "simulation": None,
             "mcu": McuSection(port=simulated.port),

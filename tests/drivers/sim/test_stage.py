@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from cext.switched import TICKS_PER_PERIOD, Controller, Pattern
 from drivers.sim.circuit import Circuit
-from drivers.sim.stage import build_stage, rewire
+from drivers.sim.stage import build_stage, charge_output, rewire
 
 BOOST = Circuit("boost", 100e3, 12, 100e-6, 0.1, 47e-6, 24)
 BUCK = Circuit("buck", 100e3, 12, 100e-6, 0.1, 47e-6, 6)
@@ -125,3 +125,33 @@ def test_no_abuse_makes_more_energy_than_the_supply_can_give(circuit, esr, spell
 def test_impossible_parts_are_named(change, complaint):
     with pytest.raises(ValueError, match=complaint):
         replace(BOOST, **change)
+
+
+@pytest.mark.parametrize(("circuit", "output"), [(BOOST, 16), (BUCK, 3), (SEPIC, 4)])
+def test_a_synchronous_stage_conducts_continuously_with_no_load(circuit, output):
+    stage = run(build_stage(replace(circuit, load=math.inf, synchronous=True)), 0.25, 50_000)
+    stage.take_extremes()
+    lowest, highest = run(stage, 0.25, 1).take_extremes()[1]
+    assert stage.output == pytest.approx(output, rel=0.002)
+    assert lowest == pytest.approx(-highest, rel=0.02)
+
+
+@pytest.mark.parametrize(("circuit", "volts"), [(BOOST, 20), (BUCK, 5), (SEPIC, 5)])
+def test_only_a_switching_synchronous_stage_drains_a_battery(circuit, volts):
+    charged = replace(circuit, load=math.inf, battery_voltage=volts, diode_drop=0.7)
+    assert run(build_stage(charged), 0.1, 5000).take_extremes()[1][0] > -0.1
+    stage = build_stage(replace(charged, synchronous=True))
+    stage.run(Controller(), 1000)
+    assert stage.take_extremes()[:2] == (pytest.approx((volts, volts)), pytest.approx((0, 0)))
+    assert run(stage, 0.1, 5000).take_extremes()[1][0] < -2
+    stage.run(Controller(), 5000)
+    assert (stage.output, stage.current) == pytest.approx((volts, 0), abs=1e-3)
+
+
+def test_a_charged_output_decays_through_the_load_alone():
+    stage = build_stage(replace(BOOST, synchronous=True, initial_output_voltage=24))
+    stage.run(Controller(), 50)
+    assert stage.output == pytest.approx(24 * math.exp(-495e-6 / (24.01 * 47e-6)), rel=1e-3)
+    charge_output(stage, 30)
+    stage.run(Controller(), 1)
+    assert stage.output == pytest.approx(30, rel=0.01)

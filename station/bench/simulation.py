@@ -1,0 +1,91 @@
+"""The [simulation] section of a bench file: the parts of a converter that is not there."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from station.bench.quantities import (
+    Amperes,
+    Counts,
+    Farads,
+    Henries,
+    Ohms,
+    ParasiticOhms,
+    Volts,
+    VoltsOrZero,
+    Watts,
+)
+from station.bench.section import Section, Word, require
+
+_Alignment = Word[
+    Annotated[
+        Literal["edge", "centre"],
+        BeforeValidator(lambda word: "centre" if word == "center" else word),
+    ]
+]
+
+_MEANINGLESS_WITHOUT = {
+    "second_capacitor_resistance": "second_capacitance",
+    "input_inductance": "input_capacitance",
+    "input_capacitance": "input_inductance",
+    "input_inductor_resistance": "input_inductance",
+    "input_capacitor_resistance": "input_capacitance",
+    "battery_resistance": "battery_voltage",
+}
+
+
+class SimulationSection(Section):
+    input_voltage: Volts
+    inductance: Henries
+    inductor_resistance: ParasiticOhms
+    capacitance: Farads
+    capacitor_resistance: ParasiticOhms = 0.01
+    second_inductance: Henries | None = None
+    coupling_capacitance: Farads | None = None
+
+    synchronous: bool = False
+    diode_drop: VoltsOrZero = 0.0
+    saturation_current: Amperes | None = None
+    second_capacitance: Farads | None = None
+    second_capacitor_resistance: Ohms = 0.01
+    input_inductance: Henries | None = None
+    input_inductor_resistance: ParasiticOhms = 0.01
+    input_capacitance: Farads | None = None
+    input_capacitor_resistance: ParasiticOhms = 0.01
+
+    load: Ohms | None = None
+    load_current: Amperes | None = None
+    load_power: Watts | None = None
+    load_knee_voltage: Volts | None = None
+    battery_voltage: Volts | None = None
+    battery_resistance: Ohms = 0.05
+    initial_output_voltage: VoltsOrZero | None = None
+
+    pwm_steps: Annotated[int, Field(ge=64, le=65535)] = 8192
+    pwm_alignment: _Alignment = "edge"
+    adc_bits: Annotated[int, Field(ge=8, le=16)] = 12
+    adc_noise: Counts = 0.5
+    control_divider: Annotated[int, Field(ge=1, le=64)] = 1
+    fixed_point: bool = False
+
+    scope: Word[str] = "keysight"
+    seed: Annotated[int, Field(ge=0)] = 0
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        is_active = bool(self.load_current or self.load_power)
+        require(
+            is_active or self.load is not None,
+            "needs a load: add load (ohms), load_current or load_power",
+        )
+        require(
+            is_active or self.load_knee_voltage is None,
+            "has load_knee_voltage, which is for load_current or load_power: add one, or remove it",
+        )
+        for key, needed in _MEANINGLESS_WITHOUT.items():
+            is_given = getattr(self, key) != type(self).model_fields[key].default
+            require(
+                not is_given or getattr(self, needed) is not None,
+                f"has {key} without {needed}: add that, or remove it",
+            )
+        return self
