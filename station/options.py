@@ -1,33 +1,96 @@
-"""The design options, as the command line, a bench file and Python callers give them."""
+"""The design options, declared once for the command line, the bench file and Python."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
-from typing import Any, TypedDict
+from dataclasses import replace
+from typing import Annotated, Any, Literal, NamedTuple, TypedDict, get_args
 
 from station.engine.errors import InputError
-from station.engine.specification import Specification
+from station.engine.specification import (
+    ControllerType,
+    MsEstimator,
+    Objective,
+    OptimizerName,
+    Specification,
+)
+from station.quantities import parse_quantity
 
 
-class DesignOptions(TypedDict, total=False):
-    """Each is the command-line option of the same name. None leaves the default in place."""
+class Option(NamedTuple):
+    """How an option is typed and explained. Its name is that of the field that it annotates."""
 
-    controller: str | None
-    ms: float | None
-    settling_time: float | None
-    reference_model: str | tuple[Sequence[float], Sequence[float]] | None
-    flexible: bool | None
-    optimizer: str | None
-    ms_estimator: str | None
-    objective: str | None
-    effort: float | None
-    seed: int | None
+    kind: Literal["choice", "quantity", "integer", "flag", "text"]
+    metavar: str | None
+    help: str
+    words: tuple[str, ...] = ()
+    """A choice's values; or the spellings of a quantity's unit, the usual one first."""
+
+
+def choice(values: object, text: str) -> Option:
+    """An option that takes one of the values of a `Literal` type."""
+    return Option("choice", "|".join(get_args(values)), text, get_args(values))
+
+
+def quantity(metavar: str, text: str, *units: str) -> Option:
+    """An option that takes a number, or text such as "5kHz". With no units, "20%" is allowed."""
+    return Option("quantity", metavar, text, units)
+
+
+Quantity = float | str | None
+
+
+class LimitOptions(TypedDict, total=False):
+    """What a loop must meet. Each is the command-line option of the same name."""
+
+    ms: Annotated[Quantity, quantity("LIMIT", "Limit on the maximum sensitivity. Default: 1.6.")]
+
+
+class DesignOptions(LimitOptions, total=False):
+    """The limits, and what to design within them. None leaves the default in place."""
+
+    controller: Annotated[str | None, choice(ControllerType, "Default: pid.")]
+    objective: Annotated[str | None, choice(Objective, "Default: tracking.")]
+    effort: Annotated[Quantity, quantity("LIMIT", "Limit on max|C*S|, in duty per volt.")]
+    settling_time: Annotated[Quantity, quantity("TIME", "Wanted settling time, such as 2ms.", "s")]
+    reference_model: Annotated[
+        str | tuple[Sequence[float], Sequence[float]] | None,
+        Option("text", '"NUM / DEN"', "Wanted closed loop, in falling powers of z."),
+    ]
+    flexible: Annotated[bool | None, Option("flag", None, "Adapt the reference model's zero.")]
+    optimizer: Annotated[str | None, choice(OptimizerName, "Default: igwo.")]
+    ms_estimator: Annotated[
+        str | None, choice(MsEstimator, "What guides the search. Default: response.")
+    ]
+    seed: Annotated[int | None, Option("integer", "N", "Seed of the optimizer. Default: 0.")]
+
+
+def declared(group: type) -> dict[str, Option]:
+    """The options of a TypedDict such as DesignOptions, by name."""
+    return {name: hint.__metadata__[0] for name, hint in group.__annotations__.items()}
+
+
+def parsed(options: Mapping[str, Any], group: type = DesignOptions) -> dict[str, Any]:
+    """The options that were given, with each quantity as a number in base units."""
+    known = declared(group)
+    if unknown := sorted(options.keys() - known.keys()):
+        raise InputError(f"{unknown[0]} is not a design option. They are: {', '.join(known)}.")
+    return {
+        name: number(name, value, *known[name].words) if known[name].kind == "quantity" else value
+        for name, value in options.items()
+        if value is not None
+    }
+
+
+def number(name: str, value: Any, *units: str) -> Any:
+    """The value of the option `name`. Text is read as a quantity in one of these units."""
+    try:
+        return parse_quantity(value, units)
+    except ValueError as error:
+        raise InputError(f"--{name.replace('_', '-')} {error}.", "bad-option") from None
 
 
 def overridden(base: Specification, options: Mapping[str, Any]) -> Specification:
-    known = [field.name for field in fields(Specification)]
-    if unknown := sorted(options.keys() - set(known)):
-        raise InputError(f"{unknown[0]} is not a design option. They are: {', '.join(known)}.")
-    given = {name: value for name, value in options.items() if value is not None}
+    """`base`, with the design options that are given and not None."""
+    given = parsed(options)
     if isinstance(given.get("reference_model"), str):
         given["reference_model"] = _parse_model(given["reference_model"])
     if given.keys() & {"settling_time", "reference_model"}:

@@ -1,8 +1,8 @@
 """The sections and keys of a bench file, and what must hold between them."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, create_model, model_validator
 
 from station.bench.quantities import (
     Amperes,
@@ -11,12 +11,12 @@ from station.bench.quantities import (
     Ohms,
     Positive,
     ProbeFactor,
-    Seconds,
     Volts,
+    written_in,
 )
 from station.bench.section import Section, Word, require
 from station.bench.simulation import SimulationSection
-from station.engine.specification import ControllerType, MsEstimator, Objective, OptimizerName
+from station.options import DesignOptions, Option, declared
 
 FORMAT = 1
 
@@ -41,19 +41,25 @@ class LimitsSection(Section):
         return self
 
 
-class DesignSection(Section):
-    """A key that is absent takes the engine's default."""
+def _design_key(option: Option) -> Any:
+    kinds: dict[str, Any] = {"integer": int, "flag": bool, "text": str}
+    if option.kind == "quantity":
+        finite = Field(ge=0, allow_inf_nan=False)
+        kinds["quantity"] = Annotated[float, finite, written_in(*option.words)]
+    if option.kind == "choice":
+        kinds["choice"] = Word[Literal[option.words]]  # type: ignore[misc, name-defined]
+    return kinds[option.kind] | None, None
 
-    controller: Word[ControllerType] | None = None
-    ms: Positive | None = None
-    settling_time: Seconds | None = None
-    reference_model: str | None = None
-    flexible: bool | None = None
-    optimizer: Word[OptimizerName] | None = None
-    ms_estimator: Word[MsEstimator] | None = None
-    objective: Word[Objective] | None = None
-    effort: Positive | None = None
-    seed: int | None = None
+
+if TYPE_CHECKING:
+    DesignSection = Section
+else:
+    # A key for each design option. One that is absent takes the engine's default.
+    DesignSection = create_model(
+        "DesignSection",
+        __base__=Section,
+        **{name: _design_key(option) for name, option in declared(DesignOptions).items()},
+    )
 
 
 class ExperimentSection(Section):

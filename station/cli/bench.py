@@ -1,7 +1,7 @@
 """The commands that run an experiment on a bench."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -18,24 +18,17 @@ from station.cli.output import (
 )
 from station.cli.prompts import confirm_commit, instruct_operator
 from station.engine.errors import InputError
+from station.options import DesignOptions, LimitOptions
 
 
+@options.taking(DesignOptions)
 def tune(
     bench: options.BenchArgument,
     yes: options.Yes = False,
     out: options.RunOut = None,
-    controller: options.Controller = None,
-    ms: options.Ms = None,
-    settling_time: options.SettlingTime = None,
-    reference_model: options.ReferenceModel = None,
-    flexible: options.Flexible = False,
-    optimizer: options.Optimizer = None,
-    ms_estimator: options.MsEstimator = None,
-    objective: options.Objective = None,
-    effort: options.Effort = None,
-    seed: options.Seed = None,
     trace: options.Trace = False,
     as_json: JsonFlag = False,
+    **wanted: Any,
 ) -> None:
     """Capture, design, try the gains, measure the loop, and commit.
 
@@ -49,20 +42,12 @@ def tune(
             operator=instruct_operator,
             progress=progress,
             trace=traffic_log(trace),
-            controller=controller,
-            ms=ms,
-            settling_time=settling_time,
-            reference_model=reference_model,
-            flexible=flexible or None,
-            optimizer=optimizer,
-            ms_estimator=ms_estimator,
-            objective=objective,
-            effort=effort,
-            seed=seed,
+            **wanted,
         )
     print_result(as_json, result.to_dict(), result.summary())
 
 
+@options.taking(LimitOptions)
 def flash(
     bench: options.BenchArgument,
     run: Annotated[Path | None, typer.Argument(help="A run folder that holds the gains.")] = None,
@@ -74,10 +59,10 @@ def flash(
         float, typer.Option(metavar="POLE", help="With --gains: the derivative's pole, for a PIDF.")
     ] = 0.0,
     yes: options.Yes = False,
-    ms: options.Ms = None,
     out: options.RunOut = None,
     trace: options.Trace = False,
     as_json: JsonFlag = False,
+    **wanted: Any,
 ) -> None:
     """Measure the converter, and try and commit given gains if they are safe on it.
 
@@ -90,12 +75,12 @@ def flash(
         result = station.flash(
             bench,
             source,
-            ms=ms,
             commit=yes or confirm_commit,
             out=out,
             operator=instruct_operator,
             progress=progress,
             trace=traffic_log(trace),
+            **wanted,
         )
     print_result(as_json, result.to_dict(), result.summary())
 
@@ -116,18 +101,19 @@ def capture(
     print_result(as_json, data, f"Wrote {len(record.u)} control periods to {out}")
 
 
+@options.taking(LimitOptions)
 def verify(
     bench: options.BenchArgument,
-    ms: options.Ms = None,
     trace: options.Trace = False,
     as_json: JsonFlag = False,
+    **wanted: Any,
 ) -> None:
     """Measure Ms of the loop that is running. Nothing is changed.
 
     Example: station verify bench.toml
     """
     with showing_progress() as progress:
-        measured = station.verify(bench, ms=ms, progress=progress, trace=traffic_log(trace))
+        measured = station.verify(bench, progress=progress, trace=traffic_log(trace), **wanted)
     data = {"verification": measured.to_dict()}
     figure = f"{measured.ms:.3f} +/- {measured.deviation:.3f}"
     if not measured.passed:

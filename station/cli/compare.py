@@ -9,18 +9,29 @@ import typer
 from station.cli import options
 from station.cli.output import JsonFlag, print_result, showing_progress, table
 from station.engine.errors import InputError
+from station.options import DesignOptions
 
 if TYPE_CHECKING:
     from station.compare import Study
     from station.engine.record import Record
 
 _PAGE, _NUMBERS = "compare.html", "compare.json"
+_WISHES = (
+    "controller",
+    "ms",
+    "settling_time",
+    "reference_model",
+    "flexible",
+    "ms_estimator",
+    "seed",
+)
 
 
 def _study(flag: str, metavar: str, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Study options")
 
 
+@options.taking(DesignOptions, only=_WISHES)
 def compare(
     data: Annotated[
         list[str] | None,
@@ -38,13 +49,6 @@ def compare(
     box: Annotated[
         str | None, _study("--box", "paper|scaled", "Where to search. For a record: scaled.")
     ] = None,
-    controller: options.Controller = None,
-    ms: options.Ms = None,
-    settling_time: options.SettlingTime = None,
-    reference_model: options.ReferenceModel = None,
-    flexible: options.Flexible = False,
-    ms_estimator: options.MsEstimator = None,
-    seed: options.Seed = None,
     u: options.UColumn = None,
     y: options.YColumn = None,
     r: options.RColumn = None,
@@ -52,6 +56,7 @@ def compare(
     u_kind: options.UKind = None,
     delay: options.Delay = None,
     as_json: JsonFlag = False,
+    **wanted: Any,
 ) -> None:
     """Compare PSO, ABC, GWO and I-GWO over many runs, as the paper on robust VRFT does.
 
@@ -79,13 +84,7 @@ def compare(
             box=box,
             progress=progress,
             optimizer=optimizer,
-            controller=controller,
-            ms=ms,
-            settling_time=settling_time,
-            reference_model=reference_model,
-            flexible=flexible or None,
-            ms_estimator=ms_estimator,
-            seed=seed,
+            **wanted,
         )
     numbers = {"studies": [summary.to_dict(found) for found in studies], "warnings": warnings}
     paragraphs = [*map(_as_text, studies), *(f"Warning: {warning}" for warning in warnings)]

@@ -1,15 +1,17 @@
 """`station design`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import station
 from station.cli import options
 from station.cli.output import JsonFlag, print_result
+from station.options import DesignOptions
 
 
+@options.taking(DesignOptions)
 def design(
     data: Annotated[
         list[Path],
@@ -18,16 +20,6 @@ def design(
         ),
     ],
     out: options.RunOut = None,
-    controller: options.Controller = None,
-    ms: options.Ms = None,
-    settling_time: options.SettlingTime = None,
-    reference_model: options.ReferenceModel = None,
-    flexible: options.Flexible = False,
-    optimizer: options.Optimizer = None,
-    ms_estimator: options.MsEstimator = None,
-    objective: options.Objective = None,
-    effort: options.Effort = None,
-    seed: options.Seed = None,
     u: options.UColumn = None,
     y: options.YColumn = None,
     r: options.RColumn = None,
@@ -35,6 +27,7 @@ def design(
     u_kind: options.UKind = None,
     delay: options.Delay = None,
     as_json: JsonFlag = False,
+    **wanted: Any,
 ) -> None:
     """Compute gains from recorded data, with no hardware.
 
@@ -49,15 +42,6 @@ def design(
         u_kind=u_kind,
         delay=delay,
         out=out,
-        controller=controller,
-        ms=ms,
-        settling_time=settling_time,
-        reference_model=reference_model,
-        flexible=flexible or None,
-        optimizer=optimizer,
-        ms_estimator=ms_estimator,
-        objective=objective,
-        effort=effort,
-        seed=seed,
+        **wanted,
     )
     print_result(as_json, result.to_dict(), result.summary())

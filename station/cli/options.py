@@ -1,17 +1,71 @@
 """Arguments and options that several commands share."""
 
+import inspect
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
 
+from station.options import Option, declared
+from station.quantities import parse_quantity
 
-def _design(flag: str, metavar: str | None, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Design options")
+_Command = TypeVar("_Command", bound=Callable[..., None])
 
 
-def _data(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Data options")
+def taking(
+    group: type, panel: str = "Design options", only: Collection[str] | None = None
+) -> Callable[[_Command], _Command]:
+    """Gives a command the options of a TypedDict, or `only` some. They arrive in its **keywords."""
+
+    def extend(command: _Command) -> _Command:
+        signature = inspect.signature(command)
+        own = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
+        added = [
+            _parameter(name, option, panel)
+            for name, option in declared(group).items()
+            if only is None or name in only
+        ]
+        command.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
+        command.__annotations__ |= {each.name: each.annotation for each in added}
+        return command
+
+    return extend
+
+
+def _parameter(name: str, option: Option, panel: str) -> inspect.Parameter:
+    kind = {"quantity": float, "integer": int, "flag": bool}.get(option.kind, str)
+    described = typer.Option(
+        f"--{name.replace('_', '-')}",
+        metavar=option.metavar,
+        help=option.help,
+        rich_help_panel=panel,
+        parser=in_units(*option.words) if option.kind == "quantity" else None,
+    )
+    hint: Any = Annotated[kind | None, described]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hint)
+
+
+def in_units(*units: str) -> Callable[[str], object]:
+    """The parser of an option that takes a number with one of these units, or without."""
+
+    def quantity(text: str) -> object:
+        with suppress(ValueError):
+            return float(text)  # "inf" and "nan" too: they are refused where their meaning is known
+        try:
+            return parse_quantity(text, units)
+        except ValueError as error:
+            raise typer.BadParameter(f"it {error}.") from None
+
+    return quantity
+
+
+def _data(flag: str, metavar: str, text: str, *units: str) -> Any:
+    parser = in_units(*units) if units else None
+    return typer.Option(
+        flag, metavar=metavar, help=text, rich_help_panel="Data options", parser=parser
+    )
 
 
 BenchArgument = Annotated[
@@ -25,40 +79,19 @@ Trace = Annotated[
     bool, typer.Option("--trace", help="Log all serial and SCPI traffic on standard error.")
 ]
 
-Controller = Annotated[str | None, _design("--controller", "pi|pid|pidf", "Default: pid.")]
-Ms = Annotated[
-    float | None, _design("--ms", "LIMIT", "Limit on the maximum sensitivity. Default: 1.6.")
-]
-SettlingTime = Annotated[
-    float | None,
-    _design("--settling-time", "SECONDS", "Wanted settling time. Default: the fastest safe loop."),
-]
-ReferenceModel = Annotated[
-    str | None,
-    _design("--reference-model", '"NUM / DEN"', "Wanted closed loop, in falling powers of z."),
-]
-Flexible = Annotated[bool, _design("--flexible", None, "Adapt the reference model's zero.")]
-Optimizer = Annotated[str | None, _design("--optimizer", "pso|abc|gwo|igwo", "Default: igwo.")]
-MsEstimator = Annotated[
-    str | None,
-    _design("--ms-estimator", "response|toeplitz", "What guides the search. Default: response."),
-]
-Objective = Annotated[
-    str | None, _design("--objective", "tracking|disturbance", "Default: tracking.")
-]
-Effort = Annotated[
-    float | None, _design("--effort", "LIMIT", "Limit on max|C*S|, in duty per volt.")
-]
-Seed = Annotated[int | None, _design("--seed", "N", "Seed of the optimizer. Default: 0.")]
-
 UColumn = Annotated[str | None, _data("--u", "COLUMN", "The duty, or the gate signal.")]
 YColumn = Annotated[str | None, _data("--y", "COLUMN", "The output voltage.")]
 RColumn = Annotated[str | None, _data("--r", "COLUMN", "The excitation, in closed-loop data.")]
-SampleTime = Annotated[float | None, _data("--sample-time", "SECONDS", "The control period.")]
+SampleTime = Annotated[float | None, _data("--sample-time", "TIME", "The control period.", "s")]
 UKind = Annotated[
     str | None, _data("--u-kind", "duty|gate|inverted-gate", "What u holds. Default: detected.")
 ]
 Delay = Annotated[
     float | None,
-    _data("--delay", "PERIODS", "Loop delay that the data hides. Default: 0, or 1 for a gate."),
+    _data(
+        "--delay",
+        "PERIODS",
+        "Loop delay that the data hides. Default: 0; for a gate, 1.",
+        "periods",
+    ),
 ]

@@ -5,8 +5,8 @@ import pytest
 
 from station import InputError
 from station.bench.file import bench_text, bundled_benches, read_bench
-from station.bench.quantities import parse_quantity
 from station.bench.schema import Bench
+from station.quantities import parse_quantity
 
 BOOST = bundled_benches()["sim-boost"].read_text(encoding="utf-8")
 REAL = bundled_benches()["keysight"].read_text(encoding="utf-8")

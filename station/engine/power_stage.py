@@ -1,0 +1,163 @@
+"""Reads a converter's resonance and zeros off its fitted response, with no component values.
+
+All frequencies are in radians a sample, and roots are in the s-plane.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from station.engine.arrays import ComplexArray
+from station.engine.plant import Plant
+from station.engine.specification import Topology
+
+_DOUBLET = 0.35
+"""A zero this near to a pole, as a share of its frequency, all but cancels it."""
+_FASTEST_REAL_POLE = 0.6
+"""Beyond it lie the sensor's filter, and the inductor's pole in discontinuous conduction."""
+_GAIN_MATCH = 0.7, 1.2
+"""Of the ideal stage's gain. Losses lower it, and a diode's drop raises it."""
+_NEAR_ZERO, _FAR_ZERO = 1.0, 2.7
+"""Sampling alone puts no right-half-plane zero below the first, and a Boost none above the other."""
+
+
+class Pair(NamedTuple):
+    """The roots of s² + 2·decay·s + frequency²."""
+
+    decay: float
+    frequency: float
+
+    @classmethod
+    def of(cls, one: complex, other: complex) -> Pair:
+        return cls(-(one + other).real / 2, math.sqrt(abs(one * other)))
+
+    def at(self, s: ComplexArray) -> ComplexArray:
+        """The polynomial's value, scaled to 1 at DC."""
+        return 1 + s * (s + 2 * self.decay) / self.frequency**2
+
+    @property
+    def roots(self) -> ComplexArray:
+        offset = np.sqrt(complex(self.decay**2 - self.frequency**2))
+        return np.array([-self.decay + offset, -self.decay - offset])
+
+
+class Doublet(NamedTuple):
+    """A resonance beside a notch: a SEPIC's second, or an input filter's."""
+
+    poles: Pair
+    zeros: Pair
+
+
+@dataclass(frozen=True)
+class PowerStage:
+    """The features of a response that move with the line and the parts. Absent ones are infinite."""
+
+    resonance: Pair | None
+    """The LC filter's poles; None for a response with one slow pole, or none."""
+    slow_pole: float
+    """The frequency of that one pole."""
+    rhp_zero: float
+    esr_zero: float
+    esr_pole: float
+    """Where a second bank of capacitors, of low ESR, takes over."""
+    doublets: tuple[Doublet, ...]
+    duty: float
+    """The measured one, or 0.5 where the record does not show it."""
+    topologies: tuple[Topology, ...]
+    """The user's; or else each that the gain, the duty and the output voltage allow."""
+    is_recognised: bool
+    """False where the response is like no topology's, so that `topologies` is a guess."""
+
+    def load_decay(self, topology: Topology) -> float:
+        """1/(2RC): the share of the resonance's decay that a resistive load gives.
+
+        The right-half-plane zero shows it. A Buck has none, so half is assumed.
+        """
+        assert self.resonance
+        if topology == "buck" or math.isinf(self.rhp_zero):
+            return self.resonance.decay / 2
+        ratio = self.resonance.frequency**2 / (2 * self.rhp_zero)
+        return ratio / self.duty if topology == "sepic" else ratio
+
+    def inductor_decay(self, topology: Topology) -> float:
+        """r/(2L): the rest of the decay. Random stages have 15% of it or more."""
+        assert self.resonance
+        return max(self.resonance.decay - self.load_decay(topology), 0.15 * self.resonance.decay)
+
+
+@lru_cache(maxsize=32)
+def power_stage(plant: Plant) -> PowerStage:
+    """Sorts the roots of a plant's model into the features of a converter."""
+    zeros = plant.model.zeros
+    poles, doublets, kept = _without_doublets(_in_s(plant.model.poles), _in_s(zeros))
+    real = [-pole.real for pole in poles if not pole.imag]
+    resonance, slow_pole = None, math.inf
+    if poles and poles[0].imag:
+        resonance = Pair.of(poles[0], poles[0].conjugate())
+    elif len(real) > 1 and real[1] < _FASTEST_REAL_POLE:
+        resonance, real = Pair.of(-real[0], -real[1]), real[2:]
+    elif real:
+        slow_pole, *real = real
+    # Behind a zero-order hold, real zeros follow the bilinear map, even through infinity.
+    outside = zeros.real[(zeros.imag == 0) & (np.abs(zeros) > 1)]
+    rhp_zero = float((2 * (outside - 1) / (outside + 1)).min(initial=math.inf))
+    esr_zero = min((-z.real for z in kept if not z.imag and z.real < 0), default=math.inf)
+    esr_pole = min((pole for pole in real if pole > esr_zero), default=math.inf)
+    matching = (plant.topology,) if plant.topology else _matching(plant, rhp_zero, bool(doublets))
+    return PowerStage(
+        resonance,
+        slow_pole,
+        rhp_zero,
+        esr_zero,
+        esr_pole,
+        tuple(doublets),
+        plant.duty if 0.02 < plant.duty < 0.98 else 0.5,
+        matching or (("boost",) if rhp_zero < _NEAR_ZERO else ("boost", "buck")),
+        bool(matching),
+    )
+
+
+def _in_s(roots: ComplexArray) -> list[complex]:
+    """The slowest first, and one of each conjugate pair. Delays and aliases are left out."""
+    upper = roots[(roots.imag > 0) | ((roots.imag == 0) & (roots.real > 0))]
+    return sorted(np.log(upper).tolist(), key=abs)
+
+
+def _without_doublets(
+    poles: list[complex], zeros: list[complex]
+) -> tuple[list[complex], list[Doublet], list[complex]]:
+    """The poles that no zero cancels, the resonances that one does, and the other zeros."""
+    left, doublets, kept = list(poles), [], []
+    for zero in zeros:
+        alike = [pole for pole in left if bool(pole.imag) == bool(zero.imag)]
+        pole = min(alike, key=lambda pole: abs(pole - zero) / abs(pole), default=math.inf)
+        if len(left) < 2 or not abs(pole - zero) < _DOUBLET * abs(pole):
+            kept.append(zero)
+            continue
+        left.remove(pole)
+        if zero.imag:
+            doublets.append(Doublet(*(Pair.of(root, root.conjugate()) for root in (pole, zero))))
+    return left, doublets, kept
+
+
+def _matching(plant: Plant, rhp_zero: float, has_doublet: bool) -> tuple[Topology, ...]:
+    """In continuous conduction the gain is V/D for a Buck, V/(1−D) and V/(D(1−D)) for the others."""
+    duty = plant.duty
+    if not (0.02 < duty < 0.98 and abs(plant.output) > 0):
+        return ()
+    gain = abs(plant.dc_gain / plant.output)
+    ratios = {"boost": gain * (1 - duty), "sepic": gain * duty * (1 - duty), "buck": gain * duty}
+    fits = {name for name, ratio in ratios.items() if _GAIN_MATCH[0] < ratio < _GAIN_MATCH[1]}
+    if rhp_zero < _NEAR_ZERO:
+        fits.discard("buck")
+    elif "buck" in fits and rhp_zero > _FAR_ZERO:
+        fits.discard("boost")
+    if "sepic" in fits and has_doublet:
+        return ("sepic",)
+    names: tuple[Topology, ...] = "sepic", "boost", "buck"
+    return tuple(name for name in names if name in fits)

@@ -1,0 +1,41 @@
+"""How steps of the load and of the line reach the output, up to scale, from the plant alone.
+
+Both act through the same LC filter as the duty does, so they share the plant's poles.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from station.engine.arrays import Array, with_roots
+from station.engine.plant import Plant
+from station.engine.power_stage import power_stage
+
+
+class Paths(NamedTuple):
+    """Numerators over the plant's own denominator, in rising powers of 1/z."""
+
+    load: Array
+    """The output impedance, (r + sL) over the filter. It starts with a slope of 1 a sample."""
+    line: Array
+    """The filter alone, with unit gain."""
+
+
+@lru_cache(maxsize=32)
+def paths(plant: Plant) -> Paths:
+    stage, a = power_stage(plant), plant.model.a
+    others = plant.model.poles[plant.model.poles != 0]
+    own = stage.resonance.roots if stage.resonance else np.array([-stage.slow_pole])
+    # Every other pole is cancelled, but for a second capacitor bank's.
+    for pole in np.exp([*own, -stage.esr_pole]):
+        if pole and len(others):
+            others = np.delete(others, np.abs(others - pole).argmin())
+    esr_zero, esr_pole = math.exp(-stage.esr_zero), math.exp(-stage.esr_pole)
+    line = with_roots([*others, esr_zero]) * (1 - esr_pole) / (1 - esr_zero)
+    load = line
+    if stage.resonance:
+        load = np.convolve(line, [1, -math.exp(-2 * stage.inductor_decay(stage.topologies[0]))])
+    line = line * a.sum() / line.sum()
+    return Paths(*(np.pad(path, (0, len(a)))[: len(a)] for path in (load, line)))
