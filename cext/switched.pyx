@@ -121,6 +121,7 @@ cdef class Stage:
     cdef double buffers[2][CAPACITY]
     cdef double *now
     cdef double *next
+    cdef double readings[LANES]
     cdef double load_amps, load_watts, load_knee, saturation
     cdef double lowest[3]  # output, current, duty
     cdef double highest[3]
@@ -277,7 +278,7 @@ cdef class Stage:
         self.drive = drive
 
     cdef int advance(self, Drive drive, int ticks) except -1 nogil:
-        cdef double readings[LANES]
+        cdef double *readings = self.readings
         cdef const Table *table
         cdef int length, change, elapsed = 0
         if drive != self.drive:
@@ -286,11 +287,11 @@ cdef class Stage:
             table = &self.tables[self.mode]
             # Pieces double in length as the fast transient of an edge dies away.
             length = min(ticks, table.stride, max(table.first_stride, elapsed))
-            self.try_piece(table, length, readings)
+            self.try_piece(table, length)
             change = _commutating(drive, readings)
             if change:
                 length = _ticks_to_commutation(table, drive, self.now, length)
-                self.try_piece(table, length, readings)
+                self.try_piece(table, length)
                 change = _commutating(drive, readings)
             if self.sampler is not None:
                 self.show(table, length, readings[OUTPUT])
@@ -306,28 +307,29 @@ cdef class Stage:
             ticks -= length
         return 0
 
-    cdef inline void try_piece(
-        self, const Table *table, int length, double *readings
-    ) noexcept nogil:
-        """Put the state after this many ticks in `next`, and read it."""
+    cdef inline void try_piece(self, const Table *table, int length) noexcept nogil:
+        """Put the state after this many ticks in `next`, and its readings in `readings`."""
         if self.nonlinear:
-            self.aim_sources(table, length)
-        _propagate(table, length, self.now, self.next)
-        _read(table.readings, table.size, self.next, readings)
+            self.propagate_with_sources(table, length)
+        else:
+            _propagate(table, length, self.now, self.next)
+        _read(table.readings, table.size, self.next, self.readings)
 
-    cdef void aim_sources(self, const Table *table, int length) noexcept nogil:
+    cdef void propagate_with_sources(self, const Table *table, int length) noexcept nogil:
         cdef const Places *at = &self.at
         cdef double *now = self.now
+        cdef double rise
         if at.excess >= 0:
             now[at.excess], now[at.excess_slope] = excess_current(now[at.flux], self.saturation), 0
         if at.drawn >= 0:
             now[at.drawn], now[at.drawn_slope] = self.drawn_at(table, now), 0
         _propagate(table, length, now, self.next)
         if at.excess >= 0:
-            self.next[at.excess] = excess_current(self.next[at.flux], self.saturation)
-            now[at.excess_slope] = (self.next[at.excess] - now[at.excess]) / length
+            rise = excess_current(self.next[at.flux], self.saturation) - now[at.excess]
+            _revise(table, length, at.excess_slope, rise / length, now, self.next)
         if at.drawn >= 0:
-            now[at.drawn_slope] = (self.drawn_at(table, self.next) - now[at.drawn]) / length
+            rise = self.drawn_at(table, self.next) - now[at.drawn]
+            _revise(table, length, at.drawn_slope, rise / length, now, self.next)
 
     cdef inline double drawn_at(self, const Table *table, const double *state) noexcept nogil:
         """The active load's current, which through the ESR moves the voltage that sets it."""

@@ -27,16 +27,27 @@ cdef struct Table:
     int first_stride, stride  # ticks
 
 
+cdef inline void _add_columns(const double *m, const double *x, double *sums) noexcept nogil:
+    """Of one square block. The pairs are independent, so the processor overlaps them."""
+    cdef int lane
+    for lane in range(LANES):
+        sums[lane] += (m[lane] * x[0] + m[LANES + lane] * x[1]) + (
+            m[2 * LANES + lane] * x[2] + m[3 * LANES + lane] * x[3]
+        )
+
+
 cdef inline void _read(
     const double *block, int size, const double *state, double *result
 ) noexcept nogil:
     cdef double sums[LANES]
-    cdef int lane, column
+    cdef int lane, square
     for lane in range(LANES):
-        sums[lane] = block[lane] * state[0]
-    for column in range(1, size):
-        for lane in range(LANES):
-            sums[lane] += block[column * LANES + lane] * state[column]
+        sums[lane] = 0.0
+    # A loop of constant length is unrolled, and this one stops where the states do.
+    for square in range(CAPACITY // LANES):
+        _add_columns(block + square * LANES * LANES, state + square * LANES, sums)
+        if (square + 1) * LANES == size:
+            break
     for lane in range(LANES):
         result[lane] = sums[lane]
 
@@ -65,6 +76,24 @@ cdef inline void _propagate(
     else:
         _apply(table, table.coarse, ticks >> FINE_BITS, start, between)
         _apply(table, table.fine, ticks % FINE, between, end)
+
+
+cdef inline void _revise(
+    const Table *table, int ticks, int held, double value, double *start, double *end
+) noexcept nogil:
+    """Correct a `_propagate` in which this held state was 0, and should have been `value`."""
+    cdef const double *column = table.fine if ticks < FINE else table.coarse
+    cdef int block, lane
+    start[held] = value
+    if ticks > FINE and ticks % FINE:
+        _propagate(table, ticks, start, end)
+        return
+    column += (ticks if ticks < FINE else ticks >> FINE_BITS) * table.moving * table.size
+    column += held * LANES
+    for block in range(table.moving // LANES):
+        for lane in range(LANES):
+            end[block * LANES + lane] += value * column[block * LANES * table.size + lane]
+    end[held] = value
 
 
 def _in_blocks(matrices, int rows):
@@ -98,7 +127,9 @@ cdef class Mode:
             raise ValueError(f"a circuit has whole blocks of {LANES} states, {CAPACITY} at most")
         if not 0 < first_stride <= stride:
             raise ValueError("the strides must be positive, and the first no longer than the rest")
-        table.first_stride, table.stride = first_stride, stride
+        # A whole number of coarse steps takes one product, not two.
+        table.first_stride = first_stride - (first_stride % FINE if first_stride > FINE else 0)
+        table.stride = stride - (stride % FINE if stride > FINE else 0)
         unused = np.zeros(table.size)
         table.pinned, pinned_to = pinned or (-1, unused)
         fine = _powers(transition, FINE + 1)

@@ -21,8 +21,8 @@ SUPPLY_SWING_S = 0.02
 LONGEST_STEP_RADIANS = 0.25
 """Short enough that no commutation is stepped over, and a cubic follows the output."""
 SHORTEST_STEP_TICKS = 32
-SATURATING_STEPS = 16
-"""In a period: the chords of the saturation curve are then within 0.2% of the peak current."""
+SATURATING_STEPS = 8
+"""In a period: twice as many would move the output by under 0.1%, at twice the cost."""
 
 
 @dataclass(frozen=True)
