@@ -27,8 +27,8 @@ class Mode:
 
     `transition` advances the state by a tick, and changes only the first `moving` states. Each row
     reads a quantity from the state; `output_slope` is per tick. `pinned` is a state's index and the
-    row that it is set to after each piece. Pieces last `first_stride` ticks after an edge, and
-    grow to `stride`.
+    row that it is set to after each piece. Pieces last at most `stride` ticks; while a sampler
+    watches, they grow to that from `first_stride` after each edge.
     """
 
     def __init__(

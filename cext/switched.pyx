@@ -285,8 +285,9 @@ cdef class Stage:
             self.set_drive(drive)
         while ticks:
             table = &self.tables[self.mode]
-            # Pieces double in length as the fast transient of an edge dies away.
-            length = min(ticks, table.stride, max(table.first_stride, elapsed))
+            length = min(ticks, table.stride)
+            if self.sampler is not None:  # its cubics need short pieces until an edge has rung out
+                length = min(length, max(table.first_stride, elapsed))
             self.try_piece(table, length)
             change = _commutating(drive, readings)
             if change:
@@ -316,20 +317,29 @@ cdef class Stage:
         _read(table.readings, table.size, self.next, self.readings)
 
     cdef void propagate_with_sources(self, const Table *table, int length) noexcept nogil:
+        """The ramps are aimed over one table's ticks, and carry on through the few left over."""
         cdef const Places *at = &self.at
+        cdef double between[CAPACITY]
+        cdef int left_over = length % FINE if length > FINE else 0
+        cdef int ticks = length - left_over
         cdef double *now = self.now
+        cdef double *end = &between[0] if left_over else self.next
         cdef double rise
         if at.excess >= 0:
             now[at.excess], now[at.excess_slope] = excess_current(now[at.flux], self.saturation), 0
         if at.drawn >= 0:
             now[at.drawn], now[at.drawn_slope] = self.drawn_at(table, now), 0
-        _propagate(table, length, now, self.next)
+        _propagate(table, ticks, now, end)
         if at.excess >= 0:
-            rise = excess_current(self.next[at.flux], self.saturation) - now[at.excess]
-            _revise(table, length, at.excess_slope, rise / length, now, self.next)
+            rise = excess_current(end[at.flux], self.saturation) - now[at.excess]
+            now[at.excess_slope] = rise / ticks
+            _revise(table, ticks, at.excess_slope, rise / ticks, end)
         if at.drawn >= 0:
-            rise = self.drawn_at(table, self.next) - now[at.drawn]
-            _revise(table, length, at.drawn_slope, rise / length, now, self.next)
+            rise = self.drawn_at(table, end) - now[at.drawn]
+            now[at.drawn_slope] = rise / ticks
+            _revise(table, ticks, at.drawn_slope, rise / ticks, end)
+        if left_over:
+            _propagate(table, left_over, between, self.next)
 
     cdef inline double drawn_at(self, const Table *table, const double *state) noexcept nogil:
         """The active load's current, which through the ESR moves the voltage that sets it."""

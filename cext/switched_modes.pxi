@@ -79,15 +79,11 @@ cdef inline void _propagate(
 
 
 cdef inline void _revise(
-    const Table *table, int ticks, int held, double value, double *start, double *end
+    const Table *table, int ticks, int held, double value, double *end
 ) noexcept nogil:
-    """Correct a `_propagate` in which this held state was 0, and should have been `value`."""
+    """Correct a `_propagate` by one table, in which a held state was 0 and should be `value`."""
     cdef const double *column = table.fine if ticks < FINE else table.coarse
     cdef int block, lane
-    start[held] = value
-    if ticks > FINE and ticks % FINE:
-        _propagate(table, ticks, start, end)
-        return
     column += (ticks if ticks < FINE else ticks >> FINE_BITS) * table.moving * table.size
     column += held * LANES
     for block in range(table.moving // LANES):

@@ -21,8 +21,9 @@ SUPPLY_SWING_S = 0.02
 LONGEST_STEP_RADIANS = 0.25
 """Short enough that no commutation is stepped over, and a cubic follows the output."""
 SHORTEST_STEP_TICKS = 32
-SATURATING_STEPS = 8
-"""In a period: twice as many would move the output by under 0.1%, at twice the cost."""
+SATURATING_STEP = 0.2
+"""The share of the saturation current by which the input voltage may move the inductor's current
+in one piece. The chords of the saturation curve are then within 0.4% of it."""
 
 
 @dataclass(frozen=True)
@@ -119,13 +120,15 @@ def _mode(topology: Topology, period: int, switch: bool, diode: bool, driven: bo
 def _strides(topology: Topology, poles: NDArray[np.inexact], period: int) -> tuple[int, int]:
     """The ticks of the first piece after an edge, and of the longest. Poles are per tick."""
     circuit = topology.circuit
+    tick = 1 / (circuit.switching_frequency * period)
     lasting = [np.abs(poles.imag).max(), LONGEST_STEP_RADIANS / period]
     if circuit.saturation_current:
-        lasting.append(SATURATING_STEPS * LONGEST_STEP_RADIANS / period)
+        amps = circuit.input_voltage * tick / circuit.inductance
+        lasting.append(LONGEST_STEP_RADIANS * amps / (SATURATING_STEP * circuit.saturation_current))
     if active := topology.active_load():
         # Sources are stepped explicitly, so the load must not drain the capacitor within a piece.
         siemens = active_current(active[2], *active) / active[2]
-        lasting.append(siemens / (circuit.capacitance * circuit.switching_frequency * period))
+        lasting.append(siemens * tick / circuit.capacitance)
     first, longest = (
         max(round(LONGEST_STEP_RADIANS / max(rates)), SHORTEST_STEP_TICKS)
         for rates in ([*lasting, np.abs(poles).max()], lasting)
