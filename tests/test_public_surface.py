@@ -15,7 +15,7 @@ from tests.runs import command_json
 
 ARGUMENTS = {
     "Controller": "type kp ki kd alpha",
-    "Record": "u y sample_time r delay name",
+    "Record": "u y sample_time r delay name seams u_unit y_unit",
     "design": "data u y r sample_time u_kind delay out options",
     "vrft": "u y reference_model basis instrument whiten at_rest",
     "tune": "bench commit out operator progress trace options",

@@ -1,7 +1,9 @@
 """The data of one experiment."""
 
+import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +33,11 @@ class Record:
     delay: float
     """Periods of loop delay that u and y do not show. It need not be whole."""
     name: str
+    seams: tuple[int, ...]
+    """The samples at which a new burst begins, if the record is several bursts end to end."""
+    u_unit: str
+    """What u is in: "duty" for a share from 0 to 1, or another unit such as "V" or "counts"."""
+    y_unit: str
 
     def __init__(
         self,
@@ -40,6 +47,9 @@ class Record:
         r: ArrayLike | None = None,
         delay: float = 0.0,
         name: str = "",
+        seams: Sequence[int] = (),
+        u_unit: str = "duty",
+        y_unit: str = "V",
     ) -> None:
         given = {"u": u, "y": y} if r is None else {"u": u, "y": y, "r": r}
         signals = {label: _signal(label, values) for label, values in given.items()}
@@ -59,8 +69,29 @@ class Record:
                 f"The delay is {delay}. Give it in control periods, from 0 to {_LONGEST_DELAY}.",
                 "bad-delay",
             )
+        if len(seams) and np.diff([0, *seams, len(signals["u"])]).min() < 1:
+            raise InputError(
+                "The seams must rise, and lie inside the record. Give the index of the first "
+                "sample of each burst after the first.",
+                "bad-record",
+            )
         vars(self).update({"r": None} | signals)
         vars(self).update(sample_time=float(sample_time), delay=float(delay), name=name)
+        vars(self).update(seams=tuple(map(int, seams)), u_unit=u_unit, y_unit=y_unit)
+
+    @property
+    def bursts(self) -> list[slice]:
+        """The stretches of consecutive periods."""
+        return [slice(*ends) for ends in itertools.pairwise([0, *self.seams, len(self.u)])]
+
+    def cut(self, parts: Sequence[slice]) -> "Record":
+        """These `parts` end to end, each as a burst. None of them may span a seam."""
+        u, y, r = (
+            None if x is None else np.concatenate([x[part] for part in parts])
+            for x in (self.u, self.y, self.r)
+        )
+        seams = np.cumsum([len(self.u[part]) for part in parts[:-1]]).tolist()
+        return replace(self, u=u, y=y, r=r, seams=seams)  # type: ignore[arg-type]
 
 
 def _signal(label: str, values: ArrayLike) -> Array:

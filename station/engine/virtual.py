@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from station.engine.arrays import Array
-from station.engine.identification import hidden_delay
+from station.engine.identification import hidden_delay, unbroken
 from station.engine.impulse import impulse_response
 from station.engine.optimizers import Box, minimise, penalised, spawn
 from station.engine.plant import Plant
@@ -42,6 +42,7 @@ class Signals(NamedTuple):
 
     @classmethod
     def of(cls, record: Record, plant: Plant) -> Signals:
+        record = unbroken(record, plant)
         u, y = record.u - record.u.mean(), record.y - record.y.mean()
         excited = u
         if record.r is not None:

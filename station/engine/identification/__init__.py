@@ -1,10 +1,14 @@
 """From a record to a plant: its frequency response, and an honest deviation of it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from station.engine.arrays import Array
+from station.engine.identification import pooling
 from station.engine.identification.cleaning import without_glitches
 from station.engine.identification.estimate import Estimate, estimate
+from station.engine.identification.pooling import unbroken
 from station.engine.identification.screening import (
     check_certainty,
     check_instrument,
@@ -15,7 +19,7 @@ from station.engine.plant import Plant
 from station.engine.record import Record
 from station.engine.transfer import TransferFunction
 
-__all__ = ["hidden_delay", "identify"]
+__all__ = ["hidden_delay", "identify", "unbroken"]
 
 _GLITCHES = (
     "A few samples of u lie far outside its range, and the output does not answer them. They were "
@@ -25,18 +29,22 @@ _GLITCHES = (
 
 def identify(record: Record) -> Plant:
     """Raises DesignError, with the cause, for a record that shows no plant."""
-    check_signals(record)
+    record, left_out = pooling.affordable(record)
+    warnings = [*left_out, *check_signals(record)]
     # A loop has a period of delay at least. Only where the record hides it may u act at once.
     least_delay = 0 if record.delay >= 0.5 else 1
-    u, found = record.u, estimate(record.u, record.y, least_delay)
+    fitted, found = _direct_fit(record, least_delay)
     # A glitch in u is real if y answers it. Otherwise it makes the gain read low.
-    if (mended := without_glitches(u)) is not None:
-        other = estimate(mended, record.y, least_delay)
-        u, found = (mended, other) if other.noise < found.noise else (u, found)
-    check_response(record, found)
-    if record.r is not None:
-        found = _with_instrument(record.r, u, record.y, found, least_delay)
-    check_certainty(record, found)
+    if (mended := without_glitches(record.u)) is not None:
+        other = _direct_fit(replace(record, u=mended), least_delay)
+        if other[1].noise < found.noise:
+            fitted, found = other
+            warnings.append(_GLITCHES)
+    check_response(fitted, found)
+    if fitted.r is not None:
+        found = _with_instrument(fitted, fitted.r, found, least_delay)
+        found = pooling.restated(found, record) if pooling.is_long(record) else found
+    check_certainty(fitted, found)
     model = found.model * hidden_delay(record.delay, found.model.relative_degree)
     return Plant(
         record.name,
@@ -48,7 +56,7 @@ def identify(record: Record) -> Plant:
         found.coherence,
         found.noise,
         found.signal,
-        () if u is record.u else (_GLITCHES,),
+        tuple(warnings),
         found.hidden_from,
     )
 
@@ -62,12 +70,21 @@ def hidden_delay(periods: float, spare: int = 1) -> TransferFunction:
     return TransferFunction.fir(taps).delayed(first)
 
 
-def _with_instrument(r: Array, u: Array, y: Array, direct: Estimate, least_delay: int) -> Estimate:
+def _direct_fit(record: Record, least_delay: int) -> tuple[Record, Estimate]:
+    """The record that was fitted, which for a long one is its average, and the fit from u to y."""
+    if not pooling.is_long(record):
+        return record, estimate(record.u, record.y, least_delay, record.seams)
+    short = pooling.averaged(record)
+    return short, pooling.restated(estimate(short.u, short.y, least_delay), record)
+
+
+def _with_instrument(record: Record, r: Array, direct: Estimate, least_delay: int) -> Estimate:
     """In closed loop the noise reaches u, and biases a `direct` fit.
 
     So only the part of u that r explains is kept, and y loses its answer to the rest.
     """
-    drive = estimate(r, u, least_delay=0)
+    u, y, seams = record.u, record.y, record.seams
+    drive = estimate(r, u, 0, seams)
     check_instrument(drive)
     excited = drive.model.filter(r - r.mean())
-    return estimate(excited, y - direct.model.filter(u - u.mean() - excited), least_delay)
+    return estimate(excited, y - direct.model.filter(u - u.mean() - excited), least_delay, seams)

@@ -1,6 +1,7 @@
 """What a record holds beside its response and noise: spikes, drift, and tones such as hum."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from station.engine.arrays import Array
 from station.engine.identification.spectra import squared
@@ -20,7 +21,11 @@ def without_glitches(u: Array) -> Array | None:
     """u less the few samples that lie far outside its range; None if it has none."""
     low, high = _quantile(u, 0.02), _quantile(u, 0.98)
     outside = np.abs(u - (low + high) / 2) > 1.5 * (high - low)
-    return np.where(outside, _running_median(u), u) if high > low and outside.any() else None
+    if high == low or not outside.any():
+        return None
+    mended = u.copy()
+    mended[outside] = _running_median(u, outside)
+    return mended
 
 
 def tones(residual: Array) -> list[float]:
@@ -39,17 +44,18 @@ def tones(residual: Array) -> list[float]:
     return found
 
 
-def trends(samples: int, frequencies: list[float]) -> Array:
-    """Rows for a drift and its bend, and for each tone, whose frequency may be slightly off."""
+def trends(samples: int, frequencies: list[float], seams: tuple[int, ...] = ()) -> Array:
+    """Rows for a drift and its bend, each tone (if slightly off too), and each seam's step."""
     time, phases = np.linspace(-1, 1, samples), np.outer(frequencies, np.arange(samples))
     waves = np.vstack([np.cos(phases), np.sin(phases)])
-    return np.vstack([time, time**2, waves, time * waves])
+    steps = np.arange(samples) >= np.reshape(seams, (-1, 1))
+    return np.vstack([time, time**2, waves, time * waves, steps])
 
 
-def _running_median(x: Array) -> Array:
+def _running_median(x: Array, where: NDArray[np.bool_] | slice = slice(None)) -> Array:
     padded = np.pad(x, _LONGEST_SPIKE, "reflect")
     around = np.lib.stride_tricks.sliding_window_view(padded, 2 * _LONGEST_SPIKE + 1)
-    return np.sort(around, axis=1)[:, _LONGEST_SPIKE]
+    return np.sort(around[where], axis=1)[:, _LONGEST_SPIKE]
 
 
 def _quantile(x: Array, share: float) -> float:

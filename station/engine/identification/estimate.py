@@ -39,9 +39,12 @@ class Estimate:
     hidden_from: float
 
 
-def estimate(u: Array, y: Array, least_delay: int) -> Estimate:
-    """The response from u to y, which begins after `least_delay` samples or more."""
-    fitted, rivals = _settle(_first_fit(u, y, least_delay), least_delay, rounds=1)
+def estimate(u: Array, y: Array, least_delay: int, seams: tuple[int, ...] = ()) -> Estimate:
+    """The response from u to y, which begins after `least_delay` samples or more.
+
+    A new burst, with a state and an offset of its own, begins at each of the samples `seams`.
+    """
+    fitted, rivals = _settle(_first_fit(u, y, least_delay, seams), least_delay, rounds=1)
     residual = waveform(fitted.residual, len(u))
     spikes = cleaning.spikes(residual)
     # Above the mains, what stands on a line of a short sequence may be a resonance's answer.
@@ -51,7 +54,7 @@ def estimate(u: Array, y: Array, least_delay: int) -> Estimate:
         if tone < _HIGHEST_HUM or not fitted.spectra.is_sparse_line(tone)
     ]
     if tones or spikes.any():
-        spectra = Spectra.of(u, y - spikes, cleaning.trends(len(u), tones))
+        spectra = Spectra.of(u, y - spikes, cleaning.trends(len(u), tones, seams), seams)
         fitted = fit(replace(spectra, variance=fitted.spectra.variance), fitted.structure, 2)
     fitted, rivals = _settle(fitted, least_delay, _ROUNDS)
     if hopeful := _if_undistorted(fitted, least_delay):
@@ -79,9 +82,9 @@ def estimate(u: Array, y: Array, least_delay: int) -> Estimate:
     )
 
 
-def _first_fit(u: Array, y: Array, least_delay: int) -> Fit:
+def _first_fit(u: Array, y: Array, least_delay: int, seams: tuple[int, ...]) -> Fit:
     """Of second order. With the noise unknown, all frequencies count by their relative error."""
-    white = Spectra.of(u, y, cleaning.trends(len(u), []))
+    white = Spectra.of(u, y, cleaning.trends(len(u), [], seams), seams)
     spectra = replace(white, variance=noise_variance(white, white.y, white.variance))
     start = Structure(least_delay, 5, with_roots([0.9, 0.9]))
     first = fit(spectra, relocate(spectra.thinned(), start, 5), 2)
@@ -96,7 +99,7 @@ def _settle(fitted: Fit, least_delay: int, rounds: int) -> tuple[Fit, list[Fit]]
     """Until the structure stays the same. Also gives the fits that competed."""
     for _ in range(rounds):
         gain = squared(fitted.response(fitted.spectra.lag))
-        variance = noise_variance(fitted.spectra, fitted.residual, gain)
+        variance = noise_variance(fitted.spectra, fitted.residual, gain, fitted.freedom)
         fitted = fit(tolerant(fitted.spectra, variance, gain), fitted.structure, 3)
         rivals = select(condense(fitted), fitted.structure, least_delay)
         if rivals[0].structure.size == fitted.structure.size:

@@ -22,6 +22,8 @@ DELAY_PENALTY = 0.5
 """In χ², for each sample. Under a square wave, half its period of delay only turns the sign."""
 _CONVERGED = 0.05
 """A fall in χ² that is not worth another step."""
+_MOST_STATES_A_BURST = 12
+"""The highest order. What a longer delay adds to each transient is left as noise, for speed."""
 
 
 class Structure(NamedTuple):
@@ -68,6 +70,23 @@ class Fit:
     @property
     def residual(self) -> ComplexArray:
         return self.error * np.sqrt(self.spectra.variance)
+
+    @cached_property
+    def freedom(self) -> Array | float:
+        """The share of each line's noise that stays in the residual.
+
+        The transients and offsets of bursts absorb the rest: nearly all of it at the lowest lines.
+        One record's few such terms are neglected.
+        """
+        if not self.spectra.seams:
+            return 1.0
+        first = self.structure.terms
+        rows, inverse = (
+            self.regressors[first:],
+            _solve(self.gram[first:, first:], np.eye(len(self.gram) - first)),
+        )
+        leverage = np.einsum("ij,ij->j", rows, inverse @ rows).reshape(-1, 2).mean(axis=1)
+        return np.asarray(np.clip(1 - leverage, 1e-3, 1))
 
     @property
     def model(self) -> TransferFunction:
@@ -131,12 +150,14 @@ def relocate(spectra: Spectra, start: Structure, steps: int = 5) -> Structure:
 def _linear_fit(spectra: Spectra, structure: Structure) -> Fit:
     delay, terms, a = structure
     lag, weight = spectra.lag, spectra.weight
-    transients = 0 if spectra.ends is None else max(structure.order, delay + terms - 1)
-    moving, filtered = terms + transients, weight / _value(a, lag)
+    states = max(structure.order, delay + terms - 1)
+    if len(spectra.ends) > 1:
+        states = min(states, _MOST_STATES_A_BURST)
+    moving, filtered = terms + states * len(spectra.ends), weight / _value(a, lag)
     regressors = np.empty((moving + len(spectra.trends), len(lag)), complex)
     _differences(filtered * lag**delay * spectra.u, lag, regressors[:terms])
-    if spectra.ends is not None:
-        _differences(filtered * spectra.ends, lag, regressors[terms:moving])
+    for first, end in zip(range(terms, moving, states), spectra.ends, strict=True):
+        _differences(filtered * end, lag, regressors[first : first + states])
     np.multiply(weight, spectra.trends, out=regressors[moving:])
     y, rows = weight * spectra.y, _real(regressors)
     gram = rows @ rows.T

@@ -13,16 +13,19 @@ _LEAKAGE = 3
 """A tone between two lines spreads over this many on each side."""
 
 
-def noise_variance(spectra: Spectra, residual: ComplexArray, gain: Array) -> Array:
+def noise_variance(
+    spectra: Spectra, residual: ComplexArray, gain: Array, freedom: Array | float = 1.0
+) -> Array:
     """The residual's power, smoothed; `gain` is |G|², whose peaks the noise may share.
 
+    `freedom` is the share of each line's noise that the fit has left in its residual.
     Distortion repeats with the excitation, and so sits on the very lines that carry the fit.
     Their mean counts where it is the higher.
     """
-    power = squared(residual) + 1e-14 * squared(spectra.y).mean()
+    power = squared(residual) / freedom + 1e-14 * squared(spectra.y).mean()
     even = np.ones(len(power))
     stray = _stray_lines(spectra, power, spectra.smooth(power, even))
-    counts = np.where(stray, 1e-9, 1)
+    counts = np.where(stray, 1e-9, 1) * freedom
 
     def smoothed(shape: Array, weights: Array) -> Array:
         return shape * spectra.smooth(power / shape, counts * weights)

@@ -4,7 +4,15 @@ import numpy as np
 
 from station.engine.arrays import Array
 from station.engine.errors import DesignError
-from station.engine.identification.estimate import Estimate, estimate
+from station.engine.identification.direction import (
+    causality,
+    check_direction,
+    check_is_no_regulator,
+    has_feedback,
+    running_loop,
+)
+from station.engine.identification.estimate import Estimate
+from station.engine.identification.pooling import LONGEST_FIT, excerpt
 from station.engine.identification.spectra import squared
 from station.engine.plant import DEVIATIONS, memory
 from station.engine.record import Record
@@ -17,46 +25,48 @@ _LEAST_GRANGER = 35
 """A χ² of 12 degrees of freedom passes this once in 2,000."""
 _FEWEST_TONES = 4
 _LONGEST_TEST = 16384
+"""Samples. More would slow the tests of cause and effect, and change none."""
 _STEADY = 0.005
 """A u that varies by less than this share of its level may be mere jitter."""
 
 
-def check_signals(record: Record) -> None:
-    """What shows without a model."""
+def check_signals(record: Record) -> tuple[str, ...]:
+    """Refuses what shows before the plant is fitted, and gives warnings."""
     u, y = record.u, record.y
     if len(u) < FEWEST_SAMPLES:
         if len(u) > 1 and _is_flat(u, _STEADY):
             raise _no_excitation("u")
         raise DesignError(
             f"The record has too few samples: {len(u)}, and a design needs {FEWEST_SAMPLES} at "
-            "least. Capture several thousand control periods.",
+            "least. Capture several thousand control periods, or pool several short bursts with "
+            "--same-point.",
             "too-few-samples",
         )
-    for label, signal in ("u", u), ("r", record.r):
-        if signal is not None and _is_flat(signal, 1e-9):
-            raise _no_excitation(label)
+    if _is_flat(u, 1e-9):
+        raise _no_excitation("u")
+    if record.r is not None and _is_flat(record.r, 1e-9):
+        raise running_loop("its setpoint r is flat")
     if _is_flat(y, 1e-12):
         raise _no_response("is constant")
     if _growth(y) > 100 or min(_growth(y), _growth(u)) > 1:
         raise _diverging()
-    if _tone_count(u if record.r is None else record.r) < _FEWEST_TONES:
+    part, lively = excerpt(record, _LONGEST_TEST), excerpt(record, LONGEST_FIT)
+    if _tone_count(lively.u if lively.r is None else lively.r) < _FEWEST_TONES:
+        if record.r is None and has_feedback(part):
+            raise running_loop()
         raise DesignError(
             "The excitation holds only a few frequencies, and says nothing of the response at the "
             "others. Use a PRBS, a chirp or a slow square wave.",
             "narrow-excitation",
         )
+    return check_direction(part)
 
 
 def check_response(record: Record, found: Estimate) -> None:
     """What shows once a model has been tried."""
     if _growth(record.y) > 1 and found.noise > 0.2 * found.signal:
         raise _diverging()
-    if _are_swapped(record, found):
-        raise DesignError(
-            "u follows y, and not y u: the two look swapped. Give the duty as u and the output "
-            "voltage as y, and check that they are aligned in time.",
-            "swapped",
-        )
+    check_is_no_regulator(record, found)
     if _is_chance(record, found):
         raise _no_excitation("u") if _is_flat(record.u, _STEADY) else _no_response("is only noise")
     for side, sign in ("top", 1), ("bottom", -1):
@@ -100,7 +110,7 @@ def check_certainty(record: Record, found: Estimate) -> None:
         raise DesignError(
             f"The record has too few samples: {len(record.u)}, and the converter's response lasts "
             f"about {lasts}. Capture several thousand control periods, with a PRBS of 11 bits or "
-            "more.",
+            "more, or pool several bursts with --same-point.",
             "too-few-samples",
         )
 
@@ -133,7 +143,8 @@ def _is_chance(record: Record, found: Estimate) -> bool:
     """A fit to noise that wanders can score well, so a weak fit must pass Granger's test too."""
     if found.evidence > 20 * _LEAST_EVIDENCE:
         return False
-    granger = _causality(record.u, record.y) * min(len(record.u), _LONGEST_TEST)
+    part = excerpt(record, _LONGEST_TEST)
+    granger = causality(part.u, part.y) * len(part.u)
     return found.evidence < _LEAST_EVIDENCE or granger < _LEAST_GRANGER
 
 
@@ -148,25 +159,6 @@ def _has_flat_top(measured: Array, predicted: Array) -> bool:
         if predicted[top].std() > max(least_swing, 2 * measured[top].std()):
             return True
     return False
-
-
-def _are_swapped(record: Record, found: Estimate) -> bool:
-    forward, backward = _causality(record.u, record.y), _causality(record.y, record.u)
-    if backward < 2 * forward + 60 / len(record.u):
-        return False
-    reverse = estimate(record.y, record.u, 1)
-    return reverse.noise * found.signal < found.noise * reverse.signal
-
-
-def _causality(cause: Array, effect: Array, lags: int = 12) -> float:
-    """Granger's: the log of how much better `effect` is predicted with the past of `cause`."""
-    head = [(x[:_LONGEST_TEST] - x[:_LONGEST_TEST].mean()) / x.std() for x in (effect, cause)]
-    rows = np.vstack([np.lib.stride_tricks.sliding_window_view(x, lags + 1).T for x in head])
-    gram = rows @ rows.T / rows.shape[1] + 1e-6 * np.eye(len(rows))
-    own = np.arange(lags + 1)
-    both = np.append(own, lags + 1 + own[:-1])
-    alone, helped = (np.linalg.inv(gram[np.ix_(used, used)])[lags, lags] for used in (own, both))
-    return float(np.log(helped / alone))
 
 
 def _no_excitation(label: str) -> DesignError:

@@ -43,13 +43,16 @@ def condense(fitted: Fit) -> Spectra:
     information = full.band_sums(weights)
     omega = full.band_sums(weights * full.omega) / information
     error = full.band_sums(full.u.conj() * fitted.residual / full.variance) / information
-    response = fitted.response(np.exp(-1j * omega)) + error
-    variance = 1 / full.band_sums(full.excitation / full.variance)
+    freedom = full.band_sums(weights * fitted.freedom) / information
+    response = fitted.response(np.exp(-1j * omega)) + error / freedom
+    variance = 1 / full.band_sums(full.excitation / full.variance) / freedom
     # Where u is mostly its own two ends, response and transient can stand in for each other.
     confounded = (full.excitation < full.power / 2).any()
-    ends = full.band_sums(full.u.conj() / full.variance) / information if confounded else None
-    ones, no_trends = np.ones(len(omega), complex), np.empty((0, len(omega)), complex)
-    return Spectra(omega, ones, response, variance, full.samples, no_trends, ends)
+    ones, no_rows = np.ones(len(omega), complex), np.empty((0, len(omega)), complex)
+    ends = no_rows
+    if confounded:
+        ends = (full.band_sums(full.u.conj() / full.variance) / information)[None]
+    return Spectra(omega, ones, response, variance, full.samples, no_rows, ends)
 
 
 def select(bands: Spectra, start: Structure, least_delay: int) -> list[Fit]:

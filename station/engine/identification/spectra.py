@@ -34,13 +34,21 @@ class Spectra:
     samples: int
     trends: ComplexArray
     """Rows of what else y may hold, in unknown amounts."""
-    ends: ComplexArray | float | None = 1.0
-    """How the transient of the record's two ends shows in y; None if it is known and gone."""
+    ends: ComplexArray
+    """How a transient shows in y: a row for the record's two ends, and one for each seam.
+
+    It has no rows if the transients are known and gone.
+    """
+    seams: tuple[int, ...] = ()
+    """The samples at which a new burst begins."""
 
     @classmethod
-    def of(cls, u: Array, y: Array, trends: Array) -> Spectra:
+    def of(cls, u: Array, y: Array, trends: Array, seams: tuple[int, ...] = ()) -> Spectra:
+        """Bursts that stand end to end differ from one record only by a transient at each seam."""
         omega = 2 * np.pi * np.fft.rfftfreq(len(u))[1:]
-        return cls(omega, lines(u), lines(y), np.ones(len(omega)), len(u), lines(trends))
+        ends = np.exp(-1j * np.outer([0, *seams], omega))
+        variance = np.ones(len(omega))
+        return cls(omega, lines(u), lines(y), variance, len(u), lines(trends), ends, seams)
 
     @cached_property
     def lag(self) -> ComplexArray:
@@ -65,10 +73,11 @@ class Spectra:
 
     @cached_property
     def excitation(self) -> Array:
-        """`power`, less what only the record's two ends put there, which a transient mimics."""
-        u, ramp = waveform(self.u, self.samples), np.hanning(2 * min(_TAPER, self.samples // 16))
-        ends = np.arange(len(ramp)) - len(ramp) // 2
-        u[ends] *= 1 - ramp
+        """`power`, less what only the ends and the seams put there, which a transient mimics."""
+        u, burst = waveform(self.u, self.samples), self.samples // (len(self.seams) + 1)
+        ramp = np.hanning(2 * min(_TAPER, burst // 16))
+        for start in 0, *self.seams:
+            u[(start + np.arange(len(ramp)) - len(ramp) // 2) % len(u)] *= 1 - ramp
         inner = self.band_sums(squared(lines(u))) / self.band_sums(self.power)
         return self.power * self.spread(np.clip(inner, 1e-9, 1))
 
@@ -86,7 +95,7 @@ class Spectra:
         (ties,) = np.nonzero(self.power == strongest)
         kept = ties[np.searchsorted(ties, self._band_starts)]
         signals = self.omega[kept], self.u[kept], self.y[kept], self.variance[kept]
-        return Spectra(*signals, self.samples, self.trends[:, kept])
+        return Spectra(*signals, self.samples, self.trends[:, kept], self.ends[:, kept])
 
     def band_sums(self, values: _Values) -> _Values:
         return np.asarray(np.add.reduceat(values, self._band_starts))
@@ -98,7 +107,7 @@ class Spectra:
     def smooth(self, values: Array, weights: Array) -> Array:
         """The weighted mean around each line, over a width that grows with its frequency."""
         first = self._band_starts
-        reach = np.maximum(_FEWEST_NEIGHBOURS, _SMOOTHING * first)
+        reach = np.maximum(_FEWEST_NEIGHBOURS * (1 + len(self.seams) // 2), _SMOOTHING * first)
         ends = np.searchsorted(
             first, np.column_stack([first - reach, first + reach + 1e-9]).ravel()
         )

@@ -1,0 +1,162 @@
+"""Whether y answers u, as a plant's output does; and if not, what the record is instead.
+
+Where u follows y, the columns are swapped, or u is a controller's answer to y. The two differ in
+the response from y to u: a converter's falls with frequency from a finite gain at DC, and a
+controller's integrates, or does not fall.
+"""
+
+import numpy as np
+
+from station.engine.arrays import Array
+from station.engine.errors import DesignError
+from station.engine.identification.estimate import Estimate, estimate
+from station.engine.plant import DEVIATIONS
+from station.engine.record import Record
+
+_LAGS = 12
+_SIGNIFICANT = 60
+"""A χ² of 13 degrees of freedom passes this once in ten million."""
+_SIGNIFICANT_ALONE = 25
+"""And one of a single degree passes this once in two million."""
+_EXACT = 0.01
+"""A misfit that rounding explains. A computed duty reaches it, and a measured output seldom."""
+_MATERIAL = 0.1
+"""The share of the response, in rms, above which a model that lacks it is of no use."""
+_LONGEST_LEAD = 32
+
+_OWN_ROW = "The output answers in u's own row, which no controller can bring about"
+_GIVE_DELAY = (
+    "Give --delay with the periods that pass between reading y and the new duty's first effect on "
+    "a reading: 1 if the duty is written at once, 2 if it takes effect a period later."
+)
+
+
+def check_direction(record: Record) -> tuple[str, ...]:
+    """Refuses a record in which y does not come after u, by its cause. Gives warnings."""
+    u, y = record.u, record.y
+    if u.std() == 0 or y.std() == 0:
+        return ()
+    backward = causality(y, u) * len(u)
+    if _has_two_levels(u):  # a test signal, which follows nothing
+        if backward > _SIGNIFICANT:
+            _check_lead(record)
+        return _check_own_row(record, may_warn=True)
+    leads = backward > 2 * causality(u, y) * len(u) + _SIGNIFICANT
+    if leads or (record.r is None and has_feedback(record)):
+        _check_which_follows(record)
+        return _check_own_row(record, may_warn=False)
+    return ()
+
+
+def check_is_no_regulator(record: Record, found: Estimate) -> None:
+    """Refuses a response from u to y that is a controller's: it integrates, against its input."""
+    if _is_regulator(found, record) and not _has_two_levels(record.u):
+        raise running_loop("the column given as y only answers the one given as u")
+
+
+def has_feedback(record: Record) -> bool:
+    """Whether y tells something of u that u's own past does not."""
+    return causality(record.y, record.u, at_once=True) * len(record.u) > _SIGNIFICANT
+
+
+def causality(cause: Array, effect: Array, at_once: bool = False) -> float:
+    """Granger's: the log of how much better `effect` is predicted with the past of `cause`.
+
+    With `at_once`, the sample of `cause` in the same row counts too.
+    """
+    scaled = [(x - x.mean()) / (x.std() + 1e-300) for x in (effect, cause)]
+    rows = np.vstack([np.lib.stride_tricks.sliding_window_view(x, _LAGS + 1).T for x in scaled])
+    gram = rows @ rows.T / rows.shape[1] + 1e-6 * np.eye(len(rows))
+    own, both = _LAGS + 1, len(rows) - (not at_once)
+    alone, helped = (np.linalg.inv(gram[:used, :used])[_LAGS, _LAGS] for used in (own, both))
+    return float(np.log(helped / alone))
+
+
+def running_loop(sign: str = "the duty only answers the output") -> DesignError:
+    return DesignError(
+        f"This is a log of a running loop with no excitation: {sign}, so it shows the controller "
+        "and not the converter. Add a PRBS of about 1% to the setpoint or the duty, and log it as "
+        "a column r; or hold the duty in open loop and add the PRBS to it.",
+        "no-excitation",
+    )
+
+
+def _check_which_follows(record: Record) -> None:
+    forward = estimate(record.u, record.y, 0, record.seams)
+    backward = estimate(record.y, record.u, 0, record.seams)
+    check_is_no_regulator(record, forward)
+    follows = _misfit(backward) <= max(_misfit(forward), _EXACT) or _is_regulator(backward, record)
+    if _misfit(backward) > 1 or (_is_converter(forward, record) and not follows):
+        return
+    if _is_converter(backward, record):
+        raise DesignError(
+            "u follows y, and not y u: the two look swapped. Give the duty as u and the output "
+            "voltage as y, and check that they are aligned in time.",
+            "swapped",
+        )
+    if not (_is_converter(forward, record) and forward.model.dc_gain > 0):
+        raise running_loop()
+
+
+def _check_own_row(record: Record, may_warn: bool) -> tuple[str, ...]:
+    u, y = record.u, record.y
+    at_once = causality(u, y, at_once=True) - causality(u, y)
+    if record.delay >= 0.5 or at_once * len(u) < _SIGNIFICANT_ALONE:
+        return ()
+    prompt = estimate(u, y, 0, record.seams)
+    if prompt.model.relative_degree > 0 or not _has_gain(prompt):
+        return ()
+    lost = estimate(u, y, 1, record.seams).noise ** 2 - prompt.noise**2
+    if lost > (_MATERIAL * prompt.signal) ** 2:
+        raise DesignError(f"{_OWN_ROW}: the record hides some delay. {_GIVE_DELAY}", "misaligned")
+    return (f"{_OWN_ROW}, so the gains may allow for too little delay. {_GIVE_DELAY}",) * may_warn
+
+
+def _has_two_levels(x: Array) -> bool:
+    low, high = np.quantile(x, [0.02, 0.98])
+    nearest = np.minimum(np.abs(x - low), np.abs(x - high))
+    changes = np.abs(np.diff(x)) > (high - low) / 2
+    return bool(high > low and changes.any() and np.mean(nearest < 0.02 * (high - low)) > 0.95)
+
+
+def _check_lead(record: Record) -> None:
+    """Refuses an output that starts to answer before u moves."""
+    y = record.y[:-_LONGEST_LEAD]
+    shifted = estimate(record.u[_LONGEST_LEAD:], y, 0)
+    rows = _LONGEST_LEAD - shifted.model.relative_degree
+    if rows <= 0 or _misfit(shifted) > 0.5:
+        return
+    as_logged = estimate(record.u[:-_LONGEST_LEAD], y, 0)
+    if 2 * len(y) * np.log(as_logged.noise / shifted.noise) > _SIGNIFICANT:
+        raise DesignError(
+            f"The output moves about {rows} row(s) before u does, so the columns are not aligned "
+            "in time. Log both in the same control period, or shift one until each row is one.",
+            "misaligned",
+        )
+
+
+def _misfit(found: Estimate) -> float:
+    return found.noise / (found.signal + 1e-300)
+
+
+def _has_gain(found: Estimate) -> bool:
+    """Whether the gain at DC is surely not zero."""
+    return bool(DEVIATIONS * found.sigma[0] < abs(found.model.dc_gain))
+
+
+def _is_converter(found: Estimate, record: Record) -> bool:
+    """Whether the response falls with frequency, from a gain that the record settles."""
+    gain = np.abs(found.model.response(found.omega))
+    falls = gain[found.omega > 1].min() < 0.5 * gain[0]
+    return bool(falls and _has_gain(found) and not _integrates(found, record))
+
+
+def _is_regulator(found: Estimate, record: Record) -> bool:
+    return _integrates(found, record) and found.model.dc_gain < 0 and _misfit(found) < 0.5
+
+
+def _integrates(found: Estimate, record: Record) -> bool:
+    """Whether the gain still rises towards DC at the lowest frequency that the record shows."""
+    lowest = 2 * np.pi * (len(record.seams) + 1) / len(record.u)
+    low, higher = np.abs(found.model.response(np.array([lowest / 4, lowest])))
+    return bool(low > 2 * higher)
