@@ -14,6 +14,8 @@ LONGEST_FIT = 1 << 18
 """Samples. A fit takes about 1 kB for each, so longer records are averaged first."""
 _BLOCK = 1 << 16
 """Of the average. Its window lowers a resonance that rings for 1,000 samples by about 0.2%."""
+_WINDOW_SPREAD = 1.7
+"""The window shares each line's noise with its neighbours, so a fit counts it this many times."""
 _MOST_WORK = 1 << 20
 """Bursts times samples, to which a fit's memory is proportional."""
 _MOST_BURSTS = 32
@@ -87,14 +89,14 @@ def restated(found: Estimate, record: Record) -> Estimate:
         for part in np.array_split(residual[burst], _length(burst) // _LEVEL_SPAN):
             part -= part.mean()
     signal, noise = float(response.std()), float(residual.std())
-    gained = max(len(record.u) / _BLOCK, 1)
+    gained = _WINDOW_SPREAD * len(record.u) / _BLOCK
     coherence = found.coherence / (found.coherence + gained * (1 - found.coherence))
     gain = np.abs(found.model.response(found.omega))
     bias = gain * (found.coherence.max() - coherence.max()) / DEVIATIONS
     some = np.sort(np.random.default_rng(0).integers(len(residual), size=_BLOCK))
     return replace(
         found,
-        sigma=found.sigma + bias,
+        sigma=np.sqrt(_WINDOW_SPREAD) * found.sigma + bias,
         coherence=coherence,
         measured=record.y[some],
         predicted=record.y[some] - residual[some],

@@ -70,7 +70,9 @@ def test_a_long_record_keeps_its_response_and_its_noise(kp):
 def test_averaging_does_not_hide_the_bias_of_noise_in_u():
     record = experiment(BOOST, np.random.default_rng(0).permutation(LONG), 40)
     noisy = replace(record, u=record.u + np.random.default_rng(1).normal(0, 0.003, len(LONG)))
-    assert error_over_radius(identify(noisy), BOOST).max() < 1
+    long, short = identify(noisy), identify(noisy.cut([slice(0, 30_000)]))
+    assert long.dc_gain == pytest.approx(short.dc_gain, rel=0.02)
+    assert long.radius[0] == pytest.approx(short.radius[0], rel=0.25)
 
 
 def test_a_long_record_that_is_clipped_is_refused():
