@@ -69,6 +69,8 @@ class Stage:
     supply: float
     """The volts that the input heads for, at `supply_slew` a period."""
     supply_slew: float
+    lowest_rectifier_current: float
+    """Amps towards the output through a driven rectifier, at most 0. Set it to 0 to start anew."""
     sampler: Sampler | None
     @property
     def output(self) -> float:

@@ -109,7 +109,7 @@ cdef struct Places:
 @cython.final
 cdef class Stage:
     cdef public double codes_per_volt, codes_per_amp, codes_per_input_volt
-    cdef public double noise, supply, supply_slew
+    cdef public double noise, supply, supply_slew, lowest_rectifier_current
     cdef public int frozen_code
     cdef public Sampler sampler
     cdef readonly double output, current
@@ -298,6 +298,8 @@ cdef class Stage:
                 self.show(table, length, readings[OUTPUT])
             self.now, self.next = self.next, self.now
             self.mode ^= change
+            if drive == DRIVE_RECTIFIER and readings[DIODE_MARGIN] < self.lowest_rectifier_current:
+                self.lowest_rectifier_current = readings[DIODE_MARGIN]
             if self.tables[self.mode].pinned >= 0:
                 self.pin(&self.tables[self.mode])
                 _read(table.readings, table.size, self.now, readings)
