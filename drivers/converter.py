@@ -48,7 +48,11 @@ class Converter(Protocol):
         """Stop switching, within the loan."""
 
     def hold_duty(self, duty: float, slew: float) -> None:
-        """Open the loop and move the duty there, at `slew` a second, from where it is."""
+        """Open the loop and move the duty there, at `slew` a second, from where it is.
+
+        From off into a charged output, the firmware starts at the duty that holds that output,
+        and goes no lower until it has been asked for at least as much.
+        """
 
     def try_gains(self, gains: Gains, setpoint: float, band: float) -> None:
         """Close the loop on gains in RAM, without a bump, and slew to the setpoint.

@@ -85,6 +85,10 @@ class Flag(IntFlag):
     TRIAL = 2
     SLEWING = 4
     INJECTING = 8
+    CHARGED = 16
+    INPUT_LOW = 32
+    RESTARTING = 64
+    DISABLED = 128
 
 
 class Trip(IntEnum):
@@ -164,10 +168,12 @@ class State:
     """OK if the board can run its stored set, or why not."""
     generation: int
     trial_crc: int
+    setpoint: int | None = None
+    """Of the stored set, where the application has moved it."""
 
     @classmethod
     def decode(cls, body: bytes) -> Self:
-        fields, _ = unpack("4B3IHB2I", body)
+        fields, added = unpack("4B3IHB2I", body)
         mode, flags, trip, end, steps, duty, voltage, borrower, stored, generation, crc = fields
         return cls(
             mode=_member(Mode, mode),
@@ -181,6 +187,7 @@ class State:
             stored=_member(Result, stored),
             generation=generation,
             trial_crc=crc,
+            setpoint=unpack("H", added)[0][0] if len(added) >= 2 else None,
         )
 
 

@@ -68,6 +68,18 @@ class Status:
     previous: GainSet | None
     stored_problem: str | None = None
     """Why the board does not run what its flash holds."""
+    factory: bool = False
+    """The flash is blank, and `stored` is the set that was compiled in."""
+    waiting: bool = False
+    """A start does not switch steadily yet: it waits for the input, or for a charged output."""
+    minds_charge: bool = False
+    """The converter is off, its output is charged, and the firmware would start it from there."""
+    input_low: bool = False
+    """The under-voltage lockout holds."""
+    restarting: bool = False
+    """The converter is tripped, and will start again by itself."""
+    disabled: bool = False
+    """The application has switched the converter off, and no host can start it."""
 
 
 @dataclass(frozen=True)

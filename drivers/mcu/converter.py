@@ -94,6 +94,9 @@ class SerialConverter:
         stored, previous, *_ = [*map(units.decode_set, kept), None, None]
         trial = Flag.TRIAL in state.flags
         at_home = stored if _MODES[state.mode] == "closed-loop" else None
+        if at_home and state.setpoint:
+            at_home = replace(at_home, setpoint=state.setpoint * self._board.volts_per_count)
+        charged = Flag.CHARGED in state.flags
         return Status(
             mode=_MODES[state.mode],
             trial=trial,
@@ -107,6 +110,12 @@ class SerialConverter:
             stored=stored,
             previous=previous,
             stored_problem=explain.stored_problem(state.stored),
+            factory=stored is not None and state.generation == 0,
+            waiting=charged and state.mode != Mode.OFF,
+            minds_charge=charged and state.mode == Mode.OFF,
+            input_low=Flag.INPUT_LOW in state.flags,
+            restarting=Flag.RESTARTING in state.flags,
+            disabled=Flag.DISABLED in state.flags,
         )
 
     @_explained()

@@ -1,7 +1,8 @@
 """The firmware's reasons, as a cause and a cure."""
 
 from drivers.errors import DeviceError
-from firmware_iface.protocol import VERSION, Command, LoanEnd, Mode, Result, State, Trip
+from firmware_iface.protocol import VERSION, Command, Flag, LoanEnd, Mode, Result, State, Trip
+from firmware_iface.values import Status
 
 _TRIPS = {
     Trip.OVER_VOLTAGE: "the output rose above its limit. Check that a load is connected (an "
@@ -15,9 +16,9 @@ _TRIPS = {
     Trip.FEEDBACK_JUMP: "the measured output fell faster than the output capacitor can discharge. "
     "Look for a loose or damaged feedback divider, or a short. If a sound load step did it, the "
     "port's largest_fall is too small",
-    Trip.FEEDBACK_LOW: "the measured output is far lower than this duty gave before the last trip, "
-    "so the true output may be higher than it reads. Check the feedback divider against a meter. "
-    "If it now reads right, reset the board, which then forgets the earlier reading",
+    Trip.FEEDBACK_LOW: "the measured output is far lower than this duty gave before it fell "
+    "abruptly, so the true output may be higher than it reads. Check the feedback divider against "
+    "a meter. If it reads right, reset the board, which then forgets the earlier reading",
 }
 
 _LOAN_ENDS = {
@@ -106,11 +107,43 @@ def lost_loan_error(state: State, host: int) -> DeviceError:
         return DeviceError(
             "Another program has taken the converter over. Run one station at a time.", "taken-over"
         )
+    if Flag.DISABLED in state.flags:
+        return disabled_error()
+    if state.loan_end == LoanEnd.TRIP:  # and yet it is not tripped
+        return input_low_error()
     if state.loan_end not in _LOAN_ENDS:
         return DeviceError("The converter is no longer on loan: borrow it again.", "no-loan")
     kind, cause, cure = _LOAN_ENDS[state.loan_end]
     home = "switched off" if state.mode == Mode.OFF else "went back to its stored gains"
     return DeviceError(f"{cause}, so the firmware {home}. {cure}", kind)
+
+
+def stopped_error(status: Status) -> DeviceError:
+    """Why a converter that should be running is not."""
+    if status.trip:
+        return trip_error(Trip[status.trip.upper().replace("-", "_")])
+    if status.disabled:
+        return disabled_error()
+    if status.input_low:
+        return input_low_error()
+    cause = status.stored_problem or "`station status BENCH` shows its gains."
+    return DeviceError(f"The converter is {status.mode}. {cause}", "not-regulating")
+
+
+def disabled_error() -> DeviceError:
+    return DeviceError(
+        "The board's application has disabled the converter, and no host can start it. Have the "
+        "application call station_enable: look for an enable input or a thermal shutdown.",
+        "disabled",
+    )
+
+
+def input_low_error() -> DeviceError:
+    return DeviceError(
+        "The input voltage is, or was, below the board's under-voltage lockout, so the firmware "
+        "does not switch. Check the input supply and its current limit.",
+        "input-low",
+    )
 
 
 def reset_error() -> DeviceError:

@@ -34,6 +34,8 @@ class Session:
             raise explain.lost_loan_error(self.state(), self.link.host)
         if result == Result.IS_TRIPPED and (trip := self.state().trip):
             raise explain.trip_error(trip)
+        if (command, result) == (Command.BORROW, Result.WRONG_STATE):
+            raise explain.disabled_error()
         raise explain.refusal_error(command, result)
 
     def require_loan(self) -> None:

@@ -17,6 +17,7 @@ from station.engine.record import Record
 from station.engine.specification import Specification
 from station.result import PointVerification, Result, Verification
 from station.runs import RunFolder
+from station.tuning.confirmation import confirm_regulating
 from station.tuning.experiment import Experiment, run_experiment
 from station.tuning.gains import as_controller, as_gains, as_the_board_holds, put_on_trial
 from station.tuning.keeping import Keep
@@ -241,7 +242,9 @@ class TuningRun:
         self._rig.progress("Committing to flash")
         self._rig.converter.commit()
         self._committed = True
-        return self._folder.finish(replace(result, committed=True))
+        result = self._folder.finish(replace(result, committed=True))
+        confirm_regulating(self._rig.converter, "The gains were stored")
+        return result
 
     def _keeping_for(self, point: Point | None) -> Keep:
         number = self._tour.points.index(point) + 1
@@ -251,6 +254,7 @@ class TuningRun:
         rig = self._rig
         setup: dict[str, object] = {
             "board": rig.converter.board.identity,
+            "firmware": asdict(rig.converter.board),
             "setpoint": rig.setpoint,
             "limits": asdict(rig.limits),
             "experiments": [each.facts for each in self._experiments],
