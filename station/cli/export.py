@@ -9,7 +9,10 @@ import typer
 from station.cli.output import JsonFlag, print_result
 from station.cli.report import RunArgument
 
-_FORMS = "c, 2p2z, q15 or q31 (C headers); continuous; poles-zeros; csv (frequency response)."
+_FORMS = (
+    "c, 2p2z, q15 or q31 (C headers); factory (a set to compile into the firmware library); "
+    "continuous; poles-zeros; csv (frequency response)."
+)
 
 
 def export(

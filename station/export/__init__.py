@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from station.engine.errors import DesignError, InputError
-from station.export import c_headers, listings
+from station.export import c_headers, factory, listings
 from station.export.values import Export, Source
 from station.runs import RunFolder
 from station.runs.storage import write_output
@@ -19,6 +19,7 @@ _FORMS: dict[str, Callable[[Source], Export]] = {
     "2p2z": c_headers.float_biquad_header,
     "q15": partial(c_headers.fixed_biquad_header, bits=15),
     "q31": partial(c_headers.fixed_biquad_header, bits=31),
+    "factory": factory.factory_header,
     "continuous": listings.continuous_listing,
     "poles-zeros": listings.roots_listing,
     "csv": listings.response_csv,

@@ -24,14 +24,14 @@ _SAFE_IN_COMMENT = " !\"#$%&'()+,/:;<=>@[]^`{|}"
 
 def parallel_header(source: Source) -> Export:
     controller = source.result.controller
-    text = _render("parallel", "c", source, [], controller=controller)
+    text = render("parallel", "c", source, [], controller=controller)
     return Export(text, {"controller": asdict(controller)})
 
 
 def float_biquad_header(source: Source) -> Export:
     rounded = round_safely(source.result.design, _FLOAT_BITS)
     biquad = rounded.biquad
-    text = _render("biquad", "2p2z", source, _notes(rounded), biquad=biquad, word="float")
+    text = render("biquad", "2p2z", source, _notes(rounded), biquad=biquad, word="float")
     b, a = [b * biquad.b_step for b in biquad.b], [a * biquad.a_step for a in biquad.a]
     return Export(text, {"b": b, "a": a, **_figures(rounded)})
 
@@ -45,7 +45,7 @@ def fixed_biquad_header(source: Source, bits: int) -> Export:
     if biquad.shift not in _SHIFTS:
         raise InputError(f"These gains overflow at a --full-scale of {full_scale:g} V. Change it.")
     word = f"int{bits + 1}_t"
-    text = _render("fixed", f"q{bits}", source, _notes(rounded), biquad=biquad, word=word)
+    text = render("fixed", f"q{bits}", source, _notes(rounded), biquad=biquad, word=word)
     shifts = {"b_shift": biquad.shift, "a_shift": 1, "full_scale": full_scale}
     return Export(text, {"b": biquad.b, "a": biquad.a, **shifts, **_figures(rounded)})
 
@@ -67,7 +67,8 @@ def _notes(rounded: Rounded) -> list[str]:
     ]
 
 
-def _render(template: str, form: str, source: Source, notes: list[str], **values: Any) -> str:
+def render(template: str, form: str, source: Source, notes: list[str], **values: Any) -> str:
+    """A header from its template. `notes` follow the run's provenance in its opening comment."""
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", source.prefix):
         raise InputError(
             f"--prefix {source.prefix!r} is no C name. Give a letter, then letters, digits or _."

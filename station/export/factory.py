@@ -1,0 +1,40 @@
+"""A run's gain set as the firmware library stores it, for boards whose flash is blank."""
+
+from dataclasses import asdict, fields
+from typing import Any
+
+from firmware_iface import units
+from firmware_iface.protocol import UnrepresentableError
+from firmware_iface.values import Board, Gains, Limits
+from station.engine.errors import InputError
+from station.export.c_headers import render
+from station.export.values import Export, Source
+
+
+def factory_header(source: Source) -> Export:
+    """The bytes that were on trial in the run, so a board runs exactly what was verified."""
+    result = source.result
+    setup: Any = result.setup
+    if result.verification is None or "firmware" not in setup:
+        raise InputError(
+            "A factory set needs the scaling of the board that the gains were verified on, and "
+            "this run does not hold it. Make a run that does, with `station tune BENCH` or "
+            "`station flash BENCH RUN`, and export that.",
+            "no-board",
+        )
+    gains = Gains(**{field.name: getattr(result.controller, field.name) for field in fields(Gains)})
+    try:
+        board = Board(**{**setup["firmware"], "limits": Limits(**setup["firmware"]["limits"])})
+        limits = units.encode_limits(board, Limits(**setup["limits"]))
+        gain_set = units.encode_set(board, gains, setup["setpoint"], limits)
+    except (KeyError, TypeError, ZeroDivisionError, UnrepresentableError) as error:
+        raise InputError(
+            f"The run's description of its board is damaged ({error}). Tune again.", "no-board"
+        ) from error
+    held = units.decode_set(gain_set)
+    notes = [
+        f"Board:    {board.identity}, {'fixed point' if board.fixed_point else 'float'}",
+        f"Setpoint: {held.setpoint:.5g} V; trips above {held.limits.output_voltage:.5g} V",
+    ]
+    text = render("factory", "factory", source, notes, board=board, gain_set=gain_set)
+    return Export(text, {"set": gain_set.hex(), "setpoint": held.setpoint, "board": asdict(board)})
