@@ -1,5 +1,6 @@
 """The simulator beside ngspice: agreement and speed. Run: python -m benchmarks.simulator"""
 
+import argparse
 import os
 import tempfile
 import time
@@ -7,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cext.switched import TICKS_PER_PERIOD, Pattern
+from cext.switched import Pattern
 from drivers.sim.probes import Probes
 from drivers.sim.signals import Sweep
 from drivers.sim.stage import build_stage
-from tests.spice_comparison import CASES, PERIODS, REST, Case, compare
+from tests.spice_comparison import CASES, FLAW_NAMES, PERIODS, REST, Case, compare, with_flaw
 
 
 def cpu_seconds_of_children() -> float:
@@ -20,8 +21,8 @@ def cpu_seconds_of_children() -> float:
 
 
 def periods_per_second(case: Case, periods: int, sweep: Sweep | None = None) -> float:
-    stage = build_stage(case.circuit)
-    pattern = Pattern(np.array([case.duty * TICKS_PER_PERIOD], np.intc))
+    stage = build_stage(case.circuit, peripherals=case.peripherals)
+    pattern = Pattern(np.array([case.duty * stage.pwm_steps], np.intc))
     if sweep:
         probes = Probes(case.circuit.switching_frequency)
         probes.start(sweep)
@@ -31,23 +32,41 @@ def periods_per_second(case: Case, periods: int, sweep: Sweep | None = None) -> 
     return periods / (time.process_time() - start)
 
 
-def main() -> None:
-    print(
-        "| circuit | level | resonance or pole | ripple | start-up peak | periods/s | × ngspice |"
+def measure(case: Case) -> tuple[float, ...]:
+    """The five differences from ngspice, our periods a second, and those over ngspice's."""
+    start = cpu_seconds_of_children()
+    with tempfile.TemporaryDirectory() as folder:
+        ours, theirs = compare("ngspice", case, Path(folder))
+    peer_speed = (REST + PERIODS) / (cpu_seconds_of_children() - start)
+    speed = periods_per_second(case, 500_000)
+    return (*ours.differences(theirs), speed, speed / peer_speed)
+
+
+def print_heading(title: str) -> None:
+    columns = (
+        "Level | Ripple | Resonance or pole | Start-up peak | Response | Periods/s | × ngspice"
     )
-    print("|---|---|---|---|---|---|---|")
+    print(f"\n| {title} | {columns} |\n{'|---' * 8}|")
+
+
+def print_row(name: str, cases: list[Case]) -> None:
+    """The largest differences and the least speeds among these cases."""
+    figures = np.abs([measure(case) for case in cases])
+    differences = " | ".join(f"{each:.2%}" for each in figures[:, :5].max(axis=0))
+    speed, ratio = figures[:, 5:].min(axis=0)
+    print(f"| {name} | {differences} | {speed / 1e6:.1f} million | {ratio:,.0f} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--flaws", nargs="*", choices=FLAW_NAMES, default=FLAW_NAMES)
+    flaws = parser.parse_args().flaws
+    print_heading("Circuit")
     for name, case in CASES.items():
-        start = cpu_seconds_of_children()
-        with tempfile.TemporaryDirectory() as folder:
-            ours, theirs = compare("ngspice", case, Path(folder))
-        peer_speed = (REST + PERIODS) / (cpu_seconds_of_children() - start)
-        speed = periods_per_second(case, 2_000_000)
-        level, ripple, resonance, peak = np.divide(ours, theirs) - 1
-        print(
-            f"| {name} | {ours.level:.2f} V, {level:+.2%} | {ours.resonance:.0f} Hz, "
-            f"{resonance:+.2%} | {ripple:+.2%} | {peak:+.2%} | {speed / 1e6:.1f} million "
-            f"| {speed / peer_speed:,.0f} |"
-        )
+        print_row(name, [case])
+    print_heading("Flaw")
+    for flaw in flaws:
+        print_row(flaw, [with_flaw(name, flaw) for name in ("boost", "sepic", "buck")])
     sweep = Sweep(("gate", "output", "sync"), 1e-7, 10_000_000, 0.0, None)
     samples = 300 * periods_per_second(CASES["boost"], 100_000, sweep)
     print(

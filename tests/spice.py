@@ -9,40 +9,27 @@ from scipy.signal import max_len_seq
 GATE_VOLTS = 5.0
 EDGE_PERIODS = 1e-3
 
+# Each has the inductor, the switch and the rectifier (anode first) between these nodes.
 POWER_STAGES = {
-    "boost": """
-L1 in a {c.inductance} ic={i1}
-R1 a drain {c.inductor_resistance}
-S1 drain 0 gate 0 switch
-D1 drain out rectifier""",
-    "buck": """
-S1 in node gate 0 switch
-D1 0 node rectifier
-L1 node a {c.inductance} ic={i1}
-R1 a out {c.inductor_resistance}""",
-    "sepic": """
-L1 in a {c.inductance} ic={i1}
-R1 a drain {c.inductor_resistance}
-S1 drain 0 gate 0 switch
-C2 drain anode {c.coupling_capacitance} ic={c.input_voltage}
+    "boost": {"inductor": "in drain", "switch": "drain 0", "rectifier": "drain out"},
+    "buck": {"inductor": "node out", "switch": "in node", "rectifier": "0 node"},
+    "sepic": {"inductor": "in drain", "switch": "drain 0", "rectifier": "anode out"},
+}
+SEPIC_PARTS = """C2 drain anode {c.coupling_capacitance} ic={c.input_voltage}
 * A token leak, without which the solver loses the drain when the switch opens.
 R5 drain 0 1e5
 L2 0 b {c.second_inductance} ic={i2}
-R2 b anode {c.inductor_resistance}
-D1 anode out rectifier""",
-}
+R2 b anode {c.inductor_resistance}"""
 
 # The gate is a digital source: ngspice's PWL source takes time that grows as its length squared.
 NETLIST = """{c.topology}
-V1 in 0 {c.input_voltage}{stage}
-C1 esr 0 {c.capacitance} ic={output}
-R3 out esr {c.capacitor_resistance}
-R4 out 0 {c.load}
+{parts}
 A1 [logic] edges
 A2 [logic] [gate] driver
 .model edges d_source(input_file="edges.txt")
 .model driver dac_bridge(out_low=0 out_high={high} t_rise={edge} t_fall={edge})
 .model switch sw(vt={threshold} ron=1e-4 roff=1e7)
+.model complement sw(vt=-{threshold} ron=1e-4 roff=1e7)
 .model rectifier d(n=0.01 is=1e-9 rs=1e-4)
 .options method=gear reltol=1e-5
 .save v(gate) v(out)
@@ -65,20 +52,26 @@ def prbs_duties(duty, amplitude, bits, periods, rest=0):
     return duty + amplitude * np.concatenate([np.zeros(rest), signs])
 
 
-def solve(ngspice, circuit, duties, folder, start=None, steps_per_period=20):
-    """Run a `Circuit` with one trailing-edge pulse for each duty.
+def solve(ngspice, circuit, duties, folder, start=None, steps_per_period=20, centred=False):
+    """Run a `Circuit` with one pulse for each duty, at the period's start or in its middle.
 
     `start` is (first current, second current, output); by default, the continuous-conduction
     steady state of the first duty, which leaves little to settle.
     """
     period = 1 / circuit.switching_frequency
     i1, i2, output = start or _steady_state(circuit, duties[0])
-    edges = (f"{k * period:.12e} 1s\n{(k + d) * period:.12e} 0s\n" for k, d in enumerate(duties))
+    rises = np.arange(len(duties)) + centred * (1 - np.asarray(duties)) / 2
+    edges = ["0 0s\n"] * centred
+    edges += (
+        f"{rise * period:.12e} 1s\n{(rise + duty) * period:.12e} 0s\n"
+        for rise, duty in zip(rises, duties, strict=True)
+    )
     (folder / "edges.txt").write_text("".join(edges), encoding="ascii")
     netlist = NETLIST.format(
         c=circuit,
-        stage=POWER_STAGES[circuit.topology].format(c=circuit, i1=i1, i2=i2),
-        output=output,
+        parts="\n".join(
+            [*_supply(circuit, i1), *_stage(circuit, i1, i2), *_output(circuit, output)]
+        ),
         high=GATE_VOLTS,
         threshold=GATE_VOLTS / 2,
         edge=EDGE_PERIODS * period,
@@ -90,6 +83,66 @@ def solve(ngspice, circuit, duties, folder, start=None, steps_per_period=20):
     subprocess.run(command, cwd=folder, check=True, capture_output=True, timeout=600)
     values = (folder / "converter.raw").read_bytes().partition(b"Binary:\n")[2]
     return Waveforms(*np.frombuffer(values).reshape(-1, 3).T)
+
+
+def _supply(c, current):
+    if not c.input_inductance:
+        return [f"V1 in 0 {c.input_voltage}"]
+    volts = c.input_voltage - current * c.input_inductor_resistance
+    return [
+        f"V1 supply 0 {c.input_voltage}",
+        f"L3 supply winding {c.input_inductance} ic={current}",
+        f"R6 winding in {c.input_inductor_resistance}",
+        f"R7 in filter {c.input_capacitor_resistance}",
+        f"C3 filter 0 {c.input_capacitance} ic={volts}",
+    ]
+
+
+def _stage(c, i1, i2):
+    nodes = POWER_STAGES[c.topology]
+    (start, end), (anode, cathode) = nodes["inductor"].split(), nodes["rectifier"].split()
+    yield from _inductor(c, start, i1)
+    yield f"R1 a {end} {c.inductor_resistance}"
+    yield f"S1 {nodes['switch']} gate 0 switch"
+    if c.synchronous:
+        yield f"S2 {anode} {cathode} 0 gate complement"
+    elif c.diode_drop:
+        yield f"D1 {anode} junction rectifier\nV2 junction {cathode} {c.diode_drop}"
+    else:
+        yield f"D1 {anode} {cathode} rectifier"
+    if c.topology == "sepic":
+        yield SEPIC_PARTS.format(c=c, i2=i2)
+
+
+def _inductor(c, start, current):
+    """From `start` to node a. With saturation, a plain inductor's current stands for the flux."""
+    if not c.saturation_current:
+        return [f"L1 {start} a {c.inductance} ic={current}"]
+    rated = c.saturation_current * 7 / 8
+    roots = np.roots([1 / 7, 0, 1, -current / rated])
+    flux = rated * roots[np.abs(roots.imag).argmin()].real
+    x = f"(i(V3)/{rated})"
+    cubic = f"abs({x})<sqrt(21) ? {x}*{x}*{x}/7 : sgn({x})*(9*abs({x})-6*sqrt(21))"
+    return [
+        f"V3 {start} core 0",
+        f"L1 core a {c.inductance} ic={flux}",
+        f"B1 {start} a i={rated}*({cubic})",
+    ]
+
+
+def _output(c, volts):
+    yield f"C1 esr 0 {c.capacitance} ic={volts}\nR3 out esr {c.capacitor_resistance}"
+    if c.second_capacitance:
+        yield f"C4 bank 0 {c.second_capacitance} ic={volts}"
+        yield f"R8 out bank {c.second_capacitor_resistance}"
+    if c.battery_voltage:
+        yield f"V4 cells 0 {c.battery_voltage}\nR9 out cells {c.battery_resistance}"
+    if (load := c.active_load) is None:
+        yield f"R4 out 0 {c.load}"
+        return
+    amps, held = load.voltage / c.load, f"max(v(out),{load.knee})"
+    active = f"{load.current_share * amps}+{load.power_share * amps * load.voltage}/{held}"
+    yield f"B2 out 0 i=({active})*v(out)/{held}+v(out)*{(1 - load.share) / c.load}"
 
 
 def _steady_state(circuit, duty):

@@ -1,5 +1,6 @@
 """Runs the simulator and ngspice through one experiment: a cold start, a rest, then a PRBS."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,11 +8,11 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
-from cext.switched import TICKS_PER_PERIOD, Pattern
-from drivers.sim.circuit import Circuit
+from cext.switched import Pattern
+from drivers.sim.circuit import ActiveLoad, Circuit
 from drivers.sim.probes import Probes
 from drivers.sim.signals import Sweep
-from drivers.sim.stage import build_stage
+from drivers.sim.stage import Peripherals, build_stage
 from drivers.sim.topologies import topology_of
 from tests import spice
 
@@ -25,6 +26,7 @@ class Case(NamedTuple):
     duty: float
     order: int
     """Of the dynamics that the output shows."""
+    peripherals: Peripherals = Peripherals()
 
 
 CASES = {
@@ -39,6 +41,53 @@ CASES = {
     "buck, discontinuous": Case(Circuit("buck", 100e3, 24, 22e-6, 0.1, 22e-6, 100), 0.2, 1),
 }
 
+FLAWS = {
+    "synchronous, light load": lambda c: {"synchronous": True, "load": 20 * c.load},
+    "diode drop": lambda c: {"diode_drop": 0.7},
+    "saturation": lambda c: {"saturation_current": {"sepic": 1.3}.get(c.topology, 2.3)},
+    "second bank": lambda c: {"second_capacitance": 100e-6, "second_capacitor_resistance": 0.05},
+    "input filter": lambda c: {
+        "input_inductance": 22e-6,
+        "input_inductor_resistance": 0.1,
+        "input_capacitance": 10e-6,
+        "input_capacitor_resistance": 0.3,
+    },
+    "constant current": lambda c: {"active_load": _active(c, current_share=1)},
+    "constant power": lambda c: {"active_load": _active(c, power_share=1), "load": 4 * c.load},
+    "battery": lambda c: {"battery_voltage": 0.97 * _volts(c), "battery_resistance": c.load / 3},
+}
+COARSE_CENTRED = Peripherals(pwm_steps=300, pwm_alignment="centre")
+
+
+def _volts(circuit):
+    return 24 if circuit.topology == "boost" else 12
+
+
+def _active(circuit, **shares):
+    return ActiveLoad(_volts(circuit), 0.7 * _volts(circuit), **shares)
+
+
+def flawed(name, *flaws, **parts):
+    """A case of CASES with these FLAWS and these other parts."""
+    circuit = CASES[name].circuit
+    for flaw in flaws:
+        circuit = replace(circuit, **FLAWS[flaw](circuit))
+    return CASES[name]._replace(circuit=replace(circuit, **parts))
+
+
+def with_flaw(name, flaw):
+    """For any of FLAW_NAMES."""
+    if flaw == "centre-aligned, 300 steps":
+        return CASES[name]._replace(peripherals=COARSE_CENTRED)
+    if flaw != "together":
+        return flawed(name, flaw)
+    load = _active(CASES[name].circuit, current_share=0.3, power_share=0.3)
+    case = flawed(name, "diode drop", "saturation", "second bank", "input filter", active_load=load)
+    return case._replace(peripherals=COARSE_CENTRED)
+
+
+FLAW_NAMES = [*FLAWS, "centre-aligned, 300 steps", "together"]
+
 
 class Figures(NamedTuple):
     level: float
@@ -46,23 +95,36 @@ class Figures(NamedTuple):
     resonance: float
     """Hertz. In discontinuous conduction the inductor's state is gone, and this is a real pole."""
     start_up_peak: float
+    means: np.ndarray
+    """The output over each period."""
+
+    def differences(self, theirs):
+        """As shares: of the first four figures, and the rms of the PRBS response's."""
+        ours, reference = (each.means[REST:] - each.level for each in (self, theirs))
+        return (
+            *(np.divide(self[:4], theirs[:4]) - 1),
+            np.std(ours - reference) / np.std(reference),
+        )
 
 
 def compare(ngspice, case, folder):
     """The simulator's figures, and ngspice's."""
-    circuit = case.circuit
+    circuit, steps = case.circuit, case.peripherals.pwm_steps
     duties = spice.prbs_duties(case.duty, 0.01, 9, PERIODS, REST)
-    duties = np.round(duties * TICKS_PER_PERIOD) / TICKS_PER_PERIOD
+    duties = np.round(duties * steps) / steps
     rest = topology_of(circuit).state_at_rest()
-    solved = spice.solve(ngspice, circuit, duties, folder, (rest["flux"], 0, rest["capacitor"]), 50)
-    ours = _figures(case, duties, *simulate(circuit, duties))
+    start = rest["flux"] + rest.get("excess", 0), 0, rest["capacitor"]
+    centred = case.peripherals.pwm_alignment == "centre"
+    solved = spice.solve(ngspice, circuit, duties, folder, start, 50, centred)
+    ours = _figures(case, duties, *simulate(circuit, duties, case.peripherals))
     return ours, _figures(case, duties, solved.time, solved.output)
 
 
-def simulate(circuit, duties):
+def simulate(circuit, duties, peripherals=None):
     """Times and output volts, from rest."""
-    stage, probes = build_stage(circuit), Probes(circuit.switching_frequency)
-    pattern = Pattern(np.round(duties * TICKS_PER_PERIOD).astype(np.intc))
+    stage = build_stage(circuit, peripherals=peripherals)
+    probes = Probes(circuit.switching_frequency)
+    pattern = Pattern(np.round(duties * stage.pwm_steps).astype(np.intc))
     stage.run(pattern, 1)  # a duty applies from the period after it is written
     step = 1 / (circuit.switching_frequency * SAMPLES_PER_PERIOD)
     probes.start(Sweep(("output",), step, len(duties) * SAMPLES_PER_PERIOD, 0.0, None))
@@ -79,7 +141,7 @@ def _figures(case, duties, time, output):
     settled = output[(time >= edges[REST - 2]) & (time < edges[REST - 1])]
     pole = _dominant_pole(duties[REST:-1], means[REST:], case.order)
     resonance = abs(np.log(complex(pole))) * rate / (2 * np.pi)
-    return Figures(means[REST:].mean(), np.ptp(settled), resonance, output.max())
+    return Figures(means[REST:].mean(), np.ptp(settled), resonance, output.max(), means)
 
 
 def _dominant_pole(u, y, order):

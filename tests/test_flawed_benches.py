@@ -78,3 +78,10 @@ def test_instability_and_a_trip_are_failures():
     assert true_ms(bench_keys(BOOST), Controller("pi", 0, 0.002)) == np.inf
     assert failure(bench_keys(BOOST), Controller("pi", 0, 0.002)) == "unstable"
     assert "over-current" in failure(bench_keys(BOOST, limits={"current": 2.0}), GOOD)
+
+
+def test_a_stable_loop_that_rings_on_its_noise_is_a_failure():
+    bench = bench_keys(BOOST, simulation={"adc_noise": 3, "adc_bits": 10})
+    ringing = Controller("pid", 0.02, 0.0015, 1.3)
+    assert 5 < true_ms(bench, ringing) < np.inf
+    assert "swings" in failure(bench, ringing)

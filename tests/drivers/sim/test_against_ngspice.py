@@ -1,13 +1,31 @@
 import pytest
 
-from tests.spice_comparison import CASES, compare
+from tests.spice_comparison import CASES, compare, with_flaw
+
+# Every flaw is in one of these. benchmarks/simulator.py has each alone, on each topology.
+FLAWED = [
+    ("boost", "together"),
+    ("buck", "together"),
+    ("sepic", "synchronous, light load"),
+    ("buck", "battery"),
+]
+
+
+def assert_agreement(ours, theirs):
+    level, ripple, resonance, start_up_peak, response = map(abs, ours.differences(theirs))
+    assert level < 0.01
+    assert resonance < 0.01
+    assert start_up_peak < 0.01
+    assert response < 0.02
+    # Our samples miss the very crest of a ripple that ends in a jump.
+    assert ripple < 0.02
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_simulator_agrees_with_ngspice(name, tool, tmp_path):
-    ours, theirs = compare(tool("ngspice"), CASES[name], tmp_path)
-    assert ours.level == pytest.approx(theirs.level, rel=0.01)
-    assert ours.resonance == pytest.approx(theirs.resonance, rel=0.01)
-    assert ours.start_up_peak == pytest.approx(theirs.start_up_peak, rel=0.01)
-    # Our samples miss the very crest of a ripple that ends in a jump.
-    assert ours.ripple == pytest.approx(theirs.ripple, rel=0.02)
+    assert_agreement(*compare(tool("ngspice"), CASES[name], tmp_path))
+
+
+@pytest.mark.parametrize(("name", "flaw"), FLAWED)
+def test_the_flaws_agree_with_ngspice(name, flaw, tool, tmp_path):
+    assert_agreement(*compare(tool("ngspice"), with_flaw(name, flaw), tmp_path))
