@@ -8,7 +8,7 @@ import math
 import os
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Unpack
 
@@ -26,7 +26,7 @@ from station.options import DesignOptions, overridden
 from station.progress import Progress, silent
 from station.result import Result, Verification
 from station.runs import RunFolder
-from station.tuning.check import findings
+from station.tuning.check import findings, saving_conversation
 from station.tuning.experiment import run_experiment
 from station.tuning.gains import as_controller
 from station.tuning.keeping import keep_nothing
@@ -188,14 +188,20 @@ def clear(bench: BenchName, *, trace: TrafficLog | None = None) -> Status:
 
 
 def check(
-    bench: BenchName, *, progress: Progress = silent, trace: TrafficLog | None = None
+    bench: BenchName,
+    *,
+    progress: Progress = silent,
+    trace: TrafficLog | None = None,
+    save: Location | None = None,
 ) -> dict[str, str]:
     """Test link, firmware, oscilloscope and probes: what was found, or a DeviceError.
 
     The converter is ramped to its setpoint and excited, in open loop, and then put back.
+    `save` is a new file for every message to and from the devices. It is kept after a failure.
     """
-    found = {}
-    with connect(read_bench(bench), progress, trace) as rig:
+    described, found = read_bench(bench), {}
+    saving = nullcontext() if save is None else saving_conversation(Path(save), described)
+    with saving as kept, connect(described, progress, trace, conversation=kept) as rig:
         for part, finding in findings(rig):
             progress(f"Checked: {part.lower()}")
             found[part] = finding

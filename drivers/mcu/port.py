@@ -19,17 +19,19 @@ class Port:
 
     def __init__(self, url: str, baudrate: int) -> None:
         self.url = url
+        # pyserial refuses a write timeout over RFC 2217. Its socket has one of its own.
+        is_remote = url.lower().startswith("rfc2217://")
         try:
             self._serial = serial.serial_for_url(
                 url,
                 baudrate,
                 timeout=_READ_TIMEOUT_S,
-                write_timeout=_WRITE_TIMEOUT_S,
+                write_timeout=None if is_remote else _WRITE_TIMEOUT_S,
                 exclusive=True,
                 do_not_open=True,
             )
             _open_without_reset(self._serial)
-        except (OSError, ValueError, OverflowError, TypeError) as error:
+        except (OSError, ValueError, OverflowError, TypeError, NotImplementedError) as error:
             raise _open_error(url, error) from error
         self._socket: socket.socket | None = None
         if url.lower().startswith("socket://"):

@@ -5,7 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal, Self
 
@@ -13,6 +13,7 @@ from drivers.errors import DeviceError
 from drivers.oscilloscope import Acquisition, Input, Trace, Trigger
 from drivers.scopes.settings import Settings
 from drivers.scopes.transfer import PRE_TRIGGER, Layout, Received, fetch
+from drivers.scopes.waiting import wait_until
 from drivers.visa import Session
 
 State = Literal["stopped", "armed", "busy"]
@@ -20,6 +21,9 @@ State = Literal["stopped", "armed", "busy"]
 STEPS = [float(f"{digit}e{power}") for power in range(-6, 2) for digit in (1, 2, 5)]
 _VOLTS_PER_DIVISION = [step for step in STEPS if 2e-3 <= step <= 10]
 _ARMING_TIMEOUT = 10.0
+_FORCE_AGAIN_AFTER = 0.5  # Some say that they are armed before a trigger would be accepted.
+_LONGEST_SWEEP = 1e4
+_RATE_SLACK = 0.98  # Rates are given to three digits.
 _NOTHING = Acquisition((), 0.0, 0.0, None)
 
 
@@ -50,11 +54,15 @@ class Commands:
     stop: str
     force: str
     source_value: str = "{source}"
+    pauses: Mapping[str, float] = field(default_factory=dict)
+    """The seconds after a change of each slow setting, in which a message would be lost."""
 
 
 class Family(ABC):
     """An Oscilloscope on a VISA session, and a context manager that closes it."""
 
+    name: str
+    """What `[scope] driver` calls it."""
     models: str
     """A regular expression for the start of the `*IDN?` reply."""
     commands: Commands
@@ -65,15 +73,23 @@ class Family(ABC):
     """The share of the screen that follows the trigger."""
     stale_stop = 2.0
     """For so many seconds after `single`, "stopped" may still speak of the capture before."""
+    pause = 0.0
+    """Seconds. A message that follows a command sooner can be lost."""
+    arming_time: float | None = None
+    """Where it cannot say when it would accept a trigger: the seconds that this takes, beyond
+    the part of the sweep before the trigger. If it takes longer, a later sync edge serves."""
+    most_channels = 8
 
     def __init__(self, session: Session) -> None:
         self.session = session
-        self.settings = Settings(session, self.settle)
+        session.command_pause = self.pause
+        self.settings = Settings(session, self.settle, self.commands.pauses)
         self.transfer = Settings(session, self.settle)
         """Settings that do not show on the front panel, and are not put back."""
         self.model = session.identity.split(",")[1].strip().upper()
         self._was_running: bool | None = None
         self._held = self._sweep_time = 0.0
+        self._screens: dict[int, tuple[float, float]] = {}
         self.acquisition = _NOTHING
 
     def __enter__(self) -> Self:
@@ -95,7 +111,7 @@ class Family(ABC):
     def channels(self) -> int:
         """Makers end the model number with it."""
         digit = re.search(r"\d([2468])(?!\d)", self.model)
-        return int(digit[1]) if digit else 4
+        return min(int(digit[1]), self.most_channels) if digit else 4
 
     def configure(self, acquisition: Acquisition) -> float:
         if acquisition == self.acquisition:
@@ -107,16 +123,21 @@ class Family(ABC):
         self.run()
         for name, value in self.commands.setup.items():
             self.settings.require(name, value)
-        self._show_only({each.channel for each in acquisition.inputs})
-        tops = {each.channel: self._fit_screen(each) for each in acquisition.inputs}
+        # The trigger's channel is shown too: a Siglent triggers on the mains if it is off.
+        inputs = {each.channel: each for each in acquisition.inputs}
+        trigger = acquisition.trigger
+        if trigger and trigger.source != "external":
+            reach = 2 * abs(trigger.level)
+            inputs.setdefault(trigger.source, Input(trigger.source, trigger.probe, -reach, reach))
+        self._show_only(set(inputs))
+        self._screens = {n: self._fit_screen(each) for n, each in inputs.items()}
         # An untriggered capture waits on a level that its signal stays under, and is forced.
         first = acquisition.inputs[0]
-        trigger = acquisition.trigger or Trigger(first.channel, first.probe, tops[first.channel])
-        if trigger.source != "external" and trigger.source not in tops:
-            reach = 2 * abs(trigger.level)
-            self._fit_screen(Input(trigger.source, trigger.probe, -reach, reach))
+        trigger = trigger or Trigger(first.channel, first.probe, self._screens[first.channel][1])
         self._set_trigger(trigger)
         self._sweep_time = self.fit_time_base(acquisition, trigger)
+        if self._sweep_time > _LONGEST_SWEEP:
+            raise self.session.bad_reply("the time base's query", f"{self._sweep_time:g} s")
         self._held = min(acquisition.duration, self._sweep_time * self.after_trigger)
         self.acquisition = acquisition
         return self._held
@@ -129,13 +150,15 @@ class Family(ABC):
             raise DeviceError(
                 f"{self.identity} did not arm. Close any dialog on its screen.", "not-armed"
             )
+        if self.arming_time is not None:
+            time.sleep(self.arming_time + (1 - self.after_trigger) * self._sweep_time)
         if self.acquisition.trigger is None:
             self.session.write(self.commands.force)
 
     def read(
         self, timeout: float, progress: Callable[[float], None] | None = None
     ) -> dict[int, Trace]:
-        if not wait_until(lambda: self.state() == "stopped", timeout + self._sweep_time):
+        if not self._wait_until_stopped(timeout + self._sweep_time):
             self.session.write(self.commands.stop)
             raise DeviceError(f"{self.identity} saw no trigger in {timeout:.3g} s.", "no-trigger")
         inputs = self.acquisition.inputs
@@ -146,8 +169,16 @@ class Family(ABC):
 
         traces = {}
         for index, each in enumerate(inputs):
-            layout, read = self.select(each.channel), partial(self.read_piece, each.channel)
-            traces[each.channel] = fetch(layout, read, self._held, partial(report, index))
+            n = each.channel
+            layout, read = self.select(n), partial(self.read_piece, n)
+            traces[n] = fetch(layout, read, self._held, self._screens[n], partial(report, index))
+            if layout.interval * self.acquisition.sample_rate * _RATE_SLACK > 1:
+                raise DeviceError(
+                    f"{self.identity} took {1 / layout.interval:.3g} samples a second, though it "
+                    f"was set to {self.acquisition.sample_rate:.3g} or more. Turn off its roll "
+                    "mode and any limit on its memory.",
+                    "incomplete-record",
+                )
         return traces
 
     def close(self) -> None:
@@ -155,6 +186,9 @@ class Family(ABC):
         try:
             if was_running is not None:
                 self.run()
+                # One that is off may drop its scale, and may not be the trigger's source.
+                for n in range(1, self.channels + 1):
+                    self.settings.change(self.commands.display.format(n=n), "ON")
                 self.settings.restore()
                 if not was_running:
                     self.session.write(self.commands.stop)
@@ -229,23 +263,39 @@ class Family(ABC):
             "unsupported",
         )
 
+    def _wait_until_stopped(self, timeout: float) -> bool:
+        forced = time.monotonic()
+
+        def has_stopped() -> bool:
+            nonlocal forced
+            state = self.state()
+            is_overdue = time.monotonic() > forced + _FORCE_AGAIN_AFTER + self._sweep_time
+            if state == "armed" and is_overdue and self.acquisition.trigger is None:
+                self.session.write(self.commands.force)
+                forced = time.monotonic()
+            return state == "stopped"
+
+        return wait_until(has_stopped, timeout)
+
     def _check_channels(self, acquisition: Acquisition) -> None:
         sources = [acquisition.trigger.source] if acquisition.trigger else []
         for channel in [each.channel for each in acquisition.inputs] + sources:
             if channel != "external" and not 1 <= channel <= self.channels:
                 raise DeviceError(
                     f"{self.model} has {self.channels} channels, and no channel {channel}. Correct "
-                    "the bench file; the sync signal can go to the external trigger input.",
+                    "the bench file; the sync signal can go to an external trigger input.",
                     "unsupported",
                 )
 
     def _remember_settings(self) -> None:
         words = self.commands
         was_running = self.is_running()
-        vertical = (words.display, words.probe, words.scale, words.offset)
+        vertical = (words.probe, words.scale, words.offset)
         numbers = range(1, self.channels + 1)
         self.settings.remember(name.format(n=n) for n in numbers for name in vertical)
-        self.settings.remember([words.source, *words.horizontal])
+        # Channels are turned off only after those, and before the depth, which they share.
+        displays = (words.display.format(n=n) for n in numbers)
+        self.settings.remember([words.source, *displays, *words.horizontal])
         # A new scale can move the trigger level, be it one for each channel or one for all.
         self.settings.remember(
             self.level_setting(words.channel_source.format(n=n)) for n in numbers
@@ -255,7 +305,7 @@ class Family(ABC):
     def _set_trigger(self, trigger: Trigger) -> None:
         words = self.commands
         source, level = self.trigger_input(trigger)
-        cure = "It has no such trigger input: put the sync signal on a channel."
+        cure = "It has no such trigger input: put the sync signal on a channel, in [scope] sync."
         self.settings.require(words.source, words.source_value.format(source=source), cure)
         self.settings.require(words.slope.format(source=source), words.slopes[not trigger.rising])
         if trigger.source != "external":
@@ -269,8 +319,8 @@ class Family(ABC):
                 self.commands.display.format(n=n), "ON" if n in channels else "OFF"
             )
 
-    def _fit_screen(self, wanted: Input) -> float:
-        """Take the finest scale whose offset reaches the signal. Returns the screen's top volts."""
+    def _fit_screen(self, wanted: Input) -> tuple[float, float]:
+        """Take the finest scale whose offset reaches the signal. Returns the screen's volts."""
         words, n = self.commands, wanted.channel
         for name, value in words.channel_setup.items():
             self.settings.require(name.format(n=n), value)
@@ -279,23 +329,13 @@ class Family(ABC):
         for step in _VOLTS_PER_DIVISION:
             if step * wanted.probe * self.height / 2 < half_span * (1 - 1e-9):
                 continue
-            scale = self.settings.request(words.scale.format(n=n), step * wanted.probe)
+            scale = self.settings.request_positive(words.scale.format(n=n), step * wanted.probe)
             offset = self.settings.request(words.offset.format(n=n), words.offset_sign * middle)
             centre, reach = words.offset_sign * offset, scale * self.height / 2
             if abs(centre - middle) + half_span <= reach * 1.005:
-                return centre + reach
+                return centre - reach, centre + reach
         raise DeviceError(
             f"{self.model} cannot show {wanted.low:.4g} V to {wanted.high:.4g} V on channel {n} "
             f"through a x{wanted.probe:g} probe. Use a probe that attenuates more.",
             "out-of-range",
         )
-
-
-def wait_until(condition: Callable[[], bool], timeout: float) -> bool:
-    started = time.monotonic()
-    while not condition():
-        waited = time.monotonic() - started
-        if waited > timeout:
-            return False
-        time.sleep(min(0.001 + waited / 10, 0.05))
-    return True

@@ -1,19 +1,24 @@
-"""Keysight and Agilent InfiniiVision X-Series, after their Programmer's Guides."""
+"""Keysight and Agilent InfiniiVision X-Series and HD3, after their Programmer's Guides."""
+
+from dataclasses import replace
 
 from drivers.oscilloscope import Acquisition, Trigger
-from drivers.scopes.family import Commands, Family, State, wait_until
+from drivers.scopes.family import Commands, Family, State
 from drivers.scopes.transfer import PRE_TRIGGER, Layout, Received, read_preamble
+from drivers.scopes.waiting import wait_until
 
 _RUNNING = 8
 _TRANSFER_SIZES = [digit * 10**power for power in range(3, 7) for digit in (1, 2, 5)][:-1]
 
 
 class InfiniiVision(Family):
+    name = "keysight-infiniivision"
     models = r"(KEYSIGHT|AGILENT) TECHNOLOGIES,([DM]SO-?X ?[1-6]\d{3}|EDU-?X)"
     commands = Commands(
         setup={
             ":TIM:MODE": "MAIN",
             ":TIM:REF": "CENT",
+            ":ACQ:MODE": "RTIM",
             ":ACQ:TYPE": "NORM",
             ":TRIG:MODE": "EDGE",
             ":TRIG:SWE": "NORM",
@@ -35,6 +40,7 @@ class InfiniiVision(Family):
         stop=":STOP",
         force=":TRIG:FORC",
     )
+    code_type = "u1"
 
     def run(self) -> None:
         self.session.write(":RUN")
@@ -60,7 +66,7 @@ class InfiniiVision(Family):
         """These choose their own depth, so only a shorter sweep raises the rate."""
         wanted = 1.01 * acquisition.duration / self.after_trigger
         while wanted > 1e-7:
-            sweep = self.settings.request(":TIM:RANG", float(f"{wanted:.3g}"))
+            sweep = self.settings.request_positive(":TIM:RANG", float(f"{wanted:.3g}"))
             share = self.session.number(":ACQ:SRAT?") / acquisition.sample_rate
             if share >= 1:
                 self.settings.request(":TIM:POS", sweep * (0.5 - PRE_TRIGGER))
@@ -70,7 +76,7 @@ class InfiniiVision(Family):
 
     def select(self, channel: int) -> Layout:
         self.transfer.require(":WAV:SOUR", f"CHAN{channel}")
-        self.transfer.require(":WAV:FORM", "BYTE")
+        self.transfer.require(":WAV:FORM", "BYTE" if self.code_type == "u1" else "WORD")
         self.transfer.require(":WAV:UNS", "ON")
         self.transfer.require(":WAV:POIN:MODE", "RAW")
         # The record comes whole, but thinned to about as many points as are asked for.
@@ -94,5 +100,28 @@ class InfiniiVision(Family):
             interval=preamble.x_step,
             gain=preamble.y_step,
             zero=preamble.y_origin - preamble.y_reference * preamble.y_step,
-            code_type="u1",
+            code_type=self.code_type,
         )
+
+
+class HD3(InfiniiVision):
+    """Its status registers differ from the X-Series', so it is asked only whether it runs."""
+
+    name = "keysight-hd3"
+    models = r"KEYSIGHT TECHNOLOGIES,HD3\d\d"
+    code_type = "<u2"
+    arming_time = 0.05
+
+    def single(self) -> None:
+        self.session.query("*OPC?")
+        self.session.write(":SING")
+
+    def wait_until_armed(self, timeout: float) -> bool:
+        return True
+
+    def state(self) -> State:
+        return "stopped" if self.session.value(":RST?") == "STOP" else "armed"
+
+    def select(self, channel: int) -> Layout:
+        self.transfer.require(":WAV:BYT", "LSBF")
+        return replace(super().select(channel), word_bits=14)

@@ -1,4 +1,4 @@
-"""Rigol DS1000Z, MSO5000 and DHO, after each series' Programming Guide."""
+"""Rigol DS1000Z, DS2000A, MSO5000 to 8000, DHO and MHO, after each series' Programming Guide."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -34,6 +34,7 @@ class _Rigol(ListedDepths):
     rate_query = ":ACQ:SRAT?"
     code_type = "u1"
     piece = 1_000_000
+    most_channels = 4
 
     def settle(self) -> None:
         self.session.query("*OPC?")
@@ -64,7 +65,7 @@ class _Rigol(ListedDepths):
         self.session.write(":WAV:STAR 1")
         preamble = read_preamble(self.session)
         return Layout(
-            points=int(self.session.number(":ACQ:MDEP?")),  # The preamble may count a piece.
+            points=int(self.session.positive(":ACQ:MDEP?")),  # The preamble may count a piece.
             start=preamble.x_origin,
             interval=preamble.x_step,
             gain=preamble.y_step,
@@ -80,6 +81,7 @@ class _Rigol(ListedDepths):
 
 
 class DS1000Z(_Rigol):
+    name = "rigol-ds1000z"
     models = r"RIGOL TECHNOLOGIES,(DS|MSO)1\d{3}Z"
     width = 12
     piece = 250_000
@@ -92,12 +94,25 @@ class DS1000Z(_Rigol):
         return {depth: str(depth) for depth in depths}
 
 
+class DS2000A(_Rigol):
+    name = "rigol-ds2000a"
+    models = r"RIGOL TECHNOLOGIES,(DS|MSO)2\d{3}A"
+    width = 14
+    piece = 250_000
+
+    def depths(self, acquisition: Acquisition, trigger: Trigger) -> Mapping[int, str]:
+        """It has the sevens while both channels are on, and else the fourteens."""
+        return {n * 10**power: str(n * 10**power) for n in (7, 14) for power in range(3, 7)}
+
+
 class MSO5000(_Rigol):
-    models = r"RIGOL TECHNOLOGIES,MSO5\d{3}"
+    name = "rigol-mso5000"
+    models = r"RIGOL TECHNOLOGIES,(MSO[578]|DS7)\d{3}(?!\d)"
 
 
 class DHO(_Rigol):
-    models = r"RIGOL TECHNOLOGIES,DHO\d{3,4}"
+    name = "rigol-dho"
+    models = r"RIGOL TECHNOLOGIES,(DHO\d{3,4}|MHO9\d)"
     # Left on, it rolls from 50 ms a division, and then heeds no trigger.
     commands = replace(_Rigol.commands, setup={":TIM:ROLL": "0", **_Rigol.commands.setup})
     code_type = "<u2"

@@ -1,4 +1,4 @@
-"""Tektronix TBS1000C, TBS2000 and the 2, 4, 5 and 6 Series MSO, after their Programmer Manuals."""
+"""Tektronix TBS, MDO and the 2, 4, 5 and 6 Series MSO, after their Programmer Manuals."""
 
 import math
 from collections.abc import Mapping
@@ -94,6 +94,7 @@ class _Tektronix(Family):
 
 
 class TBS(_Tektronix, ListedDepths):
+    name = "tektronix-tbs"
     models = r"TEKTRONIX,TBS ?(1\d{3}C|2\d{3})"
     commands = replace(_Tektronix.commands, level="TRIG:A:LEV")  # None other reaches AUX.
     rate_query = "HOR:SAMPLER?"
@@ -106,7 +107,22 @@ class TBS(_Tektronix, ListedDepths):
         return {n: str(n) for n in (2000, 20_000, 200_000, 2_000_000, 5_000_000, 20_000_000)}
 
 
+class MDO(TBS):
+    name = "tektronix-mdo"
+    models = r"TEKTRONIX,MDO(3\d,|[34]\d{3})"
+    commands = _Tektronix.commands
+    width = 10
+    time_scales = tuple(float(f"{digit}e{power}") for power in range(-6, 2) for digit in (1, 2, 4))
+
+    def depths(self, acquisition: Acquisition, trigger: Trigger) -> Mapping[int, str]:
+        return {n: str(n) for n in (1000, 10_000, 100_000, 1_000_000, 5_000_000, 10_000_000)}
+
+    def trigger_point(self) -> float:
+        return self.session.number("WFMO:PT_O?")
+
+
 class MSO(_Tektronix):
+    name = "tektronix-mso"
     models = r"TEKTRONIX,MSO[2456]\d(B|LP)?,"
     commands = replace(
         _Tektronix.commands,
@@ -120,7 +136,7 @@ class MSO(_Tektronix):
     def set_probe(self, channel: int, probe: float) -> None:
         """The factor goes on top of that of a probe which the input has recognised."""
         if not self.model.startswith("MSO2"):
-            probe *= self.session.number(f"CH{channel}:PRO:GAIN?")
+            probe *= self.session.positive(f"CH{channel}:PRO:GAIN?")
         super().set_probe(channel, probe)
 
     def level_setting(self, source: str) -> str:
@@ -132,7 +148,8 @@ class MSO(_Tektronix):
             rate = self.settings.request("HOR:MODE:SAMPLER", excess * acquisition.sample_rate)
             if rate >= acquisition.sample_rate:
                 wanted = math.ceil(rate * acquisition.duration / self.after_trigger) + 1
-                points = self.settings.request("HOR:MODE:RECO", max(wanted, _SHORTEST_RECORD))
+                wanted = max(wanted, _SHORTEST_RECORD)
+                points = self.settings.request_positive("HOR:MODE:RECO", wanted)
                 self.place_trigger(points / rate)
                 return points / rate
         raise self.too_slow(acquisition)

@@ -2,18 +2,23 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.errors import DeviceError
 from drivers.oscilloscope import Trace
-from drivers.visa import Session
+from drivers.scopes.waiting import wait_until
+from drivers.visa import Session, parse_number
 
 PRE_TRIGGER = 0.02
 """The share of a record that lies before the trigger."""
+NOT_READY_TIMEOUT = 2.0
+"""For so many seconds after a capture, an empty block or preamble is asked for again."""
+_MOST_POINTS = 4_000_000_000  # No oscilloscope holds more.
+_MOST_VOLTS = 1e7
 
 Received = Callable[[int], None]
 ReadPiece = Callable[[range, Received], bytes]
@@ -29,9 +34,11 @@ class Layout:
     gain: float
     zero: float
     code_type: str
-    """As numpy names it. Codes of 12 bits fill the top of a word."""
+    """As numpy names it. Codes of more than 8 bits fill the top of a word."""
     piece: int | None = None
     """The most points in one block. None where the record comes only whole."""
+    word_bits: int = 12
+    """The converter's bits, where the codes are words."""
 
 
 class Preamble(NamedTuple):
@@ -49,20 +56,43 @@ class Preamble(NamedTuple):
     y_reference: float
 
 
+def read_numbers(
+    session: Session, query: str, count: int, is_ready: Callable[[list[float]], bool]
+) -> list[float]:
+    """The `count` numbers that describe a record.
+
+    Just after a capture, some firmware answers "+0" or with a step of zero, and is asked again.
+    """
+    reply, numbers = "", list[float]()
+
+    def ask() -> bool:
+        nonlocal reply, numbers
+        reply = session.value(query)
+        fields = [parse_number(field.strip()) for field in reply.split(",")]
+        numbers = [field for field in fields if field is not None]
+        return len(numbers) == len(fields) == count and is_ready(numbers)
+
+    if not wait_until(ask, NOT_READY_TIMEOUT):
+        raise session.bad_reply(query, reply)
+    return numbers
+
+
 def read_preamble(session: Session) -> Preamble:
-    for _ in range(3):  # Just after a capture, some firmware answers "+0" or with a step of zero.
-        reply = session.query(":WAV:PRE?")
-        with suppress(TypeError, ValueError):
-            preamble = Preamble(*map(float, reply.split(",")))
-            if preamble.x_step > 0:
-                return preamble
-    raise session.bad_reply(":WAV:PRE?", reply)
+    count = len(Preamble._fields)
+    return Preamble(*read_numbers(session, ":WAV:PRE?", count, lambda n: Preamble(*n).x_step > 0))
 
 
 def fetch(
-    layout: Layout, read: ReadPiece, duration: float, progress: Callable[[float], None]
+    layout: Layout,
+    read: ReadPiece,
+    duration: float,
+    screen: tuple[float, float],
+    progress: Callable[[float], None],
 ) -> Trace:
-    """The samples from just before the trigger until `duration` after it."""
+    """The samples from just before the trigger until `duration` seconds after it.
+
+    `screen` is the volts at the bottom and at the top of the channel's screen.
+    """
     wanted = _useful_samples(layout, duration)
     sent = wanted if layout.piece else range(layout.points)
     width = np.dtype(layout.code_type).itemsize
@@ -75,8 +105,7 @@ def fetch(
         progress(min(1.0, arrived / (len(sent) * width)))
 
     while missing := sent[len(data) // width :][: layout.piece]:
-        # A piece may be short, and a busy instrument sends an empty one now and then.
-        piece = read(missing, received) or read(missing, received)
+        piece = _read_when_ready(read, missing, received)  # It may be short.
         if not piece or len(piece) % width or (not layout.piece and len(piece) < len(sent) * width):
             raise _incomplete(f"sent {len(piece)} bytes for {len(missing)} points")
         data += piece[: len(missing) * width]
@@ -86,19 +115,55 @@ def fetch(
     volts *= layout.gain
     volts += layout.zero
     limits, margin = np.iinfo(codes.dtype), 256 ** (width - 1)
+    level = 1 if width == 1 else 2 ** (16 - layout.word_bits)
+    lowest, highest = int(codes.min()), int(codes.max())
+    bottom, top = ((edge - layout.zero) / layout.gain for edge in screen)
     return Trace(
         volts=volts,
         sample_time=layout.interval,
         start_time=layout.start + wanted.start * layout.interval,
-        resolution=layout.gain * 16 ** (width - 1),
-        clipped_low=bool(codes.min() <= limits.min + margin),
-        clipped_high=bool(codes.max() >= limits.max - margin),
+        resolution=layout.gain * level,
+        clipped_low=lowest <= limits.min + margin
+        or (lowest <= bottom + level and _piles_up(codes, lowest, level)),
+        clipped_high=highest >= limits.max - margin
+        or (highest >= top - level and _piles_up(codes, highest, level)),
     )
 
 
+def _read_when_ready(read: ReadPiece, samples: range, received: Received) -> bytes:
+    """Just after a trigger, some instruments send empty blocks for a while."""
+    piece = b""
+
+    def ask() -> bytes:
+        nonlocal piece
+        piece = read(samples, received)
+        return piece
+
+    wait_until(ask, NOT_READY_TIMEOUT)
+    return piece
+
+
+def _piles_up(codes: NDArray[np.integer], extreme: int, level: int) -> bool:
+    """Whether more samples have the extreme code than the next, as at a converter's limit.
+
+    Many instruments clip short of their codes' range. Noise alone makes the extreme the rarer.
+    """
+    at_extreme = int(np.count_nonzero(codes == extreme))
+    near = int(np.count_nonzero(np.abs(codes.astype(np.int32) - extreme) <= level))
+    return at_extreme > max(near - at_extreme, 2)
+
+
 def _useful_samples(layout: Layout, duration: float) -> range:
-    if not (layout.interval > 0 and layout.gain > 0):
+    if not (layout.interval > 0 and layout.gain > 0 and layout.points > 0):
         raise _incomplete("describes an empty record")
+    if not (
+        layout.points < _MOST_POINTS
+        and (duration + abs(layout.start)) / layout.interval < _MOST_POINTS
+        and layout.interval < math.inf
+        and layout.gain + abs(layout.zero) < _MOST_VOLTS
+        and (layout.piece is None or layout.piece > 0)
+    ):
+        raise _incomplete("describes a record that cannot be")
     first = math.floor((-PRE_TRIGGER * duration - layout.start) / layout.interval)
     last = math.ceil((duration - layout.start) / layout.interval)
     samples = range(max(first, 0), min(last + 1, layout.points))

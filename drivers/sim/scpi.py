@@ -4,10 +4,11 @@ import re
 import socket
 import socketserver
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, Protocol
 
 Reply = str | bytes | None
@@ -23,6 +24,7 @@ _ERRORS = {
     -230: "Data corrupt or stale",
 }
 _QUEUE_LENGTH = 30
+_CLOCK_SLACK = 0.9  # A sleep can end a little early by another clock.
 
 
 class ScpiError(Exception):
@@ -106,6 +108,13 @@ class Instrument:
         """The VISA address, while it is served."""
         self.options: dict[str, Any] = {}
         self._handlers: list[tuple[re.Pattern[str], bool, Callable[..., Reply]]] = []
+        self._found: dict[str, tuple[bool, Callable[..., Reply]]] = {}
+        self.busy_time = 0.0
+        """Seconds after a command in which another message is lost, while it is served."""
+        self.slow_commands: dict[str, float] = {}
+        """Longer times, by the pattern of the command's header."""
+        self.lost: list[str] = []
+        self._busy_until = 0.0
         self.on("*IDN?", lambda: identity)
         self.on("*OPC?", lambda: "1")
         self.on("*WAI", lambda: None)
@@ -115,6 +124,7 @@ class Instrument:
         """`handler` gets each `<n>`, and then the parameter if the pattern ends in ` <value>`."""
         header, _, parameter = pattern.partition(" ")
         self._handlers.insert(0, (mnemonics(header), bool(parameter), handler))
+        self._found.clear()
 
     def setting(self, header: str, owner: object, name: str, kind: Parameter) -> None:
         """A command and its query, for an attribute of `owner`, or of `owner(n)`."""
@@ -134,6 +144,25 @@ class Instrument:
     def next_error(self, none: str = '0,"No error"') -> str:
         return str(self.errors.pop(0)) if self.errors else none
 
+    def receive(self, message: str) -> bytes:
+        """As `execute`, but a message is lost if it comes while the instrument is busy.
+
+        Busy time is counted from the last reply, which a command cannot have come before. So a
+        computer that is slow to run this thread never makes a patient client look hasty.
+        """
+        if self.is_busy():
+            self.lost.append(message.strip())
+            return b""
+        reply = self.execute(message)
+        header = ":" + message.strip().partition(" ")[0].lstrip(":")
+        slow = [s for name, s in self.slow_commands.items() if mnemonics(name).fullmatch(header)]
+        busy_time = _CLOCK_SLACK * max([self.busy_time, *slow])
+        self._busy_until = time.perf_counter() if reply else self._busy_until + busy_time
+        return reply
+
+    def is_busy(self) -> bool:
+        return time.perf_counter() < self._busy_until
+
     def execute(self, message: str) -> bytes:
         """The reply to one line, with its terminator. Empty if there is none."""
         replies, path = [], ":"
@@ -152,11 +181,17 @@ class Instrument:
         return b";".join(replies) + b"\n" if replies else b""
 
     def run(self, header: str, parameter: str) -> Reply:
+        if header not in self._found:
+            self._found[header] = self._find(header)
+        takes_parameter, handler = self._found[header]
+        if takes_parameter != bool(parameter):
+            raise ScpiError(-109 if takes_parameter else -108)
+        return handler(*filter(None, [parameter]))
+
+    def _find(self, header: str) -> tuple[bool, Callable[..., Reply]]:
         for pattern, takes_parameter, handler in self._handlers:
             if match := pattern.fullmatch(header):
-                if takes_parameter != bool(parameter):
-                    raise ScpiError(-109 if takes_parameter else -108)
-                return handler(*map(int, match.groups()), *filter(None, [parameter]))
+                return takes_parameter, partial(handler, *map(int, match.groups()))
         raise ScpiError(-113)
 
 
@@ -174,7 +209,7 @@ def serving(instrument: Instrument) -> Iterator[None]:
             with suppress(OSError):
                 for line in self.rfile:
                     with lock:
-                        reply = instrument.execute(line.decode("latin-1"))
+                        reply = instrument.receive(line.decode("latin-1"))
                     self.connection.sendall(reply)
             clients.discard(self.connection)
 

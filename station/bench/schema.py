@@ -11,6 +11,7 @@ from station.bench.quantities import (
     Ohms,
     Positive,
     ProbeFactor,
+    Seconds,
     Volts,
     written_in,
 )
@@ -97,6 +98,7 @@ class SyncProbe(Section):
 class ScopeSection(Section):
     resource: Address
     backend: Address = "@py"
+    driver: Word[str] | None = None
     u: DutyProbe = DutyProbe()
     y: OutputProbe = OutputProbe()
     sync: SyncProbe = SyncProbe()
@@ -108,15 +110,29 @@ class ScopeSection(Section):
         return self
 
 
-class SupplySection(Section):
+class PowerSection(Section):
+    """What a supply and a load have in common."""
+
     resource: Address
     backend: Address = "@py"
+    output: Channel | None = None
+    baudrate: Annotated[int, Field(gt=0)] | None = None
+    pause: Annotated[Seconds, Field(le=2)] | None = None
+
+    @model_validator(mode="after")
+    def _baudrate_has_a_port(self) -> Self:
+        require(
+            self.baudrate is None or self.resource.upper().startswith(("ASRL", "COM", "/DEV/")),
+            'baudrate is for a serial port, such as resource = "COM4": remove it',
+        )
+        return self
+
+
+class SupplySection(PowerSection):
     voltage: tuple[Volts, Volts]
 
 
-class LoadSection(Section):
-    resource: Address
-    backend: Address = "@py"
+class LoadSection(PowerSection):
     resistance: tuple[Ohms, Ohms]
 
 

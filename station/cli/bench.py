@@ -127,13 +127,19 @@ def verify(
 
 
 def check(
-    bench: options.BenchArgument, trace: options.Trace = False, as_json: JsonFlag = False
+    bench: options.BenchArgument,
+    save: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Keep every message there, to report an instrument."),
+    ] = None,
+    trace: options.Trace = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Test link, firmware, oscilloscope and probes, and say what to fix. The converter runs.
 
     Example: station check sim-boost
     """
     with showing_progress() as progress:
-        found = station.check(bench, progress=progress, trace=traffic_log(trace))
+        found = station.check(bench, progress=progress, trace=traffic_log(trace), save=save)
     data = {"passed": True, "checks": {part.lower(): text for part, text in found.items()}}
     print_result(as_json, data, table(list(found.items())) + "\nThe bench is ready.")

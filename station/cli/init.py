@@ -18,7 +18,8 @@ def init(
         typer.Option(
             "--from",
             metavar="NAME",
-            help="A bundled bench: keysight, rigol, siglent, tektronix, sim-boost, ...",
+            help="A bundled bench: keysight, lecroy, rigol, rohde-schwarz, siglent, tektronix, "
+            "sim-boost, ...",
         ),
     ] = "keysight",
     firmware: Annotated[

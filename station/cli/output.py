@@ -1,7 +1,9 @@
 """What every command prints: its result, its progress and its failure."""
 
 import json
+import math
 import sys
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Annotated
@@ -46,26 +48,35 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 
 @contextmanager
 def showing_progress() -> Iterator[Progress]:
-    """A line for each step on standard error; on a terminal, with the share that is done."""
+    """A line for each step on standard error; on a terminal, with its share done and time left."""
     current = ""
     terminal = sys.stderr.isatty()
-    line_is_open = False
+    open_width = 0
+    """Of the line that is still being rewritten, or 0."""
+    began, last_done = time.monotonic(), 0.0
+
+    def rewrite(text: str, end: str) -> None:
+        print(f"\r{text:{open_width}}", end=end, file=sys.stderr, flush=True)
 
     def end_line() -> None:
-        nonlocal line_is_open
-        if line_is_open:
-            print(f"\r{current}     ", file=sys.stderr, flush=True)
-        line_is_open = False
+        nonlocal open_width
+        if open_width:
+            rewrite(current, "\n")
+        open_width = 0
 
     def show(step: str, done: float | None = None) -> None:
-        nonlocal current, line_is_open
+        nonlocal current, open_width, began, last_done
         is_new = step != current
         if is_new:
             end_line()
             current = step
+        if is_new or not done or done < last_done:  # A step may start again.
+            began = time.monotonic()
+        last_done = done or 0.0
         if terminal and done is not None:
-            print(f"\r{step} {done:4.0%}", end="", file=sys.stderr, flush=True)
-            line_is_open = True
+            text = f"{step} {done:4.0%}{_time_left(time.monotonic() - began, done)}"
+            rewrite(text, "")
+            open_width = len(text)
         elif is_new:
             print(step, file=sys.stderr, flush=True)
 
@@ -73,3 +84,11 @@ def showing_progress() -> Iterator[Progress]:
         yield show
     finally:
         end_line()
+
+
+def _time_left(elapsed: float, done: float) -> str:
+    """At the pace so far. Nothing in a step's first second, which says little about its pace."""
+    if elapsed < 1 or not 0 < done < 1:
+        return ""
+    minutes, seconds = divmod(math.ceil(elapsed * (1 - done) / done), 60)
+    return f", {minutes} min {seconds:02} s left" if minutes else f", {seconds} s left"

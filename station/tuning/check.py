@@ -1,9 +1,16 @@
 """Tests a bench one part at a time, from the serial link to the sync pin. No gains are tried."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
+import station
+from drivers.conversation import Conversation
 from drivers.errors import DeviceError
+from station.bench.file import bench_text
+from station.bench.schema import Bench
+from station.engine.errors import DesignError, InputError
 from station.tuning.experiment import run_experiment
 from station.tuning.keeping import keep_nothing
 from station.tuning.rig import Rig, borrowed
@@ -19,6 +26,10 @@ def findings(rig: Rig) -> Iterator[tuple[str, str]]:
     arithmetic = "fixed point" if board.fixed_point else "float"
     yield "Link", f"{board.identity}, {board.control_rate:g} Hz, {arithmetic}"
     yield "Oscilloscope", rig.scope.device.identity if rig.scope else _NO_SCOPE
+    if supply := rig.supply:
+        yield "Supply", f"{supply.identity}, set to {supply.voltage():g} V"
+    if load := rig.load:
+        yield "Load", f"{load.identity}, set to {load.resistance():g} ohm"
     _require_watchdog(rig)
     yield "Watchdog", "the firmware ends a loan when the host falls silent"
     quick = rig.bench.experiment.model_copy(update={"loop": "open", "periods": 1})
@@ -34,6 +45,25 @@ def findings(rig: Rig) -> Iterator[tuple[str, str]]:
         yield "Probes", "duty, output and sync agree with the MCU"
         late = ": check the divider's filter" if calibration.lag > _WRONG_LAG else ""
         yield "Sensing", f"gain {calibration.gain:.3f}, {calibration.lag:z.2f} periods late{late}"
+
+
+@contextmanager
+def saving_conversation(path: Path, bench: Bench) -> Iterator[Conversation]:
+    """A new file for all the traffic of a check. It ends with the check's failure, if any."""
+    heading = {"station": station.__version__, "bench": bench_text(bench)}
+    try:
+        file = path.open("x", encoding="utf-8", newline="\n")
+    except FileExistsError:
+        raise InputError(
+            f"{path} exists already. Give another name, or remove it.", "exists"
+        ) from None
+    with file:
+        conversation = Conversation(file, heading)
+        try:
+            yield conversation
+        except (DeviceError, DesignError, InputError) as error:
+            conversation.note("station", error=error.kind, message=str(error))
+            raise
 
 
 def _require_watchdog(rig: Rig) -> None:

@@ -9,6 +9,7 @@ from drivers.oscilloscope import Acquisition, Input, Trace
 from drivers.scopes.ranging import capture
 from firmware_iface.values import Status
 from station.engine.errors import InputError
+from station.tuning.instruments import offering_mcu_capture
 from station.tuning.rig import Rig, Scope
 from station.waveform.gate import Pwm, decode_gate
 
@@ -51,6 +52,7 @@ class ProbeWatch:
             self._next_duty = status.duty + _DUTY_BETWEEN_LOOKS * (2.5 if conclusive else 1)
 
 
+@offering_mcu_capture()
 def look(rig: Rig, scope: Scope, status: Status, exact: bool = True) -> View:
     """Both probes now. A DeviceError if they do not show what the MCU reports."""
     wiring, frequency = scope.wiring, rig.bench.converter.switching_frequency

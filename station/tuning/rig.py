@@ -4,17 +4,18 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 
+from drivers.conversation import Conversation
 from drivers.converter import Converter
 from drivers.errors import DeviceError
 from drivers.mcu import SerialConverter
 from drivers.oscilloscope import Oscilloscope
-from drivers.power import Load, Supply, open_load, open_supply
-from drivers.scopes import open_oscilloscope
+from drivers.power import Load, Supply
 from firmware_iface.values import Limits, Status
 from station.bench.schema import Bench, ScopeSection
 from station.engine.errors import InputError
 from station.progress import Progress
 from station.tuning.excitation import Room
+from station.tuning.instruments import Instruments
 
 TrafficLog = Callable[[str], None]
 
@@ -96,7 +97,12 @@ class Rig:
 
 @contextmanager
 def connect(
-    bench: Bench, progress: Progress, trace: TrafficLog | None, *, instruments: bool = True
+    bench: Bench,
+    progress: Progress,
+    trace: TrafficLog | None,
+    *,
+    instruments: bool = True,
+    conversation: Conversation | None = None,
 ) -> Iterator[Rig]:
     """Open the bench's devices, or its MCU alone. Nothing on the converter changes."""
     with ExitStack() as stack:
@@ -107,24 +113,18 @@ def connect(
             bench, _ = stack.enter_context(serve(bench))
         assert bench.mcu is not None
         progress("Connecting")
+        frames = conversation.lines("mcu", trace) if conversation else trace
         converter = stack.enter_context(
-            SerialConverter(bench.mcu.port, bench.mcu.baudrate, trace=trace)
+            SerialConverter(bench.mcu.port, bench.mcu.baudrate, trace=frames)
         )
         _require_the_right_board(bench, converter)
         scope = supply = load = None
-        if instruments and (wiring := bench.scope) and bench.experiment.capture == "scope":
-            device = open_oscilloscope(wiring.resource, backend=wiring.backend, trace=trace)
-            scope = Scope(stack.enter_context(device), wiring)
-        if instruments and (source := bench.supply):
-            supply = stack.enter_context(
-                open_supply(
-                    source.resource, limits=source.voltage, backend=source.backend, trace=trace
-                )
-            )
-        if instruments and (sink := bench.load):
-            load = stack.enter_context(
-                open_load(sink.resource, limits=sink.resistance, backend=sink.backend, trace=trace)
-            )
+        if instruments:
+            opening = Instruments(progress, trace, conversation)
+            if (wiring := bench.scope) and bench.experiment.capture == "scope":
+                scope = Scope(stack.enter_context(opening.oscilloscope(wiring)), wiring)
+            supply = stack.enter_context(opening.supply(bench.supply)) if bench.supply else None
+            load = stack.enter_context(opening.load(bench.load)) if bench.load else None
         yield Rig(bench, converter, progress, scope, supply, load)
 
 

@@ -13,6 +13,7 @@ from firmware_iface.values import Injection
 from station.engine.arrays import Array
 from station.engine.errors import InputError
 from station.tuning import alignment
+from station.tuning.instruments import offering_mcu_capture
 from station.tuning.keeping import Keep
 from station.tuning.probes import View
 from station.tuning.rig import Rig, Scope
@@ -26,6 +27,7 @@ _MOST_PIECES = 40
 _SPARE_STEPS = alignment.LEAD_IN + alignment.LATEST_DUTY + 3
 
 
+@offering_mcu_capture()
 def capture_output(
     rig: Rig,
     scope: Scope,
@@ -75,7 +77,7 @@ def capture_output(
         if steps < min(held // 2, total - done):
             raise DeviceError(
                 "The oscilloscope returned much less than it was set to capture. "
-                "Run the command again with --trace to see its replies.",
+                "Report it with the file that `station check --save` writes.",
                 "short-capture",
             )
         pieces.append(traces)

@@ -1,5 +1,6 @@
 import socket
 import threading
+import warnings
 from contextlib import contextmanager
 
 import pytest
@@ -8,7 +9,7 @@ from drivers import visa
 from drivers.errors import DeviceError
 from drivers.sim.scpi import Instrument, block, serving
 from drivers.visa import Session, parse_number
-from tests.drivers.links import UsbBus, vxi11
+from tests.drivers.links import Ds1000zBus, UsbBus, vxi11
 
 IDENTITY = "MAKER,MODEL,1,1.0"
 
@@ -141,6 +142,46 @@ def test_a_pulled_usb_cable_is_a_device_error(instrument, monkeypatch):
         session.query(":NEXT?")
 
 
+@pytest.mark.parametrize("size", [0, 40, 41, 489, 4085, 4137, 250_000])
+@pytest.mark.parametrize("is_faulty", [True, False], ids=["as reported", "mended firmware"])
+def test_a_ds1000z_on_usb_gives_its_blocks_whole(instrument, monkeypatch, size, is_faulty):
+    bus = (Ds1000zBus if is_faulty else UsbBus)(monkeypatch, instrument)
+    bus.product = Ds1000zBus.product
+    data = (bytes(range(251)) * 1000)[:size]
+    instrument.on(":DATA?", lambda: block(data))
+    session = Session(bus.address)
+    for _ in range(4):
+        assert session.block(":DATA?") == data
+        assert session.query(":NEXT?") == "next"
+
+
+@pytest.mark.parametrize("bus", [UsbBus, Ds1000zBus])
+@pytest.mark.parametrize("packet", [b"", b"\x02\x01", bytes(12), b"\xff" * 12])
+def test_a_broken_usb_packet_is_a_device_error(instrument, monkeypatch, bus, packet):
+    bus = bus(monkeypatch, instrument)
+    session, packets = Session(bus.address), [packet] * 20
+
+    def read(handle, endpoint, interface, buffer, timeout):
+        bus._transfer = packets.pop() if packets else b""
+        return bus._give(buffer, 64) if packet or not packets else 0
+
+    monkeypatch.setattr(bus, "bulk_read", read)
+    with pytest.raises(DeviceError), warnings.catch_warnings(action="ignore"):
+        session.query(":NEXT?")
+
+
+def test_a_first_query_on_usb_that_goes_unanswered_is_asked_again(instrument, monkeypatch):
+    replies = [IDENTITY, None]
+    instrument.on("*IDN?", replies.pop)
+    assert Session(UsbBus(monkeypatch, instrument).address).identity == IDENTITY
+
+
+def test_endless_empty_lines_are_refused(session, instrument):
+    instrument.on(":NEXT?", lambda: "\n" * 100)
+    with pytest.raises(DeviceError, match="NEXT"):
+        session.query(":NEXT?")
+
+
 @pytest.mark.parametrize(
     ("text", "value"),
     [
@@ -150,6 +191,10 @@ def test_a_pulled_usb_cable_is_a_device_error(instrument, monkeypatch):
         ("1.00GSa/s", 1e9),
         ("1.4M", 1.4e6),
         ("7.00E+05pts", 7e5),
+        ("50E-3 V", 0.05),
+        ("10.000OHM", 10),
+        ("9.91E+37", None),
+        ("1e999", None),
         ("AUTO", None),
         ("nan", None),
         ("1,2", None),

@@ -1,10 +1,11 @@
 """Simulated oscilloscopes: each maker's dialect, on a loopback socket."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from drivers.errors import DeviceError
-from drivers.sim.scopes import keysight, rigol, siglent, tektronix
+from drivers.sim.scopes import keysight, lecroy, rigol, rohde_schwarz, siglent, tektronix
 from drivers.sim.scopes.hardware import Connector, Hardware, Model, Probe, Wiring
 from drivers.sim.scpi import Instrument, serving
 from drivers.sim.signals import SignalSource
@@ -15,9 +16,12 @@ _DIALECTS = (
     keysight.InfiniiVision,
     rigol.Rigol,
     tektronix.TBS,
+    tektronix.MDO,
     tektronix.MSO,
     siglent.SDS1000XE,
     siglent.SDS2000X,
+    rohde_schwarz.RTB,
+    lecroy.Maui,
 )
 
 
@@ -26,9 +30,8 @@ def _catalogue() -> dict[str, tuple[Model, Callable[[Hardware], Instrument]]]:
     catalogue: dict[str, tuple[Model, Callable[[Hardware], Instrument]]] = {}
     for dialect in _DIALECTS:
         for model in dialect.models:
-            maker, name = model.identity.split(",")[:2]
-            catalogue.setdefault(maker.split()[0].lower(), (model, dialect))
-            catalogue[_plain(name)] = (model, dialect)
+            catalogue.setdefault(re.split(r"\W", model.identity)[0].lower(), (model, dialect))
+            catalogue[_plain(model.name)] = (model, dialect)
     return catalogue
 
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from typing import Literal
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from drivers.sim.scpi import Number, ScpiError
 from drivers.sim.signals import Node, SignalSource, Sweep, SweepState
 
-Connector = int | Literal["external"]
+Connector = int | Literal["external", "line"]
 STEPS = [float(f"{digit}e{power}") for power in range(-9, 10) for digit in (1, 2, 5)]
 _FINEST_SIMULATED = 20e-9  # Samples that lie closer together than this share a voltage.
 _SWEEP_TIMEOUT = 20.0
@@ -45,13 +45,19 @@ class Model:
     bits: int = 8
     width: int = 10
     """Of the screen, in divisions."""
+    rail: float = 1.0
+    """The share of its codes' range that the converter reaches."""
+
+    @property
+    def name(self) -> str:
+        return self.identity.split(",")[1]
 
 
-def nearest_step(value: float) -> float:
-    """In the sequence 1, 2, 5."""
+def nearest_step(value: float, steps: Sequence[float] = STEPS) -> float:
+    """In the sequence 1, 2, 5, unless another is given."""
     if value <= 0:
         raise ScpiError(-222)
-    return min(STEPS, key=lambda step: abs(math.log(step / value)))
+    return min(steps, key=lambda step: abs(math.log(step / value)))
 
 
 class Stepped(Number):
@@ -162,9 +168,13 @@ class Hardware:
         self.trigger_source: Connector = 1
         self.trigger_rising = True
         self.trigger_coupling = "DC"
-        self.comparators: dict[Connector, Comparator] = {"external": Comparator(None)}
+        self.comparators: dict[Connector, Comparator] = {
+            source: Comparator(None) for source in ("external", "line")
+        }
         self.comparators |= {n: Comparator(channel) for n, channel in self.channels.items()}
         self.is_free_running = True
+        self.finished_at = -math.inf
+        """When the last capture ended, by `time.monotonic`."""
         self._source, self._wiring = source, wiring
         self._random = np.random.default_rng(seed)
         self._clock = 1 + int(self._random.choice([-1, 1])) * self._random.uniform(10e-6, 40e-6)
@@ -243,7 +253,7 @@ class Hardware:
         if state == "done":
             (timing, shown), volts = self._pending, self._source.traces()
             self._records = {n: self._digitise(n, shown[n], timing, volts) for n in shown}
-            self._pending = None
+            self._pending, self.finished_at = None, time.monotonic()
         return "armed" if state == "idle" else state  # A source that lost the sweep never triggers.
 
     def finish(self) -> None:
@@ -274,13 +284,14 @@ class Hardware:
         volts, repeat = nodes[probe.node], _repeat(timing)
         blocked = float(volts.mean()) if channel.coupling == "AC" else 0.0
         gain = channel.probe / probe.attenuation * (-1 if channel.is_inverted else 1)
-        gain *= channel.coupling != "GND"
+        gain *= channel.coupling in ("AC", "DC")  # Into 50 ohms, a passive probe shows nothing.
         step = channel.scale / self.model.codes_per_division
         middle = channel.centre - channel.position * channel.scale
         # A share of the range, and the amplifier's own floor.
         share, floor = (0.02, 150e-6) if self.model.bits == 8 else (0.005, 70e-6)
         noise = math.hypot(share * channel.scale, floor * channel.probe)
-        seed, top = int(self._random.integers(1 << 32)), 1 << (self.model.bits - 1)
+        seed = int(self._random.integers(1 << 32))
+        top = round(self.model.rail * (1 << (self.model.bits - 1)))
 
         def levels(samples: range) -> NDArray[np.int32]:
             random = np.random.default_rng([seed, samples.start])

@@ -11,15 +11,17 @@ _NUMBER = Number("{:+.6E}")
 _SCREEN_RECORD = 62_500
 
 
-def _model(name: str, channels: int, memory: int, top_rate: float) -> Model:
+def _model(name: str, channels: int, memory: int, top_rate: float, bits: int = 8) -> Model:
     identity = f"KEYSIGHT TECHNOLOGIES,{name},SIMULATED,07.50.2021102830"
-    return Model(identity, channels, True, memory, top_rate, {0: 2.0, 0.5: 50.0}, 31)
+    codes = 31 << (bits - 8)
+    return Model(identity, channels, True, memory, top_rate, {0: 2.0, 0.5: 50.0}, codes, bits)
 
 
 class InfiniiVision(Instrument):
     models = (
         _model("DSO-X 3034T", 4, 4_000_000, 5e9),
         _model("DSO-X 2002A", 2, 100_000, 2e9),
+        _model("HD304MSO", 4, 20_000_000, 3.2e9, bits=14),
     )
 
     def __init__(self, hardware: Hardware) -> None:
@@ -73,8 +75,12 @@ class InfiniiVision(Instrument):
         self.on(":STOP", hardware.stop)
         self.on(":SINGle", self._single)
         self.on(":DIGitize <sources>", self._digitize)
-        self.on(":AER?", self._armed_event)
-        self.on(":OPERegister:CONDition?", self._condition)
+        self.option("segments", ":ACQuire:MODE", Choice("RTIMe|SEGMented"), "RTIM")
+        if hardware.model.name.startswith("HD3"):
+            self.on(":RSTate?", self._run_state)
+        else:
+            self.on(":AER?", self._armed_event)
+            self.on(":OPERegister:CONDition?", self._condition)
 
     def _declare_waveform(self) -> None:
         channels = Choice({f"CHANnel{n}": n for n in self.hardware.channels})
@@ -105,7 +111,7 @@ class InfiniiVision(Instrument):
         return Timing(timing.points, timing.interval, timing.start + shift)
 
     def _single(self) -> None:
-        if self.options["time mode"] != "MAIN":
+        if self.options["time mode"] != "MAIN" or self.options["segments"] != "RTIMe":
             raise ScpiError(-221)
         self.hardware.single(self._timing(single=True))
         self._armed_event_read = False
@@ -117,6 +123,11 @@ class InfiniiVision(Instrument):
             channel.is_on = channel in shown
         self.hardware.single(self._timing(single=True), self.options["sweep"] != "AUTO")
         self.hardware.finish()
+
+    def _run_state(self) -> str:
+        if self.hardware.is_free_running:
+            return "RUN"
+        return "STOP" if self.hardware.state() in ("idle", "done") else "SING"
 
     def _armed_event(self) -> str:
         happened = not self._armed_event_read and self.hardware.state() != "filling"
@@ -144,10 +155,16 @@ class InfiniiVision(Instrument):
         most = self.options["points"] if is_raw else min(self.options["points"], _SCREEN_RECORD)
         return record, range(0, record.timing.points, math.ceil(record.timing.points / most))
 
+    def _levels_per_byte(self) -> int:
+        return 1 << (self.hardware.model.bits - 8)
+
+    def _volts_per_level(self, record: Record) -> float:
+        return record.channel.scale / self.hardware.model.codes_per_division
+
     def _preamble(self) -> str:
         record, samples = self._selected()
         fineness = 1 if self.options["format"] == 0 else 256
-        step = record.channel.scale / self.hardware.model.codes_per_division / fineness
+        step = self._volts_per_level(record) * self._levels_per_byte() / fineness
         middle = 128 * fineness * self.options["unsigned"]
         return (
             f"{self.options['format']:+},+0,{len(samples):+},+1,"
@@ -157,12 +174,13 @@ class InfiniiVision(Instrument):
 
     def _data(self) -> bytes:
         record, samples = self._selected()
-        levels = np.maximum(record.levels(samples), -127)  # The lowest code would mean a hole.
+        per_byte = self._levels_per_byte()
+        levels = np.maximum(record.levels(samples), -127 * per_byte)  # Code 0 would mean a hole.
         if self.options["format"] == 4:
-            step = record.channel.scale / self.hardware.model.codes_per_division
+            step = self._volts_per_level(record)
             text = ",".join(f"{volts: .5e}" for volts in levels * step + record.channel.centre)
             return block(text.encode(), 8)
-        codes = levels + 128 * self.options["unsigned"]
+        words = levels * (256 // per_byte) + 32768 * self.options["unsigned"]
         if self.options["format"] == 0:
-            return block(codes.astype("u1").tobytes(), 8)
-        return block((codes * 256).astype(f"{self.options['order']}u2").tobytes(), 8)
+            return block((words >> 8).astype("u1").tobytes(), 8)
+        return block(words.astype(f"{self.options['order']}u2").tobytes(), 8)

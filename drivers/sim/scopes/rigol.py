@@ -1,4 +1,6 @@
-"""The dialect of Rigol's DS1000Z, MSO5000 and DHO."""
+"""The dialect of Rigol's DS1000Z, DS2000A, MSO5000 and 7000, DHO and MHO."""
+
+import time
 
 import numpy as np
 
@@ -9,7 +11,11 @@ _NUMBER = Number("{:.6e}")
 _SCREEN_POINTS = 1200
 _PROBES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 _Z_DEPTHS = (12_000, 120_000, 1_200_000, 12_000_000, 24_000_000)
+_DS2000_DEPTHS = (14_000, 140_000, 1_400_000, 14_000_000, 56_000_000)
+_EMPTY_AFTER_A_CAPTURE = 0.05
+"""Seconds for which an MSO5000 sends empty blocks."""
 _NEWER_DEPTHS = {"1k": 10**3, "10k": 10**4, "100k": 10**5, "1M": 10**6, "10M": 10**7}
+_DHO_OFFSETS = {0: 1, 0.1: 8, 0.5: 20, 5: 100}
 _STATES = {"filling": "RUN", "armed": "WAIT", "triggered": "TD", "idle": "STOP", "done": "STOP"}
 
 
@@ -28,25 +34,20 @@ class Rigol(Instrument):
     models = (
         Model(_identity("DS1054Z"), 4, False, 24_000_000, 1e9, {0: 2, 0.5: 100}, width=12),
         Model(_identity("DS1202Z-E"), 2, True, 24_000_000, 1e9, {0: 2, 0.5: 100}, width=12),
+        Model(_identity("DS2202A"), 2, True, 56_000_000, 2e9, {0: 2, 0.1: 10, 0.5: 50}, width=14),
         Model(_identity("MSO5074"), 4, False, 100_000_000, 8e9, {0: 1, 0.1: 30, 0.5: 100}),
-        Model(
-            _identity("DHO804"),
-            channels=4,
-            has_external=False,
-            memory=25_000_000,
-            top_rate=1.25e9,
-            offset_limits={0: 1, 0.1: 8, 0.5: 20, 5: 100},
-            codes_per_division=7500 / 16,
-            bits=12,
-        ),
+        Model(_identity("MSO7024"), 4, True, 100_000_000, 1e10, {0: 1, 0.1: 30, 0.5: 100}),
+        Model(_identity("DHO804"), 4, False, 25_000_000, 1.25e9, _DHO_OFFSETS, 7500 / 16, 12),
+        Model(_identity("MHO984"), 4, False, 100_000_000, 4e9, _DHO_OFFSETS, 7500 / 16, 12),
     )
 
     def __init__(self, hardware: Hardware) -> None:
         super().__init__(hardware.model.identity)
         self.hardware = hardware
-        self._is_z = hardware.model.width == 12
+        self._shared_depths = {12: _Z_DEPTHS, 14: _DS2000_DEPTHS}.get(hardware.model.width, ())
+        """Of the older models, whose channels divide the depth among them."""
         self._depth: int | None = None
-        """With one channel on a DS1000Z. None is automatic."""
+        """With one channel on an older model. None is automatic."""
         self._statuses_behind: list[str] = []
         self._declare_channels()
         self._declare_acquisition()
@@ -111,14 +112,14 @@ class Rigol(Instrument):
         return {1: 1, 2: 2}.get(len((on | {self.hardware.trigger_source}) - {"external"}), 4)
 
     def _points(self) -> int:
-        if self._is_z:
-            return (self._depth or _Z_DEPTHS[0]) // self._shares()
+        if self._shared_depths:
+            return (self._depth or self._shared_depths[0]) // self._shares()
         return self._depth or 10_000
 
     def _get_depth(self) -> str:
         if self._depth is None:
             return "AUTO"
-        return str(self._points()) if self._is_z else f"{self._depth:.4E}"
+        return str(self._points()) if self._shared_depths else f"{self._depth:.4E}"
 
     def _set_depth(self, text: str) -> None:
         if not self.hardware.is_free_running:
@@ -126,9 +127,9 @@ class Rigol(Instrument):
         if text.upper() == "AUTO":
             self._depth = None
             return
-        if self._is_z:
+        if self._shared_depths:
             depth = Integer().parse(text) * self._shares()
-            is_offered = depth in _Z_DEPTHS
+            is_offered = depth in self._shared_depths
         else:
             depth = (_NEWER_DEPTHS | {"25M": 25_000_000}).get(text) or Integer().parse(text)
             is_offered = depth in (*_NEWER_DEPTHS.values(), 25_000_000)
@@ -173,7 +174,8 @@ class Rigol(Instrument):
     def _coding(self, record: Record) -> tuple[float, int, float]:
         """Codes for each level of the converter, the middle code, and volts per code."""
         model = self.hardware.model
-        codes, middle = 1.0, 127
+        # An owner's DS1054Z had 113, so that it clips well short of code 255.
+        codes, middle = 1.0, 113 if model.name == "DS1054Z" else 127
         if model.bits == 12:
             codes, middle = (16, 32768) if self.options["bytes"] == 2 else (1 / 16, 128)
         return codes, middle, record.channel.scale / model.codes_per_division / codes
@@ -181,7 +183,7 @@ class Rigol(Instrument):
     def _preamble(self) -> str:
         record, samples = self._selected()
         _, middle, step = self._coding(record)
-        points = len(samples if self._is_z else self._window(samples))
+        points = len(samples if self._shared_depths else self._window(samples))
         return (
             f"{self.options['bytes'] - 1},{2 * (self.options['mode'] == 'RAW')},{points},1,"
             f"{record.timing.interval * samples.step:.6e},{record.timing.start:.6e},0,"
@@ -191,9 +193,12 @@ class Rigol(Instrument):
     def _data(self) -> bytes:
         record, samples = self._selected()
         samples = self._window(samples)
-        too_long = self._is_z and len(samples) * self.options["bytes"] > 250_000
+        too_long = self._shared_depths and len(samples) * self.options["bytes"] > 250_000
         if too_long or (self.options["mode"] == "RAW" and self.hardware.is_free_running):
             self.errors.append(ScpiError(-221))
+            return block(b"")
+        is_fresh = time.monotonic() < self.hardware.finished_at + _EMPTY_AFTER_A_CAPTURE
+        if is_fresh and self.hardware.model.name.startswith("MSO5"):
             return block(b"")
         codes, middle, _ = self._coding(record)
         levels = record.levels(samples)

@@ -1,36 +1,25 @@
-"""The two dialects of Siglent: that of the SDS1000X-E, and that of the Plus and HD models."""
+"""The two dialects of Siglent: that of the SDS1000X-E, and that of the later models."""
 
-import re
 import struct
 
 from drivers.sim.scopes.hardware import STEPS, Hardware, Model, Record, Stepped, Timing
+from drivers.sim.scopes.short_headers import Window, declare_channels, edge_source, short_form
 from drivers.sim.scpi import Choice, Instrument, Integer, Number, Reply, ScpiError, block, mnemonics
 
 _SWITCH = Choice({"ON": True, "OFF": False})
 _NUMBER = Number("{:.2E}")
 _STATES = {"filling": "Arm", "armed": "Ready", "triggered": "Trig'd"}
 _EXTERNAL_REACH = {"EX": 0.61, "EX5": 3.05}
-_LONG_NAMES = {
-    "TRACE": "TRA",
-    "ATTENUATION": "ATTN",
-    "COUPLING": "CPL",
-    "INVERTSET": "INVS",
-    "VOLT_DIV": "VDIV",
-    "OFFSET": "OFST",
-    "TIME_DIV": "TDIV",
-    "TRIG_DELAY": "TRDL",
-    "TRIG_SELECT": "TRSE",
-    "TRIG_LEVEL": "TRLV",
-    "TRIG_COUPLING": "TRCP",
-    "TRIG_SLOPE": "TRSL",
-    "TRIG_MODE": "TRMD",
-    "MEMORY_SIZE": "MSIZ",
-    "SAMPLE_RATE": "SARA",
-    "SAMPLE_STATUS": "SAST",
-    "WAVEFORM": "WF",
-    "WAVEFORM_SETUP": "WFSU",
-    "COMM_HEADER": "CHDR",
+_OFFSETS = {0: 2, 0.2: 20, 2: 200}
+_HD_OFFSETS = {0: 1.6, 0.05: 8, 0.2: 80}
+_DEPTHS = {
+    "SDS2": "10k 20k 100k 200k 1M 2M 10M 20M",
+    "SDS8": "10k 10k 100k 100k 1M 1M 10M 10M",
+    "SDS5": "5k 10k 25k 50k 125k 250k 625k 1.25M 1.25M 2.5M 6.25M 12.5M",
+    "SDS6": "5k 5k 25k 25k 50k 50k 250k 250k 500k 500k 2.5M 2.5M 12.5M 12.5M",
 }
+_STALE_RATES = 3
+"""After a change of the time base, the old sample rate is given so many times more."""
 _UNITS = {"VDIV": "V", "OFST": "V", "TRLV": "V", "TDIV": "S", "TRDL": "S", "SARA": "Sa/s"}
 
 
@@ -48,6 +37,9 @@ class _Siglent(Instrument):
         self.mode = "AUTO"
         self._depth_index = 1
         self._external = "EX"
+        self._stale_rates: list[str] = []
+        self._was_forced = False
+        self.busy_time = 0.05 if hardware.model.name.endswith(("X-E", "Plus")) else 0.005
 
     @property
     def depth(self) -> str:
@@ -62,15 +54,29 @@ class _Siglent(Instrument):
     @property
     def source(self) -> str:
         source = self.hardware.trigger_source
-        return self._external if source == "external" else f"C{source}"
+        return {"external": self._external, "line": "LINE"}.get(str(source), f"C{source}")
 
     @source.setter
     def source(self, name: str) -> None:
-        sources = self.hardware.sources("C", "EX")
+        sources = self.hardware.sources("C", "EX") | {"LINE": "line"}
         self.hardware.trigger_source = Choice(sources).parse("EX" if name == "EX5" else name)
         if name in _EXTERNAL_REACH:
             self._external = name
             self.hardware.comparators["external"].reach = _EXTERNAL_REACH[name]
+
+    @property
+    def time_scale(self) -> float:
+        return self.hardware.time_scale
+
+    @time_scale.setter
+    def time_scale(self, seconds: float) -> None:
+        self._stale_rates = [self._rate()] * _STALE_RATES
+        self.hardware.time_scale = seconds
+
+    def _rate(self) -> str:
+        if self._stale_rates:
+            return self._stale_rates.pop()
+        return _NUMBER.format(1 / self._timing().interval)
 
     def _offered_depths(self) -> tuple[str, ...]:
         return self.depths[not self.hardware.shares_a_converter :: 2]
@@ -83,11 +89,12 @@ class _Siglent(Instrument):
         return hardware.timing(round(depth), max(s for s in STEPS if s <= highest * (1 + 1e-9)))
 
     def _status(self) -> str:
-        return (
-            "Auto" if self.hardware.is_free_running else _STATES.get(self.hardware.state(), "Stop")
-        )
+        if self.hardware.is_free_running:
+            return "Auto"
+        return _STATES.get(self.hardware.state(), "FStop" if self._was_forced else "Stop")
 
     def _start(self) -> None:
+        self._stale_rates, self._was_forced = [], False
         if self.mode.upper() != "SINGLE":
             self.hardware.run()
         elif self.hardware.state() == "armed":
@@ -98,35 +105,26 @@ class _Siglent(Instrument):
 
 class SDS1000XE(_Siglent):
     models = (
-        Model(
-            _identity("SDS1104X-E"), 4, False, 14_000_000, 1e9, {0: 2, 0.2: 20, 2: 200}, width=14
-        ),
-        Model(_identity("SDS1202X-E"), 2, True, 14_000_000, 1e9, {0: 2, 0.2: 20, 2: 200}, width=14),
+        Model(_identity("SDS1104X-E"), 4, False, 14_000_000, 1e9, _OFFSETS, width=14),
+        Model(_identity("SDS1202X-E"), 2, True, 14_000_000, 1e9, _OFFSETS, width=14),
     )
     depths = ("7K", "14K", "70K", "140K", "700K", "1.4M", "7M", "14M")
 
     def __init__(self, hardware: Hardware) -> None:
         super().__init__(hardware)
-        self._window = {"SP": 1, "NP": 0, "FP": 0}
+        self._window = Window()
         channel = hardware.channel
-        self.option("headers", ":CHDR", Choice("OFF|SHORT|LONG"), "SHORT")
-        self.on(":{CMR|EXR}?", lambda: str(int(self.next_error("") != "")))
-        self.setting(":C<n>:TRA", channel, "is_on", _SWITCH)
+        declare_channels(self, hardware, _NUMBER, "{EX|EX5}")
         self.setting(":C<n>:INVS", channel, "is_inverted", _SWITCH)
-        self.setting(
-            ":C<n>:CPL", channel, "coupling", Choice({"A1M": "AC", "D1M": "DC", "GND": "GND"})
-        )
-        self.setting(":C<n>:ATTN", channel, "probe", Number("{:g}"))
-        self.setting(":C<n>:VDIV", channel, "scale", _NUMBER)
         self.on(":C<n>:OFST?", lambda n: _NUMBER.format(-channel(n).centre))
         self.on(":C<n>:OFST <value>", self._set_offset)
-        self.on(":WFSU <value>", self._set_window)
+        self.on(":WFSU <value>", self._window.set)
         self.on(":C<n>:WF? <value>", self._waveform)
         self._declare_acquisition()
 
     def run(self, header: str, parameter: str) -> Reply:
         """Values may carry their unit. Replies do, after a header, until CHDR OFF."""
-        header = re.sub(r"[A-Z_]+", lambda word: _LONG_NAMES.get(word[0], word[0]), header.upper())
+        header = short_form(header)
         name = header.strip(":?")
         unit = _UNITS.get(name.rpartition(":")[2], "")
         reply = super().run(header, parameter.upper().removesuffix(unit))
@@ -135,19 +133,15 @@ class SDS1000XE(_Siglent):
         return f"{name} {reply}{unit}" if isinstance(reply, str) else f"{name} ".encode() + reply
 
     def _declare_acquisition(self) -> None:
-        hardware, slopes = self.hardware, Choice({"POS": True, "NEG": False})
-        self.setting(":TDIV", hardware, "time_scale", Stepped(_NUMBER.style))
+        hardware = self.hardware
+        self.setting(":TDIV", self, "time_scale", Stepped(_NUMBER.style))
         self.setting(":TRDL", hardware, "delay", Number(_NUMBER.style, factor=-1))
         self.setting(":MSIZ", self, "depth", Choice("|".join(self.depths)))
         self.option("type", ":ACQW", Choice("SAMPLING|PEAK_DETECT|AVERAGE|HIGH_RES"), "SAMPLING")
-        self.on(":SARA?", lambda: _NUMBER.format(1 / self._timing().interval))
+        self.on(":SARA?", self._rate)
         self.on(":SAST?", self._status)
         self.on(":TRSE?", lambda: f"EDGE,SR,{self.source},HT,OFF")
-        self.on(":TRSE <value>", self._select_trigger)
-        for name, source in hardware.sources("C", "{EX|EX5}").items():
-            self.setting(f":{name}:TRLV", hardware.comparators[source], "level", _NUMBER)
-            self.setting(f":{name}:TRSL", hardware, "trigger_rising", slopes)
-            self.setting(f":{name}:TRCP", hardware, "trigger_coupling", Choice("AC|DC|LFREJ"))
+        self.on(":TRSE <value>", lambda text: setattr(self, "source", edge_source(text)))
         self.on(":TRMD?", lambda: "STOP" if self._status() == "Stop" else self.mode)
         self.on(":TRMD <value>", self._set_mode)
         self.on(":STOP", hardware.stop)
@@ -156,12 +150,6 @@ class SDS1000XE(_Siglent):
         """To the three digits that its reply has."""
         self.hardware.channel(number).centre = -float(_NUMBER.format(_NUMBER.parse(text)))
 
-    def _select_trigger(self, text: str) -> None:
-        match = re.fullmatch(r"EDGE,SR,(\w+)(,HT,OFF)?", text)
-        if not match:
-            raise ScpiError(-224)
-        self.source = match[1]
-
     def _set_mode(self, text: str) -> None:
         self.mode = Choice("AUTO|NORM|SINGLE|STOP").parse(text)
         if self.mode == "STOP":
@@ -169,32 +157,28 @@ class SDS1000XE(_Siglent):
         else:
             self._start()
 
-    def _set_window(self, text: str) -> None:
-        if not re.fullmatch(r"((SP|NP|FP),\d+,?)+", text):
-            raise ScpiError(-224)
-        self._window |= {name: int(value) for name, value in re.findall(r"(\w+),(\d+)", text)}
-
     def _waveform(self, number: int, part: str) -> bytes:
         Choice("DAT2").parse(part)
         record = self.hardware.record(number, self._timing())
-        samples = range(self._window["FP"], record.timing.points, self._window["SP"] or 1)
-        levels = record.levels(samples[: self._window["NP"] or None])
+        levels = record.levels(self._window.of(record.timing.points))
         return b"DAT2," + block(levels.astype("i1").tobytes()) + b"\n"
 
 
 class SDS2000X(_Siglent):
     models = (
-        Model(_identity("SDS2104X Plus"), 4, True, 200_000_000, 2e9, {0: 2, 0.2: 20, 2: 200}, 30),
-        Model(
-            _identity("SDS2104X HD"), 4, True, 200_000_000, 2e9, {0: 1.6, 0.05: 8, 0.2: 80}, 480, 12
-        ),
+        Model(_identity("SDS2104X Plus"), 4, True, 200_000_000, 2e9, _OFFSETS, 30),
+        Model(_identity("SDS2104X HD"), 4, True, 200_000_000, 2e9, _HD_OFFSETS, 480, 12),
+        Model(_identity("SDS824X HD"), 4, False, 100_000_000, 2e9, _HD_OFFSETS, 480, 12),
+        Model(_identity("SDS5034X"), 4, True, 250_000_000, 5e9, _OFFSETS, 30),
+        Model(_identity("SDS6054A"), 4, True, 500_000_000, 5e9, _OFFSETS, 30),
     )
-    depths = ("10k", "20k", "100k", "200k", "1M", "2M", "10M", "20M")
     _LONGEST_SENT = 250_000
     """Points in a block. It claims more."""
 
     def __init__(self, hardware: Hardware) -> None:
         super().__init__(hardware)
+        self.depths = tuple(_DEPTHS[hardware.model.name[:4]].split())
+        self.slow_commands[":TIMebase:SCALe"] = 0.5
         channel = hardware.channel
         self.setting(":CHANnel<n>:SWITch", channel, "is_on", _SWITCH)
         self.setting(":CHANnel<n>:INVert", channel, "is_inverted", _SWITCH)
@@ -206,18 +190,33 @@ class SDS2000X(_Siglent):
         self._declare_acquisition()
         self._declare_waveform()
 
+    def run(self, header: str, parameter: str) -> Reply:
+        """A channel that is off drops its scale and offset, and cannot be the trigger's source."""
+        hardware = self.hardware
+        vertical = mnemonics(":CHANnel<n>:{SCALe|OFFSet}").fullmatch(header)
+        if vertical and not hardware.channel(int(vertical[1])).is_on:
+            return None
+        reply = super().run(header, parameter)
+        source = hardware.trigger_source
+        if isinstance(source, int) and not hardware.channel(source).is_on:
+            hardware.trigger_source = "line"
+        return reply
+
     def _declare_acquisition(self) -> None:
         hardware = self.hardware
-        self.setting(":TIMebase:SCALe", hardware, "time_scale", Stepped(_NUMBER.style))
+        self.setting(":TIMebase:SCALe", self, "time_scale", Stepped(_NUMBER.style))
         self.setting(":TIMebase:DELay", hardware, "delay", _NUMBER)
         self.option("type", ":ACQuire:TYPE", Choice("NORMal|PEAK", long=True), "NORM")
         self.on(":ACQuire:MDEPth?", lambda: self.depth)
-        self.on(":ACQuire:MDEPth <value>", lambda word: setattr(self, "depth", word))
-        self.on(":ACQuire:SRATe?", lambda: _NUMBER.format(1 / self._timing().interval))
+        self.on(":ACQuire:MDEPth <value>", self._set_depth)
+        if hardware.model.name.endswith(("HD", "A")):
+            modes = Choice("AUTO|FSRate|FMDepth", long=True)
+            self.option("memory", ":ACQuire:MMANagement", modes, "AUTO")
+        self.on(":ACQuire:SRATe?", self._rate)
         self.on(":ACQuire:POINts?", lambda: _NUMBER.format(self._timing().points))
         self.option("trigger", ":TRIGger:TYPE", Choice("EDGE|SLOPe|PULSe", long=True), "EDGE")
         slopes = Choice({"RISing": True, "FALLing": False}, long=True)
-        self.setting(":TRIGger:EDGE:SOURce", self, "source", Choice("C1|C2|C3|C4|EX|EX5"))
+        self.setting(":TRIGger:EDGE:SOURce", self, "source", Choice("C1|C2|C3|C4|EX|EX5|LINE"))
         self.setting(":TRIGger:EDGE:SLOPe", hardware, "trigger_rising", slopes)
         self.setting(":TRIGger:EDGE:LEVel", hardware, "trigger_level", _NUMBER)
         self.setting(
@@ -240,6 +239,14 @@ class SDS2000X(_Siglent):
         self.on(":WAVeform:PREamble?", self._descriptor)
         self.on(":WAVeform:DATA?", self._data)
 
+    def _set_depth(self, word: str) -> None:
+        if self.options.get("memory", "FMDepth") == "FMDepth":
+            self.depth = word
+
+    def _window(self, record: Record) -> range:
+        start, step = max(self.options["start"], 0), self.options["step"] or 1
+        return range(start, record.timing.points, step)[: self.options["points"] or None]
+
     def _set_probe(self, number: int, text: str) -> None:
         word, _, factor = text.partition(",")
         if not mnemonics("VALue").fullmatch(word):
@@ -250,6 +257,7 @@ class SDS2000X(_Siglent):
         mode = Choice("AUTO|NORMal|SINGle|FTRIG").parse(text)
         if mode == "FTRIG":
             self.hardware.force()
+            self._was_forced = True
         else:
             self.mode = mode
             self._start()
@@ -265,7 +273,7 @@ class SDS2000X(_Siglent):
         for position, kind, value in (
             (32, "h", size - 1),
             (36, "i", len(descriptor)),
-            (116, "i", record.timing.points),
+            (116, "i", len(self._window(record))),
             (136, "i", self.options["step"]),
             (156, "f", channel.scale / channel.probe),
             (160, "f", -channel.centre / channel.probe),
@@ -280,9 +288,8 @@ class SDS2000X(_Siglent):
 
     def _data(self) -> bytes:
         record, size = self._record(), self.options["bytes"]
-        samples = range(
-            max(self.options["start"], 0), record.timing.points, self.options["step"] or 1
-        )
-        levels = record.levels(samples[: self.options["points"] or None][: self._LONGEST_SENT])
+        if not (samples := self._window(record)):
+            raise ScpiError(-222)
+        levels = record.levels(samples[: self._LONGEST_SENT])
         codes = levels << 8 * size >> self.hardware.model.bits
         return block(codes.astype(f"<i{size}").tobytes()) + b"\n"

@@ -1,9 +1,9 @@
-"""The dialects of Tektronix's TBS and MSO."""
+"""The dialects of Tektronix's TBS, MDO and MSO."""
 
 import math
 from typing import Any
 
-from drivers.sim.scopes.hardware import Hardware, Model, Record, Stepped, Timing
+from drivers.sim.scopes.hardware import Hardware, Model, Record, Stepped, Timing, nearest_step
 from drivers.sim.scpi import (
     SWITCH,
     Choice,
@@ -18,6 +18,7 @@ from drivers.sim.scpi import (
 _NUMBER = Number("{:.4E}")
 _STATES = {"filling": "ARMED", "armed": "READY", "triggered": "TRIGGER"}
 _ENCODINGS = {"RIBinary": ">i", "SRIbinary": "<i", "RPBinary": ">u", "SRPbinary": "<u"}
+_MDO_TIME_SCALES = [float(f"{digit}e{power}") for power in range(-9, 3) for digit in (1, 2, 4)]
 _MSO_RATES = [digits * 10.0**power for power in range(10) for digits in (1.25, 2.5, 3.125, 6.25)]
 
 
@@ -178,11 +179,12 @@ class _Gain(Number):
 
 
 class TBS(_Tektronix):
-    models = (
+    models: tuple[Model, ...] = (
         Model(_identity("TBS2104B"), 4, False, 5_000_000, 2e9, {0: 0.8, 0.5: 20}, width=16),
         Model(_identity("TBS1052C"), 2, True, 20_000, 1e9, {0: 0.8, 0.5: 20}, width=16),
     )
     headers_at_first = "ON"
+    lengths: tuple[int, ...] = (1000, 2000, 20_000, 200_000, 2_000_000, 5_000_000)
 
     def _declare_series(self) -> None:
         hardware = self.hardware
@@ -196,12 +198,27 @@ class TBS(_Tektronix):
             self.on(":WFMOutpre:PT_Off?", lambda: "0")
 
     def _set_points(self, text: str) -> None:
-        wanted, lengths = Number().parse(text), (1000, 2000, 20_000, 200_000, 2_000_000, 5_000_000)
-        offered = [length for length in lengths if length <= self.hardware.model.memory]
+        wanted = Number().parse(text)
+        offered = [length for length in self.lengths if length <= self.hardware.model.memory]
         self.points = min(offered, key=lambda length: abs(length - wanted))
 
     def _interval(self) -> float:
         return self.hardware.timing(self.points, self.hardware.model.top_rate).interval
+
+
+class MDO(TBS):
+    models = (Model(_identity("MDO34"), 4, True, 10_000_000, 2.5e9, {0: 1, 0.1: 10, 1: 100}),)
+    lengths = (1000, 10_000, 100_000, 1_000_000, 5_000_000, 10_000_000)
+
+    def _declare_series(self) -> None:
+        super()._declare_series()
+        hardware, self.points = self.hardware, 10_000
+        self.on(":HORizontal:SCAle <value>", self._set_time_scale)
+        self.setting(":TRIGger:A:LEVel:AUXin", hardware.comparators["external"], "level", _NUMBER)
+        self.on(":WFMOutpre:PT_Off?", lambda: "0")
+
+    def _set_time_scale(self, text: str) -> None:
+        self.hardware.time_scale = nearest_step(Number().parse(text), _MDO_TIME_SCALES)
 
 
 class MSO(_Tektronix):

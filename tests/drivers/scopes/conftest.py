@@ -2,15 +2,15 @@ from contextlib import ExitStack
 
 import pytest
 
-from drivers.scopes import open_oscilloscope, siglent
+from drivers.scopes import open_oscilloscope
 from drivers.sim.scopes import serve_oscilloscope
+from tests.drivers.pauses import leave_out_pauses
 
 
 @pytest.fixture
 def connect(monkeypatch):
-    """Gives a driver and the emulator that it talks to. An emulator needs no pauses."""
-    monkeypatch.setattr(siglent.SDS1000XE, "pause", 0)
-    monkeypatch.setattr(siglent.SDS2000X, "pause", 0)
+    """Gives a driver and the emulator that it talks to."""
+    leave_out_pauses(monkeypatch)
     with ExitStack() as stack:
 
         def opened(model, signals, wiring=None, **options):

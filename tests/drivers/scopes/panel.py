@@ -4,6 +4,7 @@
 def front_panel(emulator):
     hardware = emulator.hardware
     transfer = {"source", "format", "unsigned", "points", "bytes", "start", "stop", "encoding"}
+    transfer.add("order")
     return (
         [
             (c.is_on, c.is_inverted, c.coupling, c.position, c.probe, c.scale, round(c.centre, 6))

@@ -1,5 +1,7 @@
 """Known signals to put an emulated oscilloscope's probes on."""
 
+import time
+
 import numpy as np
 
 SWITCHING_FREQUENCY = 100e3
@@ -20,13 +22,17 @@ class KnownSignals:
 
     def start(self, sweep):
         self.sweeps.append(sweep)
+        self._full_at = time.monotonic() + 0.02
         self.phase, self._polls = "filling" if sweep.trigger else "done", 0
 
     def state(self):
         self._polls += 1
-        if self.phase == "filling" and self._polls > 3:
-            self.phase = "armed"
+        self._fill()
         return self.phase
+
+    def _fill(self):
+        if self.phase == "filling" and (self._polls > 3 or time.monotonic() > self._full_at):
+            self.phase = "armed"
 
     def fire(self):
         sweep = self.sweeps[-1]
@@ -35,6 +41,7 @@ class KnownSignals:
             self.force()
 
     def force(self):
+        self._fill()
         if self.phase == "armed":
             self.phase = "done"
 

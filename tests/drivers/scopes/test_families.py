@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from importlib.metadata import EntryPoint
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,17 +10,21 @@ import pytest
 import drivers.scopes
 from drivers.errors import DeviceError
 from drivers.oscilloscope import Acquisition, Input, Trigger
-from drivers.scopes import open_oscilloscope, rigol
+from drivers.scopes import driver_names, open_oscilloscope, rigol, transfer
 from drivers.scopes.ranging import capture
+from drivers.scopes.waiting import wait_until
 from drivers.sim.scopes import MODELS, Probe, default_wiring, serve_oscilloscope
 from drivers.sim.scpi import Instrument, block, serving
-from tests.drivers.links import UsbBus, vxi11
+from drivers.visa import Session
+from tests.drivers.links import Ds1000zBus, SiglentBus, UsbBus, vicp, vxi11
 from tests.drivers.scopes.panel import front_panel
 from tests.drivers.scopes.signals import KnownSignals, output
 
 MAKERS = [name for name in MODELS if name.isalpha()]
 every_model = pytest.mark.parametrize("model", [name for name in MODELS if name not in MAKERS])
 SHORT_MEMORY = {"dsox2002a": 100_000, "tbs1052c": 20_000}
+CODES_OF_NOISE = {12: 3, 14: 12}
+"""By the converter's bits: the amplifier's noise is the same share of the screen."""
 GATE, OUTPUT = Input(1, 10, -0.5, 4.0), Input(2, 10, 11.6, 12.7)
 
 
@@ -59,8 +64,9 @@ def test_a_deep_capture_has_the_right_volts_at_the_right_times(connect, model):
         assert SHORT_MEMORY[model] / 2.5e6 / 5 < held < 0.12
     else:
         assert held == 0.12
-    code_size = 2 if emulator.hardware.model.bits == 12 else 1
-    assert scope.bytes_transferred < 2.6 * 2 * code_size * held * 2.5e6 + 10_000
+    code_size = 2 if emulator.hardware.model.bits > 8 else 1
+    unused = 2 if model.startswith("rt") else 1  # It sends the whole screen or nothing.
+    assert scope.bytes_transferred < 2.6 * unused * 2 * code_size * held * 2.5e6 + 10_000
     assert shares == sorted(shares)
     assert shares[-1] == 1
     assert {error.code for error in emulator.errors} <= {-221, -222}  # A depth or offset too large.
@@ -71,8 +77,11 @@ def test_an_untriggered_capture_reads_a_level_with_few_bytes(connect, model):
     scope, emulator = connect(model, KnownSignals(level=48))
     acquisition = Acquisition((Input(2, 10, 0, 60),), 2e-4, 2e6, None)
     (trace,) = capture(scope, acquisition, lambda: None).values()
-    assert_is_the_output(trace, 48, codes_of_noise=3 if emulator.hardware.model.bits == 12 else 1)
-    assert scope.bytes_transferred < 8000
+    assert_is_the_output(
+        trace, 48, codes_of_noise=CODES_OF_NOISE.get(emulator.hardware.model.bits, 1)
+    )
+    whole_record = 2 * 10_000 * model.startswith("rt")  # It sends no part of its shortest.
+    assert scope.bytes_transferred < 8000 + whole_record
 
 
 @every_model
@@ -147,7 +156,10 @@ def test_the_scale_is_the_finest_that_the_offset_allows(connect, model, level, v
     assert emulator.hardware.channels[2].scale == pytest.approx(volts_per_division)
 
 
-@pytest.mark.parametrize("model", ["dsox2002a", "ds1202ze", "tbs1052c", "mso22", "sds1202xe"])
+@pytest.mark.parametrize(
+    "model",
+    ["dsox2002a", "ds1202ze", "tbs1052c", "mso22", "sds1202xe", "mdo34", "rtb2004", "ws3024z"],
+)
 @pytest.mark.parametrize("probe", [1, 10])
 def test_the_external_trigger_is_set_at_the_tip_of_its_probe(connect, model, probe):
     signals = KnownSignals()
@@ -171,9 +183,92 @@ def test_sync_can_be_a_third_input(connect, model):
 def test_captures_come_over_vxi11_and_usb_too(connect, monkeypatch, model, link):
     signals = KnownSignals()
     with serve_oscilloscope(model, signals) as emulator, vxi11(emulator) as lan:
-        resource = lan if link == "vxi11" else UsbBus(monkeypatch, emulator).address
+        bus = {"rigol": Ds1000zBus, "siglent": SiglentBus}.get(model, UsbBus)
+        resource = lan if link == "vxi11" else bus(monkeypatch, emulator).address
         with open_oscilloscope(resource) as scope:
             assert_is_the_output(capture(scope, wanted(model, 0.03), signals.fire)[2])
+
+
+def test_a_lecroy_is_reached_by_its_own_protocol(connect, monkeypatch):
+    signals = KnownSignals()
+    with (
+        serve_oscilloscope("hdo6104a", signals) as emulator,
+        vicp(monkeypatch, emulator) as resource,
+        open_oscilloscope(resource) as scope,
+    ):
+        assert_is_the_output(capture(scope, wanted("hdo6104a", 0.03), signals.fire)[2])
+    assert not emulator.lost  # A device clear, after which pyvicp sleeps for 100 s.
+
+
+@pytest.mark.parametrize("model", ["sds1104xe", "sds2104xplus", "sds824xhd"])
+def test_a_siglent_is_given_its_time_and_loses_no_command(model):
+    signals = KnownSignals()
+    with serve_oscilloscope(model, signals) as emulator:
+        emulator.hardware.stop()
+        before = front_panel(emulator)
+        with open_oscilloscope(emulator.resource) as scope:
+            assert_is_the_output(capture(scope, wanted(model), signals.fire)[2])
+        assert (emulator.lost, front_panel(emulator)) == ([], before)
+
+        hasty = Session(emulator.resource)
+        for _ in range(20):
+            hasty.write("*CLS")
+        assert wait_until(lambda: emulator.lost, 10)
+        hasty.close()
+
+
+@every_model
+def test_a_trigger_on_a_channel_that_the_station_turns_off_is_put_back(connect, model):
+    scope, emulator = connect(model, KnownSignals())
+    hardware = emulator.hardware
+    hardware.channels[2].is_on, hardware.channels[1].is_on, hardware.trigger_source = True, False, 2
+    before = front_panel(emulator)
+    scope.configure(Acquisition((GATE,), 1e-3, 1e6, None))
+    scope.close()
+    assert front_panel(emulator) == before
+
+
+def test_an_input_of_50_ohms_is_not_taken_for_dc_coupling(connect):
+    signals = KnownSignals()
+    scope, emulator = connect("rtm3004", signals)
+    emulator.execute("CHAN2:COUP DC")
+    assert_is_the_output(capture(scope, wanted("rtm3004"), signals.fire)[2])
+    scope.close()
+    assert emulator.execute("CHAN2:COUP?") == b"DC\n"
+
+
+def test_a_force_that_comes_before_the_instrument_is_ready_is_sent_again(connect):
+    signals = KnownSignals()
+    scope, emulator = connect("lecroy", signals)
+    forces = [emulator.hardware.force, lambda: None]
+    emulator.on(":FRTR", lambda: forces.pop()())
+    (trace,) = capture(scope, Acquisition((OUTPUT,), 2e-4, 2e6, None), lambda: None).values()
+    assert trace.volts.mean() == pytest.approx(12.3, abs=0.1)
+    assert not forces
+
+
+def test_a_record_that_is_coarser_than_the_rate_that_was_shown_is_refused(connect):
+    signals = KnownSignals()
+    scope, emulator = connect("rigol", signals)
+    scope.configure(wanted("rigol"))
+    emulator.hardware.time_scale *= 10
+    with pytest.raises(DeviceError, match="samples a second, though it was set to"):
+        capture(scope, wanted("rigol"), signals.fire)
+
+
+def test_a_named_driver_serves_a_model_that_is_not_recognised(connect):
+    signals = KnownSignals()
+    with serve_oscilloscope("mso5074", signals) as emulator:
+        emulator.on("*IDN?", lambda: "RIGOL TECHNOLOGIES,DS70304,DS7,00.01")
+        with pytest.raises(DeviceError, match=r"\[scope\] driver: rigol-ds1000z, .*rigol-dho\.$"):
+            open_oscilloscope(emulator.resource)
+        with open_oscilloscope(emulator.resource, driver="rigol-mso5000") as scope:
+            assert_is_the_output(capture(scope, wanted("mso5074"), signals.fire)[2])
+
+
+def test_the_manual_names_every_driver_and_every_emulator():
+    page = (Path(__file__).parents[3] / "docs" / "oscilloscopes.md").read_text(encoding="utf-8")
+    assert [name for name in (*driver_names(), *MODELS) if f"`{name}`" not in page] == []
 
 
 @pytest.mark.parametrize(
@@ -181,6 +276,7 @@ def test_captures_come_over_vxi11_and_usb_too(connect, monkeypatch, model, link)
     [
         ("ds1202ze", {"trigger": Trigger(3, 10, 1.6)}, "2 channels, and no channel 3"),
         ("ds1054z", {"trigger": Trigger("external", 10, 1.6)}, "no such trigger input"),
+        ("sds824xhd", {"trigger": Trigger("external", 10, 1.6)}, "no such trigger input"),
         ("ds1054z", {"inputs": (Input(1, 7, 0, 1),)}, "channel 1's probe factor"),
         ("keysight", {"inputs": (Input(2, 1, 380, 420),)}, "probe that attenuates more"),
         *[(name, {"sample_rate": 1e11}, "cannot take 1e.11") for name in (*MAKERS, "mso44")],
@@ -192,13 +288,14 @@ def test_what_an_oscilloscope_cannot_do_is_refused(connect, model, change, words
         scope.configure(replace(wanted(model), **change))
 
 
-def test_one_empty_block_is_asked_for_again_but_a_lost_record_is_an_error(connect):
+def test_empty_blocks_are_asked_for_again_but_a_lost_record_is_an_error(connect, monkeypatch):
     signals = KnownSignals()
     scope, emulator = connect("rigol", signals)
-    replies = [block(b"")]
+    replies = [block(b"")] * 3
     emulator.on(":WAVeform:DATA?", lambda: replies.pop() if replies else emulator._data())
     assert_is_the_output(capture(scope, wanted("rigol"), signals.fire)[2])
-    replies += [block(b"")] * 2
+    monkeypatch.setattr(transfer, "NOT_READY_TIMEOUT", 0.05)
+    emulator.on(":WAVeform:DATA?", lambda: block(b""))
     with pytest.raises(DeviceError, match="sent 0 bytes"):
         capture(scope, wanted("rigol"), signals.fire)
 
@@ -222,7 +319,21 @@ def test_a_preamble_that_is_not_ready_is_asked_for_again(connect):
         ("RIGOL TECHNOLOGIES,MSO5102,MS5,00.01.03", "MSO5000", 2),
         ("TEKTRONIX,MSO58LP,C01,CF:91.1CT FV:2.0", "MSO", 8),
         ("TEKTRONIX,TBS2072,C01,CF:91.1CT FV:v1.0", "TBS", 2),
-        ("Siglent Technologies,SDS824X HD,SDS08,3.8.12", "SDS2000X", 4),
+        ("Siglent Technologies,SDS824X HD,SDS08,3.8.12", "HD", 4),
+        ("Siglent Technologies,SDS2354X Plus,SDS2P,1.3.9R6", "SDS2000X", 4),
+        ("Siglent Technologies,SDS5104X,SDS5X,0.9.7", "SDS5000X", 4),
+        ("Siglent Technologies,SDS6204A,SDS6A,1.4.3", "SDS6000A", 4),
+        ("Teledyne Test Tools,T3DSO1204,T0102,6.1.33", "SDS1000XE", 4),
+        ("RIGOL TECHNOLOGIES,MHO98,MHO9,00.01.00", "DHO", 4),
+        ("RIGOL TECHNOLOGIES,DS2072A,DS2D,00.03.06", "DS2000A", 2),
+        ("RIGOL TECHNOLOGIES,DS7014,DS7A,00.01.02", "MSO5000", 4),
+        ("TEKTRONIX,MDO3012,C01,CF:91.1CT FV:v1.30", "MDO", 2),
+        ("KEYSIGHT TECHNOLOGIES,HD302MSO,MY1,10.00", "HD3", 2),
+        ("Rohde&Schwarz,RTB2002,1333.1005k02/1,02.300", "RTB", 2),
+        ("Rohde&Schwarz,RTB24,1333.1005k04/1,03.000", "RTB", 4),
+        ("*IDN LECROY,WAVERUNNER8108HD,LCRY1,9.0.0", "Maui", 8),
+        ("LECROY,WR64Xi-A,LCRY1,6.4.0", "Maui", 4),
+        ("Rohde&Schwarz,RTO,1329.7002k04/1,4.70", None, None),
         ("Siglent Technologies,SDS1104X-U,SDSAH,1.1.5", "SDS1000XE", 4),
         ("KEYSIGHT TECHNOLOGIES,DSOS254A,MY1,06.70", None, None),
         ("Agilent Technologies,DSOX92004A,MY1,05.50", None, None),

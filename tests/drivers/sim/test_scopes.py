@@ -39,8 +39,9 @@ def codes(reply, kind):
         ("keysight", ":WAV:FORM WORD;DATA?", ">u2", 32768 + 3 * 31 * 256),
         ("keysight", ":WAV:FORM WORD;UNS 0;BYT LSBF;DATA?", "<i2", 3 * 31 * 256),
         ("keysight", ":CHAN1:OFFS 20;:WAV:DATA?", "u1", 1),
-        ("rigol", ":CHAN1:OFFS -1;:WAV:DATA?", "u1", 127 + 2 * 25),
-        ("rigol", ":CHAN1:SCAL 0.1;:WAV:DATA?", "u1", 254),
+        ("rigol", ":CHAN1:OFFS -1;:WAV:DATA?", "u1", 113 + 2 * 25),
+        ("ds1202ze", ":CHAN1:SCAL 0.1;:WAV:DATA?", "u1", 254),
+        ("rigol", ":CHAN1:SCAL 0.1;:WAV:DATA?", "u1", 240),
         ("dho804", ":WAV:FORM WORD;DATA?", "<u2", 32768 + 3 * 7500),
         ("tektronix", "CH1:OFFS 1;POS -1;:DAT:ENC RIB;:CURV?", "i1", 25),
         ("mso44", "DAT:ENC RIB;WID 2;:CURV?", ">i2", 3 * 6400),
@@ -48,6 +49,11 @@ def codes(reply, kind):
         ("siglent", "C1:OFST -4V;:C1:WF? DAT2", "i1", -25),
         ("sds2104xplus", ":WAV:DATA?", "i1", 3 * 30),
         ("sds2104xhd", ":WAV:WIDT WORD;DATA?", "<i2", 3 * 7680),
+        ("hd304mso", ":WAV:FORM WORD;DATA?", ">u2", 32768 + 3 * 31 * 256),
+        ("rohde", "CHAN1:OFFS 1;POS 1;DATA?", "u1", 128 + 3 * 25),
+        ("rohde", "FORM UINT,16;:CHAN1:DATA?", ">u2", 32768 + 3 * 6400),
+        ("lecroy", "C1:OFST -4 V;:C1:WF? DAT1", "i1", -30),
+        ("hdo6104a", "CFMT DEF9,WORD,BIN;C1:WF? DAT1", ">i2", 3 * 7680),
     ],
 )
 def test_codes_follow_each_makers_format(serve, model, commands, kind, code):
@@ -117,5 +123,5 @@ def test_noise_and_clock_error_follow_the_seed(serve):
 
 
 def test_an_unknown_model_is_refused_with_the_list():
-    with pytest.raises(DeviceError, match="ds1054z"), serve_oscilloscope("lecroy", Steady()):
+    with pytest.raises(DeviceError, match="ds1054z"), serve_oscilloscope("acme", Steady()):
         pass

@@ -45,7 +45,7 @@ def test_other_usb_devices_are_left_out(monkeypatch, listing):
 def test_an_instrument_without_rights_is_explained(monkeypatch, listing):
     UsbBus(monkeypatch).is_permitted = False
     (warning,) = listing()["warnings"]
-    assert "1ab1:04ce" in warning
+    assert "1ab1:044c" in warning
     assert "udev" in warning
 
 

@@ -9,10 +9,11 @@ import pytest
 
 import station
 from drivers.errors import DeviceError
-from drivers.scopes import ranging, siglent
+from drivers.scopes import ranging
 from drivers.sim.scopes import MODELS, Probe, default_wiring, serve_oscilloscope
 from station.engine.identification import identify
 from tests.benches import edit_bench, judged_ms, live_bench, sampled_plant, write_bench
+from tests.drivers.pauses import leave_out_pauses
 from tests.drivers.scopes.panel import front_panel
 from tests.plants import CONVERTERS
 from tests.station.tuning.other_boards import OtherBoard
@@ -24,8 +25,7 @@ SHORT_MEMORY = "tbs1052c"
 
 @pytest.fixture(autouse=True)
 def without_pauses(monkeypatch):
-    monkeypatch.setattr(siglent.SDS1000XE, "pause", 0)
-    monkeypatch.setattr(siglent.SDS2000X, "pause", 0)
+    leave_out_pauses(monkeypatch)
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +78,7 @@ def test_every_model_gives_the_same_safe_gains(wire, reference, model):
     result = assert_tunes(bench, reference)
     recordings = len(saved(bench, "mcu"))  # A quiet oscilloscope may call for a gentler second.
     # Two channels for 12,000 periods, at under three times the 20 samples that each needs.
-    code_size = 2 if bench.scope.hardware.model.bits == 12 else 1
+    code_size = 2 if bench.scope.hardware.model.bits > 8 else 1
     longer = (result.run / "records-earlier").exists()  # A noisy one, for three times as much.
     assert longer == model.startswith("tbs")
     assert (
@@ -155,6 +155,31 @@ def test_a_failure_leaves_oscilloscope_and_converter_as_they_were(
     assert front_panel(bench.scope) == before
     status = station.status(bench.path)
     assert (status.mode, status.stored) == ("off", None)
+
+
+def test_an_unknown_oscilloscope_is_served_by_a_named_driver_or_done_without(wire, reference):
+    bench = wire("sds824xhd")
+    bench.scope.on("*IDN?", lambda: "Acme,Rebadged 4,1,1")
+    with pytest.raises(DeviceError, match=r'\[scope\] driver: .*siglent-hd.*capture = "mcu"'):
+        station.check(bench.path)
+    edit_bench(bench.path, scope={"driver": "siglent"})
+    with pytest.raises(station.InputError, match=r"choose from: .*siglent-hd"):
+        station.check(bench.path)
+    edit_bench(bench.path, scope={"driver": " Siglent-HD"})
+    assert_tunes(bench, reference)
+
+
+def test_an_oscilloscope_that_is_lost_after_its_work_does_not_spoil_the_run(wire):
+    def unplug(step, done=None):
+        steps.append(step)
+        if "Commit" in step or "Stor" in step:
+            bench.scope.on(":CHANnel<n>:PROBe?", lambda n: "\n" * 10)
+
+    bench, steps = wire("keysight"), []
+    assert station.tune(
+        bench.path, commit=True, out=bench.path.parent / "run", progress=unplug
+    ).committed
+    assert "settings were not put back" in steps[-1]
 
 
 def test_ctrl_c_in_a_transfer_puts_the_settings_back(wire):
