@@ -326,16 +326,18 @@ cdef class Stage:
         cdef int ticks = length - left_over
         cdef double *now = self.now
         cdef double *end = &between[0] if left_over else self.next
-        cdef double rise
+        cdef double flux, rise
         if at.excess >= 0:
             now[at.excess], now[at.excess_slope] = excess_current(now[at.flux], self.saturation), 0
         if at.drawn >= 0:
             now[at.drawn], now[at.drawn_slope] = self.drawn_at(table, now), 0
         _propagate(table, ticks, now, end)
         if at.excess >= 0:
-            rise = excess_current(end[at.flux], self.saturation) - now[at.excess]
-            now[at.excess_slope] = rise / ticks
-            _revise(table, ticks, at.excess_slope, rise / ticks, end)
+            # Aimed at the very end, or the chord would move in stairs as the duty does.
+            flux = now[at.flux] + (end[at.flux] - now[at.flux]) * length / ticks
+            rise = excess_current(flux, self.saturation) - now[at.excess]
+            now[at.excess_slope] = rise / length
+            _revise(table, ticks, at.excess_slope, rise / length, end)
         if at.drawn >= 0:
             rise = self.drawn_at(table, end) - now[at.drawn]
             now[at.drawn_slope] = rise / ticks
