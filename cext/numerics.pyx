@@ -1,4 +1,4 @@
-# distutils: sources = cext/kernels/dispatch.c cext/kernels/scalar.c cext/kernels/baseline.c cext/kernels/avx2.c cext/kernels/avx512.c
+# distutils: sources = cext/kernels/dispatch.c cext/kernels/scalar.c cext/kernels/baseline.c cext/kernels/avx2.c
 # distutils: depends = cext/kernels/kernels.h cext/kernels/kernel_set.h cext/kernels/lanes.h cext/kernels/ratio.h cext/kernels/fir.h cext/kernels/lanczos.h cext/kernels/peaks.h cext/kernels/steps.h
 # distutils: include_dirs = cext/kernels
 # cython: boundscheck=False, wraparound=False, cdivision=True

@@ -1,15 +1,13 @@
 /* Chooses at run time, so that one wheel serves every processor of its architecture. */
 #include "kernels.h"
 
-extern const kernel_set avx512_kernels, avx2_kernels, baseline_kernels, scalar_kernels;
+extern const kernel_set avx2_kernels, baseline_kernels, scalar_kernels;
 
 const kernel_set *supported_kernels(int index)
 {
-    const kernel_set *sets[4];
+    const kernel_set *sets[3];
     int count = 0;
 #ifdef KERNELS_X86
-    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
-        sets[count++] = &avx512_kernels;
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
         sets[count++] = &avx2_kernels;
 #endif

@@ -10,7 +10,7 @@
 #define KERNELS_X86
 #endif
 
-#define MAX_LANES 8         /* doubles in the widest vector */
+#define MAX_LANES 4         /* doubles in the widest vector */
 #define SETTLING_BLOCK 32   /* samples between two looks at whether a step has settled */
 #define LANCZOS_STEPS 1024  /* at most */
 

@@ -6,13 +6,6 @@
 
 #include "kernels.h"
 
-#ifdef EIGHT_LANES /* AVX-512's code, on narrower instructions */
-#define LANES 8
-#define KERNEL_SET eight_lanes
-#define KERNEL_SET_NAME "eight-lanes"
-#include "kernel_set.h"
-#endif
-
 enum { CONTROLLERS = 11, FREQUENCIES = 200 };
 
 static double *doubles(ptrdiff_t count) { return calloc(count, sizeof(double)); }
@@ -93,8 +86,5 @@ int main(void)
 {
     for (int i = 0; supported_kernels(i); i++)
         print_figures(supported_kernels(i));
-#ifdef EIGHT_LANES
-    print_figures(&eight_lanes);
-#endif
     return 0;
 }

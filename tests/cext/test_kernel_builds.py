@@ -53,8 +53,8 @@ def assert_all_agree(found, plain):
 
 def test_every_width_stays_inside_its_memory(build, plain):
     sanitized = "-fsanitize=address,undefined", "-fno-sanitize-recover=all"
-    found = figures(build("clang", "-O1", "-DEIGHT_LANES", "-Wno-psabi", *sanitized))
-    assert {"eight-lanes", "baseline", "scalar"} <= found.keys()
+    found = figures(build("clang", "-O1", *sanitized))
+    assert {"baseline", "scalar"} <= found.keys()
     assert_all_agree(found, plain)
 
 
