@@ -65,6 +65,9 @@ class SimulatedBench:
         Of all noise and line faults.
     pty
         Offer the serial port as a pseudo-terminal, not a socket. POSIX only.
+    baudrate
+        With one, the bench takes as long as a real one: the converter keeps to the wall clock, and
+        bytes take their time on a wire of this rate. Without, time runs as fast as it can.
     """
 
     port: str
@@ -89,6 +92,7 @@ class SimulatedBench:
         state: Path | None = None,
         seed: int = 0,
         pty: bool = False,
+        baudrate: int | None = None,
     ) -> None:
         amps = full_scale_current or _generous_current(circuit, full_scale)
         self.circuit = circuit
@@ -105,6 +109,7 @@ class SimulatedBench:
         self._state = state
         self._seed = seed
         self._pty = pty
+        self._baudrate = baudrate
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
@@ -132,9 +137,10 @@ class SimulatedBench:
         self._runner.call(lambda: self._board.run(math.ceil(seconds * self._board.control_rate)))
 
     def _start_board(self, stack: contextlib.ExitStack) -> None:
-        cable = stack.enter_context(contextlib.closing(Cable(self._pty, self._seed)))
+        cable = Cable(self._pty, self._seed, self._baudrate)
+        stack.callback(cable.close)
         self._board = Board(self.circuit, self._design, Flash(self._state), cable, self._seed)
-        self._runner = stack.enter_context(Runner(self._board))
+        self._runner = stack.enter_context(Runner(self._board, bool(self._baudrate)))
         self.port = cable.port
         self.probes = self._board.probes
         self.faults = Faults(self._board, self._runner)

@@ -1,12 +1,14 @@
 """The board's end of the serial cable: a loopback socket or a pseudo-terminal, with its faults."""
 
 import contextlib
+import math
 import os
 import random
 import select
 import socket
 import sys
 import time
+from collections import deque
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -15,6 +17,8 @@ __all__ = ["Cable", "LineNoise"]
 DEAD_AFTER_S = 1.0
 """A client that has been silent this long gives way to a new one."""
 READ_BYTES = 4096
+PIECE_BYTES = 64
+"""A USB serial adapter passes bytes on in packets of about this size."""
 
 
 @dataclass(frozen=True)
@@ -37,24 +41,60 @@ class LineNoise:
         return bytes(spoilt)
 
 
+class _Wire:
+    """One direction of a UART. Each piece arrives when its last byte would, of ten bits each."""
+
+    def __init__(self, baudrate: int | None) -> None:
+        self._byte_time = 10 / baudrate if baudrate else 0.0
+        self._pieces: deque[tuple[float, bytes]] = deque()
+
+    def put(self, data: bytes) -> None:
+        free_at = max(time.perf_counter(), self._pieces[-1][0] if self._pieces else 0.0)
+        for start in range(0, len(data), PIECE_BYTES):
+            piece = data[start : start + PIECE_BYTES]
+            free_at += len(piece) * self._byte_time
+            self._pieces.append((free_at, piece))
+
+    def take(self) -> bytes:
+        data, now = b"", time.perf_counter()
+        while self._pieces and self._pieces[0][0] <= now:
+            data += self._pieces.popleft()[1]
+        return data
+
+    def wait(self) -> float:
+        """Seconds until the next piece arrives."""
+        return max(self._pieces[0][0] - time.perf_counter(), 0.0) if self._pieces else math.inf
+
+
 class Cable:
-    def __init__(self, pty: bool, seed: int) -> None:
+    """With a `baudrate`, bytes take the time that they would on a wire."""
+
+    def __init__(self, pty: bool, seed: int, baudrate: int | None = None) -> None:
         self.noise = LineNoise()
         self.pulled = False
         self._chance = random.Random(seed)
         self._end: _End = _Terminal() if pty else _Socket()
+        self._inward, self._outward = _Wire(baudrate), _Wire(baudrate)
         self.port = self._end.port
 
     def receive(self, timeout: float) -> bytes:
         """Whatever has come, after waiting at most this long for it."""
-        data = self._end.receive(timeout)
+        wait = min(timeout, self._inward.wait(), self._outward.wait())
+        self._inward.put(self._end.receive(wait))
+        self._deliver()
+        data = self._inward.take()
         return b"" if self.pulled else self.noise.spoil(data, self._chance)
 
     def send(self, data: bytes) -> None:
         """As on a UART, what nobody reads is lost."""
-        if data and not self.pulled:
+        if not self.pulled:
+            self._outward.put(self.noise.spoil(data, self._chance))
+            self._deliver()
+
+    def _deliver(self) -> None:
+        if data := self._outward.take():
             with contextlib.suppress(OSError):
-                self._end.send(self.noise.spoil(data, self._chance))
+                self._end.send(data)
 
     def hang_up(self) -> None:
         self._end.hang_up()

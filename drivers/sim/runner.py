@@ -25,8 +25,11 @@ LONGEST_DEBT_S = 0.05
 
 
 class Runner:
-    def __init__(self, board: Board) -> None:
+    """In `real_time`, simulated time keeps to the wall clock. Otherwise it hurries where it can."""
+
+    def __init__(self, board: Board, real_time: bool = False) -> None:
         self._board = board
+        self._real_time = real_time
         self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="simulated board", daemon=True)
@@ -55,7 +58,7 @@ class Runner:
         hurry_until = simulated_until = time.perf_counter()
         while not self._stopping:
             now = time.perf_counter()
-            hurrying = board.busy or now < hurry_until
+            hurrying = not self._real_time and (board.busy or now < hurry_until)
             owed = min(now - simulated_until, LONGEST_DEBT_S)
             steps = burst = self._burst()
             if not hurrying:
@@ -65,6 +68,10 @@ class Runner:
             data = board.cable.receive(0.0 if steps == burst else NAP_S)
             if data:
                 hurry_until = time.perf_counter() + HURRY_S
+            if data and self._real_time:  # The request must meet the board as it is by now.
+                late = min(time.perf_counter() - simulated_until, LONGEST_DEBT_S)
+                board.run(steps := int(late * board.control_rate))
+                simulated_until += steps / board.control_rate
             board.serve(data)
             self._do_jobs()
 

@@ -31,6 +31,7 @@ _MEANINGLESS_WITHOUT = {
     "input_inductor_resistance": "input_inductance",
     "input_capacitor_resistance": "input_capacitance",
     "battery_resistance": "battery_voltage",
+    "baudrate": "real_time",
 }
 
 
@@ -67,6 +68,9 @@ class SimulationSection(Section):
     adc_noise: Counts = 0.5
     control_divider: Annotated[int, Field(ge=1, le=64)] = 1
     fixed_point: bool = False
+    buffer_samples: Annotated[int, Field(ge=16, le=65535)] = 256
+    real_time: bool = False
+    baudrate: Annotated[int, Field(ge=1200, le=12_000_000)] = 115_200
 
     scope: Word[str] = "keysight"
     seed: Annotated[int, Field(ge=0)] = 0
@@ -85,7 +89,7 @@ class SimulationSection(Section):
         for key, needed in _MEANINGLESS_WITHOUT.items():
             is_given = getattr(self, key) != type(self).model_fields[key].default
             require(
-                not is_given or getattr(self, needed) is not None,
+                not is_given or getattr(self, needed) not in (None, False),
                 f"has {key} without {needed}: add that, or remove it",
             )
         return self

@@ -70,6 +70,8 @@ def serve(bench: Bench, state: Path | None = None) -> Iterator[tuple[Bench, Simu
         peripherals=peripherals_of(bench),
         scope=parts.scope if bench.experiment.capture == "scope" else None,
         fixed_point=parts.fixed_point,
+        buffer_samples=parts.buffer_samples,
+        baudrate=parts.baudrate if parts.real_time else None,
         state=state,
         seed=parts.seed,
     ) as simulated:
@@ -77,7 +79,7 @@ def serve(bench: Bench, state: Path | None = None) -> Iterator[tuple[Bench, Simu
         loads = [circuit.load, *filter(None, (point.load for point in bench.points))]
         devices: dict[str, object] = {
             "simulation": None,
-            "mcu": McuSection(port=simulated.port),
+            "mcu": McuSection(port=simulated.port, baudrate=parts.baudrate),
             "supply": SupplySection(
                 resource=simulated.supply_resource, voltage=(min(inputs) / 2, 2 * max(inputs))
             ),

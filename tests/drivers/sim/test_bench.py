@@ -20,6 +20,7 @@ from drivers.power import open_load, open_supply
 from drivers.scopes import open_oscilloscope
 from drivers.sim.bench import Circuit, SimulatedBench
 from drivers.sim.cable import LineNoise
+from drivers.sim.runner import LONGEST_DEBT_S
 from firmware_iface.values import Gains, Injection, Limits
 
 BOOST = Circuit("boost", 100e3, 12, 100e-6, 0.1, 47e-6, 24)
@@ -255,3 +256,16 @@ def test_line_noise_comes_at_its_rate(noise, length, damaged):
     spoilt = noise.spoil(bytes(10_000), random.Random(0))
     assert len(spoilt) / 10_000 == pytest.approx(length, abs=0.01)
     assert np.count_nonzero(list(spoilt)) / 10_000 == pytest.approx(damaged, abs=0.01)
+
+
+def test_a_paced_bench_is_never_quicker_than_a_real_one():
+    with connected(baudrate=9600) as (bench, converter):
+        began, simulated = time.perf_counter(), bench.truth().time
+        converter.wait(0.2)
+        simulated = bench.truth().time - simulated
+        assert time.perf_counter() - began >= simulated - LONGEST_DEBT_S
+
+        began, before = time.perf_counter(), converter.bytes_transferred
+        for _ in range(5):
+            converter.status()
+        assert time.perf_counter() - began >= (converter.bytes_transferred - before) / 960
