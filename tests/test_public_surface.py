@@ -16,7 +16,8 @@ from tests.runs import command_json
 ARGUMENTS = {
     "Controller": "type kp ki kd alpha",
     "Record": "u y sample_time r delay name seams u_unit y_unit",
-    "design": "data u y r sample_time u_kind delay out options",
+    "design": "data u y r sample_time u_kind delay u_scale y_scale start end same_point out "
+    "options",
     "vrft": "u y reference_model basis instrument whiten at_rest",
     "tune": "bench commit out operator progress trace options",
     "flash": "bench gains ms commit out operator progress trace",
@@ -32,7 +33,7 @@ OTHER_NAMES = "Result InputError DesignError DeviceError"
 
 WISHES = "controller ms settling-time reference-model flexible optimizer ms-estimator seed"
 DESIGN = f"{WISHES} objective effort"
-DATA = "u y r sample-time u-kind delay"
+DATA = "u y r sample-time u-kind delay u-scale y-scale start end same-point"
 FLAGS = {
     "tune": f"yes out trace {DESIGN}",
     "design": f"out {DESIGN} {DATA}",

@@ -9,7 +9,8 @@ import typer
 from station.cli import options
 from station.cli.output import JsonFlag, print_result, showing_progress, table
 from station.engine.errors import InputError
-from station.options import DesignOptions
+from station.files.options import DataOptions
+from station.options import DesignOptions, declared
 
 if TYPE_CHECKING:
     from station.compare import Study
@@ -31,6 +32,7 @@ def _study(flag: str, metavar: str, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Study options")
 
 
+@options.taking(DataOptions, "Data options")
 @options.taking(DesignOptions, only=_WISHES)
 def compare(
     data: Annotated[
@@ -49,12 +51,6 @@ def compare(
     box: Annotated[
         str | None, _study("--box", "paper|scaled", "Where to search. For a record: scaled.")
     ] = None,
-    u: options.UColumn = None,
-    y: options.YColumn = None,
-    r: options.RColumn = None,
-    sample_time: options.SampleTime = None,
-    u_kind: options.UKind = None,
-    delay: options.Delay = None,
     as_json: JsonFlag = False,
     **wanted: Any,
 ) -> None:
@@ -72,9 +68,8 @@ def compare(
 
     if out is not None:
         _prepare(out)
-    subjects, warnings = _subjects(
-        data or [], u=u, y=y, r=r, sample_time=sample_time, u_kind=u_kind, delay=delay
-    )
+    reading = {name: wanted.pop(name) for name in declared(DataOptions)}
+    subjects, warnings = _subjects(data or [], **reading)
     with showing_progress() as progress:
         studies = run_study(
             *subjects,

@@ -8,24 +8,20 @@ import typer
 import station
 from station.cli import options
 from station.cli.output import JsonFlag, print_result
+from station.files.options import DataOptions
 from station.options import DesignOptions
 
 
+@options.taking(DataOptions, "Data options")
 @options.taking(DesignOptions)
 def design(
     data: Annotated[
         list[Path],
         typer.Argument(
-            help="Records or oscilloscope exports, one for each point; or a run folder."
+            help="Records, logs or oscilloscope files, one for each point; or a run folder."
         ),
     ],
     out: options.RunOut = None,
-    u: options.UColumn = None,
-    y: options.YColumn = None,
-    r: options.RColumn = None,
-    sample_time: options.SampleTime = None,
-    u_kind: options.UKind = None,
-    delay: options.Delay = None,
     as_json: JsonFlag = False,
     **wanted: Any,
 ) -> None:
@@ -33,15 +29,5 @@ def design(
 
     Example: station design scope.csv --u CH1 --u-kind gate --y CH2 --out my-run
     """
-    result = station.design(
-        *data,
-        u=u,
-        y=y,
-        r=r,
-        sample_time=sample_time,
-        u_kind=u_kind,
-        delay=delay,
-        out=out,
-        **wanted,
-    )
+    result = station.design(*data, out=out, **wanted)
     print_result(as_json, result.to_dict(), result.summary())

@@ -61,13 +61,6 @@ def in_units(*units: str) -> Callable[[str], object]:
     return quantity
 
 
-def _data(flag: str, metavar: str, text: str, *units: str) -> Any:
-    parser = in_units(*units) if units else None
-    return typer.Option(
-        flag, metavar=metavar, help=text, rich_help_panel="Data options", parser=parser
-    )
-
-
 BenchArgument = Annotated[
     str, typer.Argument(metavar="BENCH", help="A bench file, or a bundled name such as sim-boost.")
 ]
@@ -77,21 +70,4 @@ RunOut = Annotated[
 ]
 Trace = Annotated[
     bool, typer.Option("--trace", help="Log all serial and SCPI traffic on standard error.")
-]
-
-UColumn = Annotated[str | None, _data("--u", "COLUMN", "The duty, or the gate signal.")]
-YColumn = Annotated[str | None, _data("--y", "COLUMN", "The output voltage.")]
-RColumn = Annotated[str | None, _data("--r", "COLUMN", "The excitation, in closed-loop data.")]
-SampleTime = Annotated[float | None, _data("--sample-time", "TIME", "The control period.", "s")]
-UKind = Annotated[
-    str | None, _data("--u-kind", "duty|gate|inverted-gate", "What u holds. Default: detected.")
-]
-Delay = Annotated[
-    float | None,
-    _data(
-        "--delay",
-        "PERIODS",
-        "Loop delay that the data hides. Default: 0; for a gate, 1.",
-        "periods",
-    ),
 ]

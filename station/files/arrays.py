@@ -2,13 +2,16 @@
 
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from station.engine.errors import InputError
+from station.files.holes import without_holes
+from station.files.memory import check_memory
+from station.files.names import USUAL_NAMES, is_called
 from station.files.table import Column, Sheet, plain
 from station.files.text import check_size
 from station.files.units import split_title
@@ -17,15 +20,10 @@ _MOST_COLUMNS = 64
 _DAMAGE = (ValueError, TypeError, IndexError, KeyError, EOFError, RuntimeError, zlib.error)
 
 
-def read_npz(path: Path, most_bytes: int) -> Sheet:
+def read_npz(path: Path, wanted: Collection[str]) -> Sheet:
     try:
-        with zipfile.ZipFile(path) as archive:
-            members = archive.infolist()
-            check_size(sum(member.file_size for member in members), most_bytes)
-            if not all(member.filename.endswith(".npy") for member in members):
-                raise InputError("this is a workbook or an archive. Save its data as CSV.")
         with np.load(path, allow_pickle=False) as arrays:
-            return _sheet_of(dict(arrays))
+            return _sheet_of(dict(arrays), wanted)
     except InputError:
         raise
     except (zipfile.BadZipFile, *_DAMAGE) as error:
@@ -35,13 +33,14 @@ def read_npz(path: Path, most_bytes: int) -> Sheet:
         ) from error
 
 
-def read_mat(path: Path, most_bytes: int) -> Sheet:
+def read_mat(path: Path, most_bytes: int, wanted: Collection[str]) -> Sheet:
     from scipy.io import matlab  # slow to import, and most files are not MAT
 
     try:
         values = sum(np.prod(shape, dtype=float) for _, shape, _ in matlab.whosmat(path))
         check_size(8 * int(values), most_bytes)
-        return _sheet_of(matlab.loadmat(path, simplify_cells=True))
+        check_memory(int(values))
+        return _sheet_of(matlab.loadmat(path, simplify_cells=True), wanted)
     except InputError:
         raise
     except (matlab.MatReadError, OSError, *_DAMAGE) as error:
@@ -50,21 +49,50 @@ def read_mat(path: Path, most_bytes: int) -> Sheet:
         ) from error
 
 
-def _sheet_of(variables: Mapping[str, Any]) -> Sheet:
-    columns, settings = [], {}
+def _sheet_of(variables: Mapping[str, Any], wanted: Collection[str]) -> Sheet:
+    found, settings, unfit = dict[str, list[Column]](), {}, dict[str, str]()
     for name, array in _arrays_in(variables):
         if array.ndim == 0:
             settings[plain(name)] = [str(array.item())]
         elif array.dtype.kind == "c":
-            raise InputError(f"{name!r} is complex. Save the waveforms, not their spectra.")
+            unfit[name] = "complex"
         elif array.dtype.kind in "fiub" and array.size:
-            columns += _columns_of(name, array.astype(float, copy=False))
-    if not columns:
+            if array.ndim > 2 or (array.ndim == 2 and min(array.shape) > _MOST_COLUMNS):
+                unfit[name] = f"of the shape {array.shape}"
+            elif not np.isfinite(array).any():
+                unfit[name] = "all NaN or infinite"
+            else:
+                found[name] = _columns_of(name, array.astype(float, copy=False))
+    named = [name for name in (*found, *unfit) if _is_named(name, wanted)]
+    for name in unfit:
+        if name in named or not found:
+            raise InputError(f"{name!r} is {unfit[name]}. Save a real vector for each signal.")
+    if not found:
         raise InputError("it holds no arrays of numbers.", "no-data")
-    if len({len(column.values) for column in columns}) > 1:
-        found = ", ".join(f"{column.name} ({len(column.values)})" for column in columns)
-        raise InputError(f"its arrays differ in length: {found}. Save one capture's alone.")
-    return Sheet(columns, settings)
+
+    lengths = {name: len(columns[0].values) for name, columns in found.items()}
+    if len({lengths[name] for name in named}) > 1:
+        listed = ", ".join(f"{name} ({lengths[name]})" for name in named)
+        raise InputError(f"its arrays differ in length: {listed}. Name one capture's u and y.")
+    length = lengths[named[0]] if named else max(lengths.values())
+    unfit |= {name: f"{count} long" for name, count in lengths.items() if count != length}
+    warnings = []
+    if unfit:
+        listed = ", ".join(f"{name} ({why})" for name, why in unfit.items())
+        warnings.append(
+            f"The arrays of {length} samples are read, and not {listed}. "
+            "To take others, name them with --u and --y."
+        )
+    columns = [column for name in found if name not in unfit for column in found[name]]
+    return without_holes(Sheet(columns, settings, warnings))
+
+
+def _is_named(title: str, wanted: Collection[str]) -> bool:
+    """Whether the user asked for this array; or, asking for none, likely means it."""
+    name = split_title(title)[0]
+    if wanted:
+        return title in wanted or name in wanted
+    return is_called(name, f"{USUAL_NAMES['u']} {USUAL_NAMES['y']}")
 
 
 def _arrays_in(variables: Mapping[str, Any], owner: str = "") -> Iterator[tuple[str, Any]]:
@@ -82,10 +110,6 @@ def _arrays_in(variables: Mapping[str, Any], owner: str = "") -> Iterator[tuple[
 
 
 def _columns_of(title: str, array: Any) -> list[Column]:
-    if not np.isfinite(array).all():
-        raise InputError(f"{title!r} holds NaN or infinite values. Mend or cut them.", "gap")
     if array.ndim == 1:
         return [Column(*split_title(title), array)]
-    if array.ndim > 2 or min(array.shape) > _MOST_COLUMNS:
-        raise InputError(f"{title!r} has the shape {array.shape}. Save a vector for each signal.")
     return [Column("", None, row) for row in (array.T if len(array) > array.shape[1] else array)]

@@ -1,11 +1,15 @@
-"""Text files with a row for each sample, whatever separates the cells."""
+"""Text with a row for each sample, whatever separates the cells."""
 
+import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
 
 from station.engine.errors import InputError
-from station.files.header import read_settings, read_titles
+from station.files import code_composer, logs
+from station.files.header import read_settings, read_titles, unread_columns
+from station.files.holes import without_holes
 from station.files.layout import find_layout
 from station.files.rows import RowReader
 from station.files.table import Column, Sheet
@@ -16,26 +20,44 @@ _BATCH = 1 << 18
 
 
 def read_delimited(path: Path) -> Sheet:
+    """A table, a serial log or a debugger's memory dump."""
     with open_text(path) as file:
         batches = _batches(file)
-        start = next(batches, "").lstrip("\ufeff").split("\n")
-        if not any(start):
+        first = next(batches, "").lstrip("\ufeff")
+        if not first.strip("\n"):
             raise InputError("the file is empty. Export it again.", "no-data")
-        layout = find_layout(start)
-        reader = RowReader(layout, heading=start[: layout.first_row])
-        reader.add("\n".join(start[layout.first_row :]).encode())
-        for lines in batches:
-            reader.add(lines.encode())
+        if code_composer.is_dump(first):
+            return code_composer.read_dump(first + file.read())
+        clean, notes = logs.cleaner(first)
+        first = clean(first)
+        batches = itertools.chain([first], map(clean, batches))
+        sheet = (
+            logs.read_named_values(batches) if logs.has_named_values(first) else tabular(batches)
+        )
+    return replace(sheet, warnings=notes + sheet.warnings)
+
+
+def tabular(batches: Iterator[str]) -> Sheet:
+    """The table in some text, which comes as batches of whole lines with their line feeds."""
+    start = next(batches).split("\n")
+    layout = find_layout(start)
+    reader = RowReader(layout, heading=start[: layout.first_row])
+    reader.add("\n".join(start[layout.first_row :]).encode())
+    for lines in batches:
+        reader.add(lines.encode())
 
     titles = read_titles(start, layout)
     columns = [
         Column(name, unit, values)
         for (name, unit), values in zip(titles, reader.columns(), strict=True)
     ]
-    warnings = []
-    if reader.left_out:
-        warnings.append(f"Left out {reader.left_out} row(s) at the ends that lack a value.")
-    return Sheet(columns, read_settings(start, layout), warnings)
+    rows, warnings = len(columns[0].values), unread_columns(start, layout)
+    if between := [text for row, text in reader.messages if 0 < row < rows]:
+        warnings.append(logs.skipped(len(between), between[0]))
+    if at_ends := sum(row in (0, rows) for row in reader.seams):
+        warnings.append(f"Left out {at_ends} row(s) at the ends that are cut short or garbled.")
+    sheet = Sheet(columns, read_settings(start, layout), warnings, reader.seams, reader.pauses)
+    return without_holes(sheet, reader.first_fault)
 
 
 def _batches(file: TextIO) -> Iterator[str]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from station.files.cells import cell_value
 from station.files.layout import Layout, split_cells
 from station.files.table import plain
 from station.files.units import Unit, number_in, split_title, unit_of
@@ -13,6 +14,7 @@ _TITLES = {"t", "time", "u", "y", "index"}
 """Beside these, a V or an A is a channel's name."""
 _UNIT_SETTING = re.compile(r"\W*(\w+ ?units?\b|units?\s*[:=])", re.IGNORECASE)
 _DATE_OR_TIME = re.compile(r"\d+([-/:])\d+\1\d+")
+_CLOCK_TITLE = re.compile(r"t|time|x|samples?|index|seconds?|")
 _CHANNEL = re.compile(r"(ch|c|chan|channel)\d+")
 _ROWS_WITH_SETTINGS_BESIDE = 32
 
@@ -28,10 +30,34 @@ def read_titles(lines: list[str], layout: Layout) -> list[tuple[str, Unit | None
     if rows and _are_units(rows[-1], below_titles=len(rows) > 1 and _are_titles(rows[-2])):
         units = [unit or unit_of(cell) for unit, cell in zip(units, rows.pop(), strict=True)]
     titles = rows[-1] if rows and _are_titles(rows[-1]) else _channels_above(rows, len(units))
+    if rows and titles is rows[-1] and _need_upper_row(titles):
+        titles = _with_upper_row(titles, heading, layout)
     return [
         (name, unit or unit_in_title)
         for (name, unit_in_title), unit in zip(map(split_title, titles), units, strict=True)
     ]
+
+
+def unread_columns(lines: list[str], layout: Layout) -> list[str]:
+    """A warning for each column that holds something, but is not read."""
+    rows = [split_cells(line, layout.separator) for line in lines[layout.first_row :][:200]]
+    rows = [
+        row for row in rows if len(row) > layout.columns[-1] and cell_value(row[layout.columns[-1]])
+    ]
+    above = [line for line in lines[: layout.first_row] if line.strip()]
+    titles = split_cells(above[-1], layout.separator) if above else []
+    warnings = []
+    for i in sorted(set(range(max(map(len, rows), default=0))) - set(layout.columns)):
+        cells = [row[i] for row in rows if i < len(row) and row[i]]
+        title = titles[i] if i < len(titles) else ""
+        # Settings beside the first rows are no column, and neither is a unit or a row's tag.
+        is_column = bool(cells) and (bool(title) or len(cells) > len(rows) / 3)
+        if is_column and cells[0] != layout.tag and not unit_of(cells[0]):
+            warnings.append(
+                f"Column {title or i + 1!r} is left out: it holds such as {cells[0][:30]!r}, and "
+                "not a number in every row."
+            )
+    return warnings
 
 
 def read_settings(lines: list[str], layout: Layout) -> dict[str, list[str]]:
@@ -53,6 +79,31 @@ def read_settings(lines: list[str], layout: Layout) -> dict[str, list[str]]:
             if plain(cells[i]) and not {i, i + 1} & set(layout.columns):
                 settings.setdefault(plain(cells[i]), []).append(cells[i + 1])
     return settings
+
+
+def _need_upper_row(titles: list[str]) -> bool:
+    """Titles that repeat, such as "Sample, Value, Sample, Value", do not tell channels apart."""
+    names = [plain(split_title(title)[0]) for title in titles]
+    return "value" in names or len(set(names)) < len(names)
+
+
+def _with_upper_row(titles: list[str], heading: list[str], layout: Layout) -> list[str]:
+    """Takes names from the row above, where one may span several columns, and keeps the units."""
+    lines = [line for line in heading if line.strip(",;\t ")]
+    row = max(i for i, line in enumerate(lines) if _cells_above(line, layout) == titles)
+    upper = split_cells(lines[row - 1], layout.separator) if row else []
+    spans = [next((x for x in reversed(upper[: i + 1]) if x), "") for i in layout.columns]
+    own = [bool(_CLOCK_TITLE.fullmatch(plain(split_title(title)[0]))) for title in titles]
+    names = [name for name, is_own in zip(spans, own, strict=True) if not is_own]
+    is_setting = any(cell_value(x) or x.endswith(":") or "=" in x for x in upper)
+    if is_setting or not all(names) or len(set(names)) < len(names) or layout.separator == " ":
+        return titles
+    if plain(upper[0]) in ("source", "channel", "channeldata"):  # read with the settings
+        return titles
+    return [
+        title if is_own else name + "".join(re.findall(r" ?[(\[].*[)\]]", title))
+        for title, name, is_own in zip(titles, spans, own, strict=True)
+    ]
 
 
 def _channels_above(rows: list[list[str]], count: int) -> list[str]:
@@ -82,6 +133,7 @@ def _is_heading(cells: list[str]) -> bool:
 
 def _cells_above(line: str, layout: Layout) -> list[str]:
     """The cell of `line` that stands above each column of numbers."""
+    line = line.replace("，", ",").replace("；", ";")
     line = re.sub(r"^\s*(#|%(?=\s*\w)|//)+ *", "", line)
     cells = split_cells(line, layout.separator)
     if layout.separator == " " or (layout.separator == "\t" and len(cells) == 1):
@@ -104,5 +156,10 @@ def _are_units(cells: list[str], below_titles: bool) -> bool:
 
 def _are_titles(cells: list[str]) -> bool:
     """Only an index column goes without a title, and a setting is none."""
-    is_setting = cells[0].endswith(":") or any("=" in c or _DATE_OR_TIME.match(c) for c in cells)
+    assigns = "=" in re.sub(r"\(.*\)|\[.*\]", "", cells[0]) or all(
+        "=" in c for c in cells[1:] or "x"
+    )
+    has_title = plain(split_title(cells[0])[0]) in _TITLES
+    is_setting = cells[0].endswith(":") or any(map(_DATE_OR_TIME.match, cells))
+    is_setting |= assigns and not has_title
     return all(cells[1:]) and any(cells) and not is_setting

@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from station.engine.errors import InputError
-from station.files.table import Channel, Column, Sheet, Table, TimeBase, plain
-from station.files.timebase import time_base_of
+from station.files.cells import TIME_OF_DAY
+from station.files.holes import jumps_at
+from station.files.table import SHORTEST_STRETCH, Channel, Column, Sheet, Table, TimeBase, plain
+from station.files.timebase import Hints, numbered, time_base_of, unwrapped
 from station.files.units import Unit, quantity_in, unit_of
 
 _TIME = re.compile(
-    r"t|time|timestamp|zeit|temps|tid|tijd|tiempo|tempo|czas|время|时间|時間|seconds?|x(axis|value)"
+    r"t|time|timestamp|zeit|temps|tid|tijd|tiempo|tempo|czas|время|时间|時間|seconds?"
+    r"|x(axis|value)|时刻|時刻|시간"
 )
 _INDEX = re.compile(r"index|sequence|t?samples?|sample(no|number|index)|points?|no|nr|n|k|i|x|")
 _SIGNAL = re.compile(r"[ury]|duty.*|v?out|output|input|gate|(ch|c|channel)(\d+|[a-h])|\d+")
@@ -29,12 +32,19 @@ _UNITS = "verticalunits verticalunit vunit yunit yunits yunitlabel unit units"
 _TIME_UNITS = "horizontalunits horizontalunit hunit xunit xunits timeunit timeunits"
 
 
-def interpret(sheet: Sheet) -> Table:
+def interpret(sheet: Sheet, sample_time: float | None = None) -> Table:
+    """`sample_time` is the control period that the user gave, in seconds."""
     warnings = list(sheet.warnings)
-    clock, columns = _split_off_clock(sheet, warnings)
+    clock, counter, columns = _split_off_clock(sheet, warnings)
+    if len(sheet.columns) == 1 and columns and not _stated_step(sheet):
+        columns = _unbraided(columns[0], warnings)
     if not columns:
         raise InputError("it holds times, but no channel. Export a waveform with it.", "no-data")
-    if not clock and _setting(sheet, "verticalscale") and all(map(_are_whole, columns)):
+    if (
+        not (clock or counter)
+        and _setting(sheet, "verticalscale")
+        and all(map(_are_whole, columns))
+    ):
         raise InputError("it holds an ADC's codes, not volts. Save it with times and volts.")
     names = _names(columns, sheet)
     units = _setting(sheet, _UNITS)
@@ -53,52 +63,78 @@ def interpret(sheet: Sheet) -> Table:
         warnings.append(
             f"The heading states {stated_samples:.0f} samples, but {samples} are there."
         )
-    return Table(channels, _time_base(clock, sheet), sheet.settings, warnings)
+    signals = [channel.values for channel in channels]
+    time = _time_base(clock, counter, sheet, Hints(sample_time, signals), warnings)
+    seams = {*time.seams, *sheet.seams, *jumps_at(sheet.pauses, signals)}
+    if len(seams) > len({*time.seams, *sheet.seams}):
+        warnings.append("The signals jump where other lines interrupt the rows: that is a gap.")
+    time = replace(time, seams=tuple(sorted(seam for seam in seams if 0 < seam < samples)))
+    return Table(channels, time, sheet.settings, warnings)
 
 
-def _split_off_clock(sheet: Sheet, warnings: list[str]) -> tuple[Column | None, list[Column]]:
-    """The column of times or, with no unit, of sample numbers; and the columns of samples."""
-    first = sheet.columns[0]
+def _unbraided(column: Column, warnings: list[str]) -> list[Column]:
+    """Signals that were printed in turn, a value a line, show as levels that never meet."""
+    for count in (2, 3) if not column.name and len(column.values) >= 4 * SHORTEST_STRETCH else ():
+        strands = column.values[: len(column.values) // count * count].reshape(-1, count).T
+        ranges = np.array(sorted(zip(strands.min(axis=1), strands.max(axis=1), strict=True)))
+        if (ranges[1:, 0] > ranges[:-1, 1]).all():
+            warnings.append(f"Its lines take turns between {count} signals, read as CH1 onwards.")
+            return [Column("", column.unit, strand.copy()) for strand in strands]
+    return [column]
+
+
+def _split_off_clock(
+    sheet: Sheet, warnings: list[str]
+) -> tuple[Column | None, Column | None, list[Column]]:
+    """The column of times, that of sample numbers, and the columns of samples."""
+    first, columns = sheet.columns[0], sheet.columns
     if first.unit and first.unit.symbol == "Hz":
         raise InputError("it holds a spectrum. Export the waveforms against time.")
-    times = [column for column in sheet.columns if _is_time(column)]
-    counters = [c for c in sheet.columns if (c.name or c is first) and _is_index(c)]
-    if not times and not counters and len(sheet.columns) > 1 and _could_be_time(first):
-        times = [first]
+    times = [column for column in columns if _is_time(column)]
+    counters = [c for c in columns if (c.name or c is first) and _is_index(c)]
+    by_day = [column for column in columns if column.unit == TIME_OF_DAY]
+    if by_day and (_stated_step(sheet) or any(column not in by_day for column in times)):
+        warnings.append("Its clock times are not used, since it has another time base.")
+        times, columns = ([c for c in found if c not in by_day] for found in (times, columns))
+    if not times and not counters and len(columns) > 1 and _could_be_time(columns[0]):
+        times = [columns[0]]
+    counter = next(iter(counters), None)
     if not times:
-        return next(iter(counters), None), [c for c in sheet.columns if c not in counters]
+        return None, counter, [column for column in columns if column not in counters]
 
-    repeats = [c for c in sheet.columns if np.array_equal(c.values, times[0].values)]
+    repeats = [c for c in columns if c is times[0] or np.array_equal(c.values, times[0].values)]
     if any(column not in repeats for column in times):
         raise InputError("its columns have different times. Export them on one time base.")
-    clock = replace(times[0], unit=times[0].unit or _time_unit(times[0], sheet, warnings))
-    return clock, [column for column in sheet.columns if column not in counters + repeats]
+    return times[0], counter, [column for column in columns if column not in counters + repeats]
 
 
-def _time_unit(column: Column, sheet: Sheet, warnings: list[str]) -> Unit:
-    """For a column that states none: the heading's, or else seconds."""
-    stated = unit_of("".join(_setting(sheet, _TIME_UNITS)[:1]))
+def _time_unit(column: Column, sheet: Sheet, warnings: list[str]) -> Unit | None:
+    """The column's own, or the heading's. None if the times are merely taken as seconds."""
+    stated = column.unit or unit_of("".join(_setting(sheet, _TIME_UNITS)[:1]))
     if stated and stated.symbol == "s":
         return stated
-    if not (_TIME.fullmatch(plain(column.name)) or _has_stated_step(column, sheet)):
+    if _has_stated_step(column, sheet) or plain(column.name).startswith("second"):
+        return Unit("s")
+    if not _TIME.fullmatch(plain(column.name)):
         warnings.append(
             f"{column.name or 'The first column'} is read as the time, in seconds. If it is not, "
             "title the columns, as in 'Time (ms)'."
         )
-    return Unit("s")
+    return None
 
 
 def _is_time(column: Column) -> bool:
     """A column in seconds, or one such as "rise time", may be a measurement: it must rise too."""
     name = plain(column.name)
-    if column.unit and column.unit.symbol != "s":
-        return False
+    if column.unit and (column.unit.symbol != "s" or column.unit.of_day):
+        return column.unit.of_day
     return bool(_TIME.fullmatch(name) or ((column.unit or "time" in name) and _is_rising(column)))
 
 
 def _is_rising(column: Column) -> bool:
     values = column.values
-    return bool(values[-1] > values[0] and np.mean(values[1:] >= values[:-1]) > 0.99)
+    rises = values[-1] > values[0] or np.mean(values[1:] > values[:-1]) > 0.98  # or starts again
+    return bool(rises and np.mean(values[1:] >= values[:-1]) > 0.98)
 
 
 def _is_index(column: Column) -> bool:
@@ -123,23 +159,31 @@ def _has_stated_step(column: Column, sheet: Sheet) -> bool:
     return bool(np.isclose(step, _stated_step(sheet) or 0, rtol=0.05, atol=0))
 
 
-def _time_base(clock: Column | None, sheet: Sheet) -> TimeBase:
+def _time_base(
+    clock: Column | None, counter: Column | None, sheet: Sheet, hints: Hints, warnings: list[str]
+) -> TimeBase:
     step = _stated_step(sheet)
-    if clock and clock.unit:
-        scale = clock.unit.scale
-        return time_base_of(clock.values if scale == 1 else clock.values * scale, step)
-    if clock and (jumps := np.flatnonzero(np.diff(clock.values) != 1)).size:
-        before, after = clock.values[jumps[0] : jumps[0] + 2]
-        raise InputError(
-            f"there is a gap or a seam in the data: sample number {after:.0f} follows "
-            f"{before:.0f}. Keep one unbroken capture in a file.",
-            "gap",
-        )
-    if step is None:
-        return TimeBase()
+    if clock:
+        unit = _time_unit(clock, sheet, warnings)
+        stamps = unwrapped(clock.values, of_day=unit == TIME_OF_DAY)
+        stamps = stamps * unit.scale if unit and unit.scale != 1 else stamps
+        time = replace(time_base_of(stamps, step, hints, warnings), has_unit=unit is not None)
+        if counter is None or time.seams or not time.step:
+            return time
+        # Sample numbers show lost rows that coarse stamps hide.
+        lost = np.flatnonzero(np.diff(counter.values) > 1) + 1
+        return replace(time, seams=tuple(lost.tolist()))
     start = _number(sheet, _START)
-    return TimeBase(
-        0.0 if start is None else start + step * (clock.values[0] if clock else 0), step
+    if counter is None:
+        return TimeBase(start or 0.0, step) if step else TimeBase()
+    time = numbered(counter.values, warnings)
+    if step is None:
+        return time
+    instants = (start or 0.0) + step * (
+        counter.values - (counter.values[0] if start is None else 0)
+    )
+    return replace(
+        time, start=float(instants[0]), step=step, instants=instants if time.seams else None
     )
 
 

@@ -6,7 +6,8 @@ from collections import Counter
 from dataclasses import dataclass
 
 from station.engine.errors import InputError
-from station.files.units import Unit, could_be_thousands, number_in, quantity_in
+from station.files.cells import cell_value
+from station.files.units import Unit, could_be_thousands
 
 _SEPARATORS = ["\t", ";", "|", ",", " "]
 _PROBED_ROWS = 25
@@ -24,6 +25,8 @@ class Layout:
     decimal_comma: bool
     cell_units: tuple[Unit | None, ...]
     """For each column, the unit that follows the number in its cells."""
+    tag: str | None = None
+    """The word that starts each row, in a log whose other lines start with other words."""
 
 
 def split_cells(line: str, separator: str) -> list[str]:
@@ -47,6 +50,10 @@ def find_layout(lines: list[str]) -> Layout:
     if not patterns:
         raise InputError("it holds no rows of numbers. Export the waveform as CSV.", "no-data")
     columns = patterns.most_common(1)[0][0]
+    # The last rows may lack a channel, or all channels, that the others have.
+    spread = [split_cells(line, separator) for line in _spread(lines)]
+    if wider := _wider_rows(spread, columns):
+        rows, columns = wider, _numeric_cells(wider[0])
     if len(columns) > _MOST_COLUMNS:
         raise InputError(f"it has {len(columns)} columns. Save one row for each sample.")
 
@@ -61,8 +68,35 @@ def find_layout(lines: list[str]) -> Layout:
         columns,
         first_row,
         decimal_comma=_has_decimal_comma(cells, separator),
-        cell_units=tuple((quantity_in(cell) or (0, None))[1] for cell in data[0]),
+        cell_units=tuple((cell_value(cell) or (0, None))[1] for cell in data[0]),
+        tag=_tag_of([row for row in spread if _numeric_cells(row)[:1] == columns[:1]], columns),
     )
+
+
+def _spread(lines: list[str]) -> list[str]:
+    """Some lines from all over. A prime stride falls into step with no pattern of rows."""
+    lines = [line for line in lines if line]
+    return lines[:: next((n for n in (1, 3, 7, 17, 41) if len(lines) < 100 * n), 101)]
+
+
+def _wider_rows(rows: list[list[str]], columns: tuple[int, ...]) -> list[list[str]]:
+    """The rows with numbers in more cells than `columns`, if those are the real data."""
+    patterns = [_numeric_cells(row) for row in rows]
+    wider = Counter(pattern for pattern in patterns if set(pattern) > set(columns))
+    for pattern, count in wider.most_common(1):
+        if count >= 3 and (len(columns) == 1 or count > 1.5 * patterns.count(columns)):
+            return [row for row, found in zip(rows, patterns, strict=True) if found == pattern]
+    return []
+
+
+def _tag_of(rows: list[list[str]], columns: tuple[int, ...]) -> str | None:
+    for word, count in Counter(row[0] for row in rows).most_common(1):
+        is_data_tag = re.fullmatch(
+            r"[$@>]\w*|\W*(d|dat|data|log|csv|sample)\W*", word, re.IGNORECASE
+        )
+        if columns[0] > 0 and is_data_tag and count > len(rows) / 2:
+            return word
+    return None
 
 
 def _likely_rows(lines: list[str]) -> list[str]:
@@ -92,9 +126,7 @@ def _check_commas_separate(titles: list[str], numbers: int) -> None:
 
 
 def _numeric_cells(cells: list[str]) -> tuple[int, ...]:
-    return tuple(
-        i for i, cell in enumerate(cells) if number_in(cell) is not None or quantity_in(cell)
-    )
+    return tuple(i for i, cell in enumerate(cells) if cell_value(cell))
 
 
 def _tidiness(lines: list[str], separator: str) -> float:
@@ -138,4 +170,4 @@ def _is_damaged_row(cells: list[str], columns: tuple[int, ...]) -> bool:
         return False
     has_values = _numeric_cells(cells) == columns[1:] and "." in "".join(cells[1:])
     first = cells[columns[0]]
-    return number_in(first) is not None or (has_values and bool(_NO_VALUE.fullmatch(first)))
+    return bool(cell_value(first)) or (has_values and bool(_NO_VALUE.fullmatch(first)))

@@ -1,35 +1,35 @@
 """From files to records: one sample of each signal per control period."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TypedDict, Unpack, get_args
+from typing import NamedTuple, Unpack
 
 from station.engine.errors import DesignError, InputError
 from station.engine.record import Record
+from station.files.binaries import leading_file
+from station.files.options import DataOptions, Reading, checked
+from station.files.plausibility import Gate, with_gate_checked
 from station.files.read import read_table
-from station.files.record_format import stored_name_and_delay
-from station.files.reduce import UKind, reduce_to_record
+from station.files.record_format import stored_record
+from station.files.reduce import reduce_to_record
+from station.files.scale import unit_of_input
 from station.files.signals import choose_channels, group_captures
-from station.files.table import Table
+from station.files.stretches import between, pooled
+from station.files.table import Channel, Table, TimeBase
 from station.files.text import PathLike
 
-_SLOWEST_CONTROL_PERIOD = 2e-3
+_SLOWEST_PERIOD = 2e-3
+_SLOWEST_WITHOUT_UNIT = 2.5e-4
+"""Seconds. Times in milliseconds, at up to 4 MHz, are read as a period this long or longer."""
 
 
-class DataOptions(TypedDict, total=False):
-    """How to read a capture. Each may be left out or None."""
-
-    u: str | None
-    """The duty's or the gate's channel, by name or else by position from 1. So too `y` and `r`."""
-    y: str | None
-    r: str | None
-    sample_time: float | None
-    """Seconds per control period."""
-    u_kind: UKind | None
-    delay: float | None
-    """Periods of loop delay that the data does not show: by default 0, and 1 for a gate."""
+class _Capture(NamedTuple):
+    path: Path
+    record: Record
+    gate: Gate | None
+    notes: list[str]
 
 
 def load_records(
@@ -37,20 +37,34 @@ def load_records(
 ) -> tuple[list[Record], list[str]]:
     """A record for each file, or for each set of files that hold one channel each; and warnings.
 
+    With `same_point`, all are pooled into one record.
+
     Raises InputError for a file or an option that is wrong or ambiguous, and DesignError for a
     gate signal that no design can come from.
     """
-    _check(options)
+    reading = checked(options)
     files = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
-    records, warnings = [], []
-    for path, table in group_captures([(path, read_table(path)) for path in files]):
+    files = [
+        path for path in files if leading_file(path) == path or leading_file(path) not in files
+    ]
+    wanted = [str(name) for name in map(reading.get, ("u", "y", "r")) if name]
+    tables = [(path, read_table(path, wanted, reading.get("sample_time"))) for path in files]
+    captures = []
+    for path, table in group_captures(tables):
         notes = list(table.warnings)
-        try:
-            records.append(_record_of(table, path.stem, options, notes))
-        except (InputError, DesignError) as error:
-            raise type(error)(f"{path}: {error}", error.kind) from error
-        warnings += [f"{path.name}: {note}" for note in notes]
-    return records, warnings
+        with _about(path):
+            captures.append(_Capture(path, *_record_of(table, path.stem, reading, notes), notes))
+    records, warnings = [], dict[str, list[str]]()
+    for group in [captures] if reading.get("same_point") and captures else zip(captures):
+        record = pooled([capture.record for capture in group])
+        if gates := [capture.gate for capture in group if capture.gate]:
+            with _about(group[0].path):
+                record = with_gate_checked(record, max(gates), group[0].notes)
+        records.append(replace(record, delay=reading["delay"]) if "delay" in reading else record)
+        for capture in group:
+            for note in capture.notes:
+                warnings.setdefault(note, []).append(capture.path.name)
+    return records, [f"{', '.join(names)}: {note}" for note, names in warnings.items()]
 
 
 def load_record(
@@ -63,31 +77,47 @@ def load_record(
     return records[0], warnings
 
 
-def _check(options: DataOptions) -> None:
-    sample_time, delay = options.get("sample_time"), options.get("delay")
-    if sample_time is not None and not 0 < sample_time < math.inf:
-        raise InputError(f"--sample-time is {sample_time}. Give the control period in seconds.")
-    if delay is not None and not 0 <= delay < math.inf:
-        raise InputError(f"--delay is {delay}. Give a number of periods, 0 or more.")
-    if options.get("u_kind") not in (None, *get_args(UKind)):
-        raise InputError(f"--u-kind must be one of {', '.join(get_args(UKind))}.")
+def adjusted(record: Record, reading: Reading) -> Record:
+    """A record that is already made, under the options for its scale and its part."""
+    if "u_scale" in reading:
+        u = record.u * reading["u_scale"]
+        record = replace(record, u=u, u_unit=unit_of_input(u))
+    if "y_scale" in reading:
+        record = replace(record, y=record.y * reading["y_scale"], y_unit="V")
+    if "start" not in reading and "end" not in reading:
+        return record
+    signals = {"u": record.u, "y": record.y, "r": record.r}
+    channels = [Channel(name, "", x) for name, x in signals.items() if x is not None]
+    whole = Table(channels, TimeBase(0.0, record.sample_time, seams=record.seams), {}, [])
+    part = between(whole, reading.get("start"), reading.get("end"), None)
+    u, y, *r = (channel.values for channel in part.channels)
+    return replace(record, u=u, y=y, r=r[0] if r else None, seams=part.time.seams)
 
 
-def _record_of(table: Table, name: str, options: DataOptions, warnings: list[str]) -> Record:
-    asked = {"u": options.get("u"), "y": options.get("y"), "r": options.get("r")}
+@contextmanager
+def _about(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, DesignError) as error:
+        raise type(error)(f"{path}: {error}", error.kind) from error
+
+
+def _record_of(
+    table: Table, name: str, reading: Reading, warnings: list[str]
+) -> tuple[Record, Gate | None]:
+    sample_time = reading.get("sample_time")
+    asked = {"u": reading.get("u"), "y": reading.get("y"), "r": reading.get("r")}
+    if "stationrecord" in table.settings and table.time.step:
+        record = adjusted(stored_record(table, choose_channels(table, asked, warnings)), reading)
+        return replace(record, sample_time=sample_time) if sample_time else record, None
+    table = between(table, reading.get("start"), reading.get("end"), sample_time)
     channels = choose_channels(table, asked, warnings)
-    sample_time, delay = options.get("sample_time"), options.get("delay")
-    stored = stored_name_and_delay(table)
-    if stored and table.time.step:
-        u, y = channels["u"].values, channels["y"].values
-        r = channels["r"].values if "r" in channels else None
-        record = Record(u, y, sample_time or table.time.step, r, name=stored[0], delay=stored[1])
-    else:
-        record = reduce_to_record(table, channels, options.get("u_kind"), sample_time, warnings)
-        record = replace(record, name=name)
-        if sample_time is None and record.sample_time >= _SLOWEST_CONTROL_PERIOD:
-            warnings.append(
-                f"A control period of {record.sample_time:.6g} s is long for a converter. If the "
-                "times are not in seconds, title their column as in 't (ms)'."
-            )
-    return record if delay is None else replace(record, delay=delay)
+    record, gate = reduce_to_record(table, channels, reading, warnings)
+    slowest = _SLOWEST_PERIOD if table.time.has_unit else _SLOWEST_WITHOUT_UNIT
+    if sample_time is None and record.sample_time >= slowest:
+        warnings.append(
+            f"A control period of {record.sample_time:.6g} s is long for a converter, which puts "
+            "the scale of the time in doubt. If its unit is not seconds, give --sample-time, or "
+            "title its column as in 't (ms)'."
+        )
+    return replace(record, name=name), gate

@@ -1,6 +1,7 @@
-"""Catches an input that is not what it was taken for: a gate, a percentage, an inverted gate."""
+"""Catches an input that is not what it was taken for: a gate, or an inverted gate."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,14 @@ from station.waveform.edges import two_levels
 _TOLERATED_DOUBT = 0.05
 _MOST_DOUBT = 0.5
 _LEAST_SHARE = 0.15
+
+
+class Gate(NamedTuple):
+    """How a record's duty was decoded from a gate signal."""
+
+    inverted: bool
+    doubt: float
+    """The share by which the excitation may be smaller than it was read."""
 
 
 def as_gate(volts: Array) -> Pwm | None:
@@ -48,26 +57,13 @@ def is_gate(u: Channel, said_to_be_duty: bool, warnings: list[str]) -> bool:
     return True
 
 
-def as_duty(u: Channel, warnings: list[str]) -> Array:
-    """u from 0 to 1 if it is in percent. Other inputs, such as a control voltage, stay as read."""
-    low, high = np.quantile(u.values, [0.001, 0.999])
-    if low >= -0.01 and high <= 1.01:
-        return u.values
-    least_percentage = 1.5 if "duty" in plain(u.name) else 10
-    if not u.unit and low >= 0 and u.values.mean() > least_percentage and high <= 100:
-        warnings.append(
-            f"{u.name} runs from {low:.4g} to {high:.4g}, and is read as a duty in percent. "
-            f"If it is a voltage, title its column '{u.name} (V)'."
-        )
-        return u.values / 100
-    warnings.append(
-        f"{u.name} runs from {low:.4g} to {high:.4g}, so it is no duty from 0 to 1. The gains "
-        f"are in its unit per volt: scale them before they drive a duty."
-    )
-    return u.values
+def with_gate_checked(record: Record, gate: Gate, warnings: list[str]) -> Record:
+    """Refuses a gate of the wrong polarity, and allows for the doubt in its swing."""
+    _check_polarity(record, gate.inverted)
+    return _with_safe_swing(record, gate.doubt, warnings)
 
 
-def check_polarity(record: Record, inverted: bool) -> None:
+def _check_polarity(record: Record, inverted: bool) -> None:
     """More duty gives a larger output. A gate read upside down gives gains of the wrong sign."""
     is_inverting = record.y.mean() < -3 * record.y.std()  # not merely AC-coupled
     if (identify(record).dc_gain < 0) != is_inverting:
@@ -79,7 +75,7 @@ def check_polarity(record: Record, inverted: bool) -> None:
         )
 
 
-def with_safe_swing(record: Record, doubt: float, warnings: list[str]) -> Record:
+def _with_safe_swing(record: Record, doubt: float, warnings: list[str]) -> Record:
     """With the least swing that u may really have: the plant's gain then errs on the high side.
 
     Where the samples hardly bound it, the output does. No Buck, Boost or SEPIC gains more volts

@@ -1,36 +1,83 @@
 """Any supported file as a table. The content decides the format, not the file's name."""
 
+import zipfile
+from collections.abc import Collection
 from pathlib import Path
 
+from station.engine.errors import InputError
+from station.files import binaries
 from station.files.arrays import read_mat, read_npz
 from station.files.delimited import read_delimited
 from station.files.interpret import interpret
+from station.files.memory import check_memory
 from station.files.record_format import check_format
 from station.files.spice import is_spice_raw, read_spice_raw
 from station.files.table import Sheet, Table
-from station.files.text import PathLike, reading
+from station.files.text import PathLike, check_size, is_text, reading
+from station.files.workbook import read_workbook
 
 LARGEST_FILE = 8_000_000_000
 """Bytes. Four channels of 100 million samples take about 7 GB as CSV."""
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
-def read_table(path: PathLike) -> Table:
-    """The channels and the time base of an export or a record, in base SI units.
+def read_table(
+    path: PathLike, wanted: Collection[str] = (), sample_time: float | None = None
+) -> Table:
+    """The channels and the time base of an export, a log or a record, in base SI units.
+
+    `wanted` names the arrays to take from a file that holds several captures. `sample_time`, the
+    control period in seconds, settles time stamps that could mean either of two rates.
 
     Raises InputError, naming the file and the cause, for what cannot be read with certainty.
     """
     path = Path(path)
     with reading(path, LARGEST_FILE):
-        sheet = _read_sheet(path)
+        sheet = read_sheet(path, wanted)
         check_format(sheet.settings)
-        return interpret(sheet)
+        return interpret(sheet, sample_time)
 
 
-def _read_sheet(path: Path) -> Sheet:
+def read_sheet(path: Path, wanted: Collection[str] = ()) -> Sheet:
+    """The columns and the settings of a file, with no meaning given to them yet."""
     with path.open("rb") as file:
         start = file.read(4096)
+    size = path.stat().st_size
     if start.startswith(b"PK\x03\x04"):
-        return read_npz(path, LARGEST_FILE)
+        return _read_archive(path, wanted)
+    if start.startswith(_OLD_WORKBOOK):
+        return read_workbook(path)
     if start.startswith(b"MATLAB ") or (path.suffix.lower() == ".mat" and b"\0" in start):
-        return read_mat(path, LARGEST_FILE)
-    return read_spice_raw(path) if is_spice_raw(start) else read_delimited(path)
+        return read_mat(path, LARGEST_FILE, wanted)
+    if is_spice_raw(start):
+        return read_spice_raw(path)
+    if binaries.begins_as_text(start) or not is_text(path):
+        check_memory(values=size)  # a sample may be a single byte
+        return binaries.read_binary(path)
+    check_memory(values=_cells_in(path, size))
+    return read_delimited(path)
+
+
+def _read_archive(path: Path, wanted: Collection[str]) -> Sheet:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = archive.infolist()
+    except zipfile.BadZipFile as error:
+        raise InputError("this NPZ file or workbook is damaged. Save it again.") from error
+    check_size(size := sum(member.file_size for member in members), LARGEST_FILE)
+    check_memory(values=size // 8)
+    names = [member.filename for member in members]
+    if all(name.endswith(".npy") for name in names):
+        return read_npz(path, wanted)
+    if any(name.startswith("xl/") or name == "content.xml" for name in names):
+        return read_workbook(path)
+    raise InputError("this is an archive. Unpack it, and name a file in it.")
+
+
+def _cells_in(path: Path, size: int) -> int:
+    """About, by those in the middle of the file."""
+    with path.open("rb") as file:
+        file.seek(size // 2)
+        middle = file.read(4096)
+    cells = middle.translate(bytes.maketrans(b",;|", b"   ")).split()
+    return size * len(cells) // max(len(middle), 1)

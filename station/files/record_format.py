@@ -9,23 +9,31 @@ import numpy as np
 
 from station.engine.errors import InputError
 from station.engine.record import Record
-from station.files.table import Table
+from station.files.table import Channel, Table
 from station.files.text import PathLike
 from station.files.units import number_in
 
-_FORMAT = 1
+_FORMAT = 2
+"""It adds seams and units. A record that needs neither is written in format 1, as before."""
 
 
 def write_record(path: PathLike, record: Record, *, overwrite: bool = False) -> None:
     """Write every digit of a record: as NPZ if the path ends in .npz, and otherwise as CSV."""
     path = Path(path)
     settings = {
-        "station_record": _FORMAT,
+        "station_record": 1,
         "name": _escaped(record.name),
         "sample_time": float(record.sample_time),
         "delay": float(record.delay),
         "samples": len(record.u),
     }
+    if record.seams or (record.u_unit, record.y_unit) != ("duty", "V"):
+        settings |= {
+            "station_record": _FORMAT,
+            "seams": " ".join(map(str, record.seams)),
+            "u_unit": _escaped(record.u_unit),
+            "y_unit": _escaped(record.y_unit),
+        }
     time = np.arange(len(record.u)) * record.sample_time
     signals = {"t": time, "r": record.r, "u": record.u, "y": record.y}
     columns = {name: np.ravel(x).astype(float) for name, x in signals.items() if x is not None}
@@ -50,22 +58,36 @@ def write_record(path: PathLike, record: Record, *, overwrite: bool = False) -> 
 
 def check_format(settings: dict[str, list[str]]) -> None:
     version = settings.get("stationrecord", [str(_FORMAT)])[0]
-    if number_in(version) != _FORMAT:
+    if number_in(version) not in range(1, _FORMAT + 1):
         raise InputError(
-            f"this record has format {version}, and this release reads format {_FORMAT}. "
+            f"this record has format {version}, and this release reads up to {_FORMAT}. "
             "Upgrade dcdc-tuning-station.",
             "newer-format",
         )
 
 
-def stored_name_and_delay(table: Table) -> tuple[str, float] | None:
-    """What only our own records hold. None for any other file."""
-    if "stationrecord" not in table.settings:
-        return None
-    delay = number_in(table.settings.get("delay", [""])[0])
-    if delay is None:
+def stored_record(table: Table, channels: dict[str, Channel]) -> Record:
+    """The record in a table that `write_record` wrote."""
+
+    def setting(name: str) -> str:
+        return table.settings.get(name, [""])[0]
+
+    if (delay := number_in(setting("delay"))) is None:
         raise InputError("This record has lost its line '# delay = ...'. Put it back.")
-    return unquote(table.settings.get("name", [""])[0]), delay
+    seams = {int(word) for word in re.findall(r"\d+", setting("seams"))}
+    if seams and number_in(setting("samples")) != table.samples:
+        raise InputError("This record of several bursts has lost rows. Save it again.", "gap")
+    return Record(
+        channels["u"].values,
+        channels["y"].values,
+        table.time.step or 0,
+        channels["r"].values if "r" in channels else None,
+        delay,
+        name=unquote(setting("name")),
+        seams=sorted(seams | set(table.time.seams)),
+        u_unit=unquote(setting("uunit")) or "duty",
+        y_unit=unquote(setting("yunit")) or "V",
+    )
 
 
 def _escaped(name: str) -> str:

@@ -1,20 +1,21 @@
 """Reduces the channels of a capture, whose u is a duty or a gate, to one sample a period."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
 from station.engine.arrays import Array
 from station.engine.errors import InputError
 from station.engine.record import Record
-from station.files.plausibility import as_duty, check_polarity, is_gate, with_safe_swing
+from station.files.options import Reading
+from station.files.plausibility import Gate, is_gate
+from station.files.scale import check_is_percent, scaled_input, scaled_output
+from station.files.stretches import pooled, whole_stretches
 from station.files.table import Channel, Table
+from station.files.timebase import PRINTING_IS_SLOWER
 from station.waveform import centred_means, decode_gate
 from station.waveform.duty import excitation_doubt, expected_duty
 from station.waveform.steps import period_starts, shortest_hold
-
-UKind = Literal["duty", "gate", "inverted-gate"]
 
 _SHORTEST_CONTROL_PERIOD = 2e-7
 _RATE_TOLERANCE = 0.02
@@ -32,35 +33,75 @@ class _Waveforms:
 
 
 def reduce_to_record(
-    table: Table,
-    channels: dict[str, Channel],
-    u_kind: UKind | None,
-    sample_time: float | None,
-    warnings: list[str],
-) -> Record:
-    u, y = channels["u"], channels["y"]
-    if y.unit not in ("", "V"):
-        warnings.append(f"The output {y.name} is in {y.unit}, and the gains are per that unit.")
-    u_values, step = table.evenly_sampled(u)
-    u = replace(u, values=u_values)
-    r_values = table.evenly_sampled(channels["r"])[0] if "r" in channels else None
-    waves = _Waveforms(u_values, table.evenly_sampled(y)[0], r_values, step)
-    if u_kind in (None, "duty") and is_gate(u, u_kind == "duty", warnings):
-        u_kind = "gate"
-    if u_kind in ("gate", "inverted-gate"):
-        return _from_gate(waves, u_kind == "inverted-gate", sample_time, warnings)
-    if table.time.instants is not None and sample_time is None:
+    table: Table, channels: dict[str, Channel], reading: Reading, warnings: list[str]
+) -> tuple[Record, Gate | None]:
+    """`channels` are the table's u, y and perhaps r. The stretches between gaps are pooled."""
+    u_kind, sample_time = reading.get("u_kind"), reading.get("sample_time")
+    stretches = whole_stretches(table, reading.get("same_point", False), warnings)
+    longest = max(stretches, key=lambda part: (part.stop or 0) - (part.start or 0))
+    u = channels["u"]
+    if u_kind in (None, "duty"):
+        even = replace(u, values=table.evenly_sampled(u)[0][longest])
+        u_kind = "gate" if is_gate(even, u_kind == "duty", warnings) else "duty"
+    y_values, y_unit = scaled_output(channels["y"], reading.get("y_scale"), warnings)
+    scaled, u_unit = channels | {"y": replace(channels["y"], values=y_values)}, "duty"
+    if u_kind == "duty":
+        table = _with_rows_as_periods(table, sample_time, warnings)
+        u_values, u_unit = scaled_input(u, reading.get("u_scale"), warnings)
+        scaled["u"] = replace(u, values=u_values)
+    elif "u_scale" in reading:
+        raise InputError("--u-scale is for a duty. A gate needs none: leave it out.", "bad-option")
+
+    even_values = {role: table.evenly_sampled(channel) for role, channel in scaled.items()}
+    parts, notes, gate = [], list[str](), None
+    for part in stretches:
+        cut = {role: values[part] for role, (values, _) in even_values.items()}
+        parts.append(_Waveforms(cut["u"], cut["y"], cut.get("r"), even_values["u"][1]))
+    if u_kind == "duty":
+        record = pooled([_from_duty(waves, sample_time, notes) for waves in parts])
+        record = replace(record, u_unit=u_unit, y_unit=y_unit)
+        if "u_scale" not in reading:
+            check_is_percent(u, record)
+    else:
+        inverted = u_kind == "inverted-gate"
+        decoded = [_from_gate(waves, inverted, sample_time, notes) for waves in parts]
+        record = replace(pooled([burst for burst, _ in decoded]), delay=1.0, y_unit=y_unit)
+        gate = Gate(inverted, max(doubt for _, doubt in decoded))
+    warnings += dict.fromkeys(notes)
+    return record, gate
+
+
+def _with_rows_as_periods(table: Table, sample_time: float | None, warnings: list[str]) -> Table:
+    """Uneven stamps are a simulator's, of several rows a period; or a log's, which tell nothing."""
+    instants = table.time.instants
+    if instants is None or table.time.step:
+        return table
+    if sample_time is None:
         raise InputError(
             "its time steps are uneven, so they do not show the control period. "
             "Give --sample-time, or --u-kind gate if u is a gate signal."
         )
-    waves = replace(waves, u=as_duty(u, warnings))
-    return _from_duty(waves, sample_time, warnings)
+    periods = (instants[-1] - instants[0]) / (table.samples - 1) / sample_time
+    if periods < 1 - _RATE_TOLERANCE:
+        return table
+    if 1 + _RATE_TOLERANCE < periods < PRINTING_IS_SLOWER:
+        raise InputError(
+            f"its times span {periods:.3g} control periods for each row, so rows are lost, and "
+            "the stamps are too uneven to show where the gaps are. Log a sample number too, or "
+            "record into the board's memory and print it afterwards.",
+            "gap",
+        )
+    warnings.append(
+        f"The file's times are uneven. They are ignored: each row is taken as one control period "
+        f"of {sample_time:.6g} s, and gaps would go unseen."
+    )
+    return replace(table, time=replace(table.time, step=sample_time, instants=None))
 
 
 def _from_gate(
     waves: _Waveforms, inverted: bool, sample_time: float | None, warnings: list[str]
-) -> Record:
+) -> tuple[Record, float]:
+    """The record, and the share by which the size of its excitation is in doubt."""
     pwm = decode_gate(waves.u, inverted=inverted)
     duty, starts = expected_duty(pwm), pwm.starts
     switching_period = waves.step * pwm.period if waves.step else _required(sample_time)
@@ -76,9 +117,7 @@ def _from_gate(
             f"{hold * switching_period:.6g}."
         )
     record = _record_at(waves, duty, starts, pwm.period, every * switching_period)
-    record = replace(record, delay=1.0)
-    check_polarity(record, inverted)
-    return with_safe_swing(record, excitation_doubt(pwm), warnings)
+    return record, excitation_doubt(pwm)
 
 
 def _from_duty(waves: _Waveforms, sample_time: float | None, warnings: list[str]) -> Record:

@@ -8,15 +8,14 @@ import numpy as np
 from cext.decimal_rows import parse_rows
 from station.engine.arrays import Array
 from station.engine.errors import InputError
+from station.files.cells import cell_value
+from station.files.holes import NO_READING
 from station.files.layout import Layout, split_cells
-from station.files.units import Unit, could_be_thousands, number_in, quantity_in
-
-_NO_READING = 9e37
-"""SCPI instruments write 9.9e37 for a sample that they did not get."""
+from station.files.units import Unit, could_be_thousands, number_in
 
 
 class RowReader:
-    """Takes the lines of a file in batches. Rows may lack values only at the ends of the data."""
+    """Takes the lines of a file in batches. A value that is missing or unclear is read as NaN."""
 
     def __init__(self, layout: Layout, heading: list[str]) -> None:
         self._layout = layout
@@ -24,10 +23,15 @@ class RowReader:
         self._heading = {" ".join(line.split()) for line in heading}
         self._columns = [array("d") for _ in layout.columns]  # these grow without a copy
         self._lines_read = len(heading)
-        self._break: tuple[int, str] | None = None
-        """The number and text of the first line that was no whole row, after one that was."""
-        self.left_out = 0
-        """Rows at either end that lack a value."""
+        self._has_whole_row = False
+        self.first_fault = ""
+        """Which line is the first damaged row after a whole one."""
+        self.seams: list[int] = []
+        """The rows that follow a garbled one."""
+        self.pauses: list[int] = []
+        """The rows that follow a message, a comment or a repeated heading."""
+        self.messages: list[tuple[int, str]] = []
+        """The row that follows each message, and its text."""
 
     def add(self, lines: bytes) -> None:
         """Each of the lines, in UTF-8, ends in a line feed."""
@@ -37,17 +41,19 @@ class RowReader:
         while start < len(lines):
             before = filled
             start, filled = parse_rows(lines, start, separator, point, self._wanted, block, filled)
+            self._has_whole_row |= filled > before
             line = lines[start : lines.find(b"\n", start)]
-            values = self._values_in(line.decode())
+            values, is_damaged = self._read(text := line.decode(), len(self._columns[0]) + filled)
             if values:
                 block[:, filled] = values
                 filled += 1
-            if self._break and filled > before:
-                raise self._gap(*self._break)
-            if not values and not self._is_filler(text := line.decode()):
-                self.left_out += any(number_in(c) is not None for c in split_cells(text, separator))
-                if (filled or self._columns[0]) and not self._break:
-                    self._break = self._lines_read + lines.count(b"\n", 0, start) + 1, text
+                self._has_whole_row |= not is_damaged
+            if is_damaged and self._has_whole_row and not self.first_fault:
+                number = self._lines_read + lines.count(b"\n", 0, start) + 1
+                self.first_fault = (
+                    f"line {number}, {text.strip()[:80]!r}, is not a row of "
+                    f"{len(self._columns)} plain, finite numbers"
+                )
             start += len(line) + 1
         for column, parsed in zip(self._columns, block[:, :filled], strict=True):
             column.frombytes(parsed.tobytes())
@@ -60,33 +66,41 @@ class RowReader:
             )
         return [np.frombuffer(column) for column in self._columns]
 
-    def _values_in(self, line: str) -> list[float] | None:
-        layout = self._layout
+    def _read(self, line: str, row: int) -> tuple[list[float], bool]:
+        """The line's values if it is a row, and whether it is a damaged one."""
+        layout, text = self._layout, " ".join(line.split())
+        if not text.strip(',;|"\x1a\0 '):
+            return [], False
+        if not text.strip(',;|"-= ') or text.startswith("# ") or text in self._heading:
+            self.pauses.append(row)
+            return [], False
         cells = split_cells(line, layout.separator)
-        surplus = cells[len(self._wanted) :][:1]  # further off, a number is a note in the margin
-        if len(cells) < len(self._wanted) or any(number_in(cell) is not None for cell in surplus):
-            return None
         units = zip(layout.columns, layout.cell_units, strict=True)
-        values = [self._value_in(cells[i], unit) for i, unit in units]
-        return values if all(abs(value) < _NO_READING for value in values) else None
+        values = [
+            self._value_in(cells[i], unit) if i < len(cells) else math.nan for i, unit in units
+        ]
+        surplus = cells[len(self._wanted) :][:1]  # further off, a number is a note in the margin
+        fits = len(cells) >= len(self._wanted) and all(number_in(x) is None for x in surplus)
+        has_tag = layout.tag is None or cells[0] == layout.tag
+        if fits and has_tag and all(abs(value) < NO_READING for value in values):
+            return values, False
+        words = [x for x in cells[: len(self._wanted)] if x[:3].isalpha() and len(x) > 3]
+        if not has_tag or not cells[layout.columns[0] :] or (words and math.isnan(values[0])):
+            is_row = False
+        else:
+            is_row = any(cell_value(cells[i]) for i in layout.columns if i < len(cells))
+        if not is_row:
+            self.pauses.append(row)
+            self.messages.append((row, text))
+            return [], False
+        if not fits:
+            self.seams.append(row)
+        return (values if fits else []), True
 
     def _value_in(self, cell: str, unit: Unit | None) -> float:
         if could_be_thousands(cell, "." if self._layout.decimal_comma else ","):
             return math.nan
-        if (value := number_in(cell)) is not None:
+        value, stated = cell_value(cell) or (math.nan, None)
+        if stated is None:
             return value
-        quantity = quantity_in(cell)
-        return quantity[0] / unit.scale if quantity and unit else math.nan
-
-    def _is_filler(self, line: str) -> bool:
-        """A blank or ruled line, a comment, or the heading once more on a new page."""
-        text = " ".join(line.split())
-        return not text.strip(',;|"-=\x1a\0 ') or text.startswith("# ") or text in self._heading
-
-    def _gap(self, number: int, line: str) -> InputError:
-        return InputError(
-            f"line {number}, in the middle of the data, is not a row of {len(self._columns)} "
-            f"plain, finite numbers: {line.strip()[:80]!r}. What is missing, NaN, over range or "
-            "ambiguous cannot be guessed: mend the line, or keep only one side of it.",
-            "gap",
-        )
+        return value / unit.scale if unit else math.nan

@@ -7,14 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from station.engine.errors import InputError
+from station.files.names import USUAL_NAMES, is_called, is_nearly_called
 from station.files.table import Channel, Table, plain
 from station.files.units import split_title
 
-_USUAL_NAMES = {
-    "u": ["u", "duty", "dutycycle", "gate", "vgate", "pwm"],
-    "y": ["y", "vout", "output", "out"],
-    "r": ["r"],
-}
 _NUMBERED = re.compile(r"(?:ch|chan|channel|c|kanal|canal)?(\d+|[a-h])")
 
 
@@ -30,20 +26,43 @@ def choose_channels(
     if len(set(chosen.values())) < len(chosen):
         raise _ambiguous(table, "One channel is chosen twice.")
     free = [channel for channel in table.channels if channel not in chosen.values()]
-    for role in [role for role in _USUAL_NAMES if role not in chosen]:
-        matches = _titled(free, [role]) or _titled(free, _USUAL_NAMES[role])
+    for role in [role for role in USUAL_NAMES if role not in chosen]:
+        matches = _titled(free, role)
         if len(matches) > 1:
             raise _ambiguous(table, f"More than one column could be {role}.")
         if matches:
             chosen[role] = matches[0]
+    if not chosen:
+        chosen = _by_their_levels(free, warnings)
     if missing := [role for role in ("u", "y") if role not in chosen]:
         raise _ambiguous(table, f"Which column is {', and which is '.join(missing)}?")
     return chosen
 
 
-def _titled(channels: list[Channel], titles: list[str]) -> list[Channel]:
-    """A repeated title counts too, which has a # and its position after it."""
-    return [channel for channel in channels if plain(channel.name.partition(" #")[0]) in titles]
+def _by_their_levels(channels: list[Channel], warnings: list[str]) -> dict[str, Channel]:
+    """Of two columns with no titles or units, the duty is the only one within 0 to 1."""
+    if [(channel.name, channel.unit) for channel in channels] != [("CH1", ""), ("CH2", "")]:
+        return {}
+    u, y = sorted(channels, key=lambda channel: abs(channel.values.mean()))
+    if not (0 < u.values.min() < u.values.max() < 1 < np.abs(y.values).min()):
+        return {}
+    warnings.append(
+        f"{u.name} stays within 0 to 1, and is taken as the duty; {y.name} as the output."
+    )
+    return {"u": u, "y": y}
+
+
+def _titled(channels: list[Channel], role: str) -> list[Channel]:
+    """Those with the best claim to a role: by its own letter, by a usual name, or nearly so."""
+    claims = (
+        (is_called, role),
+        (is_called, USUAL_NAMES[role]),
+        (is_nearly_called, USUAL_NAMES[role]),
+    )
+    for test, names in claims[: 2 if role == "r" else 3]:  # "R (ohm)" is no excitation
+        if matches := [channel for channel in channels if test(channel.name, names)]:
+            return matches
+    return []
 
 
 def _asked_for(table: Table, role: str, name: str, warnings: list[str]) -> Channel:
@@ -73,8 +92,10 @@ def _ambiguous(table: Table, question: str) -> InputError:
         f"{channel.name} ({channel.values.min():.4g} to {channel.values.max():.4g})"
         for channel in table.channels
     )
+    notes = "".join(f" {warning}" for warning in table.warnings)
     return InputError(
-        f"{question} Found: {found}. Name the duty or gate with --u and the output with --y.",
+        f"{question} Found: {found}. Name the duty or gate with --u and the output with --y."
+        + notes,
         "ambiguous-columns",
     )
 
@@ -109,6 +130,8 @@ def _joined(files: dict[str, tuple[Path, Table]]) -> tuple[Path, Table]:
             )
     channels = [replace(table.channels[0], name=name) for name, (_, table) in files.items()]
     warnings = [warning for _, table in files.values() for warning in table.warnings]
+    seams = sorted({seam for _, table in files.values() for seam in table.time.seams})
+    first = replace(first, time=replace(first.time, seams=tuple(seams)))
     return path, replace(first, channels=channels, warnings=list(dict.fromkeys(warnings)))
 
 

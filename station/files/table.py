@@ -7,6 +7,9 @@ from station.engine.arrays import Array
 from station.files.units import Unit
 from station.waveform.means import resample
 
+SHORTEST_STRETCH = 64
+"""Rows between two gaps. A shorter stretch shows little but the unknown state that it starts in."""
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -23,6 +26,10 @@ class Sheet:
     settings: dict[str, list[str]] = field(default_factory=dict)
     """The values of each setting, under its name as `plain` spells it."""
     warnings: list[str] = field(default_factory=list)
+    seams: list[int] = field(default_factory=list)
+    """The rows before which others are known to be lost."""
+    pauses: list[int] = field(default_factory=list)
+    """The rows before which the file holds something else, so that others may be lost."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +46,13 @@ class TimeBase:
     step: float | None = None
     """Seconds. None where the steps are uneven, or the file does not tell."""
     instants: Array | None = None
-    """Every sample's time, where the steps are uneven."""
+    """Every sample's time, where the steps are uneven or have gaps."""
+    seams: tuple[int, ...] = ()
+    """The rows that follow a gap, or at which the time starts again."""
+    restart: str = ""
+    """Where the time first goes back, in words, if it does."""
+    has_unit: bool = True
+    """False if the times were taken as seconds for want of a unit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +77,7 @@ class Table:
     def evenly_sampled(self, channel: Channel) -> tuple[Array, float | None]:
         """A channel's values at even steps, and that step if it is known."""
         instants = self.time.instants
-        if instants is None:
+        if instants is None or self.time.step:
             return channel.values, self.time.step
         # A simulator leaves few rows where all is calm, so the even steps must be finer.
         count = max(self.samples, min(4 * self.samples, 4_000_000))

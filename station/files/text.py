@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TextIO
 
 from station.engine.errors import InputError
+from station.files.code_pages import code_page_of
 
 PathLike = str | Path
 
@@ -63,14 +64,26 @@ def check_size(size: int, most_bytes: int) -> None:
 
 
 def open_text(path: Path) -> TextIO:
-    with path.open("rb") as file:
-        start = file.read(_PROBED_BYTES)
-    encoding = encoding_of(start)
-    errors = "station-legacy" if encoding == "utf-8-sig" else "replace"
-    text = start.decode(encoding, errors)
-    if len(_CONTROL_CODE.findall(text.rstrip("\0") or text)) > len(text) / 100:
+    if not is_text(path):
         raise InputError("this is a binary file, not text. Save it as text or CSV.", "binary-file")
+    encoding = encoding_of(start := _start_of(path))
+    if encoding == "utf-8-sig":
+        encoding = code_page_of(start) or encoding
+    errors = "station-legacy" if encoding == "utf-8-sig" else "replace"
     return io.TextIOWrapper(path.open("rb"), encoding, errors)
+
+
+def is_text(path: Path) -> bool:
+    start = _start_of(path)
+    text = start.decode(encoding := encoding_of(start), "replace")
+    if "-16" in encoding and sum(map(str.isascii, text[:4096])) < len(text[:4096]) / 2:
+        return False  # the zeros of a binary heading pass for UTF-16
+    return len(_CONTROL_CODE.findall(text.rstrip("\0") or text)) <= len(text) / 100
+
+
+def _start_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(_PROBED_BYTES)
 
 
 def encoding_of(start: bytes) -> str:

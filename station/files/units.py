@@ -17,16 +17,20 @@ _PREFIXES = {
     **dict.fromkeys(["u", "μ", "мк", "micro", "mikro"], 1e-6),
     **dict.fromkeys(["æ", "âμ"], 1e-6),  # µ in the wrong code page
     **dict.fromkeys(["m", "м", "milli", "mili"], 1e-3),
+    **dict.fromkeys(["毫", "ミリ", "밀리"], 1e-3),
+    **dict.fromkeys(["微", "マイクロ", "마이크로"], 1e-6),
+    **dict.fromkeys(["纳", "納", "ナノ", "나노"], 1e-9),
     "": 1.0,
     **dict.fromkeys(["k", "kilo"], 1e3),
 }
 _SYMBOLS = {
-    "s": ["s", "sec", "secs", "second", "seconds", "sek", "sekunden", "secondes", "segundos", "с"],
-    "V": ["v", "volt", "volts", "vdc", "в"],
+    "s": ["s", "sec", "secs", "second", "seconds", "sek", "sekunden", "secondes", "segundos"],
+    "V": ["v", "volt", "volts", "vdc", "в", "伏", "伏特", "ボルト", "볼트"],
     "A": ["a", "amp", "amps", "ampere", "amperes"],
     "W": ["w", "watt", "watts"],
     "Hz": ["hz", "hertz", "sa/s", "s/s", "sps"],
 }
+_SYMBOLS["s"] += ["с", "秒", "초"]
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class Unit:
     symbol: str
     """The base unit, "%", or an instrument's own, such as "counts"."""
     scale: float = 1.0
+    of_day: bool = False
+    """Whether these are seconds since midnight."""
 
 
 _UNITS = {
@@ -47,10 +53,11 @@ _UNITS = {
     **dict.fromkeys(["%", "percent", "pct"], Unit("%", 0.01)),
     "millis": Unit("s", 1e-3),
     "micros": Unit("s", 1e-6),
-    **dict.fromkeys(["lsb", "counts", "codes"], Unit("counts")),
+    **dict.fromkeys(["lsb", "counts", "codes", "cnt"], Unit("counts")),
     **dict.fromkeys(["div", "divs"], Unit("divisions")),
 }
 _SPICE_VECTOR = re.compile(r"[vi]x?\([^()]*\)", re.IGNORECASE)
+_WIDE_BRACKETS = str.maketrans("【】〔〕「」〈〉《》", "()" * 5)
 _BRACKETS = re.compile(r"[\s_]*[(\[{<]\s*(?:in )?([^()\[\]{}<>]*?)\s*[)\]}>]")
 _APPENDED_UNIT = re.compile(
     r"(.*?)(?:(?:^|\s)in\s+|[-./_,\s]+|(?<=\d)(?=m?V$)|(?=%))([^-./_,\s]+)\.?", re.IGNORECASE
@@ -95,7 +102,7 @@ def quantity_in(text: str) -> tuple[float, Unit | None] | None:
 
 def split_title(title: str) -> tuple[str, Unit | None]:
     """The name and the unit in such as "Time (ms)", "C1 in V", "y_mV", "t/s" or "CH1V"."""
-    title = unicodedata.normalize("NFKC", title)
+    title = unicodedata.normalize("NFKC", title).translate(_WIDE_BRACKETS)
     if _SPICE_VECTOR.fullmatch(title):
         return title, Unit("V" if title[0] in "vV" else "A")
     for brackets in reversed(list(_BRACKETS.finditer(title))):

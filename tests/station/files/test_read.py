@@ -100,7 +100,7 @@ REFUSED = {
     "over range": (with_row(20, ["200,0.5,9.9e37"]), "line 22"),
     "stray decimal comma": (with_row(20, ["200,0,5,1200"]), "line 22"),
     "thousands or decimals": (with_row(20, ['200,0.5,"1,200"']), "line 22"),
-    "text": (with_row(20, ["Step Information: R=2"]), "line 22"),
+    "text": (with_row(20, ["Step Information: R=2"]), "after sample 20, the time jumps"),
     "lost row": (with_row(20, []), "after sample 20, the time jumps"),
     "lost rows": ("\n".join(["t,u,y", *ROWS[:20], *ROWS[30:]]), "the time jumps"),
     "doubled row": (with_row(20, [ROWS[20]] * 2), "the time stands still"),
@@ -131,8 +131,7 @@ def test_refusal_names_the_file_and_the_cause(tmp_path, fault):
 def test_a_fault_deep_in_a_long_file_is_found_by_its_line(tmp_path):
     rows = [f"{k}e-6,0.5,24.0" for k in range(60_000)]
     rows[50_000] = "50000e-6,0.5,"
-    with pytest.raises(InputError, match="line 50002,"):
-        read(tmp_path, "\n".join(["t,u,y", *rows]))
+    assert "line 50002," in read(tmp_path, "\n".join(["t,u,y", *rows])).warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -147,8 +146,9 @@ def test_coarse_time_stamps_are_even(tmp_path, step, stamp):
 def test_a_lost_row_is_found_wherever_the_time_starts_and_ends(tmp_path, start):
     rows = [f"{start + 1e-5 * k:.5f},1" for k in range(1001)]
     assert read(tmp_path, "\n".join(["t,y", *rows])).time.step == pytest.approx(1e-5, rel=1e-4)
-    with pytest.raises(InputError, match="after sample 400, the time jumps"):
-        read(tmp_path, "\n".join(["t,y", *rows[:400], *rows[401:]]))
+    table = read(tmp_path, "\n".join(["t,y", *rows[:400], *rows[401:]]))
+    assert (table.time.seams, table.time.step) == ((400,), pytest.approx(1e-5, rel=1e-4))
+    assert "after sample 400, the time jumps" in table.warnings[0]
 
 
 def test_stamps_in_single_precision_are_even(tmp_path):

@@ -49,8 +49,8 @@ def test_overwrites_only_when_told(tmp_path):
 
 
 def test_a_newer_format_is_refused_by_name(tmp_path):
-    (tmp_path / "new.csv").write_text("# station_record = 2\nt,u,y\n0,1,2\n1,2,3\n", "ascii")
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
+    (tmp_path / "new.csv").write_text("# station_record = 3\nt,u,y\n0,1,2\n1,2,3\n", "ascii")
+    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
         load_record(tmp_path / "new.csv")
 
 

@@ -1,0 +1,91 @@
+"""The options that say how to read data, declared once for the command line and Python."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypedDict, cast, get_args
+
+from station.engine.errors import InputError
+from station.options import Option, Quantity, choice, declared, number, parsed, quantity
+
+UKind = Literal["duty", "gate", "inverted-gate"]
+
+
+def _column(text: str) -> Option:
+    return Option("text", "COLUMN", text)
+
+
+class DataOptions(TypedDict, total=False):
+    """How to read a capture. Each is the command-line option of the same name, and may be None.
+
+    A column is given by its name, or else by its position from 1.
+    """
+
+    u: Annotated[str | None, _column("The duty, or the gate signal.")]
+    y: Annotated[str | None, _column("The output voltage.")]
+    r: Annotated[str | None, _column("The excitation, in closed-loop data.")]
+    sample_time: Annotated[Quantity, quantity("TIME", "The control period.", "s")]
+    u_kind: Annotated[str | None, choice(UKind, "What u holds. Default: detected.")]
+    delay: Annotated[
+        Quantity,
+        quantity(
+            "PERIODS", "Loop delay that the data hides. Default: 0; for a gate, 1.", "periods"
+        ),
+    ]
+    u_scale: Annotated[
+        Quantity, Option("text", "X", "Multiply u by this, such as 1/255 for counts.")
+    ]
+    y_scale: Annotated[
+        Quantity, Option("text", "X", "Multiply y by this, for counts or a divider.")
+    ]
+    start: Annotated[Quantity, quantity("TIME", "Use the record from this time on.", "s")]
+    end: Annotated[Quantity, quantity("TIME", "Use the record up to this time.", "s")]
+    same_point: Annotated[
+        bool | None, Option("flag", None, "The files are bursts at one operating point: pool them.")
+    ]
+
+
+class Reading(TypedDict, total=False):
+    """The data options that were given, checked, with numbers in base units."""
+
+    u: str
+    y: str
+    r: str
+    sample_time: float
+    u_kind: UKind
+    delay: float
+    u_scale: float
+    y_scale: float
+    start: float
+    end: float
+    same_point: bool
+
+
+def checked(options: Mapping[str, Any]) -> Reading:
+    given = parsed({name: options.get(name) for name in declared(DataOptions)}, DataOptions)
+    given |= {name: _factor(name, given[name]) for name in ("u_scale", "y_scale") if name in given}
+    if not 0 < given.get("sample_time", 1) < math.inf:
+        raise InputError(
+            f"--sample-time is {given['sample_time']}. Give the control period in seconds."
+        )
+    if not 0 <= given.get("delay", 0) < math.inf:
+        raise InputError(f"--delay is {given['delay']}. Give a number of periods, 0 or more.")
+    if given.get("u_kind", "duty") not in get_args(UKind):
+        raise InputError(f"--u-kind must be one of {', '.join(get_args(UKind))}.")
+    if not given.get("start", -math.inf) < given.get("end", math.inf):
+        raise InputError("--start must be a time before --end.", "bad-option")
+    return cast(Reading, given)
+
+
+def _factor(name: str, value: float | str) -> float:
+    """A number, or a product and quotient of numbers such as "11*3.3/4096"."""
+    factor = 1.0
+    for place, term in enumerate(str(value).replace("×", "*").split("/")):
+        product = math.prod(number(name, part) for part in term.split("*"))
+        factor = factor * product if not place else factor / product if product else math.nan
+    if not 1e-30 < abs(factor) < 1e30:
+        raise InputError(
+            f"--{name.replace('_', '-')} is {value}. Give a factor that is finite and not zero, "
+            "such as 0.01 or 1/255.",
+            "bad-option",
+        )
+    return factor
