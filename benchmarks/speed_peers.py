@@ -22,7 +22,7 @@ import station
 from station.compare.examples import EXAMPLES
 from station.engine.impulse import impulse_response
 from station.engine.optimizers import Box, minimise, penalised
-from station.engine.population import Controllers, peaks
+from station.engine.population import Controllers, Response, peaks
 from station.engine.transfer import TransferFunction, combine, pid_basis
 from station.engine.vrft import vrft
 
@@ -133,7 +133,7 @@ def optimizers():
     response = FIRST.plant.response(omega)
 
     def ms(rho):
-        found = peaks(Controllers.pid(rho), omega, response)
+        found = peaks(Controllers.pid(rho), Response.exact(omega, response))
         return np.where(found.stable, found.ms, 1e3)
 
     costs = {"penalised VRFT": penalised(j, ms, 1.8), "bare quadratic": lambda rho, _: j(rho)}

@@ -11,6 +11,14 @@ def lfilter(b: ArrayLike, a: ArrayLike, x: ArrayLike) -> _Array: ...
 def peaks(
     b: ArrayLike, a: ArrayLike, delay: ArrayLike, response: ArrayLike, radius: ArrayLike
 ) -> _Array: ...
+def margins(
+    b: ArrayLike,
+    a: ArrayLike,
+    delay: ArrayLike,
+    response: ArrayLike,
+    radius: ArrayLike,
+    omega: ArrayLike,
+) -> _Array: ...
 def step_iae(
     b: ArrayLike,
     a: ArrayLike,
@@ -18,6 +26,7 @@ def step_iae(
     plant_a: ArrayLike,
     horizon: int,
     disturbance: bool,
+    path: ArrayLike | None = None,
 ) -> _Array: ...
 def solve_fir(equations: ArrayLike, penalty: ArrayLike) -> tuple[_Array, float, float]: ...
 def fir_norms(equations: ArrayLike, penalty: ArrayLike) -> _Array: ...

@@ -1,5 +1,5 @@
 # distutils: sources = cext/kernels/dispatch.c cext/kernels/scalar.c cext/kernels/baseline.c cext/kernels/avx2.c
-# distutils: depends = cext/kernels/kernels.h cext/kernels/kernel_set.h cext/kernels/lanes.h cext/kernels/ratio.h cext/kernels/fir.h cext/kernels/lanczos.h cext/kernels/peaks.h cext/kernels/steps.h
+# distutils: depends = cext/kernels/kernels.h cext/kernels/kernel_set.h cext/kernels/lanes.h cext/kernels/ratio.h cext/kernels/fir.h cext/kernels/lanczos.h cext/kernels/peaks.h cext/kernels/margins.h cext/kernels/steps.h
 # distutils: include_dirs = cext/kernels
 # cython: boundscheck=False, wraparound=False, cdivision=True
 """The engine's numerical kernels: checks shapes, lends memory, and lets go of the GIL."""
@@ -38,7 +38,10 @@ cdef extern from "kernels.h" nogil:
     ctypedef struct kernel_set:
         const char *name
         void peaks(const rationals *, const response_grid *, double *, double *) nogil
-        void step_iae(const rationals *, const rationals *, int, ptrdiff_t, double *, double *) nogil
+        void margins(const rationals *, const response_grid *, const double *, double *,
+                     double *) nogil
+        void step_iae(const rationals *, const rationals *, const double *, int, ptrdiff_t,
+                      double *, double *) nogil
         double solve_fir(const fir_equations *, double *, double *, double *) nogil
         double largest_eigenvalue(matrix_product, void *, const double *, ptrdiff_t, double *)
         double toeplitz_norm(const double *, ptrdiff_t, double *) nogil
@@ -144,14 +147,18 @@ cdef void _recurse(const double *a, ptrdiff_t order, double *y, ptrdiff_t size) 
         y[k] = latest
 
 
+cdef response_grid _grid(const double[::1] q, const double[::1] g, const double[::1] r) except *:
+    _require(q.shape[0] == g.shape[0] == 2 * r.shape[0] > 0,
+             "the grid needs a frequency at least, with one response and one radius for each")
+    return response_grid(&q[0], &g[0], &r[0], r.shape[0])
+
+
 def peaks(b, a, delay, response, radius):
     """Rows of Ms, its bound, max|CS|, its bound, and 1 if stable; a column for each controller."""
     cdef const double[:, ::1] num = _dense(b), den = _dense(a)
     cdef const double[::1] q = _pairs(delay), g = _pairs(response), r = _dense(radius)
-    _require(q.shape[0] == g.shape[0] == 2 * r.shape[0] > 0,
-             "the grid needs a frequency at least, with one response and one radius for each")
+    cdef response_grid grid = _grid(q, g, r)
     cdef rationals controllers = _rationals(num, den)
-    cdef response_grid grid = response_grid(&q[0], &g[0], &r[0], r.shape[0])
     cdef _Work work = _Work(loop_work(controllers.size, 0))
     result = np.empty((5, controllers.count))
     cdef double[:, ::1] out = result
@@ -160,16 +167,38 @@ def peaks(b, a, delay, response, radius):
     return result
 
 
-def step_iae(b, a, plant_b, plant_a, ptrdiff_t horizon, bint disturbance):
-    """Each loop's IAE over at most `horizon` samples of a unit step; infinite if unstable."""
+def margins(b, a, delay, response, radius, omega):
+    """Four rows, as `kernel_set.margins` lists them; a column for each controller."""
+    cdef const double[:, ::1] num = _dense(b), den = _dense(a)
+    cdef const double[::1] q = _pairs(delay), g = _pairs(response), r = _dense(radius)
+    cdef const double[::1] w = _dense(omega)
+    cdef response_grid grid = _grid(q, g, r)
+    _require(w.shape[0] == grid.count, "the grid needs one frequency for each response")
+    cdef rationals controllers = _rationals(num, den)
+    cdef _Work work = _Work(loop_work(controllers.size, 0))
+    result = np.empty((4, controllers.count))
+    cdef double[:, ::1] out = result
+    with nogil:
+        kernels.margins(&controllers, &grid, &w[0], &out[0, 0], work.start)
+    return result
+
+
+def step_iae(b, a, plant_b, plant_a, ptrdiff_t horizon, bint disturbance, path=None):
+    """Each loop's IAE over at most `horizon` samples of a unit step; infinite if unstable.
+
+    The step is of the reference; or a `disturbance` at the plant's input; or it reaches the output
+    through path/plant_a.
+    """
+    cdef const double[::1] entry = _dense(plant_a if path is None else path)
     cdef const double[:, ::1] num = _dense(b), den = _dense(a)
     cdef const double[:, ::1] plant_num = _dense(plant_b)[None], plant_den = _dense(plant_a)[None]
     cdef rationals controllers = _rationals(num, den), plant = _rationals(plant_num, plant_den)
+    _require(entry.shape[0] == plant.size, "the path must be as long as the plant's denominator")
     cdef _Work work = _Work(loop_work(controllers.size, plant.size))
     result = np.empty(controllers.count)
     cdef double[::1] out = result
     with nogil:
-        kernels.step_iae(&controllers, &plant, disturbance, horizon, &out[0], work.start)
+        kernels.step_iae(&controllers, &plant, &entry[0], disturbance, horizon, &out[0], work.start)
     return result
 
 

@@ -7,10 +7,10 @@ with each step's name, and `trace` with each line of serial and SCPI traffic.
 import math
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 from drivers.errors import DeviceError
 from firmware_iface.values import Gains, Status
@@ -22,7 +22,15 @@ from station.engine.record import Record
 from station.engine.specification import Specification
 from station.files import write_record
 from station.offline import Location
-from station.options import DesignOptions, overridden
+from station.options import (
+    DesignOptions,
+    LimitOptions,
+    OtherLimits,
+    Quantity,
+    merged,
+    overridden,
+    parsed,
+)
 from station.progress import Progress, silent
 from station.result import Result, Verification
 from station.runs import RunFolder
@@ -34,7 +42,7 @@ from station.tuning.pilot import run_pilot
 from station.tuning.points import Operator
 from station.tuning.rig import Rig, TrafficLog, borrowed, connect
 from station.tuning.run import Decision, TuningRun
-from station.tuning.verification import judge, measure_loop
+from station.tuning.verification import judge_running, measure_loop
 
 
 def tune(
@@ -83,20 +91,22 @@ def flash(
     bench: BenchName,
     gains: Location | Result | Controller | Sequence[float],
     *,
-    ms: float | None = None,
+    ms: Quantity = None,
     commit: bool | Decision = False,
     out: Location | None = None,
     operator: Operator | None = None,
     progress: Progress = silent,
     trace: TrafficLog | None = None,
+    **limits: Unpack[OtherLimits],
 ) -> Result:
     """Measure the converter, and if that shows these gains to be safe, go on as `tune` does.
 
     `gains` is a run folder, a Result, a Controller, or (kp, ki, kd) with alpha as a fourth if
-    there is one. `ms` overrides the bench file's limit.
+    there is one. `ms` and the other `limits` of `design` override the bench file's. Given gains
+    are held to the margins and corners only if those, or the regulation objective, are asked for.
     """
     described = read_bench(bench)
-    specification = _specification(described, {"ms": ms})
+    specification = _for_given_gains(described, {"ms": ms, **limits})
     if isinstance(gains, str | os.PathLike):
         gains = RunFolder.open(Path(gains)).load_result()
     controller = _controller_of(gains)
@@ -144,13 +154,18 @@ def capture(
 def verify(
     bench: BenchName,
     *,
-    ms: float | None = None,
+    ms: Quantity = None,
     progress: Progress = silent,
     trace: TrafficLog | None = None,
+    **limits: Unpack[OtherLimits],
 ) -> Verification:
-    """Measure Ms of the loop that is running, against `ms` or the bench file's limit."""
+    """Measure the loop that is running: Ms, crossover and margins.
+
+    They are judged against `ms` and the other `limits` of `design`, or else the bench file's.
+    Limits on the corners and the duty's noise are judged on a prediction from a short experiment.
+    """
     described = read_bench(bench)
-    limit = _specification(described, {"ms": ms}).ms
+    specification = _for_given_gains(described, {"ms": ms, **limits})
     with (
         connect(described, progress, trace, instruments=False) as rig,
         borrowed(rig.converter, None),
@@ -164,7 +179,7 @@ def verify(
             )
         pilot, controller = run_pilot(rig, now), as_controller(now.active.gains)
         measured = measure_loop(rig, now, pilot.plant, controller, pilot.noise, "", keep_nothing)
-    return judge((measured.point,), limit)
+    return judge_running(measured.point, pilot, controller, specification)
 
 
 def status(bench: BenchName, *, trace: TrafficLog | None = None) -> Status:
@@ -225,8 +240,15 @@ def simulate(bench: BenchName, *, state: Location | None = None) -> Iterator[Pat
         yield path
 
 
-def _specification(bench: Bench, options: DesignOptions) -> Specification:
-    return overridden(overridden(Specification(), bench.design.model_dump()), options)
+def _specification(bench: Bench, options: Mapping[str, Any]) -> Specification:
+    known = Specification(topology=bench.converter.topology)
+    return overridden(known, merged(bench.design.model_dump(), options))
+
+
+def _for_given_gains(bench: Bench, limits: Mapping[str, Any]) -> Specification:
+    """No objective is at work, so none brings limits of its own unless the bench file names it."""
+    stated = merged({"objective": "tracking"}, bench.design.model_dump())
+    return _specification(bench, stated | parsed(limits, LimitOptions))
 
 
 def _as_decision(commit: bool | Decision) -> Decision:

@@ -11,6 +11,7 @@ from station.engine.specification import (
     Objective,
     OptimizerName,
     Specification,
+    Topology,
 )
 from station.quantities import parse_quantity
 
@@ -37,18 +38,54 @@ def quantity(metavar: str, text: str, *units: str) -> Option:
 
 Quantity = float | str | None
 
+TRACKING_OPTIONS = (
+    "controller",
+    "ms",
+    "settling_time",
+    "reference_model",
+    "flexible",
+    "ms_estimator",
+    "seed",
+)
+"""Those that the published method has."""
+_SPEEDS = {"settling_time", "reference_model", "crossover"}
+"""Each states the wanted speed, so each replaces the others."""
+_NO_SPEED = dict.fromkeys(_SPEEDS) | {"flexible": False}
 
-class LimitOptions(TypedDict, total=False):
-    """What a loop must meet. Each is the command-line option of the same name."""
 
+class _MsLimit(TypedDict, total=False):
     ms: Annotated[Quantity, quantity("LIMIT", "Limit on the maximum sensitivity. Default: 1.6.")]
+
+
+class OtherLimits(TypedDict, total=False):
+    """What a loop must meet, beside Ms. Each is the command-line option of the same name."""
+
+    ms_corners: Annotated[
+        Quantity, quantity("LIMIT", "Limit on Ms at the corners. Default: 1.25 times --ms.")
+    ]
+    tolerance: Annotated[Quantity, quantity("SHARE", "Of L and the output's C. Default: 20%.")]
+    line_tolerance: Annotated[
+        Quantity, quantity("SHARE", "Of the input voltage. Default: 10% at one point.")
+    ]
+    phase_margin: Annotated[
+        Quantity,
+        quantity("DEG", "Least phase margin. Default: 45 under regulation.", "deg", "°", "degrees"),
+    ]
+    gain_margin: Annotated[Quantity, quantity("DB", "Least gain margin.", "dB")]
+    duty_noise: Annotated[Quantity, quantity("SHARE", "Limit on the duty's rms noise, as 0.5%.")]
+    topology: Annotated[str | None, choice(Topology, "Default: the bench file's, or unknown.")]
+
+
+class LimitOptions(_MsLimit, OtherLimits, total=False):
+    """All that a loop must meet."""
 
 
 class DesignOptions(LimitOptions, total=False):
     """The limits, and what to design within them. None leaves the default in place."""
 
     controller: Annotated[str | None, choice(ControllerType, "Default: pid.")]
-    objective: Annotated[str | None, choice(Objective, "Default: tracking.")]
+    objective: Annotated[str | None, choice(Objective, "Default: regulation.")]
+    crossover: Annotated[Quantity, quantity("HZ", "Wanted crossover, such as 5kHz.", "Hz")]
     effort: Annotated[Quantity, quantity("LIMIT", "Limit on max|C*S|, in duty per volt.")]
     settling_time: Annotated[Quantity, quantity("TIME", "Wanted settling time, such as 2ms.", "s")]
     reference_model: Annotated[
@@ -88,14 +125,21 @@ def number(name: str, value: Any, *units: str) -> Any:
         raise InputError(f"--{name.replace('_', '-')} {error}.", "bad-option") from None
 
 
+def merged(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
+    """Two sets of design options as one. Those of `later` that are not None win."""
+    given = parsed(later)
+    return parsed({**earlier, **(_NO_SPEED if given.keys() & _SPEEDS else {}), **given})
+
+
 def overridden(base: Specification, options: Mapping[str, Any]) -> Specification:
     """`base`, with the design options that are given and not None."""
     given = parsed(options)
     if isinstance(given.get("reference_model"), str):
         given["reference_model"] = _parse_model(given["reference_model"])
-    if given.keys() & {"settling_time", "reference_model"}:
-        # Both state the wanted speed, so either replaces the other.
-        given = {"settling_time": None, "reference_model": None, "flexible": False} | given
+    if given.keys() & _SPEEDS:
+        given = _NO_SPEED | given
+    if base.objective == "regulation":
+        given = {"objective": None} | given  # it is the default, which other options can change
     return replace(base, **given)
 
 

@@ -5,7 +5,7 @@ import unicodedata
 from decimal import Decimal
 
 _EXPONENTS = {"p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "": 0, "k": 3, "K": 3, "M": 6, "G": 9}
-_WITHOUT_PREFIX = "deg", "dB", "periods"
+_WITHOUT_PREFIX = "deg", "dB", "periods", "counts"
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*)")
 _PREFIX_AS_POINT = re.compile(r"(\d+)([pnuμmkKM])(\d+)\s*(\D*)")
 _COMMA_IS_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")

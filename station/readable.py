@@ -36,13 +36,24 @@ def gains_line(controller: Controller) -> str:
     return "  ".join(f"{name} {value}" for name, value in gains(controller).items())
 
 
+def ms(value: float) -> str:
+    return f"{value:.2f}" if math.isfinite(value) else "unstable"
+
+
+def margins(crossover_hz: float, phase_deg: float, gain_db: float) -> dict[str, str]:
+    return {
+        "Crossover": si(crossover_hz, "Hz"),
+        "Phase margin": figure(phase_deg, "{:.0f}°"),
+        "Gain margin": figure(gain_db, "{:.1f} dB"),
+    }
+
+
 def loop_figures(loop: Assessment) -> dict[str, str]:
     figures = {
         "Ms, predicted": figure(loop.ms),
         "Ms, upper bound": figure(loop.ms_bound),
-        "Phase margin": figure(loop.phase_margin_deg, "{:.0f}°"),
-        "Gain margin": figure(loop.gain_margin_db, "{:.1f} dB"),
-        "Crossover": si(loop.crossover_hz, "Hz"),
+        **margins(loop.crossover_hz, loop.phase_margin_deg, loop.gain_margin_db),
+        "Load-step recovery": si(loop.recovery_time, "s"),
         "Settling to 2%": si(loop.settling_time, "s"),
         "Overshoot": figure(loop.overshoot, "{:.1%}"),
         "Effort": figure(loop.effort, "{:.3g} duty/V"),

@@ -1,15 +1,17 @@
 """What a design or a tuning run gives back."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from station import readable
-from station.engine.arrays import Array
+from station.engine.arrays import Array, ComplexArray
 from station.engine.assessment import Assessment
 from station.engine.controller import Controller
 from station.engine.design import Design
+from station.engine.lines import Lines
 from station.json_values import json_values
 
 REPORT_NAME = "report.html"
@@ -17,7 +19,7 @@ REPORT_NAME = "report.html"
 
 @dataclass(frozen=True, eq=False)
 class PointVerification:
-    """The running loop's sensitivity, as measured at one operating point."""
+    """The running loop, as measured at one operating point."""
 
     name: str
     ms: float
@@ -27,22 +29,46 @@ class PointVerification:
     frequency: Array = field(repr=False)
     """In Hz."""
     magnitude: Array = field(repr=False)
-    """|S|, as a ratio."""
+    """The fit of |S|, as a ratio."""
+    crossover_hz: float = math.nan
+    """This and what follows are absent from the runs of release 0.1."""
+    phase_margin_deg: float = math.inf
+    gain_margin_db: float = math.inf
+    loop_gain: ComplexArray | None = field(default=None, repr=False)
+    """The fit of L at `frequency`."""
+    lines: Lines | None = field(default=None, repr=False)
+    """S as measured, before any fit."""
 
 
 @dataclass(frozen=True)
 class Verification:
-    """The measured Ms of the worst operating point."""
+    """The measured figures, each of the operating point where it is worst."""
 
     ms: float
     passed: bool
     deviation: float
     points: tuple[PointVerification, ...]
     """In the order of the design's operating points."""
+    objections: tuple[str, ...] = ()
+    """Why it did not pass."""
+
+    @property
+    def phase_margin_deg(self) -> float:
+        return min(point.phase_margin_deg for point in self.points)
+
+    @property
+    def crossover_hz(self) -> float:
+        """Where that phase margin is."""
+        return min(self.points, key=lambda point: point.phase_margin_deg).crossover_hz
+
+    @property
+    def gain_margin_db(self) -> float:
+        return min(point.gain_margin_db for point in self.points)
 
     def to_dict(self) -> dict[str, Any]:
-        figures = _pick(self, "ms", "passed", "deviation")
-        points = [_pick(point, "name", "ms", "deviation", "predicted_ms") for point in self.points]
+        figures = _pick(self, "ms", "passed", "deviation", *_MARGINS)
+        names = "name", "ms", "deviation", "predicted_ms", *_MARGINS
+        points = [_pick(point, *names) for point in self.points]
         return json_values({**figures, "points": points})
 
 
@@ -71,6 +97,10 @@ class Robustness(NamedTuple):
     ms_bound: float
     ms_toeplitz: float
     ms_limit: float
+    ms_corners: float
+    """The highest at any corner of line and parts; infinite if one is unstable."""
+    limited_by: str | None
+    """The option whose limit holds the gains back, such as "phase-margin"."""
 
 
 class PlainVrft(NamedTuple):
@@ -110,7 +140,7 @@ class Result:
     def __post_init__(self) -> None:
         if self.duty_noise is None:
             points = zip(self.design.plants, self.design.assessments, strict=True)
-            noise = max(plant.noise * loop.duty_noise for plant, loop in points)
+            noise = max(plant.sensor_noise * loop.duty_noise for plant, loop in points)
             object.__setattr__(self, "duty_noise", noise)
 
     @property
@@ -124,7 +154,8 @@ class Result:
     @property
     def robustness(self) -> Robustness:
         design = self.design
-        return Robustness(design.ms, design.ms_bound, design.ms_toeplitz, design.specification.ms)
+        at_the_points = design.ms, design.ms_bound, design.ms_toeplitz, design.specification.ms
+        return Robustness(*at_the_points, design.ms_corners, design.limited_by)
 
     @property
     def vrft(self) -> PlainVrft | None:
@@ -160,9 +191,10 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. A figure that does not exist is None."""
         points = zip(self.point_names, self.design.assessments, strict=True)
-        data = {
+        data: dict[str, Any] = {
             "format": 1,
             "sample_time": self.sample_time,
+            "objective": self.design.specification.objective,
             "controller": asdict(self.controller),
             "robustness": self.robustness._asdict(),
             "vrft": self.vrft and self.vrft._asdict(),
@@ -187,11 +219,9 @@ class Result:
 
     def summary(self) -> str:
         """The closing table of a command, as plain text."""
-        rows = [(label, readable.plain_symbols(text)) for label, text in self._summary_rows()]
-        if self.run:
-            rows.append(("Report", str(self.run / REPORT_NAME)))
-        lines = [f"{label:<16}{text}" for label, text in rows]
-        return "\n".join(lines + [f"Warning: {readable.plain_symbols(w)}" for w in self.warnings])
+        from station.summary import summary  # which reads this class
+
+        return summary(self)
 
     def to_scipy(self) -> Any:
         """C(z) as a discrete `scipy.signal.TransferFunction`."""
@@ -212,34 +242,11 @@ class Result:
         outcome = "" if self.committed is None else f", committed={self.committed}"
         return f"Result({self.controller.type}, {terms}, ms={self.design.ms:.3f}{outcome})"
 
-    def _summary_rows(self) -> list[tuple[str, str]]:
-        figures = readable.loop_figures(self.performance)
-        predicted, bound = figures.pop("Ms, predicted"), figures.pop("Ms, upper bound")
-        rate = readable.si(1 / self.sample_time, "Hz", 5)
-        rows = [
-            ("Controller", f"{self.controller.type.upper()} at {rate}"),
-            ("Gains", readable.gains_line(self.controller)),
-            ("Ms, predicted", f"{predicted} (at most {bound}; limit {self.robustness.ms_limit:g})"),
-        ]
-        if measured := self.verification:
-            ms, deviation = readable.figure(measured.ms), readable.figure(measured.deviation)
-            outcome = "passed" if measured.passed else "FAILED"
-            rows.append(("Ms, measured", f"{ms} ± {deviation} ({outcome})"))
-        rows += [*figures.items(), ("Duty noise", readable.figure(self.duty_noise, "{:.2%} rms"))]
-        if (count := len(self.design.plants)) > 1:
-            rows.append(("Points", f"worst of {count} shown; {self.limiting_point} limits Ms"))
-        for step in self.load_steps:
-            dip, recovery = readable.si(step.dip, "V"), readable.si(step.recovery, "s")
-            rows.append(("Load step", f"{step.label}: dips {dip}, recovers in {recovery}"))
-        if self.committed is not None:
-            rows.append(("Committed", "yes" if self.committed else "no"))
-        return rows
 
-
+_MARGINS = "phase_margin_deg", "gain_margin_db", "crossover_hz"
 _PERFORMANCE = (
-    "phase_margin_deg",
-    "gain_margin_db",
-    "crossover_hz",
+    *_MARGINS,
+    "recovery_time",
     "settling_time",
     "overshoot",
     "iae",

@@ -41,12 +41,12 @@ def boost_records(names=("boost",)):
 
 @cache
 def boost_design(names=("boost",), **options):
-    return design(boost_records(names), Specification(**options))
+    return design(boost_records(names), Specification(**{"objective": "tracking"} | options))
 
 
 def given_gains(controller, **options):
     """As `station flash --gains` would judge them."""
-    return assess(boost_design().plants, controller, Specification(**options))
+    return assess(boost_design().plants, controller, Specification(objective="tracking", **options))
 
 
 def tuned(found, passed=True, **changes):

@@ -15,14 +15,14 @@ from tests.runs import command_json
 
 ARGUMENTS = {
     "Controller": "type kp ki kd alpha",
-    "Record": "u y sample_time r delay name seams u_unit y_unit",
+    "Record": "u y sample_time r delay name seams u_unit y_unit sensor_noise doubt",
     "design": "data u y r sample_time u_kind delay u_scale y_scale start end same_point out "
     "options",
     "vrft": "u y reference_model basis instrument whiten at_rest",
     "tune": "bench commit out operator progress trace options",
-    "flash": "bench gains ms commit out operator progress trace",
+    "flash": "bench gains ms commit out operator progress trace limits",
     "capture": "bench out progress trace",
-    "verify": "bench ms progress trace",
+    "verify": "bench ms progress trace limits",
     "check": "bench progress trace save",
     "status": "bench trace",
     "rollback": "bench trace",
@@ -32,14 +32,15 @@ ARGUMENTS = {
 OTHER_NAMES = "Result InputError DesignError DeviceError"
 
 WISHES = "controller ms settling-time reference-model flexible optimizer ms-estimator seed"
-DESIGN = f"{WISHES} objective effort"
+LIMITS = "ms ms-corners tolerance line-tolerance phase-margin gain-margin duty-noise topology"
+DESIGN = f"{WISHES} objective effort crossover {LIMITS}"
 DATA = "u y r sample-time u-kind delay u-scale y-scale start end same-point"
 FLAGS = {
     "tune": f"yes out trace {DESIGN}",
     "design": f"out {DESIGN} {DATA}",
     "capture": "out trace",
-    "flash": "gains alpha yes ms out trace",
-    "verify": "ms trace",
+    "flash": f"gains alpha yes out trace {LIMITS}",
+    "verify": f"trace {LIMITS}",
     "status": "trace",
     "rollback": "trace",
     "clear": "trace",
@@ -63,13 +64,15 @@ DESIGNED = {
     "": "sample_time controller robustness vrft reference_model warnings performance duty_noise "
     "points limiting_point run",
     "controller": GAINS,
-    "robustness": "ms ms_bound ms_toeplitz ms_limit",
+    "robustness": "ms ms_bound ms_toeplitz ms_limit ms_corners limited_by",
     "vrft": "kp ki kd ms",
     "reference_model": "num den",
     "performance": FIGURES,
     "points": f"name ms ms_bound {FIGURES}",
 }
-MEASURED = {"verification": "ms passed deviation points"}
+MEASURED = {
+    "verification": "ms passed deviation points crossover_hz phase_margin_deg gain_margin_db"
+}
 BOARD = {
     "": "mode trial trip stored_problem setpoint output_voltage duty active stored previous",
     "active": GAINS,

@@ -23,6 +23,14 @@ def folder(tmp_path):
     return shutil.copytree(FIXTURES / "run-0.1", tmp_path / "run")
 
 
+def without_new_keys(value, released):
+    if isinstance(released, dict):
+        return {key: without_new_keys(value[key], released[key]) for key in released}
+    if isinstance(released, list):
+        return [without_new_keys(*pair) for pair in zip(value, released, strict=True)]
+    return value
+
+
 def test_a_bench_file_keeps_its_meaning():
     bench = read_bench(FIXTURES / "bench-0.1.toml")
     assert (bench.converter.topology, bench.converter.switching_frequency) == ("sepic", 200e3)
@@ -40,8 +48,9 @@ def test_a_run_folder_gives_back_its_result(folder):
     stored = json.loads((folder / "result.json").read_text(encoding="utf-8"))
     loaded = RunFolder.open(folder).load_result().to_dict()
     for key in ("controller", "robustness", "vrft", "verification", "load_steps", "committed"):
-        assert loaded[key] == stored[key]
-    assert loaded["performance"] == pytest.approx(stored["performance"], rel=0.01)
+        assert without_new_keys(loaded[key], stored[key]) == stored[key]
+    performance = without_new_keys(loaded["performance"], stored["performance"])
+    assert performance == pytest.approx(stored["performance"], rel=0.01)
     assert read_bench(folder / "bench.toml").simulation.load == 24
 
 

@@ -57,7 +57,9 @@ def random_case(seed):
     plant = random_converter(rng).plant(delay=rng.choice([0, 0.5, 1, 1.5, 2]))
     snr_db, closed_loop, kind = (10, 20, 30)[seed % 3], seed % 2, ("pid", "pi")[seed // 2 % 2]
     record = usual_record(plant, snr_db, seed, closed_loop)
-    return Case([plant], [record], Specification(kind, LIMIT), timed=snr_db == 20)
+    return Case(
+        [plant], [record], Specification(kind, LIMIT, objective="tracking"), timed=snr_db == 20
+    )
 
 
 def disturbance_case(seed):
@@ -75,7 +77,12 @@ def range_case(seed):
         for line, load in ((0.85, 0.7), (1, 1), (1.3, 2))
     ]
     records = [usual_record(plant, seed=3 * seed + i) for i, plant in enumerate(plants)]
-    return Case(plants, records, Specification(("pid", "pi")[seed % 2], LIMIT), timed=True)
+    return Case(
+        plants,
+        records,
+        Specification(("pid", "pi")[seed % 2], LIMIT, objective="tracking"),
+        timed=True,
+    )
 
 
 def short_sequence_case(seed):
@@ -84,7 +91,7 @@ def short_sequence_case(seed):
     plant = random_converter(rng).plant(delay=rng.integers(3))
     bits, snr_db, periods = map(rng.choice, ([7, 8, 9, 10], [20, 30, 40, 60], [2, 4, 16]))
     record = usual_record(plant, snr_db, seed, bits=bits, periods=periods)
-    return Case([plant], [record], Specification("pid", LIMIT), timed=False)
+    return Case([plant], [record], Specification("pid", LIMIT, objective="tracking"), timed=False)
 
 
 def awkward_case(flaw, seed):
@@ -92,7 +99,7 @@ def awkward_case(flaw, seed):
     plant = random_converter(rng).plant(delay=rng.integers(3))
     if flaw == "negative gain":
         plant = plant.scaled(-1)
-    specification = Specification(("pid", "pi")[seed % 2], LIMIT)
+    specification = Specification(("pid", "pi")[seed % 2], LIMIT, objective="tracking")
     return Case([plant], [FLAWS[flaw](plant, rng)], specification, timed=seed < 6)
 
 
@@ -222,7 +229,9 @@ def _aliased_ripple(plant, rng):
 
 def _under_a_fast_pid(plant, rng):
     """The PRBS is added to the duty of a tuned loop, which feeds the noise back."""
-    tuned = design([_usual(plant, rng, snr_db=30, periods=1)], Specification()).controller
+    tuned = design(
+        [_usual(plant, rng, snr_db=30, periods=1)], Specification(objective="tracking")
+    ).controller
     (num, den), d = polynomials(tuned), 0.01 * prbs(12, 5)
     characteristic = np.convolve(num, plant.num) + np.convolve(den, plant.den)
 

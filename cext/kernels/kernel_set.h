@@ -7,6 +7,8 @@
 #include "peaks.h"
 #include "steps.h"
 
+#include "margins.h"
+
 const kernel_set KERNEL_SET = {
-    KERNEL_SET_NAME, peaks, step_iae, solve_fir, largest_eigenvalue, toeplitz_norm,
+    KERNEL_SET_NAME, peaks, margins, step_iae, solve_fir, largest_eigenvalue, toeplitz_norm,
 };

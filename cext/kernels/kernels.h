@@ -45,9 +45,15 @@ typedef struct {
     /* Five rows of controllers->count: Ms, its bound, max|CS|, its bound, 1 if stable. */
     void (*peaks)(const rationals *controllers, const response_grid *grid, double *out,
                   double *work);
-    /* The IAE of each loop's unit step; infinite if the loop is unstable. */
-    void (*step_iae)(const rationals *controllers, const rationals *plant, int disturbance,
-                     ptrdiff_t horizon, double *out, double *work);
+    /* Four rows: the least chord from -1 to a crossover, the highest loop gain below 1 at -180
+     * degrees, the highest crossover (0 if none), and the 2-norm of CS. */
+    void (*margins)(const rationals *controllers, const response_grid *grid, const double *omega,
+                    double *out, double *work);
+    /* The IAE after a unit step that reaches the output through path/A, where A is the plant's
+     * denominator and as long as `path`; or, with `disturbance`, through the plant's input.
+     * Infinite if the loop is unstable. */
+    void (*step_iae)(const rationals *controllers, const rationals *plant, const double *path,
+                     int disturbance, ptrdiff_t horizon, double *out, double *work);
     /* Writes the taps and cross'taps. Returns log det(R + P), or NaN if that is not positive. */
     double (*solve_fir)(const fir_equations *equations, double *taps, double *explained,
                         double *work);

@@ -96,10 +96,10 @@ INLINE vec second(const vec *polynomial, ptrdiff_t size)
 }
 
 /* The sum of |e| in the active lanes, where
- *     A e + B v = A reference,    a v - b e = a disturbance.
+ *     A e + B v = path step,    a v - b e = a disturbance.
  * A lane stops counting once it has settled, so its result does not depend on its neighbours. */
-static vec simulate(ratio controller, ratio plant, int disturbance, ptrdiff_t horizon, vec active,
-                    vec *scratch)
+static vec simulate(ratio controller, ratio plant, const double *path, double scale,
+                    int disturbance, ptrdiff_t horizon, vec active, vec *scratch)
 {
     const ptrdiff_t memory = controller.size + plant.size;
     const vec zero = splat(0), b0 = controller.b[0], plant_b0 = plant.b[0];
@@ -116,7 +116,7 @@ static vec simulate(ratio controller, ratio plant, int disturbance, ptrdiff_t ho
         vec block = zero, last_e = e[-1], last_v = v[-1];
         for (ptrdiff_t k = 0; k < SETTLING_BLOCK && start + k < horizon; k++) {
             if (!disturbance && start + k < plant.size)
-                reference_step += plant.a[start + k];
+                reference_step += path[start + k] / scale;
             if (disturbance && start + k < controller.size)
                 disturbance_step += controller.a[start + k];
             sample past = {reference_step * active, disturbance_step * active};
@@ -141,8 +141,8 @@ static vec simulate(ratio controller, ratio plant, int disturbance, ptrdiff_t ho
     return total;
 }
 
-static void step_iae(const rationals *controllers, const rationals *plants, int disturbance,
-                     ptrdiff_t horizon, double *out, double *work)
+static void step_iae(const rationals *controllers, const rationals *plants, const double *path,
+                     int disturbance, ptrdiff_t horizon, double *out, double *work)
 {
     vec *after_plant = (vec *)work;
     const ratio plant = gather(plants, 0, &after_plant);
@@ -150,7 +150,8 @@ static void step_iae(const rationals *controllers, const rationals *plants, int 
         vec *scratch = after_plant;
         const ratio controller = gather(controllers, first, &scratch);
         const vec stable = is_stable(controller, plant, scratch);
-        const vec iae = simulate(controller, plant, disturbance, horizon, stable, scratch);
+        const vec iae =
+            simulate(controller, plant, path, plants->a[0], disturbance, horizon, stable, scratch);
         scatter(if_less(splat(0), stable, iae, splat(INFINITY)), first, controllers->count, out);
     }
 }

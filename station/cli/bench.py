@@ -19,6 +19,8 @@ from station.cli.output import (
 from station.cli.prompts import confirm_commit, instruct_operator
 from station.engine.errors import InputError
 from station.options import DesignOptions, LimitOptions
+from station.readable import plain_symbols
+from station.summary import measured_margins
 
 
 @options.taking(DesignOptions)
@@ -108,22 +110,22 @@ def verify(
     as_json: JsonFlag = False,
     **wanted: Any,
 ) -> None:
-    """Measure Ms of the loop that is running. Nothing is changed.
+    """Measure the running loop's Ms, crossover and margins. Nothing is changed.
 
     Example: station verify bench.toml
     """
     with showing_progress() as progress:
         measured = station.verify(bench, progress=progress, trace=traffic_log(trace), **wanted)
     data = {"verification": measured.to_dict()}
-    figure = f"{measured.ms:.3f} +/- {measured.deviation:.3f}"
+    outcome = "passed" if measured.passed else "FAILED"
+    ms = "Ms", f"{measured.ms:.3f} +/- {measured.deviation:.3f} ({outcome})"
+    text = plain_symbols(table([*measured_margins(measured).items(), ms]))
     if not measured.passed:
-        message = (
-            f"The running loop fails: its measured Ms is {figure}. To pass, Ms must be at most 5% "
-            "above the limit, and known to 5%. Run `station tune` or `station rollback`."
-        )
+        objections = " ".join(measured.objections)
+        message = f"The running loop fails. {objections} `station rollback` restores earlier gains."
         print_failure(as_json, "verification", message, {"format": 1, **data})
         raise typer.Exit(DEVICE_FAULT)
-    print_result(as_json, data, f"Measured Ms = {figure}: passed")
+    print_result(as_json, data, f"Measured on the running loop:\n{text}")
 
 
 def check(

@@ -10,22 +10,13 @@ from station.cli import options
 from station.cli.output import JsonFlag, print_result, showing_progress, table
 from station.engine.errors import InputError
 from station.files.options import DataOptions
-from station.options import DesignOptions, declared
+from station.options import TRACKING_OPTIONS, DesignOptions, declared
 
 if TYPE_CHECKING:
     from station.compare import Study
     from station.engine.record import Record
 
 _PAGE, _NUMBERS = "compare.html", "compare.json"
-_WISHES = (
-    "controller",
-    "ms",
-    "settling_time",
-    "reference_model",
-    "flexible",
-    "ms_estimator",
-    "seed",
-)
 
 
 def _study(flag: str, metavar: str, text: str) -> Any:
@@ -33,7 +24,7 @@ def _study(flag: str, metavar: str, text: str) -> Any:
 
 
 @options.taking(DataOptions, "Data options")
-@options.taking(DesignOptions, only=_WISHES)
+@options.taking(DesignOptions, only=TRACKING_OPTIONS)
 def compare(
     data: Annotated[
         list[str] | None,

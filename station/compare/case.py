@@ -14,7 +14,7 @@ from station.engine.identification import identify
 from station.engine.impulse import ImpulseResponse, impulse_response
 from station.engine.optimizers import Box, Cost, penalised, spawn
 from station.engine.plant import Plant
-from station.engine.population import Controllers, is_stable, peaks
+from station.engine.population import Controllers, Response, is_stable, peaks
 from station.engine.problem import Problem
 from station.engine.record import Record
 from station.engine.specification import Specification
@@ -96,7 +96,7 @@ def example_case(name: str, example: Example, wanted: Specification, paper_box: 
 def record_case(record: Record, wanted: Specification, paper_box: bool) -> Case:
     """The plant and the cost are those of a design. The fastest safe loop gives the scale."""
     _refuse_pidf(wanted)
-    fastest = design([record], Specification(wanted.controller, wanted.ms))
+    fastest = design([record], Specification(wanted.controller, wanted.ms, objective="tracking"))
     (plant,), gains = fastest.plants, fastest.controller
     problem, data = Problem((plant,), wanted), Signals.of(record, plant)
     target = _demanding_target(problem, data)
@@ -120,7 +120,7 @@ def _demanding_target(problem: Problem, data: Signals) -> Target:
     options, wanted = targets(problem, [data]), problem.specification
     if wanted.reference_model is not None or wanted.settling_time is not None:
         return options[0]
-    (unsafe,) = np.nonzero(problem.load(np.array([option.gains for option in options])) > _BROKEN)
+    (unsafe,) = np.nonzero(problem.usage(np.array([option.gains for option in options])) > _BROKEN)
     return options[int(unsafe.max(initial=0))]
 
 
@@ -148,7 +148,7 @@ def _ms_bound(
     plant: TransferFunction, omega: Array, response: ComplexArray, radius: Array, rho: Array
 ) -> Array:
     controllers = Controllers.pid(rho)
-    found = peaks(controllers, omega, response, radius).ms_bound
+    found = peaks(controllers, Response(omega, response, radius)).ms_bound
     return np.where(is_stable(controllers, plant), found, np.inf)
 
 

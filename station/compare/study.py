@@ -15,7 +15,7 @@ from station.engine.errors import InputError
 from station.engine.optimizers import LABELS, OPTIMIZERS, Optimum, minimise
 from station.engine.record import Record
 from station.engine.specification import OptimizerName, Specification
-from station.options import DesignOptions, overridden
+from station.options import TRACKING_OPTIONS, DesignOptions, declared, overridden
 from station.progress import Progress, silent
 
 _PROGRESS = 0.005
@@ -84,8 +84,11 @@ def compare(
     _check_count("iterations", iterations, 1, 10_000)
     if box not in (None, "paper", "scaled"):
         raise InputError(f"There is no box {box!r}. Choose from: paper, scaled.", "bad-option")
-    if options.get("effort") is not None or options.get("objective") not in (None, "tracking"):
-        raise InputError("The study is of tracking under Ms: leave out effort and objective.")
+    given = {name for name, value in options.items() if value not in (None, "tracking")}
+    if others := sorted(
+        given & (declared(DesignOptions).keys() - {*TRACKING_OPTIONS, "optimizer"})
+    ):
+        raise InputError(f"The study is of tracking under Ms: leave out {' and '.join(others)}.")
 
     studies = []
     for case in [_case(subject, box, options) for subject in subjects or EXAMPLES]:
@@ -105,7 +108,9 @@ def _check_count(name: str, count: int, least: int, most: int) -> None:
 
 def _case(subject: str | Record, box: str | None, options: DesignOptions) -> Case:
     if isinstance(subject, Record):
-        return record_case(subject, overridden(Specification(), options), box == "paper")
+        return record_case(
+            subject, overridden(Specification(objective="tracking"), options), box == "paper"
+        )
     if subject not in EXAMPLES:
         raise InputError(f"There is no example {subject!r}. Choose from: {', '.join(EXAMPLES)}.")
     example = EXAMPLES[subject]

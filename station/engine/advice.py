@@ -1,11 +1,15 @@
 """What the user should know about a design that is safe."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from station.engine.assessment import Assessment
+from station.engine.corners import Factors
+from station.engine.limits import Limits
 from station.engine.plant import Plant
+from station.engine.power_stage import power_stage
 from station.engine.record import Record
 from station.engine.transfer import TransferFunction
 
@@ -14,8 +18,28 @@ def point_name(points: Sequence[Record | Plant], index: int) -> str:
     return points[index].name or f"point {index + 1}"
 
 
-def about_points(plants: Sequence[Plant], assessments: Sequence[Assessment]) -> Iterator[str]:
-    if len(plants) == 1:
+def about_corners(ms: float, corner: Factors, limits: Limits) -> Iterator[str]:
+    """A warning if `ms`, that of the worst corner, is above the corners' limit."""
+    cure = "Design with --objective regulation, or give --tolerance, to keep the corners safe."
+    if math.isinf(ms):
+        yield f"The loop is predicted to be unstable at the corner with {corner}. {cure}"
+    elif ms > limits.ms_corners:
+        yield (
+            f"The loop is fragile: at the corner with {corner}, Ms is predicted to reach "
+            f"{ms:.2f}. {cure}"
+        )
+
+
+def about_points(
+    plants: Sequence[Plant], assessments: Sequence[Assessment], limits: Limits
+) -> Iterator[str]:
+    if len(plants) == 1 and limits.at_corners:
+        yield (
+            f"These gains hold for the operating point that was measured, with the line within "
+            f"{limits.line_tolerance:.0%} and L and C within {limits.tolerance:.0%}. For a wider "
+            "line or another load, add records of the extremes."
+        )
+    elif len(plants) == 1:
         yield (
             "These gains hold for the operating point that was measured. At another input voltage "
             "or load they may be unstable: add records of the extremes."
@@ -47,11 +71,19 @@ def _about_point(plant: Plant, assessment: Assessment) -> Iterator[str]:
             "A heavier load may then need very different gains: add a record of full load."
         )
     hidden_hz = plant.hidden_from / (2 * np.pi * plant.sample_time)
-    if assessment.crossover_hz > hidden_hz / 2:
+    stage = power_stage(plant)
+    may_be_sepic = "sepic" in stage.topologies or not stage.is_recognised
+    if may_be_sepic and plant.hidden_height is None and assessment.crossover_hz > hidden_hz / 2:
         yield (
             f"If this is a SEPIC, the noise may hide its second resonance above {hidden_hz:.0f} "
             "Hz, and Ms may then exceed the bound. A measurement of the running loop, or a longer "
-            "or cleaner record, rules that out."
+            "or cleaner record, rules that out. With --topology sepic, the bound has room for it."
+        )
+    if plant.hidden_height is not None:
+        yield (
+            "The data does not show this SEPIC's second resonance: its notch cancels it, or noise "
+            "hides it. The gains leave room for it, which can make the loop slower. Cleaner "
+            "records, at the lowest and the highest input voltage, would show it."
         )
     if assessment.ms_bound > 1.1 * assessment.ms:
         yield (

@@ -10,9 +10,12 @@ from station.engine.arrays import Array, ComplexArray
 from station.engine.controller import Controller
 from station.engine.plant import Plant, memory
 from station.engine.population import Controllers, Peaks, is_stable, peaks
-from station.engine.transfer import TransferFunction
+from station.engine.regulation import paths
+from station.engine.transfer import TransferFunction, lfilter
 
 SETTLING_BAND = 0.02
+RECOVERY_BAND = 0.1
+"""Of a load step's dip."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ class Assessment:
     """The duty's rms for each volt rms of white noise in the sensor."""
     memory: int = 0
     """The length of S's impulse response, in samples; 0 if unstable."""
+    recovery_time: float = math.inf
+    """Seconds until the output stays within a tenth of its dip, after a step of the load."""
 
 
 class ClosedLoop(NamedTuple):
@@ -71,7 +76,7 @@ def evaluate(plant: Plant, controller: Controller) -> Assessment:
     if (peak := _peaks(plant, controller)) is None:
         return Assessment(stable=False)
     loop_gain = controller.response(plant.omega) * plant.values
-    phase_margin, crossover = _phase_margin(plant.omega, loop_gain)
+    margin, crossover = phase_margin(plant.omega, loop_gain)
     loop = close_loop(plant, controller)
     horizon = 2 * max(memory(loop.sensitivity, 1e-4), memory(loop.disturbance, 1e-4))
     error = loop.sensitivity.step(horizon)
@@ -80,8 +85,8 @@ def evaluate(plant: Plant, controller: Controller) -> Assessment:
         stable=True,
         ms=float(peak.ms[0]),
         ms_bound=float(peak.ms_bound[0]),
-        gain_margin_db=_gain_margin(loop_gain),
-        phase_margin_deg=phase_margin,
+        gain_margin_db=gain_margin(loop_gain),
+        phase_margin_deg=margin,
         crossover_hz=crossover / (2 * math.pi * plant.sample_time),
         settling_time=settling_samples(error) * plant.sample_time,
         overshoot=max(0.0, -float(error.min())),
@@ -93,7 +98,19 @@ def evaluate(plant: Plant, controller: Controller) -> Assessment:
         effort_bound=float(peak.effort_bound[0]),
         duty_noise=float(np.linalg.norm(loop.duty.impulse(horizon))),
         memory=memory(loop.sensitivity),
+        recovery_time=_recovery_samples(load_step(plant, controller, horizon)) * plant.sample_time,
     )
+
+
+def load_step(plant: Plant, controller: Controller, samples: int) -> Array:
+    """The output's fall after a step of the load, as a share of its deepest."""
+    closed = close_loop(plant, controller).sensitivity.a
+    fall = lfilter(np.convolve(controller.den, paths(plant).load), closed, np.ones(samples))
+    return np.asarray(fall / np.abs(fall).max())
+
+
+def _recovery_samples(fall: Array) -> float:
+    return settling_samples(fall * SETTLING_BAND / RECOVERY_BAND)
 
 
 def peak_sensitivity(plant: Plant, controller: Controller) -> float:
@@ -111,21 +128,21 @@ def settling_samples(error: Array) -> float:
 
 def _peaks(plant: Plant, controller: Controller) -> Peaks | None:
     """None for an unstable loop."""
-    alone = Controllers(controller.num[None], controller.den[None])
+    alone = Controllers.of(controller)
     if not is_stable(alone, plant.model)[0]:
         return None
-    return peaks(alone, plant.omega, plant.values, plant.radius)
+    return peaks(alone, plant.bounded)
 
 
-def _gain_margin(loop_gain: ComplexArray) -> float:
-    """By how many decibels the gain may rise."""
+def gain_margin(loop_gain: ComplexArray) -> float:
+    """By how many decibels the gain may rise. `loop_gain` runs up to half the sampling rate."""
     crossings = np.append(_where_zero(loop_gain.imag, loop_gain.real), loop_gain[-1].real)
     nearest = -crossings[crossings > -1].min(initial=0)
     return -20 * math.log10(nearest) if nearest > 0 else math.inf
 
 
-def _phase_margin(omega: Array, loop_gain: ComplexArray) -> tuple[float, float]:
-    """In degrees, and its frequency."""
+def phase_margin(omega: Array, loop_gain: ComplexArray) -> tuple[float, float]:
+    """The least of any crossover in degrees, and its `omega`; infinite and NaN for none."""
     level = np.log(np.abs(loop_gain) + 1e-300)
     phases = _where_zero(level, np.unwrap(np.angle(loop_gain)))
     if not len(phases):

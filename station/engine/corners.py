@@ -7,6 +7,7 @@ the duty and no component values. The load and the output voltage stay as they w
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product
@@ -16,13 +17,12 @@ import numpy as np
 
 from station.engine import sepic
 from station.engine.arrays import Array, ComplexArray
-from station.engine.plant import Plant
-from station.engine.population import Response
+from station.engine.controller import Controller
+from station.engine.plant import DEVIATIONS, Plant
+from station.engine.population import Controllers, Response, peaks
 from station.engine.power_stage import Doublet, Pair, PowerStage, power_stage
 from station.engine.specification import Topology
 
-_DEVIATIONS = 1.0
-"""Of the fit's doubt that a corner keeps. Eight corners at once already guard against much."""
 _CONSTANT_POWER = 0.7
 """A resonance with less than this share of a resistive load's damping has another load."""
 _ACROSS = np.sinh(np.linspace(-3, 3, 41))
@@ -63,13 +63,13 @@ class _Movable:
         s = 1j * omega
         value = self.gain * (1 - s / self.rhp_zero) * (1 + s / self.esr_zero)
         value /= (1 + s / self.slow_pole) * (1 + s / self.esr_pole)
-        return value / self.resonance.at(s) if self.resonance else value
+        return np.asarray(value / self.resonance.at(omega) if self.resonance else value)
 
     def at(self, omega: Array) -> ComplexArray:
-        s, value = 1j * omega, self.smooth(omega)
-        return (
-            value * self.doublet.zeros.at(s) / self.doublet.poles.at(s) if self.doublet else value
-        )
+        if self.doublet is None:
+            return self.smooth(omega)
+        poles, zeros = self.doublet
+        return np.asarray(self.smooth(omega) * zeros.at(omega) / poles.at(omega))
 
     @property
     def sharpest(self) -> Pair | None:
@@ -80,18 +80,35 @@ class _Movable:
 def corners(plant: Plant, tolerance: float, line_tolerance: float) -> tuple[Corner, ...]:
     """The responses with L and C off by the share `tolerance`, and the input by `line_tolerance`.
 
-    Eight for each topology that the plant may be; fewer where a tolerance is zero.
+    Eight for each circuit that the plant may be; fewer where a tolerance is zero.
     """
     ends = ({1 - share, 1 + share} for share in (line_tolerance, tolerance, tolerance))
     combinations = [Factors(*each) for each in product(*map(sorted, ends))]
-    cases = product(power_stage(plant).topologies, combinations)
-    return tuple(_corner(plant, topology, factors) for topology, factors in cases)
+    return tuple(
+        _corner(plant, topology, circuit, factors)
+        for topology in power_stage(plant).topologies
+        for circuit in (topology == "sepic" and sepic.fitted_circuits(plant)) or [None]
+        for factors in combinations
+    )
 
 
-def _corner(plant: Plant, topology: Topology, factors: Factors) -> Corner:
+def worst_corner(
+    plants: Sequence[Plant], controller: Controller, tolerance: float, line_tolerance: float
+) -> tuple[float, Factors]:
+    """The highest Ms at any corner of any plant, infinite for an unstable loop; and that corner."""
+    alone, found = Controllers.of(controller), []
+    for plant in plants:
+        for corner in corners(plant, tolerance, line_tolerance):
+            peak = peaks(alone, corner.response)
+            found.append((float(peak.ms[0]) if peak.stable[0] else math.inf, corner.factors))
+    return max(found)
+
+
+def _corner(
+    plant: Plant, topology: Topology, circuit: sepic.Circuit | None, factors: Factors
+) -> Corner:
     stage = power_stage(plant)
-    circuit = sepic.fitted_circuit(plant) if topology == "sepic" else None
-    # What looks like a Buck's right-half-plane zero comes from sampling, and does not move.
+    # Where the topology is in doubt, a Buck's corners leave this zero alone.
     rhp_zero = math.inf if topology == "buck" else stage.rhp_zero
     nominal = _Movable(
         1, stage.resonance, stage.slow_pole, rhp_zero, stage.esr_zero, stage.esr_pole
@@ -112,7 +129,7 @@ def _corner(plant: Plant, topology: Topology, factors: Factors) -> Corner:
     before, after = nominal.sharpest, moved.sharpest
     source = omega * before.frequency / after.frequency if before and after else omega
     radius = (
-        _DEVIATIONS * plant.deviation(source) * np.abs(moved.smooth(omega) / nominal.smooth(source))
+        DEVIATIONS * plant.deviation(source) * np.abs(moved.smooth(omega) / nominal.smooth(source))
     )
     if plant.hidden_height is not None and topology == "sepic" and stage.resonance and not circuit:
         source = omega * math.sqrt(factors.inductance)
@@ -125,7 +142,10 @@ def _corner(plant: Plant, topology: Topology, factors: Factors) -> Corner:
 def _grid(plant: Plant, moved: _Movable) -> Array:
     pairs = moved.resonance, moved.doublet and moved.doublet.poles
     sharp = [pair for pair in pairs if pair and pair.decay < 0.1 * pair.frequency]
-    points = [plant.omega[:-1:2], [np.pi], *(p.frequency + p.decay * _ACROSS for p in sharp)]
+    # Far below the plant's first pole the loop is an integrator, and few points describe it.
+    flat = np.searchsorted(plant.omega, np.abs(1 - plant.model.poles).min(initial=1) / 4)
+    points = [plant.omega[:flat:10], plant.omega[flat:-1:2], plant.omega[-1:]]
+    points += [pair.frequency + pair.decay * _ACROSS for pair in sharp]
     return np.unique(np.clip(np.concatenate(points), plant.omega[0], np.pi))
 
 
@@ -147,8 +167,9 @@ def _with_a_resonance(
     decay, frequency = nominal.resonance
     by_load, by_inductor = stage.load_decay(topology), stage.inductor_decay(topology)
     if decay < _CONSTANT_POWER * by_load:
-        by_inductor = decay + by_load
-    moved_decay = by_inductor / inductance + (decay - by_inductor) / capacitance
+        by_inductor = decay + by_load - stage.esr_decay
+    in_series = by_inductor + stage.esr_decay
+    moved_decay = in_series / inductance + (decay - in_series) / capacitance
     # A resonance that grows by itself needs the same active damping as one that barely decays.
     moved_decay = max(moved_decay, 0.05 * decay)
     frequency /= math.sqrt(inductance * capacitance)

@@ -5,18 +5,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from station.engine import advice, wishes
+from station.engine import advice, sepic, wishes
 from station.engine.arrays import Array
 from station.engine.assessment import Assessment, close_loop, evaluate, peak_sensitivity
+from station.engine.breaches import first_breach, no_safe_gains
 from station.engine.controller import Controller
+from station.engine.corners import worst_corner
 from station.engine.errors import DesignError, InputError
 from station.engine.identification import identify
+from station.engine.limits import Limits
 from station.engine.plant import Plant
+from station.engine.population import Controllers
+from station.engine.power_stage import power_stage
 from station.engine.problem import Problem
 from station.engine.record import Record
 from station.engine.specification import Polynomials, Specification
 from station.engine.toeplitz import toeplitz_norm
 from station.engine.virtual import PublishedMs, Signals, Target, constrain, sweep, targets
+
+_BINDS = 0.97
+"""A limit holds the gains back if they use this share of it."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,10 @@ class Design:
     limiting_point: int
     """The index of the plant with the highest bound."""
     warnings: tuple[str, ...]
+    ms_corners: float
+    """The highest Ms predicted at any corner of line and parts; infinite if one is unstable."""
+    limited_by: str | None
+    """The limit that the gains are at, or else the user's wish that holds them back, if any."""
     vrft: Stage | None = None
     """Plain VRFT, before the constraint. This and what follows are None for given gains."""
     robust: Stage | None = None
@@ -56,13 +68,19 @@ class Design:
 
 
 def design(
-    records: Sequence[Record], specification: Specification, plants: Sequence[Plant] | None = None
+    records: Sequence[Record],
+    specification: Specification,
+    plants: Sequence[Plant] | None = None,
+    tightened: Limits | None = None,
 ) -> Design:
-    """One controller for all records, each an operating point. Given `plants` are theirs.
+    """One controller for all records, each an operating point.
 
-    Raises DesignError if the data supports no safe controller.
+    `plants` are the records', if they are identified already. The search keeps to `tightened`
+    limits in place of the specification's, if given. Raises DesignError if the data supports no
+    safe controller.
     """
-    problem = Problem(_plants(records if plants is None else plants), specification)
+    plants = plants_of(records if plants is None else plants, specification)
+    problem = Problem(plants, specification, tightened)
     _check_effort(problem)
     data = [Signals.of(*point) for point in zip(records, problem.plants, strict=True)]
     options, safe = _made_safe(problem, targets(problem, data))
@@ -80,6 +98,8 @@ def design(
         )
     elif problem.settling_aim is not None:
         final = wishes.settle_in_time(problem, robust, safe, problem.settling_aim)
+    elif specification.crossover is not None:
+        final = wishes.cross_over_at(problem, np.vstack([robust, safe]), specification.crossover)
     else:
         final = wishes.fastest(problem, np.vstack([robust, safe]))
 
@@ -96,45 +116,63 @@ def design(
         reference_model=(tuple(target.model.num.tolist()), tuple(target.model.den.tolist())),
         convergence=convergence,
         warnings=(*unmet, *result.warnings),
+        limited_by=result.limited_by or _held_back_by(problem, result.controller),
     )
 
 
 def assess(
     points: Sequence[Record | Plant], controller: Controller, specification: Specification
 ) -> Design:
-    """Judges given gains. Raises DesignError unless every loop is stable and within the limit."""
-    plants = _plants(points)
+    """Judges given gains. Raises DesignError unless every loop is stable and within the limits."""
+    plants = plants_of(points, specification)
+    if breach := first_breach(plants, controller, Limits.of(specification, len(plants))):
+        raise breach
+    return predict(plants, controller, specification)
+
+
+def predict(
+    plants: Sequence[Plant], controller: Controller, specification: Specification
+) -> Design:
+    """The figures of any gains on these plants, whether they meet the limits or not."""
+    limits = Limits.of(specification, len(plants))
     assessments = tuple(evaluate(plant, controller) for plant in plants)
     limiting = int(np.argmax([assessment.ms_bound for assessment in assessments]))
-    worst = assessments[limiting]
-    where = f" at {advice.point_name(plants, limiting)}" if len(plants) > 1 else ""
-    if not worst.stable:
-        raise DesignError(
-            f"These gains make the loop unstable{where}. Lower them, or design new ones.",
-            "unstable",
-        )
-    if not worst.ms_bound <= specification.ms:
-        raise DesignError(
-            f"These gains give Ms = {worst.ms:.3f}{where}, and the data allows up to "
-            f"{worst.ms_bound:.3f}, above the limit of {specification.ms:g}. "
-            "Lower them, or design new ones.",
-            "ms-above-limit",
-        )
+    ms_corners, factors = worst_corner(plants, controller, limits.tolerance, limits.line_tolerance)
     return Design(
         plants[0].sample_time,
         specification,
         controller,
         ms=max(assessment.ms for assessment in assessments),
-        ms_bound=worst.ms_bound,
+        ms_bound=assessments[limiting].ms_bound,
         ms_toeplitz=max(map(_ms_toeplitz, plants, [controller] * len(plants), assessments)),
-        plants=plants,
+        plants=tuple(plants),
         assessments=assessments,
         limiting_point=limiting,
-        warnings=tuple(advice.about_points(plants, assessments)),
+        warnings=(
+            *advice.about_corners(ms_corners, factors, limits),
+            *advice.about_points(plants, assessments, limits),
+        ),
+        ms_corners=ms_corners,
+        limited_by=_binding(limits, plants, controller),
     )
 
 
-def _plants(points: Sequence[Record | Plant]) -> tuple[Plant, ...]:
+def _binding(limits: Limits, plants: Sequence[Plant], controller: Controller) -> str | None:
+    alone = Controllers.of(controller)
+    each = [(u[0], name) for plant in plants for name, u in limits.usage(plant, alone).items()]
+    usage, name = max(each)
+    return name if usage > _BINDS else None
+
+
+def _held_back_by(problem: Problem, controller: Controller) -> str | None:
+    """What decided on gains that are at none of the specification's limits."""
+    wishes = "crossover", "settling_time", "reference_model"
+    asked = (name.replace("_", "-") for name in wishes if getattr(problem.specification, name))
+    return _binding(problem.aims, problem.plants, controller) or next(asked, None)
+
+
+def plants_of(points: Sequence[Record | Plant], specification: Specification) -> tuple[Plant, ...]:
+    """Identifies each record, and adds to each plant what the specification knows of it."""
     if not points:
         raise InputError("A design needs one record at least.", "bad-record")
     periods = [point.sample_time for point in points]
@@ -144,20 +182,34 @@ def _plants(points: Sequence[Record | Plant]) -> tuple[Plant, ...]:
             "Gains hold for one control rate: capture every point at the same.",
             "bad-sample-time",
         )
-    plants = tuple(_plant(points, index) for index in range(len(points)))
+    plants = tuple(_plant(points, index, specification) for index in range(len(points)))
     if len({plant.dc_gain > 0 for plant in plants}) > 1:
         raise DesignError(
             "The gain is positive at one operating point and negative at another, so no controller "
             "serves both. Check each record's polarity, and that no duty is past the peak output.",
             "opposite-gains",
         )
-    return plants
+    return tuple(_with_topology(plant, specification) for plant in plants)
 
 
-def _plant(points: Sequence[Record | Plant], index: int) -> Plant:
+def _with_topology(plant: Plant, specification: Specification) -> Plant:
+    """A SEPIC gets room for a second resonance that the data does not show."""
+    if plant.topology != specification.topology:
+        plant = replace(plant, topology=specification.topology, hidden_height=None)
+    # Under the other objectives, a guess from the data only gives a warning.
+    is_known = plant.topology is not None or specification.objective == "regulation"
+    if is_known and plant.hidden_height is None and "sepic" in power_stage(plant).topologies:
+        height = sepic.hidden_height(plant)
+        return replace(plant, hidden_height=height) if height.any() else plant
+    return plant
+
+
+def _plant(points: Sequence[Record | Plant], index: int, wanted: Specification) -> Plant:
     point = points[index]
+    # The other objectives keep the room for a SEPIC, and with it the gains of earlier releases.
+    is_no_sepic = wanted.topology in ("boost", "buck") and wanted.objective == "regulation"
     try:
-        return point if isinstance(point, Plant) else identify(point)
+        return point if isinstance(point, Plant) else identify(point, not is_no_sepic)
     except DesignError as error:
         if len(points) == 1:
             raise
@@ -180,11 +232,7 @@ def _made_safe(problem: Problem, options: Sequence[Target]) -> tuple[list[Target
     safe = problem.back_off(problem.signed(np.array([o.gains for o in options])), digits=1)
     (usable,) = np.nonzero(safe[:, 1])
     if not len(usable):
-        raise DesignError(
-            f"The data is too uncertain to show that any gains keep Ms below "
-            f"{problem.specification.ms:g}. Capture a longer record with a stronger excitation, "
-            "or raise the limit."
-        )
+        raise no_safe_gains(problem, problem.signed(options[-1].gains))
     return [options[i] for i in usable.tolist()], safe[usable]
 
 
@@ -205,5 +253,7 @@ def _stage(problem: Problem, candidate: Array) -> Stage:
 
 def _ms_toeplitz(plant: Plant, controller: Controller, assessment: Assessment) -> float:
     """A section converges from below, so it is several times as long as the response."""
+    if not assessment.stable:
+        return np.inf
     length = min(max(6 * assessment.memory, 256), 8192)
     return toeplitz_norm(close_loop(plant, controller).sensitivity.impulse(length))

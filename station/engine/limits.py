@@ -22,6 +22,8 @@ _TOLERANCE, _LINE_TOLERANCE = 0.2, 0.1
 _PHASE_MARGIN = 45.0
 """Degrees: the least that design reviews usually accept."""
 _CORNERS_OVER_MS = 1.25
+_CORNER_DOUBT = 1.1
+"""A corner's predicted Ms meets its limit, and its bound this times the limit."""
 _HOPELESS = 1.15
 """A candidate this far over one limit is not worth judging by the others."""
 
@@ -70,6 +72,10 @@ class Limits:
             duty_noise=self.duty_noise and (1 - share) * self.duty_noise,
         )
 
+    def of_ms_alone(self) -> Limits:
+        """The limits on Ms and effort at the measured points, as the published method has them."""
+        return replace(self, phase_margin=None, gain_margin=None, duty_noise=None, at_corners=False)
+
     def usage(self, plant: Plant, controllers: Controllers) -> dict[LimitName, Array]:
         """Each bound over its limit: met up to 1, and infinite for an unstable loop."""
         return self._at_the_point(plant, controllers) | self._at_corners(plant, controllers)
@@ -96,7 +102,7 @@ class Limits:
     def _of_margins(
         self, plant: Plant, controllers: Controllers
     ) -> Iterator[tuple[LimitName, Array]]:
-        found = margins(controllers, plant.bounded)
+        found = margins(controllers, plant.likely)
         if self.phase_margin:
             yield "phase-margin", self.phase_margin / np.maximum(found.phase_deg, 1e-9)
         if self.gain_margin:
@@ -110,7 +116,8 @@ class Limits:
         worst = np.zeros(len(controllers.b))
         for corner in corners(plant, self.tolerance, self.line_tolerance):
             peak = peaks(controllers, corner.response)
-            worst = np.maximum(worst, np.where(peak.stable, peak.ms_bound, math.inf))
+            ms = np.maximum(peak.ms, peak.ms_bound / _CORNER_DOUBT)
+            worst = np.maximum(worst, np.where(peak.stable, ms, math.inf))
         return {"ms-corners": worst / self.ms_corners}
 
 

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from station.engine.arrays import Array, ComplexArray
+from station.engine.population import Response
+from station.engine.specification import Topology
 from station.engine.transfer import TransferFunction
 
 DEVIATIONS = 3
@@ -38,6 +40,17 @@ class Plant:
     warnings: tuple[str, ...] = ()
     hidden_from: float = math.inf
     """From this many radians a sample on, the noise could hide a SEPIC's second resonance."""
+    duty: float = math.nan
+    """The operating point: the mean of u, and of y in volts."""
+    output: float = math.nan
+    clarity: Array | None = None
+    """The response's energy over the noise's variance, within 5% of each of `omega`."""
+    measured_noise: float | None = None
+    """Of one sample of the controller's sensor, in volts rms, where a bench has measured it."""
+    topology: Topology | None = None
+    """As the user gave it."""
+    hidden_height: Array | None = None
+    """The share of the response at `omega` that is kept as room for a SEPIC's unseen resonance."""
 
     @cached_property
     def model(self) -> TransferFunction:
@@ -51,7 +64,22 @@ class Plant:
     @property
     def radius(self) -> Array:
         """How far from `values` the true response may lie."""
-        return DEVIATIONS * self.sigma
+        room = 0 if self.hidden_height is None else self.hidden_height * np.abs(self.values)
+        return DEVIATIONS * self.sigma + room
+
+    @cached_property
+    def bounded(self) -> Response:
+        return Response(self.omega, self.values, self.radius)
+
+    @cached_property
+    def likely(self) -> Response:
+        """With half of the doubt, for margins: they are wishes, where Ms is the guard."""
+        return Response(self.omega, self.values, DEVIATIONS / 2 * self.sigma)
+
+    @property
+    def sensor_noise(self) -> float:
+        """Volts rms. Unless it was measured, the sensor is taken to be as noisy as the record."""
+        return self.measured_noise or self.noise
 
     @cached_property
     def dc_gain(self) -> float:

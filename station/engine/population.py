@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cext import numerics
 from station.engine.arrays import Array, ComplexArray
+from station.engine.controller import Controller
 from station.engine.transfer import TransferFunction
 
 Mask = NDArray[np.bool_]
@@ -26,6 +28,10 @@ class Controllers:
     a: Array
 
     @classmethod
+    def of(cls, controller: Controller) -> Controllers:
+        return cls(controller.num[None], controller.den[None])
+
+    @classmethod
     def pid(cls, rho: ArrayLike, alpha: float | Array = 0.0) -> Controllers:
         """From rows of (kp, ki) or (kp, ki, kd), with one derivative pole for all or for each."""
         kp, ki, *derivative = np.atleast_2d(np.asarray(rho, float)).T
@@ -35,6 +41,28 @@ class Controllers:
         b[:, 1], a[:, 1] = -kp - alpha * (kp + ki) - 2 * kd, -1 - alpha
         b[:, 2], a[:, 2] = alpha * kp + kd, alpha
         return cls(b, a)
+
+    def rows(self, indices: NDArray[np.intp]) -> Controllers:
+        return Controllers(self.b[indices], self.a[indices])
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """A plant's frequency response, on a grid of radians a sample that runs from 0 to π."""
+
+    omega: Array
+    values: ComplexArray
+    radius: Array
+    """How far from `values` the true response may lie."""
+
+    @classmethod
+    def exact(cls, omega: Array, values: ComplexArray) -> Response:
+        return cls(omega, values, np.zeros(len(omega)))
+
+    @cached_property
+    def lag(self) -> ComplexArray:
+        """1/z at each frequency."""
+        return np.asarray(np.exp(-1j * self.omega))
 
 
 class Peaks(NamedTuple):
@@ -48,29 +76,53 @@ class Peaks(NamedTuple):
     """max|C·S|."""
     effort_bound: Array
     stable: Mask
-    """By Nyquist's criterion. It needs a stable plant, and a grid that runs from 0 to π."""
+    """By Nyquist's criterion. It needs a stable plant."""
 
 
-def peaks(
-    controllers: Controllers, omega: Array, response: ComplexArray, radius: Array | None = None
-) -> Peaks:
-    """The peaks of the loops around a plant whose `response` at `omega` is known to `radius`."""
-    radius = np.zeros(len(omega)) if radius is None else radius
+class Margins(NamedTuple):
+    """A value for each controller. The first two are the worst of any plant within the radius."""
+
+    phase_deg: Array
+    """The least phase margin; 180 if the loop gain never reaches 1."""
+    gain_at_180: Array
+    """The highest loop gain below 1 where the phase is −180°: the inverse of the gain margin."""
+    crossover: Array
+    """The highest, in radians a sample; 0 if there is none."""
+    noise_gain: Array
+    """‖C·S‖₂: the duty's rms for each volt rms of white noise in the sensor."""
+
+
+def peaks(controllers: Controllers, plant: Response) -> Peaks:
+    """The peaks of |S| and |C·S| of each controller's loop around this plant."""
     ms, ms_bound, effort, effort_bound, stable = numerics.peaks(
-        controllers.b, controllers.a, np.exp(-1j * omega), response, radius
+        controllers.b, controllers.a, plant.lag, plant.values, plant.radius
     )
     return Peaks(ms, ms_bound, effort, effort_bound, stable > 0)
 
 
+def margins(controllers: Controllers, plant: Response) -> Margins:
+    """The stability margins of each controller's loop around this plant, if that is stable."""
+    chord, *others = numerics.margins(
+        controllers.b, controllers.a, plant.lag, plant.values, plant.radius, plant.omega
+    )
+    return Margins(np.degrees(2 * np.arcsin(np.clip(chord / 2, 0, 1))), *others)
+
+
 def step_iae(
-    controllers: Controllers, plant: TransferFunction, horizon: int, disturbance: bool = False
+    controllers: Controllers,
+    plant: TransferFunction,
+    horizon: int,
+    disturbance: bool = False,
+    path: Array | None = None,
 ) -> Array:
-    """Σ|error| after a unit step of the reference, or of a `disturbance` at the plant's input.
+    """Σ|error| after a unit step of the reference, or of a `disturbance` at the plant's input, or
+    of one that reaches the output through the numerator `path` and the plant's poles.
 
     The sum ends once the error has died out, or after `horizon` samples. It is infinite for an
     unstable loop.
     """
-    return numerics.step_iae(controllers.b, controllers.a, plant.b, plant.a, horizon, disturbance)
+    b, a = controllers.b, controllers.a
+    return numerics.step_iae(b, a, plant.b, plant.a, horizon, disturbance, path)
 
 
 def is_stable(controllers: Controllers, plant: TransferFunction) -> Mask:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from station.engine.arrays import ComplexArray
+from station.engine.arrays import Array, ComplexArray
 from station.engine.plant import Plant
 from station.engine.specification import Topology
 
@@ -22,8 +22,17 @@ _FASTEST_REAL_POLE = 0.6
 """Beyond it lie the sensor's filter, and the inductor's pole in discontinuous conduction."""
 _GAIN_MATCH = 0.7, 1.2
 """Of the ideal stage's gain. Losses lower it, and a diode's drop raises it."""
-_NEAR_ZERO, _FAR_ZERO = 1.0, 2.7
-"""Sampling alone puts no right-half-plane zero below the first, and a Boost none above the other."""
+_NEAR_ZERO, _FAR_ZERO = 0.6, 3.0
+"""A zero below the first is surely in the right half plane. A Boost has one below the second."""
+_LEAST_RIPPLE = 0.15
+"""Of the inductor's current, peak to peak over the mean. Stages are sized for 0.2 to 0.4."""
+_LEAST_LOSS = 0.004
+"""The inductor's share of the power, at full load."""
+_USUAL_LOSS = 0.008
+"""That share times the ripple, for 2% and 0.4: over the off- or on-time, it is r·T/L.
+
+A guess that is too high at most doubles a load step's IAE, and one that is too low has no bound.
+"""
 
 
 class Pair(NamedTuple):
@@ -36,9 +45,9 @@ class Pair(NamedTuple):
     def of(cls, one: complex, other: complex) -> Pair:
         return cls(-(one + other).real / 2, math.sqrt(abs(one * other)))
 
-    def at(self, s: ComplexArray) -> ComplexArray:
-        """The polynomial's value, scaled to 1 at DC."""
-        return 1 + s * (s + 2 * self.decay) / self.frequency**2
+    def at(self, omega: Array) -> ComplexArray:
+        """The polynomial's value at s = jω, scaled to 1 at DC."""
+        return np.asarray(1 + omega * (2j * self.decay - omega) / self.frequency**2)
 
     @property
     def roots(self) -> ComplexArray:
@@ -55,7 +64,7 @@ class Doublet(NamedTuple):
 
 @dataclass(frozen=True)
 class PowerStage:
-    """The features of a response that move with the line and the parts. Absent ones are infinite."""
+    """What moves with the line and the parts. A root that is absent is infinite."""
 
     resonance: Pair | None
     """The LC filter's poles; None for a response with one slow pole, or none."""
@@ -73,21 +82,33 @@ class PowerStage:
     is_recognised: bool
     """False where the response is like no topology's, so that `topologies` is a guess."""
 
-    def load_decay(self, topology: Topology) -> float:
-        """1/(2RC): the share of the resonance's decay that a resistive load gives.
+    @property
+    def esr_decay(self) -> float:
+        """The capacitor's series resistance gives this much of the resonance's decay."""
+        assert self.resonance
+        return self.resonance.frequency**2 * (1 / self.esr_zero - 1 / self.esr_pole) / 2
 
-        The right-half-plane zero shows it. A Buck has none, so half is assumed.
+    def load_decay(self, topology: Topology) -> float:
+        """1/(2RC): the decay that a resistive load gives. The right-half-plane zero shows it.
+
+        A Buck has none, so it gets the most that its inductor's ripple makes likely.
         """
         assert self.resonance
-        if topology == "buck" or math.isinf(self.rhp_zero):
-            return self.resonance.decay / 2
-        ratio = self.resonance.frequency**2 / (2 * self.rhp_zero)
-        return ratio / self.duty if topology == "sepic" else ratio
+        half = self.resonance.frequency**2 / 2
+        if topology == "buck":
+            return min(
+                half * (1 - self.duty) / _LEAST_RIPPLE, self.resonance.decay - self.esr_decay
+            )
+        return half / self.rhp_zero / (self.duty if topology == "sepic" else 1)
 
     def inductor_decay(self, topology: Topology) -> float:
-        """r/(2L): the rest of the decay. Random stages have 15% of it or more."""
+        """r/(2L): the rest of the decay, but no less than an efficient stage has."""
         assert self.resonance
-        return max(self.resonance.decay - self.load_decay(topology), 0.15 * self.resonance.decay)
+        rest = self.resonance.decay - self.load_decay(topology) - self.esr_decay
+        least = _USUAL_LOSS / (1 - self.duty if topology == "buck" else self.duty) / 2
+        if topology != "buck" and self.rhp_zero < _FAR_ZERO:
+            least = _LEAST_LOSS * self.rhp_zero * (self.duty if topology == "sepic" else 1) / 2
+        return max(rest, min(least, self.resonance.decay))
 
 
 @lru_cache(maxsize=32)
@@ -103,12 +124,12 @@ def power_stage(plant: Plant) -> PowerStage:
         resonance, real = Pair.of(-real[0], -real[1]), real[2:]
     elif real:
         slow_pole, *real = real
-    # Behind a zero-order hold, real zeros follow the bilinear map, even through infinity.
-    outside = zeros.real[(zeros.imag == 0) & (np.abs(zeros) > 1)]
-    rhp_zero = float((2 * (outside - 1) / (outside + 1)).min(initial=math.inf))
     esr_zero = min((-z.real for z in kept if not z.imag and z.real < 0), default=math.inf)
     esr_pole = min((pole for pole in real if pole > esr_zero), default=math.inf)
+    rhp_zero = _remaining_zero(zeros, math.isfinite(esr_zero))
     matching = (plant.topology,) if plant.topology else _matching(plant, rhp_zero, bool(doublets))
+    if matching == ("buck",):
+        rhp_zero, esr_zero = math.inf, min(esr_zero, rhp_zero)
     return PowerStage(
         resonance,
         slow_pole,
@@ -120,6 +141,17 @@ def power_stage(plant: Plant) -> PowerStage:
         matching or (("boost",) if rhp_zero < _NEAR_ZERO else ("boost", "buck")),
         bool(matching),
     )
+
+
+def _remaining_zero(zeros: ComplexArray, has_esr_zero: bool) -> float:
+    """The frequency of the one zero that raises the gain as the sampled model's outer zeros do.
+
+    Sampling and a delay of part of a period move and add zeros, but keep the gain's curvature.
+    """
+    outer = zeros[(zeros.real < 0) | ((zeros.imag == 0) & (zeros.real > 1))]
+    # A hold puts a zero at −1, and makes every other seem flatter by a twelfth.
+    curvature = float((outer / (1 - outer) ** 2).sum().real) + 1 / 4 - has_esr_zero / 12
+    return float(curvature**-0.5) if curvature > 0.01 else math.inf
 
 
 def _in_s(roots: ComplexArray) -> list[complex]:
@@ -146,7 +178,7 @@ def _without_doublets(
 
 
 def _matching(plant: Plant, rhp_zero: float, has_doublet: bool) -> tuple[Topology, ...]:
-    """In continuous conduction the gain is V/D for a Buck, V/(1−D) and V/(D(1−D)) for the others."""
+    """By the gain: V/D for a Buck, V/(1−D) for a Boost, and V/(D·(1−D)) for a SEPIC."""
     duty = plant.duty
     if not (0.02 < duty < 0.98 and abs(plant.output) > 0):
         return ()

@@ -5,6 +5,7 @@ Candidates are rows of (kp, ki, kd, α), so that a whole population is judged in
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -14,22 +15,32 @@ import numpy as np
 from station.engine.arrays import Array
 from station.engine.assessment import settling_samples
 from station.engine.controller import Controller
+from station.engine.limits import Limits
 from station.engine.plant import Plant
-from station.engine.population import Controllers, Mask, is_stable, peaks, step_iae
+from station.engine.population import Controllers, Mask, margins, step_iae
+from station.engine.regulation import paths
 from station.engine.specification import Specification
 from station.engine.transfer import TransferFunction, lfilter, pid_basis
 
 ALPHA_RANGE = 0.01, 0.98
 """Of the derivative's pole in a PIDF."""
 _LONGEST_STEP = 2**18
+_LINE_WEIGHT = 0.03
+"""The line step's share of the cost, in logarithms.
+
+It decides where the load step hardly depends on ki. At 0.2, ki rose until the median load step of
+100 random converters was a fifth worse.
+"""
 _IDLE_LOOP_GAIN = 1e-4
-"""Leaving out a term that never adds more to C·G moves Ms far less than `ms_aim` allows."""
+"""Leaving out a term that never adds more to C·G moves Ms far less than `aims` allows."""
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     plants: tuple[Plant, ...]
     specification: Specification
+    tightened: Limits | None = None
+    """In place of the specification's limits, after a loop has measured above them."""
 
     @cached_property
     def sign(self) -> float:
@@ -41,11 +52,15 @@ class Problem:
         return max(plant.memory for plant in self.plants)
 
     @cached_property
-    def ms_aim(self) -> float:
-        """A little below the limit, so that a board's rounding of the gains cannot tip it over."""
-        limit = self.specification.ms
-        share = 0.995 if self.specification.reference_model is None else 0.999
-        return max(share * limit, (1 + limit) / 2)
+    def limits(self) -> Limits:
+        return self.tightened or Limits.of(self.specification, len(self.plants))
+
+    @cached_property
+    def aims(self) -> Limits:
+        """A little inside the limits, so that a board's rounding of the gains cannot break one."""
+        return self.limits.with_spare(
+            0.005 if self.specification.reference_model is None else 0.001
+        )
 
     @cached_property
     def settling_aim(self) -> float | None:
@@ -60,29 +75,40 @@ class Problem:
     def controller(self, candidate: Array) -> Controller:
         return Controller(self.specification.controller, *(candidate + 0.0).tolist())
 
-    def load(self, candidates: Array) -> Array:
+    def usage(self, candidates: Array) -> Array:
         """The highest ratio of a bound to its limit: safe up to 1, and infinite if unstable."""
-        controllers, wanted = _controllers(candidates), self.specification
-        load = np.zeros(len(candidates))
-        for plant in self.plants:
-            peak = peaks(controllers, plant.omega, plant.values, plant.radius)
-            load = np.maximum(load, peak.ms_bound / self.ms_aim)
-            if wanted.effort is not None:
-                load = np.maximum(load, peak.effort_bound / wanted.effort)
-            load[~(peak.stable & is_stable(controllers, plant.model))] = np.inf
-        return load
+        controllers = _controllers(candidates)
+        return np.asarray(np.max([self.aims.worst_usage(g, controllers) for g in self.plants], 0))
 
     def is_safe(self, candidates: Array) -> Mask:
-        return self.load(candidates) <= 1 - 1e-9
+        return self.usage(candidates) <= 1 - 1e-9
 
     def iae(self, candidates: Array) -> Array:
-        """After the objective's step, at the worst operating point."""
+        """After the objective's step, at the worst operating point.
+
+        For regulation it is a weighted geometric mean over a step of the load and one of the line.
+        """
+        if self.specification.objective != "regulation":
+            return self._iae(candidates, [self._path(plant) for plant in self.plants])
+        load, line = zip(*map(paths, self.plants), strict=True)
+        after_load, after_line = self._iae(candidates, load), self._iae(candidates, line)
+        return np.asarray(after_load ** (1 - _LINE_WEIGHT) * after_line**_LINE_WEIGHT)
+
+    def _iae(self, candidates: Array, numerators: Sequence[Array]) -> Array:
         controllers, horizon = _controllers(candidates), 4096 + 20 * self.memory
-        disturbance = self.specification.objective == "disturbance"
-        each = [step_iae(controllers, plant.model, horizon, disturbance) for plant in self.plants]
-        # The integrator must supply the new duty, however long it takes: no horizon hides that.
-        duty = 1 if disturbance else 1 / min(abs(plant.dc_gain) for plant in self.plants)
-        return np.asarray(np.max([*each, duty / (np.abs(candidates[:, 1]) + 1e-300)], axis=0))
+        at_input, each = self.specification.objective == "disturbance", []
+        for plant, path in zip(self.plants, numerators, strict=True):
+            each.append(step_iae(controllers, plant.model, horizon, at_input, path))
+            # The integrator must supply the new duty, however long it takes: no horizon hides that.
+            duty = abs(path.sum() / plant.model.b.sum())
+            each.append(duty / (np.abs(candidates[:, 1]) + 1e-300))
+        return np.asarray(np.max(each, axis=0))
+
+    def _path(self, plant: Plant) -> Array:
+        """The numerator through which the objective's step reaches the error."""
+        if self.specification.objective == "regulation":
+            return paths(plant).load
+        return plant.model.a if self.specification.objective == "tracking" else plant.model.b
 
     def settling_time(self, candidates: Array) -> Array:
         """Seconds until the objective's error stays within 2% of its step, or of its peak."""
@@ -91,12 +117,19 @@ class Problem:
         for plant, (i, ki) in product(self.plants, enumerate(candidates[:, 1])):
             b, a, model = controllers.b[i], controllers.a[i], plant.model
             samples = int(min(4 * plant.memory + 20 / abs(ki * plant.dc_gain), _LONGEST_STEP))
-            path = np.convolve(a, model.a if tracking else model.b)
             characteristic = np.convolve(a, model.a) + np.convolve(b, model.b)
-            error = lfilter(path, characteristic, np.ones(samples))
+            error = lfilter(np.convolve(a, self._path(plant)), characteristic, np.ones(samples))
             error /= 1 if tracking else np.abs(error).max()
             slowest[i] = max(slowest[i], min(settling_samples(error), samples))
         return slowest * self.plants[0].sample_time
+
+    def crossover(self, candidates: Array) -> Array:
+        """In Hz: the highest crossover, at the operating point with the least phase margin."""
+        found = np.array(
+            [margins(_controllers(candidates), plant.bounded) for plant in self.plants]
+        )
+        tightest = found[found[:, 0].argmin(axis=0), 2, np.arange(len(candidates))]
+        return np.asarray(tightest / (2 * np.pi * self.plants[0].sample_time))
 
     def model_miss(self, candidates: Array, td: TransferFunction) -> Array:
         """‖T − Td‖₂ for a step, as a share of Td's own error, at the worst operating point."""
@@ -123,7 +156,7 @@ class Problem:
             reach = max(np.abs(terms[i].response(g.omega) * g.values).max() for g in self.plants)
             if abs(candidate[i]) * reach < _IDLE_LOOP_GAIN:
                 tidy[i] = 0
-        return tidy if self.load(tidy[None])[0] <= 1 + 5 * _IDLE_LOOP_GAIN else candidate
+        return tidy if self.usage(tidy[None])[0] <= 1 + 5 * _IDLE_LOOP_GAIN else candidate
 
     def back_off(self, candidates: Array, digits: int = 5) -> Array:
         """Each candidate with its gains scaled down until it is safe, or to zero if it never is."""

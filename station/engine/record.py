@@ -12,6 +12,8 @@ from station.engine.arrays import Array
 from station.engine.errors import InputError
 
 _LONGEST_DELAY = 100
+DOUBT_OMEGA = np.geomspace(np.pi / 1024, np.pi, 21)
+"""Radians a sample, half an octave apart."""
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -38,6 +40,10 @@ class Record:
     u_unit: str
     """What u is in: "duty" for a share from 0 to 1, or another unit such as "V" or "counts"."""
     y_unit: str
+    sensor_noise: float | None
+    """Of one sample of the controller's own sensor, in y's unit, where a bench has measured it."""
+    doubt: tuple[float, ...]
+    """The deviation of y's calibration, as a share of the response, at DOUBT_OMEGA; or empty."""
 
     def __init__(
         self,
@@ -50,6 +56,8 @@ class Record:
         seams: Sequence[int] = (),
         u_unit: str = "duty",
         y_unit: str = "V",
+        sensor_noise: float | None = None,
+        doubt: Sequence[float] = (),
     ) -> None:
         given = {"u": u, "y": y} if r is None else {"u": u, "y": y, "r": r}
         signals = {label: _signal(label, values) for label, values in given.items()}
@@ -75,6 +83,14 @@ class Record:
                 "sample of each burst after the first.",
                 "bad-record",
             )
+        shares = [*doubt, sensor_noise or 0]
+        if len(doubt) not in (0, len(DOUBT_OMEGA)) or not all(0 <= x < math.inf for x in shares):
+            raise InputError(
+                f"The sensor's noise must be a number from 0, and the doubt {len(DOUBT_OMEGA)} of "
+                "them. Leave them out, or capture the record again.",
+                "bad-record",
+            )
+        vars(self).update(sensor_noise=sensor_noise, doubt=tuple(map(float, doubt)))
         vars(self).update({"r": None} | signals)
         vars(self).update(sample_time=float(sample_time), delay=float(delay), name=name)
         vars(self).update(seams=tuple(map(int, seams)), u_unit=u_unit, y_unit=y_unit)

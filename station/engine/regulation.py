@@ -12,6 +12,7 @@ import numpy as np
 from station.engine.arrays import Array, with_roots
 from station.engine.plant import Plant
 from station.engine.power_stage import power_stage
+from station.engine.sepic import fitted_circuits
 
 
 class Paths(NamedTuple):
@@ -35,7 +36,17 @@ def paths(plant: Plant) -> Paths:
     esr_zero, esr_pole = math.exp(-stage.esr_zero), math.exp(-stage.esr_pole)
     line = with_roots([*others, esr_zero]) * (1 - esr_pole) / (1 - esr_zero)
     load = line
-    if stage.resonance:
-        load = np.convolve(line, [1, -math.exp(-2 * stage.inductor_decay(stage.topologies[0]))])
+    if zero := impedance_zero(plant):
+        load = np.convolve(line, [1, -math.exp(-zero)])
     line = line * a.sum() / line.sum()
     return Paths(*(np.pad(path, (0, len(a)))[: len(a)] for path in (load, line)))
+
+
+def impedance_zero(plant: Plant) -> float | None:
+    """r/L in radians a sample; None where no inductor shows in the response."""
+    stage = power_stage(plant)
+    if not stage.resonance:
+        return None
+    if "sepic" in stage.topologies and (circuits := fitted_circuits(plant)):
+        return circuits[0].impedance_zero
+    return 2 * stage.inductor_decay(stage.topologies[0])

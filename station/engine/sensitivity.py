@@ -1,14 +1,15 @@
-"""The sensitivity of a running loop, measured with no knowledge of its plant or its gains."""
+"""The sensitivity and loop gain of a running loop, measured with no model of it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from station.engine.arrays import Array
+from station.engine.arrays import Array, ComplexArray
 from station.engine.errors import DesignError
 from station.engine.identification.estimate import Estimate, estimate
 from station.engine.identification.spectra import lines
+from station.engine.lines import Lines
 from station.engine.transfer import TransferFunction
 
 _SHARPEST = 0.03
@@ -25,10 +26,21 @@ class MeasuredSensitivity:
     deviation: float
     """Of `ms`. It also grows with any other frequency at which noise could hide a higher peak."""
     omega: Array
-    magnitude: Array
-    """|S| at `omega`."""
+    values: ComplexArray
+    """The fit of S at `omega`."""
+    lines: Lines
+    """S as measured, before any fit."""
     residual: float
     """The rms of the duty that a linear S leaves unexplained: noise and distortion."""
+
+    @property
+    def magnitude(self) -> Array:
+        return np.abs(self.values)
+
+    @property
+    def loop_gain(self) -> ComplexArray:
+        """L = 1/S − 1 at `omega`."""
+        return 1 / self.values - 1
 
 
 def measure_sensitivity(excitation: ArrayLike, u: ArrayLike) -> MeasuredSensitivity:
@@ -48,14 +60,16 @@ def measure_sensitivity(excitation: ArrayLike, u: ArrayLike) -> MeasuredSensitiv
     # Below the first line the fit only extrapolates, and an integrator keeps S small there.
     excited = found.omega >= found.bands.omega[0]
     omega, sigma = found.omega[excited], found.sigma[excited]
-    magnitude = np.abs(found.model.response(omega))
+    values = found.model.response(omega)
+    magnitude = np.abs(values)
     ms = float(magnitude.max())
     highest = max(
         (magnitude + 3 * sigma).max(),
         (ms + _highest_unseen(found)) / 2,
         _highest_unresolved(sequence, duty, found.model),
     )
-    return MeasuredSensitivity(ms, float(highest - ms) / 3, omega, magnitude, found.noise)
+    deviation, measured = float(highest - ms) / 3, Lines.between(sequence, duty)
+    return MeasuredSensitivity(ms, deviation, omega, values, measured, found.noise)
 
 
 def _highest_unseen(found: Estimate) -> float:

@@ -18,15 +18,15 @@ from station.engine.plant import Plant
 from station.engine.power_stage import Doublet, Pair, PowerStage, power_stage
 
 _PLACES = 0.5, 13.0
-"""Where the second resonance may lie, over the first. Stages sized by their ripple give 1.4 to 9."""
+"""The second resonance over the first. Stages that are sized by their ripple give 1.4 to 9."""
 _HIGHEST = 0.45
 """Radians a sample: a SEPIC is built to resonate below a fourteenth of its switching frequency."""
 _INDUCTOR_RATIOS = 0.5, 2.0
 """The range of L2/L1."""
 _UNSEEN_ENERGY = 20.0
 """A mode with less, over the noise's variance, can fail to pay BIC's price for four parameters."""
-_GOOD_FIT = 30.0
-"""The sum of squared errors in `_errors`, each over what the fitted roots are usually good to."""
+_GOOD_FIT, _AS_LIKELY = 30.0, 4.0
+"""Sums of the squared `_errors`: five deviations and more, and two deviations."""
 
 
 class Roots(NamedTuple):
@@ -47,8 +47,16 @@ class Circuit:
     """The logarithms of L1, L2, the coupling and the output capacitor, and each inductor's
     resistance; the coupling capacitor's resistance over that; and the load's conductance."""
     duty: float
+    esr_zero: float
     doublet: Doublet
     """The plant's, to which it was fitted."""
+
+    @property
+    def impedance_zero(self) -> float:
+        """r/L of both inductors together, each weighted by the square of its current."""
+        first, second, _, _, r = np.exp(self.parameters[:5]).tolist()
+        weight = (self.duty / (1 - self.duty)) ** 2
+        return float(r * (weight + 1) / (weight * first + second))
 
     def roots(self, line: float = 1, inductance: float = 1, capacitance: float = 1) -> Roots:
         """With these factors on the input voltage, both inductors and the output capacitor."""
@@ -56,9 +64,8 @@ class Circuit:
         moved[:4] += np.log([inductance, inductance, 1, capacitance])
         ratio = self.duty / (1 - self.duty)
         ratio /= effective_line(line, math.exp(self.parameters[4]) * ratio**2)
-        low, high, notch, (inverse_zero, gain) = _roots(moved[None], ratio / (1 + ratio))[
-            0
-        ].tolist()
+        found = _roots(moved[None], ratio / (1 + ratio), self.esr_zero / capacitance)
+        low, high, notch, (inverse_zero, gain) = found[0].tolist()
         return Roots(Pair(*low), Pair(*high), Pair(*notch), 1 / inverse_zero, gain)
 
 
@@ -73,20 +80,21 @@ def effective_line(line: float, loss: float) -> float:
 
 
 @lru_cache(maxsize=32)
-def fitted_circuit(plant: Plant) -> Circuit | None:
-    """None unless the plant has a second resonance that a SEPIC explains."""
+def fitted_circuits(plant: Plant) -> tuple[Circuit, ...]:
+    """Those that explain the plant's second resonance about equally well: none, one or two."""
     stage = power_stage(plant)
-    if not stage.resonance:
-        return None
-    fits = [_fit(stage, doublet) for doublet in stage.doublets]
-    error, best = min(fits, key=lambda fit: fit[0], default=(math.inf, None))
-    return best if error < _GOOD_FIT else None
+    fits = [fit for doublet in stage.doublets if stage.resonance for fit in _fits(stage, doublet)]
+    fits.sort(key=lambda fit: fit[0])
+    good = [circuit for error, circuit in fits if error < min(fits[0][0] + _AS_LIKELY, _GOOD_FIT)]
+    if len(good) > 1 and np.abs(good[0].parameters - good[1].parameters).max() < 0.1:
+        del good[1]
+    return tuple(good[:2])
 
 
 def hidden_height(plant: Plant) -> Array:
     """The largest share of the response at `plant.omega` that an unseen resonance could add."""
     stage, nothing = power_stage(plant), np.zeros(len(plant.omega))
-    if plant.clarity is None or not stage.resonance or fitted_circuit(plant):
+    if plant.clarity is None or not stage.resonance or fitted_circuits(plant):
         return nothing
     damping, duty = _damping(stage, plant.omega), stage.duty
     energy = plant.clarity * np.minimum(np.pi * damping / 0.1, 1)
@@ -120,7 +128,7 @@ def _may_lie_at(stage: PowerStage, omega: Array) -> Array:
     return np.asarray((omega > lowest) & (omega < min(highest, _HIGHEST)))
 
 
-def _fit(stage: PowerStage, doublet: Doublet) -> tuple[float, Circuit]:
+def _fits(stage: PowerStage, doublet: Doublet) -> list[tuple[float, Circuit]]:
     """Levenberg-Marquardt from both sides of the cancelling L2/L1, whose frequencies are alike."""
     x = _starts(stage, doublet)
     count, size = x.shape
@@ -143,15 +151,15 @@ def _fit(stage: PowerStage, doublet: Doublet) -> tuple[float, Circuit]:
         caution *= np.where(won, 0.3, 10)
         if np.abs(gain).max() < 0.01:
             break
-    costs = (error**2).sum(axis=1)
-    return float(costs.min()), Circuit(x[costs.argmin()], stage.duty, doublet)
+    ends = zip((error**2).sum(axis=1).tolist(), x, strict=True)
+    return [(cost, Circuit(row, stage.duty, stage.esr_zero, doublet)) for cost, row in ends]
 
 
 def _starts(stage: PowerStage, doublet: Doublet) -> Array:
     assert stage.resonance
     duty, first = stage.duty, stage.resonance
     parting = max(doublet.poles.frequency**2 / doublet.zeros.frequency**2 - 1, 1e-3) ** 0.5
-    capacitor = 1 / (2 * min(stage.load_decay("sepic"), 0.85 * first.decay))
+    capacitor = 1 / (2 * np.clip(stage.load_decay("sepic"), 0.05 * first.decay, first.decay))
     parallel, starts = (1 - duty) ** 2 / (first.frequency**2 * capacitor), []
     for mismatch in -parting, parting:
         root = (mismatch + math.sqrt(mismatch**2 + 4 * duty * (1 - duty))) / (2 * (1 - duty))
@@ -167,36 +175,43 @@ def _errors(parameters: Array, stage: PowerStage, doublet: Doublet) -> Array:
     assert stage.resonance
     pairs = sorted([stage.resonance, doublet.poles], key=lambda pair: pair.frequency)
     wanted = np.array([*pairs, doublet.zeros])
-    found = _roots(parameters, stage.duty)
+    found = _roots(parameters, stage.duty, stage.esr_zero)
     scales = wanted[:, 1:] * [0.004, 0.003] + np.abs(wanted[:, :1]) * [0.03, 0]
     # Sampling shifts the zero by up to a quarter of a period's worth of phase.
     zero = (found[:, 3, 0] - 1 / stage.rhp_zero) / (0.25 + 0.1 / stage.rhp_zero)
     # Priors: a resistive load and a coupling capacitor of low ESR, unless the roots need others.
-    priors = parameters[:, 5] / 3, (parameters[:, 6] - 1) / 0.7
+    coupling_r = parameters[:, 5]
+    priors = (
+        np.where(coupling_r > 0, coupling_r / 3, coupling_r / 0.4),
+        (parameters[:, 6] - 1) / 0.7,
+    )
     roots = ((found[:, :3] - wanted) / scales).reshape(len(found), -1)
     return np.column_stack([roots, zero, *priors])
 
 
-def _roots(parameters: Array, duty: float) -> Array:
+def _roots(parameters: Array, duty: float, esr_zero: float) -> Array:
     """For each row: both pole pairs and the notch as Pairs, then 1/rhp_zero and the DC gain."""
     storage, r = np.exp(parameters[:, :4]), np.exp(parameters[:, 4])
     on, off, coupling_r = duty, 1 - duty, r * parameters[:, 5]
     a = np.zeros((len(r), 4, 4))
     a[:] = [[0, 0, -off, -off], [0, 0, on, -off], [off, -on, 0, 0], [off, off, 0, 0]]
     a[:, 0, 0], a[:, 1, 1] = -r - off * coupling_r, -r - on * coupling_r
+    a[:, :2, :2] -= (off / (esr_zero * storage[:, 3]))[:, None, None]
     a[:, 3, 3] = -parameters[:, 6]
     # At 1 V and 1 A out, the switch blocks 1/D and carries 1/(1 − D).
     volts = (1 + r) / on
     b = np.column_stack([volts, volts, np.full((len(r), 2), -1 / off)]) / storage
     a /= storage[:, :, None]
-    poles = _by_frequency(np.linalg.eigvals(a))
+    poles = _eigenvalues(a)
     held_output = a[:, :3, :3] - b[:, :3, None] * a[:, None, 3, :3] / b[:, 3, None, None]
-    zeros = _by_frequency(np.linalg.eigvals(held_output))
+    zeros = _eigenvalues(held_output)
     pairs = np.stack([poles[:, :2], poles[:, 2:], zeros[:, 1:]], axis=1)
     gain = -np.linalg.solve(a, b[..., None])[:, 3, 0]
     found = np.stack([-pairs.sum(axis=2).real / 2, np.abs(pairs.prod(axis=2)) ** 0.5], axis=2)
     return np.concatenate([found, np.column_stack([1 / zeros[:, 0].real, gain])[:, None]], axis=1)
 
 
-def _by_frequency(roots: ComplexArray) -> ComplexArray:
+def _eigenvalues(matrices: Array) -> ComplexArray:
+    """By rising frequency, so that conjugates stand together."""
+    roots = np.linalg.eigvals(matrices).astype(complex)
     return np.take_along_axis(roots, np.argsort(np.abs(roots.imag), axis=1), axis=1)

@@ -12,7 +12,8 @@ from station.engine.errors import InputError
 ControllerType = Literal["pi", "pid", "pidf"]
 OptimizerName = Literal["pso", "abc", "gwo", "igwo"]
 MsEstimator = Literal["response", "toeplitz"]
-Objective = Literal["tracking", "disturbance"]
+Objective = Literal["regulation", "tracking", "disturbance"]
+Topology = Literal["boost", "sepic", "buck"]
 Polynomials = tuple[tuple[float, ...], tuple[float, ...]]
 """A numerator and a denominator, in falling powers of z."""
 
@@ -33,12 +34,33 @@ class Specification:
     flexible: bool = False
     optimizer: OptimizerName = "igwo"
     ms_estimator: MsEstimator = "response"
-    objective: Objective = "tracking"
+    objective: Objective | None = None
+    """None becomes "tracking" with an option that describes a setpoint step, else "regulation"."""
     effort: float | None = None
     """Limit on max|C·S|, in duty per volt."""
     seed: int = 0
+    tolerance: float | None = None
+    """Of the inductance and the output capacitance, as a share. `Limits` has the defaults."""
+    line_tolerance: float | None = None
+    """Of the input voltage, as a share."""
+    ms_corners: float | None = None
+    phase_margin: float | None = None
+    """Degrees."""
+    gain_margin: float | None = None
+    """Decibels."""
+    duty_noise: float | None = None
+    """Limit on the duty's rms from the sensor's noise."""
+    crossover: float | None = None
+    """Hertz."""
+    topology: Topology | None = None
 
     def __post_init__(self) -> None:
+        if self.objective is None:
+            timed = self.settling_time is not None or self.reference_model is not None
+            tracks = timed or self.flexible or self.ms_estimator == "toeplitz"
+            object.__setattr__(self, "objective", "tracking" if tracks else "regulation")
+        if self.topology is not None:
+            _check_choice("topology", self.topology, get_args(Topology))
         _check_choice("controller", self.controller, get_args(ControllerType))
         _check_choice("optimizer", self.optimizer, get_args(OptimizerName))
         _check_choice("Ms estimator", self.ms_estimator, get_args(MsEstimator))
@@ -52,9 +74,37 @@ class Specification:
             raise InputError(f"The seed is {self.seed}. Give a whole number from 0.", "bad-option")
         if self.reference_model is not None:
             object.__setattr__(self, "reference_model", _checked_model(self.reference_model))
+        self._check_limits()
         self._check_wishes()
 
+    def _check_limits(self) -> None:
+        if self.ms_corners is not None:
+            _check_above("Ms limit at the corners", self.ms_corners, 1, "2 to 2.5 is usual.")
+        if self.crossover is not None:
+            _check_above("crossover", self.crossover, 0, "Give it in Hz, such as 5kHz.")
+        if self.duty_noise is not None:
+            _check_above("duty noise", self.duty_noise, 0, "Give it as a share, such as 0.5%.")
+        share = "Write 20% as 20% or as 0.2."
+        for label, value, most, cure in (
+            ("tolerance", self.tolerance, 0.8, share),
+            ("line tolerance", self.line_tolerance, 0.6, share),
+            ("duty noise", self.duty_noise, 0.3, "Write 0.5% as 0.5% or as 0.005."),
+            ("phase margin", self.phase_margin, 89, "Give it in degrees; 45 to 60 is usual."),
+            ("gain margin", self.gain_margin, 60, "Give it in dB; 6 to 12 is usual."),
+        ):
+            if not (value is None or (isinstance(value, Real) and 0 <= float(value) <= most)):
+                raise InputError(
+                    f"The {label} must be a number from 0 to {most}, not {value}. {cure}",
+                    "bad-limit",
+                )
+
     def _check_wishes(self) -> None:
+        if self.crossover is not None and (self.settling_time or self.reference_model):
+            raise InputError(
+                "A crossover, a settling time and a reference model each state the loop's speed. "
+                "Give only one of them.",
+                "bad-option",
+            )
         if self.reference_model is None:
             return
         if self.settling_time is not None:
@@ -62,15 +112,15 @@ class Specification:
                 "A reference model has a settling time of its own. Give only one of the two.",
                 "bad-option",
             )
-        if self.objective == "disturbance":
+        if self.objective != "tracking":
             raise InputError(
-                "A reference model describes tracking. With the disturbance objective, give a "
-                "settling time or nothing.",
+                f"A reference model describes tracking. With the {self.objective} objective, give "
+                "a settling time or nothing.",
                 "bad-option",
             )
 
 
-def _check_choice(label: str, value: str, choices: tuple[str, ...]) -> None:
+def _check_choice(label: str, value: object, choices: tuple[str, ...]) -> None:
     if value not in choices:
         raise InputError(
             f"There is no {label} {value!r}. Choose from: {', '.join(choices)}.", "bad-option"

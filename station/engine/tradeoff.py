@@ -21,6 +21,9 @@ class Tradeoff(NamedTuple):
     """After the step that the design's objective names."""
     settling_time: Array
     """Seconds."""
+    own_iae: float
+    """This and the next are of the design's own gains."""
+    own_settling_time: float
 
 
 def tradeoff(design: Design) -> Tradeoff:
@@ -39,4 +42,9 @@ def tradeoff(design: Design) -> Tradeoff:
                 break
             best = refine(problem, problem.iae, start, spread=0.3, generations=15)
             rows[limit] = limit, problem.iae(best[None])[0], problem.settling_time(best[None])[0]
-    return Tradeoff(*np.array(sorted(rows.values())).reshape(-1, 3).T)
+    ms, iae, settling = np.array(sorted(rows.values())).reshape(-1, 3).T
+    problem, gains = (
+        Problem(design.plants, design.specification),
+        np.array([[c.kp, c.ki, c.kd, c.alpha]]),
+    )
+    return Tradeoff(ms, iae, settling, problem.iae(gains)[0], problem.settling_time(gains)[0])

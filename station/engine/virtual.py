@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -117,6 +117,11 @@ def constrain(
     axes *= np.linalg.norm(np.linalg.solve(axes.T, centre))
     unit = float(target.cost(centre)) + 1e-300
 
+    # A regulator's gains are searched again under every limit, so its swarm can be short, and
+    # heed Ms alone.
+    regulates = wanted.objective == "regulation"
+    guide = replace(problem, tightened=problem.limits.of_ms_alone()) if regulates else problem
+
     def candidates(positions: Array) -> Array:
         return problem.signed(as_candidates(centre + positions @ axes, target.alpha))
 
@@ -124,7 +129,7 @@ def constrain(
         return target.cost(candidates(positions)[:, : len(centre)]) / unit
 
     def ms(positions: Array) -> Array:
-        bound = problem.ms_aim * problem.load(candidates(positions))
+        bound = problem.aims.ms * guide.usage(candidates(positions))
         if published is not None and (stable := np.isfinite(bound)).any():
             reading = published(candidates(positions[stable]))
             bound[stable] = np.where(reading >= 1, reading, bound[stable])  # no loop has Ms < 1
@@ -133,7 +138,10 @@ def constrain(
     rng, box = np.random.default_rng(wanted.seed), Box(-10.0, 10.0)
     start = spawn(np.zeros(len(centre)), 0.5, box, rng)
     start[0] = 0
-    optimum = minimise(wanted.optimizer, penalised(cost, ms, problem.ms_aim), start, box, seed=rng)
+    iterations = 30 if regulates else 100
+    optimum = minimise(
+        wanted.optimizer, penalised(cost, ms, problem.aims.ms), start, box, iterations, rng
+    )
     found = problem.back_off(candidates(optimum.position))[0]
     best = min(found, safe, key=lambda row: target.cost(row[: len(centre)]) if row[1] else np.inf)
     return best, optimum.history * unit

@@ -1,6 +1,6 @@
 """The last step of a design: from VRFT's gains to the safe loop nearest to what the user wants.
 
-That is the fastest loop, unless a settling time or a reference model is named.
+That is the loop of least IAE, unless a crossover, a settling time or a reference model is named.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,16 +12,48 @@ from station.engine import advice
 from station.engine.arrays import Array
 from station.engine.problem import Problem
 from station.engine.refinement import refine
+from station.engine.regulation import impedance_zero
 from station.engine.transfer import TransferFunction
 
 _CLOSE, _LOOSE = 0.05, 0.35
 """Values of `Problem.model_miss` that nobody would notice, and that everybody would."""
 _FAR_CLOSER = 0.25
+_NEAR_CROSSOVER = 0.01
+"""Within this share of the wanted crossover, only the IAE counts."""
 
 
 def fastest(problem: Problem, starts: Array) -> Array:
     """The least predicted IAE."""
+    if problem.specification.objective == "regulation":
+        starts = np.vstack([starts, _with_the_load_zero_cancelled(problem, starts)])
     return refine(problem, problem.iae, starts)
+
+
+def _with_the_load_zero_cancelled(problem: Problem, candidates: Array) -> Array:
+    """Safe candidates with ki/kp at the output impedance's zero.
+
+    The load step's IAE has a narrow valley there, which a search from a higher ki can miss.
+    """
+    if (zero := impedance_zero(problem.plants[0])) is None:
+        return candidates[:0]
+    lower = candidates.copy()
+    lower[:, 1] = zero * (lower[:, 0] + problem.sign / abs(problem.plants[0].dc_gain))
+    lower = problem.back_off(lower, digits=1)
+    return np.asarray(lower[lower[:, 1] != 0])
+
+
+def cross_over_at(problem: Problem, starts: Array, hertz: float) -> Array:
+    """The least predicted IAE among the safe loops whose crossover is nearest to `hertz`."""
+
+    def cost(rows: Array) -> Array:
+        miss = np.abs(np.log((problem.crossover(rows) + 1e-9 * hertz) / hertz))
+        # Steep enough that no gain in IAE pays for a miss.
+        return np.asarray(problem.iae(rows) ** 0.1 * np.exp(3 * np.maximum(miss, _NEAR_CROSSOVER)))
+
+    best = fastest(problem, starts)
+    shares = np.geomspace(1, 1e-4, 40)[:, None] ** [1, 1, 1, 0]
+    slower = np.vstack([best * shares, starts])
+    return refine(problem, cost, slower[problem.is_safe(slower)])
 
 
 def lateness(problem: Problem, candidates: Array, wish: float) -> Array:
@@ -70,6 +102,13 @@ def unmet(problem: Problem, final: Array, td: TransferFunction, held_back: bool)
             f"The settling time of {wanted.settling_time:.3g} s cannot be met by a safe {kind}. "
             f"The nearest settles in {problem.settling_time(final[None])[0]:.3g} s."
         )
+    if wanted.crossover:
+        reached = problem.crossover(final[None])[0]
+        if abs(reached / wanted.crossover - 1) > 5 * _NEAR_CROSSOVER:
+            yield (
+                f"No safe {kind} has a crossover of {wanted.crossover:.0f} Hz. The nearest has "
+                f"{reached:.0f} Hz."
+            )
     if wanted.reference_model is None or (miss := problem.model_miss(final[None], td)[0]) < _CLOSE:
         return
     if held_back:

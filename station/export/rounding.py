@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from station.engine.assessment import Assessment, evaluate
+from station.engine.breaches import first_breach
 from station.engine.controller import Controller
 from station.engine.design import Design
 from station.engine.errors import DesignError
+from station.engine.limits import Limits
 from station.export.biquad import Biquad, roundings
 from station.result import worst_case
 
@@ -30,7 +32,7 @@ def round_safely(design: Design, bits: int, full_scale: float = 1.0) -> Rounded:
     A design ends right at its limit, so the very nearest would break it half of the time.
     Their neighbours are tried next, and then those of slightly lower gains.
     """
-    wanted, limits = design.controller, design.specification
+    wanted, limits = design.controller, Limits.of(design.specification, len(design.plants))
     own_effort = worst_case(design.assessments).effort
     most_effort = max(limits.effort or math.inf, own_effort)
     cure = "Use --format q31." if bits < 31 else "Use --format c."
@@ -40,9 +42,10 @@ def round_safely(design: Design, bits: int, full_scale: float = 1.0) -> Rounded:
         if abs(gains.ki - wanted.ki) > _INTEGRAL_TOLERANCE * abs(wanted.ki):
             continue
         loop = worst_case(tuple(evaluate(plant, gains) for plant in design.plants))
-        if loop.ms_bound <= limits.ms and loop.effort <= most_effort:
+        breach = first_breach(design.plants, gains, limits)
+        if breach is None and loop.effort <= most_effort:
             return Rounded(biquad, gains, loop)
-        rejected.append(loop)
+        rejected.append((loop, breach))
 
     if not rejected:
         raise DesignError(
@@ -50,11 +53,13 @@ def round_safely(design: Design, bits: int, full_scale: float = 1.0) -> Rounded:
             f"other gains it moves in steps of {biquad.b_step / (1 - wanted.alpha):.3g}. {cure}",
             "rounding-loses-integrator",
         )
-    nearest = rejected[0]
+    nearest, breach = rejected[0]
     if not nearest.stable:
         fault = "is unstable"
     elif nearest.ms_bound > limits.ms:
         fault = f"has an Ms of up to {nearest.ms_bound:.4f}, over the limit of {limits.ms:g}"
+    elif breach:
+        fault = f"breaks a limit that the design meets ({breach.kind})"
     else:
         fault = f"has an effort of {nearest.effort:.4g}, over the limit of {most_effort:.4g}"
     raise DesignError(f"Rounded to {bits + 1} bits, the loop {fault}. {cure}", "rounding-unsafe")

@@ -1,6 +1,7 @@
 """The station's own record file: a plain CSV or NPZ with a few settings. See docs/files.md."""
 
 import io
+import math
 import re
 from pathlib import Path
 from urllib.parse import quote, unquote
@@ -34,6 +35,10 @@ def write_record(path: PathLike, record: Record, *, overwrite: bool = False) -> 
             "u_unit": _escaped(record.u_unit),
             "y_unit": _escaped(record.y_unit),
         }
+    if record.sensor_noise is not None:
+        settings["sensor_noise"] = float(record.sensor_noise)
+    if record.doubt:
+        settings["doubt"] = " ".join(map(repr, record.doubt))
     time = np.arange(len(record.u)) * record.sample_time
     signals = {"t": time, "r": record.r, "u": record.u, "y": record.y}
     columns = {name: np.ravel(x).astype(float) for name, x in signals.items() if x is not None}
@@ -77,6 +82,7 @@ def stored_record(table: Table, channels: dict[str, Channel]) -> Record:
     seams = {int(word) for word in re.findall(r"\d+", setting("seams"))}
     if seams and number_in(setting("samples")) != table.samples:
         raise InputError("This record of several bursts has lost rows. Save it again.", "gap")
+    doubt = [number_in(word) for word in setting("doubt").split()]
     return Record(
         channels["u"].values,
         channels["y"].values,
@@ -87,6 +93,8 @@ def stored_record(table: Table, channels: dict[str, Channel]) -> Record:
         seams=sorted(seams | set(table.time.seams)),
         u_unit=unquote(setting("uunit")) or "duty",
         y_unit=unquote(setting("yunit")) or "V",
+        sensor_noise=number_in(setting("sensornoise")),
+        doubt=[math.nan if share is None else share for share in doubt],
     )
 
 

@@ -47,7 +47,7 @@ def _verdict(run: Run) -> Verdict:
 
     ms, measured = result.robustness, result.verification
     loop = readable.loop_figures(result.performance)
-    shown = ("Ms, predicted", "Phase margin", "Crossover", "Settling to 2%")
+    shown = ("Ms, predicted", "Phase margin", "Crossover", "Load-step recovery")
     figures = [*readable.gains(result.controller).items(), *((key, loop[key]) for key in shown)]
     detail = f"The data bounds Ms at {ms.ms_bound:.2f}, for a limit of {ms.ms_limit:g}. "
     if measured:

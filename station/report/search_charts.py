@@ -24,23 +24,22 @@ def convergence_chart(design: Design) -> Chart | Table:
 
 
 def tradeoff_chart(result: Result) -> Chart:
-    curve, now, limit = tradeoff(result.design), result.performance, result.robustness.ms_limit
-    period = result.sample_time * 1e6
-    if result.design.specification.objective == "disturbance":
-        title, own = "IAE (V·µs)", now.disturbance_iae
-    else:
-        title, own = "IAE (µs)", now.iae
+    curve, limit = tradeoff(result.design), result.robustness.ms_limit
+    title = "IAE over these gains'"
     marked = {"mode": "lines+markers"}
     label = "fastest at each limit"
     traces = [
-        line(label, curve.ms_limit, curve.iae * period, draw.GREY, **marked),
+        line(label, curve.ms_limit, curve.iae / curve.own_iae, draw.GREY, **marked),
         below(line(label, curve.ms_limit, curve.settling_time * 1e6, draw.GREY, **marked)),
-        dots("these gains", [limit], [own * period], draw.BLUE, 10),
-        below(dots("these gains", [limit], [now.settling_time * 1e6], draw.BLUE, 10)),
+        dots("these gains", [limit], [1], draw.BLUE, 10),
+        below(dots("these gains", [limit], [curve.own_settling_time * 1e6], draw.BLUE, 10)),
     ]
     from_zero = {"rangemode": "tozero", "exponentformat": "none"}
     layout = panels(axis("Ms limit"), axis(title, **from_zero), axis("Settling (µs)", **from_zero))
-    caption = "IAE is the area of the error after a step. A higher limit gives up margin for speed."
+    caption = (
+        "IAE is the area of the error after the objective's step. A higher limit gives up margin "
+        "for speed, unless another limit holds the gains back."
+    )
     return Chart(
         "Speed against Ms", traces, layout, caption, wide=result.design.convergence is None
     )

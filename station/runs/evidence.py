@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from station.engine.arrays import Array
+from station.engine.arrays import Array, ComplexArray
 from station.engine.assessment import evaluate
 from station.engine.controller import Controller
-from station.engine.design import Design, Stage
+from station.engine.design import Design, Stage, predict
+from station.engine.lines import Lines
 from station.engine.plant import Plant
 from station.engine.specification import Specification
 from station.result import LoadStep, PointVerification, Result, Verification
@@ -25,8 +26,14 @@ _SPECIFICATION = (
     "controller ms settling_time reference_model flexible optimizer ms_estimator objective "
     "effort seed"
 )
+_LATER_OPTIONS = (
+    "tolerance line_tolerance ms_corners phase_margin gain_margin duty_noise crossover topology"
+)
+"""Release 0.1 wrote none of the keys that are called later."""
 _DESIGN = "sample_time ms ms_bound ms_toeplitz limiting_point warnings reference_model convergence"
 _PLANT = "name num den omega sigma coherence noise signal warnings"
+_LATER_PLANT = "duty output measured_noise topology hidden_height"
+_LATER_POINT = "crossover_hz phase_margin_deg gain_margin_db"
 _POINT = "name ms deviation predicted_ms frequency magnitude"
 _LOAD_STEP = "label dip recovery time volts"
 
@@ -36,17 +43,17 @@ def encode(result: Result) -> Data:
     return {
         **_fields(result, "warnings committed duty_noise setup"),
         "design": {
-            **_fields(design, _DESIGN),
+            **_fields(design, f"{_DESIGN} ms_corners limited_by"),
             "specification": encode_specification(design.specification),
             "controller": _fields(design.controller, _CONTROLLER),
             "vrft": _encode_stage(design.vrft),
             "robust": _encode_stage(design.robust),
-            "plants": [_fields(plant, _PLANT) for plant in design.plants],
+            "plants": [_fields(plant, f"{_PLANT} {_LATER_PLANT}") for plant in design.plants],
         },
         "verification": measured
         and {
-            **_fields(measured, "ms passed deviation"),
-            "points": [_fields(point, _POINT) for point in measured.points],
+            **_fields(measured, "ms passed deviation objections"),
+            "points": [_encode_point(point) for point in measured.points],
         },
         "before": result.before and _fields(result.before, _CONTROLLER),
         "load_steps": [_fields(step, _LOAD_STEP) for step in result.load_steps],
@@ -54,7 +61,7 @@ def encode(result: Result) -> Data:
 
 
 def encode_specification(specification: Specification) -> Data:
-    return _fields(specification, _SPECIFICATION)
+    return _fields(specification, f"{_SPECIFICATION} {_LATER_OPTIONS}")
 
 
 def decode(data: Data, run: Path) -> Result:
@@ -93,9 +100,14 @@ def _design(data: Data) -> Design:
     if not sample_time > 0 or data["limiting_point"] not in range(len(plants)):
         raise ValueError("its sample time or its operating points make no sense")
     options = {key: data["specification"][key] for key in _SPECIFICATION.split()}
+    options |= {key: data["specification"].get(key) for key in _LATER_OPTIONS.split()}
+    specification = Specification(**options)
+    if "ms_corners" not in data:
+        again = predict(plants, controller, specification)
+        data = data | _fields(again, "ms_corners limited_by")
     return Design(
         sample_time=sample_time,
-        specification=Specification(**options),
+        specification=specification,
         controller=controller,
         ms=_figure(data["ms"]),
         ms_bound=_figure(data["ms_bound"]),
@@ -104,6 +116,8 @@ def _design(data: Data) -> Design:
         assessments=tuple(evaluate(plant, controller) for plant in plants),
         limiting_point=int(data["limiting_point"]),
         warnings=tuple(map(str, data["warnings"])),
+        ms_corners=_figure(data["ms_corners"]),
+        limited_by=data["limited_by"] and str(data["limited_by"]),
         vrft=_stage(data["vrft"]),
         robust=_stage(data["robust"]),
         reference_model=model and (tuple(map(float, model[0])), tuple(map(float, model[1]))),
@@ -124,22 +138,63 @@ def _plant(data: Data, sample_time: float) -> Plant:
         noise=float(data["noise"]),
         signal=float(data["signal"]),
         warnings=tuple(map(str, data["warnings"])),
+        duty=_optional(data, "duty"),
+        output=_optional(data, "output"),
+        measured_noise=data.get("measured_noise") and float(data["measured_noise"]),
+        topology=data.get("topology"),
+        hidden_height=_curves(data, "omega hidden_height")[1]
+        if data.get("hidden_height")
+        else None,
     )
 
 
 def _verification(data: Data) -> Verification:
-    points = tuple(
-        PointVerification(
-            str(point["name"]),
-            _figure(point["ms"]),
-            _figure(point["deviation"]),
-            point["predicted_ms"] and float(point["predicted_ms"]),
-            *_curves(point, "frequency magnitude"),
-        )
-        for point in data["points"]
+    return Verification(
+        _figure(data["ms"]),
+        data["passed"] is True,
+        _figure(data["deviation"]),
+        tuple(map(_point, data["points"])),
+        tuple(map(str, data.get("objections", ()))),
     )
-    passed = data["passed"] is True
-    return Verification(_figure(data["ms"]), passed, _figure(data["deviation"]), points)
+
+
+def _encode_point(point: PointVerification) -> Data:
+    data = _fields(point, f"{_POINT} {_LATER_POINT}")
+    if point.loop_gain is not None and point.lines:
+        data["loop_gain"] = _parts(point.loop_gain)
+        data["lines"] = {"omega": point.lines.omega, **_parts(point.lines.values)}
+    return data
+
+
+def _point(data: Data) -> PointVerification:
+    frequency, magnitude = _curves(data, "frequency magnitude")
+    lines = data.get("lines")
+    return PointVerification(
+        str(data["name"]),
+        _figure(data["ms"]),
+        _figure(data["deviation"]),
+        data["predicted_ms"] and float(data["predicted_ms"]),
+        frequency,
+        magnitude,
+        _optional(data, "crossover_hz"),
+        _figure(data.get("phase_margin_deg")),
+        _figure(data.get("gain_margin_db")),
+        lines and _complex(data["loop_gain"], frequency),
+        lines and Lines(omega := _array(lines["omega"]), _complex(lines, omega)),
+    )
+
+
+def _parts(values: ComplexArray) -> Data:
+    return {"real": values.real, "imag": values.imag}
+
+
+def _complex(parts: Data, along: Array) -> ComplexArray:
+    real, imag, _ = _curves({**parts, "along": along}, "real imag along")
+    return np.asarray(real + 1j * imag)
+
+
+def _optional(data: Data, name: str) -> float:
+    return math.nan if data.get(name) is None else float(data[name])
 
 
 def _load_step(data: Data) -> LoadStep:

@@ -155,8 +155,11 @@ class RunFolder:
         return [load_record(path)[0] for path in self._record_paths()]
 
     def specification(self) -> Specification:
-        """The design options, with the seed. The defaults, for a run that ended without gains."""
-        return self.load_result().design.specification if self.has_result else Specification()
+        """The design options, with the seed. For a run with no gains, its release's defaults."""
+        if self.has_result:
+            return self.load_result().design.specification
+        was_tracking = self.versions.get("station", "").startswith("0.1.")
+        return Specification(objective="tracking" if was_tracking else None)
 
     @classmethod
     def _read(cls, path: Path) -> Self:

@@ -13,11 +13,15 @@ import numpy as np
 
 from drivers.errors import DeviceError
 from station.engine.arrays import Array
+from station.engine.record import DOUBT_OMEGA
+from station.engine.transfer import TransferFunction
 
 _SHIFTS = range(5)
 _DUTY_TERMS = 3
 _LARGEST_GAIN_ERROR = 0.1
 _LARGEST_MISFIT = 0.5
+_POOLED = 15
+"""Lines over which the residual's power is averaged, so that it is known to a quarter."""
 _SIGNIFICANT = 10
 """By how many variances of one sample a shift must fit better than the one before."""
 
@@ -51,6 +55,34 @@ def calibrate(u: Array, clean: Array, seen: Array, noise: float) -> Calibration:
     return next(fit for fit in fits if fit.misfit <= good_enough)
 
 
+def doubt(
+    calibration: Calibration, u: Array, clean: Array, seen: Array, plant: TransferFunction
+) -> Array:
+    """The deviation of the calibrated response at DOUBT_OMEGA, as a share of it.
+
+    It follows from the covariance of the fitted weights. `plant` is the response before
+    calibration, and the other arguments are those of `calibrate`.
+    """
+    regressors = _regressors(u, clean, calibration.shift)[: len(seen)]
+    regressors = regressors[:, :-1] - regressors[:, :-1].mean(axis=0)
+    weights = _weights(calibration)[:-1]
+    residual = seen - seen.mean() - regressors @ weights
+    # The residual is coloured where the model is wrong, so each frequency gets its own variance.
+    power = np.abs(np.fft.fft(residual)) ** 2 / len(residual)
+    power = np.convolve(np.tile(power, 3), np.ones(_POOLED) / _POOLED, "same")[
+        len(seen) : -len(seen)
+    ]
+    spectra = np.fft.fft(regressors, axis=0, norm="ortho")
+    inverse = np.linalg.pinv(regressors.T @ regressors)
+    covariance = inverse @ ((spectra.conj().T * power) @ spectra).real @ inverse
+    lag, response = np.exp(-1j * DOUBT_OMEGA), plant.response(DOUBT_OMEGA)
+    terms = np.array(
+        [response, (lag - 1) * response, *(lag ** (1 + n) for n in range(_DUTY_TERMS))]
+    )
+    variance = np.sum(terms.conj() * (covariance @ terms), axis=0).real
+    return np.asarray(np.sqrt(np.maximum(variance, 0)) / np.abs(weights @ terms))
+
+
 def require_agreement(calibration: Calibration) -> None:
     if abs(calibration.gain - 1) > _LARGEST_GAIN_ERROR or calibration.misfit > _LARGEST_MISFIT:
         raise DeviceError(
@@ -65,9 +97,13 @@ def require_agreement(calibration: Calibration) -> None:
 def as_the_controller_sees(calibration: Calibration, u: Array, clean: Array, y: Array) -> Array:
     """`y`, whole repeats, calibrated. Its noise passes unchanged: a lag term would amplify it."""
     gain, shift = calibration.gain, calibration.shift
-    weights = [gain, gain * calibration.fraction, *calibration.ripple, calibration.offset]
-    response = np.resize(_regressors(u, clean, shift) @ weights, len(y))
+    response = np.resize(_regressors(u, clean, shift) @ _weights(calibration), len(y))
     return response + gain * np.roll(y - np.resize(clean, len(y)), shift)
+
+
+def _weights(calibration: Calibration) -> Array:
+    gain = calibration.gain
+    return np.array([gain, gain * calibration.fraction, *calibration.ripple, calibration.offset])
 
 
 def _regressors(u: Array, y: Array, shift: int) -> Array:

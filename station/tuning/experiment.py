@@ -83,7 +83,7 @@ def run_experiment(rig: Rig, name: str, keep: Keep, stretch: int = 1) -> Experim
         require_agreement(recording.calibration)
     if wishes.loop == "closed" and status.mode == "open-loop":
         ramp_to_setpoint(rig)
-    named = replace(recording.record, name=name)
+    named = replace(recording.record, name=name, sensor_noise=pilot.noise)
     return Experiment(named, status, pilot, played, recording.calibration, share or 1.0)
 
 

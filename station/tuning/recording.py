@@ -10,7 +10,7 @@ from station.engine.arrays import Array
 from station.engine.identification import identify
 from station.engine.plant import Plant
 from station.engine.record import Record
-from station.tuning.calibration import Calibration, as_the_controller_sees, calibrate
+from station.tuning.calibration import Calibration, as_the_controller_sees, calibrate, doubt
 from station.tuning.excitation import harmonics, periodic_response, values
 from station.tuning.keeping import Keep
 from station.tuning.probes import View
@@ -77,7 +77,11 @@ def record_on_scope(
     clean = y.mean() + periodic_response(seen.u, plant.response(harmonics(injection.bits)))
     calibration = calibrate(seen.u, clean, seen.y, sensor_noise / math.sqrt(repeats))
     noise = math.sqrt(rows.var(axis=0, ddof=1).mean()) if len(rows) > 1 else plant.noise
-    calibrated = replace(record, y=as_the_controller_sees(calibration, seen.u, clean, y))
+    calibrated = replace(
+        record,
+        y=as_the_controller_sees(calibration, seen.u, clean, y),
+        doubt=doubt(calibration, seen.u, clean, seen.y, plant.model).tolist(),
+    )
     return Recording(calibrated, plant, noise, calibration)
 
 

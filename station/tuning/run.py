@@ -9,14 +9,15 @@ from drivers.errors import DeviceError
 from station.bench.schema import Point
 from station.engine.assessment import evaluate
 from station.engine.controller import Controller
-from station.engine.design import Design, assess, design
+from station.engine.design import Design, assess, design, plants_of
 from station.engine.errors import DesignError
-from station.engine.identification import identify
+from station.engine.limits import Limits
 from station.engine.plant import Plant
 from station.engine.record import Record
 from station.engine.specification import Specification
 from station.result import PointVerification, Result, Verification
 from station.runs import RunFolder
+from station.tuning.backing_off import stricter
 from station.tuning.confirmation import confirm_regulating
 from station.tuning.experiment import Experiment, run_experiment
 from station.tuning.gains import as_controller, as_gains, as_the_board_holds, put_on_trial
@@ -26,19 +27,24 @@ from station.tuning.points import Operator, Tour
 from station.tuning.probes import look
 from station.tuning.ramp import ramp_to_setpoint
 from station.tuning.rig import Rig, borrowed
-from station.tuning.verification import judge, measure_loop, record_loop, why_failed
+from station.tuning.verification import TOLERANCE, judge, measure_loop, record_loop, remarks
 
 Decision = Callable[[Result], bool]
 """Whether to commit gains that have passed. They are running while it decides."""
 
 _HEADROOM_IN_NOISE = 12  # three deviations of duty noise may take a quarter of the headroom
 _STRETCHES = (1, 3, 8)  # how many times longer than usual each next record is
+_BACK_OFFS = 3  # one nearly always does; a noisy loop may need its effort halved twice
 _TOO_CLOSE_TO_TELL = 1.01
 _COSTLY_DOUBT = 1.035
 _NOISY = 0.08  # of the response
 _NOISE_LIMITS = (
     "The sensor's noise and the duty's headroom limit these gains, to an effort of {:.3g} duty/V. "
     "A higher --effort gives a faster loop and a noisier duty."
+)
+_BACKED_OFF = (
+    "A first loop measured Ms = {:.2f} +/- {:.2f}, which did not show that it meets every limit. "
+    "So the gains were lowered, and measured again."
 )
 _NO_SCOPE = (
     "No oscilloscope checked the MCU's voltage reading, on which the setpoint and the "
@@ -67,6 +73,8 @@ class TuningRun:
         running = rig.converter.status().active
         self._before = as_controller(running.gains) if running else None
         self._experiments: list[Experiment] = []
+        self._records: list[Record] = []
+        """What the gains are designed from, at each point."""
         self._load_stepper = LoadStepper(rig, specification.objective == "disturbance")
         self._warnings = [] if rig.scope else [_NO_SCOPE]
         self._committed = False
@@ -74,25 +82,28 @@ class TuningRun:
     def tune(self, decide: Decision) -> Result:
         with self._on_loan():
             self._experiment_everywhere()
-            affordable = None if self._specification.effort else self._affordable_effort()
+            is_given = self._specification.effort or self._specification.duty_noise
+            affordable = None if is_given else self._affordable_effort()
             if affordable:
                 self._specification = replace(self._specification, effort=affordable)
-            found = self._design([each.record for each in self._experiments])
+            found = self._design()
             if self._is_worth_a_longer_record(found):
                 self._experiment_everywhere(_STRETCHES[1])
-                found = self._design([each.record for each in self._experiments])
-            if affordable and max(loop.effort for loop in found.assessments) > 0.9 * affordable:
-                self._warnings.append(_NOISE_LIMITS.format(affordable))
+                found = self._design()
             trials = self._try_everywhere(found, record_surprises=True)
             if any(each.record for each in trials) and (second := self._design_again(trials)):
                 found, trials = second, self._try_everywhere(second)
-            return self._conclude(found, trials, decide)
+            found, trials = self._backed_off(found, trials)
+            if affordable and max(loop.effort for loop in found.assessments) > 0.9 * affordable:
+                self._warnings.append(_NOISE_LIMITS.format(affordable))
+            # Gains that the station chose get no allowance: it can always choose lower ones.
+            return self._conclude(found, self._judged(trials, tolerance=0), decide)
 
     def flash(self, controller: Controller, decide: Decision) -> Result:
         held = as_the_board_holds(self._rig, controller)
         with self._on_loan():
             found = assess(self._plants_that_decide(held), held, self._specification)
-            return self._conclude(found, self._try_everywhere(found), decide)
+            return self._conclude(found, self._judged(self._try_everywhere(found)), decide)
 
     @contextmanager
     def _on_loan(self) -> Iterator[None]:
@@ -114,6 +125,7 @@ class TuningRun:
             experiment = run_experiment(rig, _label(point), self._keeping_for(point), stretch)
             self._folder.save_record(experiment.record)
             self._experiments.append(experiment)
+        self._records = [each.record for each in self._experiments]
 
     def _plants_that_decide(self, controller: Controller) -> list[Plant]:
         """Gains made for the limit lie just under it, so one record may not tell which side."""
@@ -121,7 +133,7 @@ class TuningRun:
         for stretch in _STRETCHES:
             self._experiment_everywhere(stretch)
             self._rig.progress("Judging the gains on the converter as it is now")
-            plants = [identify(each.record) for each in self._experiments]
+            plants = list(plants_of(self._records, self._specification))
             loops = [evaluate(plant, controller) for plant in plants]
             if max(loop.ms_bound for loop in loops) <= limit:
                 break
@@ -145,9 +157,11 @@ class TuningRun:
             for each in self._experiments
         )
 
-    def _design(self, records: Sequence[Record]) -> Design:
+    def _design(
+        self, plants: Sequence[Plant] | None = None, tightened: Limits | None = None
+    ) -> Design:
         self._rig.progress("Designing")
-        found = design(records, self._specification)
+        found = design(self._records, self._specification, plants, tightened)
         # Safety is judged on the numbers that will really run.
         rounded = as_the_board_holds(self._rig, found.controller)
         held = assess(found.plants, rounded, self._specification)
@@ -156,8 +170,30 @@ class TuningRun:
             controller=held.controller,
             ms=held.ms,
             ms_bound=held.ms_bound,
+            ms_corners=held.ms_corners,
             assessments=held.assessments,
         )
+
+    def _backed_off(self, found: Design, trials: list[_Trial]) -> tuple[Design, list[_Trial]]:
+        """Lower gains and their trials, for as long as the loop measures over a limit."""
+        first, tried = self._judged(trials), self._limits
+        for _ in range(_BACK_OFFS):
+            tighter = stricter(self._limits, tried, found, [each.point for each in trials])
+            if tighter is None:
+                break
+            self._leave_a_failed_trial(trials)
+            try:
+                lower = self._design(found.plants, tighter)
+            except DesignError:
+                break  # the last trial is judged as it was
+            found, trials, tried = lower, self._try_everywhere(lower), tighter
+        if tried != self._limits:
+            self._warnings.append(_BACKED_OFF.format(first.ms, first.deviation))
+        return found, trials
+
+    def _leave_a_failed_trial(self, trials: list[_Trial]) -> None:
+        if not self._judged(trials).passed:
+            ramp_to_setpoint(self._rig)
 
     def _design_again(self, trials: list[_Trial]) -> Design | None:
         """Where the loop was not as predicted, its own data replaces the experiment's.
@@ -167,15 +203,13 @@ class TuningRun:
         off = next(each.point for each in trials if each.record)
         surprise = f"measured Ms = {off.ms:.2f} against a predicted {off.predicted_ms:.2f}"
         passed = self._judged(trials).passed
-        if not passed:
-            ramp_to_setpoint(self._rig)
-        records = [
-            trial.record or experiment.record
-            for trial, experiment in zip(trials, self._experiments, strict=True)
-        ]
+        self._leave_a_failed_trial(trials)
+        earlier = self._records
+        self._records = [t.record or record for t, record in zip(trials, earlier, strict=True)]
         try:
-            second = self._design(records)
+            second = self._design()
         except DesignError as error:
+            self._records = earlier
             if not passed:
                 raise DeviceError(
                     f"The loop {surprise}, and its data gave no second design. {error}",
@@ -184,7 +218,7 @@ class TuningRun:
             self._warnings.append(f"The loop {surprise}, and its data gave no better design.")
             return None
         self._folder.set_records_aside()
-        for record in records:
+        for record in self._records:
             self._folder.save_record(record)
         self._warnings.append(
             f"A first design {surprise}, so these gains were designed again from that "
@@ -192,8 +226,12 @@ class TuningRun:
         )
         return second
 
-    def _judged(self, trials: list[_Trial]) -> Verification:
-        return judge(tuple(each.point for each in trials), self._specification.ms)
+    def _judged(self, trials: list[_Trial], tolerance: float = TOLERANCE) -> Verification:
+        return judge(tuple(each.point for each in trials), self._limits, tolerance)
+
+    @property
+    def _limits(self) -> Limits:
+        return Limits.of(self._specification, len(self._tour.points))
 
     def _try_everywhere(self, found: Design, record_surprises: bool = False) -> list[_Trial]:
         """Backwards, so that it starts where the bench already is, and ends at the first point."""
@@ -210,15 +248,14 @@ class TuningRun:
             noise, share = experiment.pilot.noise, experiment.linear_share
             measured = measure_loop(rig, status, plant, found.controller, noise, name, keep, share)
             wanted = record_surprises and not measured.is_as_predicted
-            record = record_loop(rig, measured, keep) if wanted else None
+            record = record_loop(rig, measured, noise, keep) if wanted else None
             trials.append(_Trial(measured.point, record))
         return trials[::-1]
 
-    def _conclude(self, found: Design, trials: list[_Trial], decide: Decision) -> Result:
-        limit, verification = self._specification.ms, self._judged(trials)
+    def _conclude(self, found: Design, verification: Verification, decide: Decision) -> Result:
         if verification.passed:
             self._load_stepper.measure("after")
-        noises = zip(self._experiments, found.assessments, strict=True)
+        self._warnings += remarks(verification, self._limits, self._specification.crossover)
         result = Result(
             found,
             warnings=(*self._warnings, *self._load_stepper.warnings, *found.warnings),
@@ -226,14 +263,12 @@ class TuningRun:
             committed=False,
             before=self._before,
             load_steps=tuple(self._load_stepper.steps),
-            duty_noise=max(each.pilot.noise * loop.duty_noise for each, loop in noises),
             setup=self._setup(),
         )
         result = self._folder.finish(result)
         if not verification.passed:
-            raise DeviceError(
-                f"{why_failed(verification, limit)} Nothing was committed.", "verification"
-            )
+            objections = " ".join(verification.objections)
+            raise DeviceError(f"{objections} Nothing was committed.", "verification")
         if not decide(result):
             return result
         if self._rig.scope:

@@ -1,33 +1,41 @@
-"""Measures the sensitivity of the loop that is running.
+"""Measures the loop that is running, and judges it against the limits.
 
-A sequence d added to the controller's output makes the duty S·d, so S comes from the MCU's duty
-alone. A plant model helps to size the experiment, and has no part in the result.
+A sequence d added to the controller's output makes the duty S·d, so S, and with it the loop gain
+1/S − 1, come from the MCU's duty alone. A plant model helps to size the experiment, and has no part
+in the result.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from firmware_iface.values import Injection, Status
 from station.engine.arrays import Array
-from station.engine.assessment import evaluate
+from station.engine.assessment import evaluate, gain_margin, phase_margin
+from station.engine.breaches import first_breach
 from station.engine.controller import Controller
+from station.engine.design import plants_of
+from station.engine.limits import Limits
 from station.engine.plant import Plant
 from station.engine.record import Record
-from station.engine.sensitivity import measure_sensitivity
+from station.engine.sensitivity import MeasuredSensitivity, measure_sensitivity
+from station.engine.specification import Specification
 from station.result import PointVerification, Verification
 from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude, values
 from station.tuning.keeping import Keep
+from station.tuning.pilot import Pilot
 from station.tuning.rig import Rig
 from station.tuning.sampling import affordable, record_unclipped
 
 TOLERANCE = 0.05
-"""How far a measured Ms may exceed the limit, and how well it must itself be known."""
+"""The share by which a measured figure may miss its limit, and to which Ms must be known."""
 
 _DEVIATIONS = 3
 _FIRST_REPEATS = 32
 _ROUNDS = 3
+_ANY_STABLE_LOOP = 1e6
 _GENTLER = 0.35
 _LONGEST_FIRST_BITS = 13
 
@@ -66,55 +74,116 @@ def measure_loop(
         u = record_unclipped(rig, len(sequence), repeats, "u", report).u
         keep(f"loop-{attempt + 1}", {"d": sequence, "u": u})
         measured = measure_sensitivity(sequence, u)
-        if _DEVIATIONS * measured.deviation <= TOLERANCE * measured.ms:
+        if is_known(measured):
             break
         # What noise cannot explain is distortion, which only a smaller signal lessens.
         if measured.residual > duty_noise * max(0.5, 2.5 / math.sqrt(repeats)):
             share *= _GENTLER
     rig.converter.inject(None)
-    frequency = measured.omega / (2 * np.pi * rig.sample_time)
-    point = PointVerification(
-        name, measured.ms, measured.deviation, predicted.ms, frequency, measured.magnitude
-    )
+    point = _as_point(measured, name, predicted.ms, rig.sample_time)
     within_the_bound = measured.ms - 2 * measured.deviation <= predicted.ms_bound
     is_as_predicted = within_the_bound and abs(measured.ms / predicted.ms - 1) <= TOLERANCE
     return Measurement(point, is_as_predicted, injection, repeats, u)
 
 
-def record_loop(rig: Rig, measurement: Measurement, keep: Keep) -> Record:
+def record_loop(rig: Rig, measurement: Measurement, sensor_noise: float, keep: Keep) -> Record:
     """Adds the output to the duty just measured, which makes a record to design from."""
     sequence = values(rig.converter.inject(measurement.injection))
     report = rig.reporting("Recording the loop for a second design")
     y = record_unclipped(rig, len(sequence), measurement.repeats, "y", report).y
     rig.converter.inject(None)
     keep("loop-output", {"d": sequence, "u": measurement.u, "y": y})
-    return Record(measurement.u, y, rig.sample_time, sequence, name=measurement.point.name)
+    name = measurement.point.name
+    return Record(measurement.u, y, rig.sample_time, sequence, name=name, sensor_noise=sensor_noise)
 
 
-def judge(points: tuple[PointVerification, ...], limit: float) -> Verification:
+def _as_point(
+    measured: MeasuredSensitivity, name: str, predicted_ms: float, sample_time: float
+) -> PointVerification:
+    hertz = 1 / (2 * np.pi * sample_time)
+    margin, crossover = phase_margin(measured.omega, measured.loop_gain)
+    return PointVerification(
+        name,
+        measured.ms,
+        measured.deviation,
+        predicted_ms,
+        hertz * measured.omega,
+        measured.magnitude,
+        hertz * crossover,
+        margin,
+        gain_margin(measured.loop_gain),
+        measured.loop_gain,
+        measured.lines,
+    )
+
+
+def is_known(measured: PointVerification | MeasuredSensitivity) -> bool:
+    """Whether three deviations of the measured Ms are within the tolerance."""
+    return _DEVIATIONS * measured.deviation <= TOLERANCE * measured.ms
+
+
+def judge(
+    points: tuple[PointVerification, ...], limits: Limits, tolerance: float = TOLERANCE
+) -> Verification:
+    """Passes if at every point Ms is known, and no figure misses its limit by over `tolerance`."""
     worst = max(points, key=lambda point: point.ms)
-    passed = not any(_objection(point, limit) for point in points)
-    return Verification(worst.ms, passed, worst.deviation, points)
+    objections = tuple(text for point in points for text in _objections(point, limits, tolerance))
+    return Verification(worst.ms, not objections, worst.deviation, points, objections)
 
 
-def why_failed(verification: Verification, limit: float) -> str:
-    return " ".join(filter(None, (_objection(point, limit) for point in verification.points)))
+def judge_running(
+    point: PointVerification, pilot: Pilot, controller: Controller, specification: Specification
+) -> Verification:
+    """As `judge`; and by the pilot's model for the limits that no measurement shows."""
+    limits = Limits.of(specification)
+    verdict = judge((point,), limits)
+    if not (limits.at_corners or limits.duty_noise):
+        return verdict
+    plants = plants_of([replace(pilot.plant, measured_noise=pilot.noise)], specification)
+    unmeasured = replace(limits, ms=_ANY_STABLE_LOOP, phase_margin=None, gain_margin=None)
+    breach = first_breach(plants, controller, unmeasured)
+    objections = (*verdict.objections, *map(str, filter(None, [breach])))
+    return replace(verdict, passed=not objections, objections=objections)
 
 
-def _objection(point: PointVerification, limit: float) -> str | None:
-    where = f" at {point.name}" if point.name else ""
-    if not point.ms <= (1 + TOLERANCE) * limit:
-        return (
-            f"The measured Ms{where} is {point.ms:.2f}, more than {TOLERANCE:.0%} above the limit "
-            f"of {limit:g}. Check that supply and load are steady, and tune again."
+def remarks(measured: Verification, limits: Limits, crossover: float | None) -> Iterator[str]:
+    """Warnings for a loop that has passed, but is not all that was asked."""
+    if not measured.passed:
+        return
+    if not judge(measured.points, limits, tolerance=0).passed:
+        yield (
+            f"The loop measured Ms = {measured.ms:.2f} and a phase margin of "
+            f"{measured.phase_margin_deg:.0f} degrees. It misses a limit, by less than the "
+            f"{TOLERANCE:.0%} that given gains are allowed."
         )
-    if not _DEVIATIONS * point.deviation <= TOLERANCE * point.ms:
-        return (
+    if crossover and not abs(measured.crossover_hz / crossover - 1) <= 2 * TOLERANCE:
+        yield f"The measured crossover is {measured.crossover_hz:.0f} Hz, not {crossover:.0f} Hz."
+
+
+def _objections(point: PointVerification, limits: Limits, tolerance: float) -> Iterator[str]:
+    where = f" at {point.name}" if point.name else ""
+    by = f"more than {tolerance:.0%} " if tolerance else ""
+    cure = "Check that supply and load are steady, and tune again."
+    if not point.ms <= (1 + tolerance) * limits.ms:
+        yield (
+            f"The measured Ms{where} is {point.ms:.2f}, {by}above the limit of {limits.ms:g}. "
+            + cure
+        )
+    elif not is_known(point):
+        yield (
             f"The measured Ms{where} is {point.ms:.2f} +/- {_DEVIATIONS * point.deviation:.2f}, "
             f"not known to {TOLERANCE:.0%}. Reduce the noise on the feedback, or set a lower "
             "--effort. If a sharp resonance makes the peak, set a lower --ms."
         )
-    return None
+    for kind, found, least, unit in (
+        ("phase", point.phase_margin_deg, limits.phase_margin, "degrees"),
+        ("gain", point.gain_margin_db, limits.gain_margin, "dB"),
+    ):
+        if least and not found >= (1 - tolerance) * least:
+            yield (
+                f"The measured {kind} margin{where} is {found:.1f} {unit}, {by}below the limit of "
+                f"{least:g}. {cure}"
+            )
 
 
 def _injection(

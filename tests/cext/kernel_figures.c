@@ -22,6 +22,7 @@ static void close_loops(const kernel_set *kernels, int delay)
 {
     double b[CONTROLLERS][2], a[CONTROLLERS][2];
     double lag[FREQUENCIES][2], response[FREQUENCIES][2], radius[FREQUENCIES];
+    double omega[FREQUENCIES];
     for (int i = 0; i < CONTROLLERS; i++) {
         b[i][0] = 0.01 * pow(2, i), b[i][1] = -0.4 * b[i][0];
         a[i][0] = 1, a[i][1] = -1;
@@ -31,7 +32,7 @@ static void close_loops(const kernel_set *kernels, int delay)
         const double gain = 0.5 / hypot(re, im), phase = -w * delay - atan2(im, re);
         lag[k][0] = cos(w), lag[k][1] = -sin(w);
         response[k][0] = gain * cos(phase), response[k][1] = gain * sin(phase);
-        radius[k] = 0.02;
+        radius[k] = 0.02, omega[k] = w;
     }
     double *plant_b = doubles(delay + 1), *plant_a = doubles(delay + 1);
     plant_b[delay] = 0.5, plant_a[0] = 1, plant_a[1] = -0.5;
@@ -42,10 +43,13 @@ static void close_loops(const kernel_set *kernels, int delay)
     double *work = doubles(loop_work(2, 0)), *out = doubles(5 * CONTROLLERS);
     kernels->peaks(&controllers, &grid, out, work);
     print_and_free(out, 5 * CONTROLLERS);
+    kernels->margins(&controllers, &grid, omega, out = doubles(4 * CONTROLLERS), work);
+    print_and_free(out, 4 * CONTROLLERS);
     free(work);
     work = doubles(loop_work(2, plant.size));
     for (int disturbance = 0; disturbance < 2; disturbance++) {
-        kernels->step_iae(&controllers, &plant, disturbance, 999, out = doubles(CONTROLLERS), work);
+        out = doubles(CONTROLLERS);
+        kernels->step_iae(&controllers, &plant, plant_a, disturbance, 999, out, work);
         print_and_free(out, CONTROLLERS);
     }
     free(work), free(plant_b), free(plant_a);

@@ -85,7 +85,7 @@ def test_the_summary_is_ascii_and_ends_with_what_to_do_next():
     result = tuned(boost_design(THREE), run=Path("runs/a"), warnings=("Ms ≤ 1.6 ± 5 µs",))
     summary = result.summary()
     assert summary.isascii()
-    for part in ("kp", "Ms, predicted", "Ms, measured", "Phase margin", "Crossover", "Settling"):
+    for part in ("kp", "Ms, predicted", "Ms, measured", "Phase margin", "Crossover", "settles"):
         assert part in summary
     assert f"{result.verification.ms:.2f} +/- 0.01 (passed)" in summary
     assert str(Path("runs/a/report.html")) in summary

@@ -1,5 +1,6 @@
 """From a record to a plant: its frequency response, and an honest deviation of it."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from station.engine.identification.screening import (
     check_signals,
 )
 from station.engine.plant import Plant
-from station.engine.record import Record
+from station.engine.record import DOUBT_OMEGA, Record
 from station.engine.transfer import TransferFunction
 
 __all__ = ["hidden_delay", "identify", "unbroken"]
@@ -27,8 +28,12 @@ _GLITCHES = (
 )
 
 
-def identify(record: Record) -> Plant:
-    """Raises DesignError, with the cause, for a record that shows no plant."""
+def identify(record: Record, may_be_sepic: bool = True) -> Plant:
+    """The response from u to y, and its deviation.
+
+    That allows for a SEPIC's unseen resonance, unless `may_be_sepic` is false. Raises DesignError,
+    with the cause, for a record that shows no plant.
+    """
     record, left_out = pooling.affordable(record)
     warnings = [*left_out, *check_signals(record)]
     # A loop has a period of delay at least. Only where the record hides it may u act at once.
@@ -46,18 +51,26 @@ def identify(record: Record) -> Plant:
         found = pooling.restated(found, record) if pooling.is_long(record) else found
     check_certainty(fitted, found)
     model = found.model * hidden_delay(record.delay, found.model.relative_degree)
+    sigma = found.sigma if may_be_sepic else found.sigma - found.sepic_share
+    if record.doubt:
+        share = np.interp(found.omega, DOUBT_OMEGA, record.doubt)
+        sigma = np.hypot(sigma, share * np.abs(model.response(found.omega)))
     return Plant(
         record.name,
         record.sample_time,
         model.num,
         model.den,
         found.omega,
-        found.sigma,
+        sigma,
         found.coherence,
         found.noise,
         found.signal,
         tuple(warnings),
         found.hidden_from,
+        duty=float(record.u.mean()) if record.u_unit == "duty" else math.nan,
+        output=float(record.y.mean()),
+        clarity=found.clarity,
+        measured_noise=record.sensor_noise,
     )
 
 

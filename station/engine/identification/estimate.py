@@ -7,7 +7,7 @@ import numpy as np
 from station.engine.arrays import Array, with_roots
 from station.engine.identification import cleaning
 from station.engine.identification.fitting import Fit, Structure, fit, relocate
-from station.engine.identification.modes import hidden_from
+from station.engine.identification.modes import clarity_at, hidden_from
 from station.engine.identification.noise import noise_variance
 from station.engine.identification.selection import condense, select, tolerant
 from station.engine.identification.spectra import Spectra, squared, waveform
@@ -37,6 +37,9 @@ class Estimate:
     evidence: float
     """The energy of the response to u, over the noise's variance."""
     hidden_from: float
+    clarity: Array
+    sepic_share: Array
+    """The part of `sigma` that allows for a SEPIC's second resonance."""
 
 
 def estimate(u: Array, y: Array, least_delay: int, seams: tuple[int, ...] = ()) -> Estimate:
@@ -67,10 +70,11 @@ def estimate(u: Array, y: Array, least_delay: int, seams: tuple[int, ...] = ()) 
     spectra, omega = fitted.spectra, frequency_grid(fitted.model.poles)
     explained, left = squared(fitted.response(spectra.lag) * spectra.u), squared(fitted.residual)
     coherence = spectra.smooth(explained / (explained + left), explained + left)
+    sigma, if_no_sepic = deviation(fitted, rivals, omega, float(coherence.max()))
     return Estimate(
         fitted.model,
         omega,
-        deviation(fitted, rivals, omega, float(coherence.max())),
+        sigma,
         np.interp(omega, spectra.omega, coherence),
         rivals[0].spectra,
         measured=y,
@@ -79,6 +83,8 @@ def estimate(u: Array, y: Array, least_delay: int, seams: tuple[int, ...] = ()) 
         noise=float(np.sqrt(left.mean())),
         evidence=2 * float(np.sum(explained / spectra.variance)),
         hidden_from=hidden_from(rivals[0], omega),
+        clarity=clarity_at(rivals[0], omega),
+        sepic_share=sigma - if_no_sepic,
     )
 
 

@@ -57,13 +57,19 @@ class Modes:
         return np.array([1, -2 * pole.real, abs(pole) ** 2]), float(odds.max())
 
     def deviation(self, fitted: Fit, omega: Array) -> Array:
-        """Relative to the response: all modes, each weighted by its probability."""
+        """Relative to the response: all modes, each weighted by its probability.
+
+        The first row is for a plant that may be a SEPIC. The second has only the faint modes.
+        """
         odds, height_squared = self._match(fitted)
         probability = np.exp(odds - np.logaddexp.reduce(np.append(odds, 0)))
-        weights = np.array([probability * height_squared, probability], np.float32).sum(axis=1)
-        mean_square, chance = weights @ (1 / (1 + self._offsets_at(omega) ** 2))
+        weights = np.array([probability * height_squared, probability], np.float32)
+        shapes = 1 / (1 + self._offsets_at(omega) ** 2)
+        mean_square, chance = weights.sum(axis=1) @ shapes
+        faint_square, faint_chance = weights[:, 0] @ shapes
         # A mode that is surely there needs room for half as much again, and not three times.
-        return np.asarray(np.sqrt(mean_square / (1 + 3 * chance) + _unseen(fitted, omega) ** 2))
+        any_mode = mean_square / (1 + 3 * chance) + _unseen(fitted, omega) ** 2
+        return np.asarray(np.sqrt([any_mode, faint_square / (1 + 3 * faint_chance)]))
 
     def _match(self, fitted: Fit) -> Matches:
         response = fitted.response(fitted.spectra.lag) / np.sqrt(fitted.spectra.variance)
@@ -112,11 +118,8 @@ def _may_hide_a_mode(fitted: Fit, omega: Array) -> NDArray[np.bool_]:
     return np.asarray(lacks_one & (place > _SEPIC_RANGE[0]) & (place < _SEPIC_RANGE[1]))
 
 
-def _unseen(fitted: Fit, omega: Array) -> Array:
-    """Room for a mode as faint as the noise, which leaves no trace and so wins no odds.
-
-    In clean data such a mode is harmless, so the room grows with the square of the noise.
-    """
+def clarity_at(fitted: Fit, omega: Array) -> Array:
+    """The response's energy over the noise's variance, within 5% of each frequency."""
     bands = fitted.spectra
     information = squared(fitted.response(bands.lag)) / bands.variance
     totals = np.append(0, np.cumsum(information))
@@ -124,6 +127,14 @@ def _unseen(fitted: Fit, omega: Array) -> Array:
     clarity = totals[np.minimum(high + 2, len(bands.omega))] - totals[np.maximum(low - 2, 0)]
     # Where few lines are excited, a sharp mode between two of them shows only its flanks.
     offsets = (bands.omega / omega[:, None] - 1) / _DAMPINGS[0]
-    clarity = np.minimum(clarity, 8 * (1 / (1 + offsets**2)) @ information)
+    return np.asarray(np.minimum(clarity, 8 * (1 / (1 + offsets**2)) @ information))
+
+
+def _unseen(fitted: Fit, omega: Array) -> Array:
+    """Room for a mode as faint as the noise, which leaves no trace and so wins no odds.
+
+    In clean data such a mode is harmless, so the room grows with the square of the noise.
+    """
+    clarity = clarity_at(fitted, omega)
     room = np.minimum(2 / (1 + clarity), _FAINT_ROOM) + _BLIND_ROOM / (1 + clarity) ** 2
     return np.asarray(room * (_may_hide_a_mode(fitted, omega) & (omega < _USUAL_HIGHEST)))

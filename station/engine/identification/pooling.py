@@ -97,6 +97,7 @@ def restated(found: Estimate, record: Record) -> Estimate:
     return replace(
         found,
         sigma=np.sqrt(_WINDOW_SPREAD) * found.sigma + bias,
+        sepic_share=np.sqrt(_WINDOW_SPREAD) * found.sepic_share,
         coherence=coherence,
         measured=record.y[some],
         predicted=record.y[some] - residual[some],

@@ -29,15 +29,16 @@ def frequency_grid(poles: ComplexArray) -> Array:
 
 
 def deviation(fitted: Fit, rivals: Sequence[Fit], omega: Array, coherence: float) -> Array:
-    """σ of the response. `rivals` are the fits to bands, and `coherence` is the highest seen.
+    """σ of the response: a row for a plant that may be a SEPIC, and one for a plant that is not.
 
+    `rivals` are the fits to bands, and `coherence` is the highest seen.
     Random errors add in squares, and biases on top. Noise in the measured u makes the gain read
     low, by the share of u that it is: at most 1 − `coherence`.
     """
     lag, bands = np.exp(-1j * omega), rivals[0]
     gain = np.abs(fitted.response(lag))
     variance = fitted.deviation(lag) ** 2 + _structure_deviation(rivals, omega) ** 2
-    variance += (gain * Modes(bands.spectra).deviation(bands, omega)) ** 2
+    variance = variance + (gain * Modes(bands.spectra).deviation(bands, omega)) ** 2
     bias = _misfit_deviation(bands, omega) + _silence_deviation(fitted.spectra, omega, gain)
     return np.asarray(np.sqrt(variance) + bias + gain * (1 - coherence) / DEVIATIONS)
 

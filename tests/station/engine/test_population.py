@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from station.compare.examples import EXAMPLES
-from station.engine.population import Controllers, is_stable, peaks, step_iae
+from station.engine.population import Controllers, Response, is_stable, peaks, step_iae
 from station.engine.transfer import TransferFunction, combine, pid_basis
 
 G1 = EXAMPLES["example1"].plant
@@ -13,7 +13,9 @@ PUBLISHED = [1.090, 0.2194, 5.4018]
 
 def test_the_published_gains_have_their_known_figures():
     controllers = Controllers.pid([[1.1246, 0.3124, 6.9713], PUBLISHED])
-    assert_allclose(peaks(controllers, OMEGA, G1.response(OMEGA)).ms, [2.21, 1.81], atol=0.02)
+    assert_allclose(
+        peaks(controllers, Response.exact(OMEGA, G1.response(OMEGA))).ms, [2.21, 1.81], atol=0.02
+    )
     assert step_iae(controllers, G1, 10_000)[1] == pytest.approx(10.4, abs=0.05)
 
 
@@ -22,16 +24,20 @@ def test_both_stability_tests_catch_the_loops_that_read_a_low_ms(plant):
     controllers = Controllers.pid([PUBLISHED, [1, 1, 1], [6, 5, 10], [1, -0.01, 1], [1, 0, 1]])
     expected = [True, False, False, False, False]
     assert is_stable(controllers, plant).tolist() == expected
-    assert peaks(controllers, OMEGA, plant.response(OMEGA)).stable.tolist() == expected
+    assert (
+        peaks(controllers, Response.exact(OMEGA, plant.response(OMEGA))).stable.tolist() == expected
+    )
 
 
 def test_the_bound_is_the_ms_of_the_worst_plant_within_the_radius():
     controller, response, radius = Controllers.pid(PUBLISHED), G1.response(OMEGA), 0.01 + 0 * OMEGA
     around = [response + radius * np.exp(1j * angle) for angle in np.linspace(0, 2 * np.pi, 200)]
-    worst = np.max([peaks(controller, OMEGA, other)[:4:2] for other in around], axis=0)
-    found = peaks(controller, OMEGA, response, radius)
+    worst = np.max(
+        [peaks(controller, Response.exact(OMEGA, other))[:4:2] for other in around], axis=0
+    )
+    found = peaks(controller, Response(OMEGA, response, radius))
     assert_allclose([found.ms_bound, found.effort_bound], worst, rtol=1e-4)
-    assert peaks(controller, OMEGA, response, 100 * radius).ms_bound == np.inf
+    assert peaks(controller, Response(OMEGA, response, 100 * radius)).ms_bound == np.inf
 
 
 def test_a_sluggish_loop_integrates_its_error_to_the_inverse_of_ki():
@@ -50,4 +56,4 @@ def test_each_controller_may_have_its_own_derivative_pole():
 
 def test_no_controllers():
     nobody = Controllers.pid(np.empty((0, 3)))
-    assert len(step_iae(nobody, G1, 9)) == len(peaks(nobody, OMEGA, OMEGA).ms) == 0
+    assert len(step_iae(nobody, G1, 9)) == len(peaks(nobody, Response.exact(OMEGA, OMEGA)).ms) == 0

@@ -5,7 +5,7 @@ from scipy import optimize
 
 from station.compare.examples import EXAMPLES
 from station.engine.errors import DesignError, InputError
-from station.engine.population import Controllers, peaks
+from station.engine.population import Controllers, Response, peaks
 from station.engine.transfer import TransferFunction, combine, lfilter, pid_basis
 from station.engine.vrft import flexible_vrft, vdft, vrft, whitening_filter
 
@@ -21,7 +21,7 @@ def experiment(example, snr=np.inf, seed=0):
 
 
 def true_ms(example, rho):
-    return peaks(Controllers.pid(rho), OMEGA, example.plant.response(OMEGA)).ms[0]
+    return peaks(Controllers.pid(rho), Response.exact(OMEGA, example.plant.response(OMEGA))).ms[0]
 
 
 def constrained(example, cost):

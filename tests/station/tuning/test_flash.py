@@ -7,7 +7,7 @@ import pytest
 import station
 from drivers.mcu import SerialConverter
 from station.engine.controller import Controller
-from station.engine.identification import identify
+from station.engine.design import plants_of
 from station.tuning import run
 from tests.benches import sampled_ms
 from tests.plants import CONVERTERS, usual_record
@@ -48,12 +48,12 @@ def test_a_higher_limit_admits_livelier_gains(blank):
 def test_a_record_that_cannot_tell_is_followed_by_a_longer_one(blank, monkeypatch):
     lengths = []
 
-    def unsure_at_first(record):
-        plant = identify(record)
-        lengths.append(len(record.u))
-        return replace(plant, sigma=100 * plant.sigma) if len(lengths) == 1 else plant
+    def unsure_at_first(records, specification):
+        (plant,) = plants_of(records, specification)
+        lengths.append(len(records[0].u))
+        return [replace(plant, sigma=100 * plant.sigma) if len(lengths) == 1 else plant]
 
-    monkeypatch.setattr(run, "identify", unsure_at_first)
+    monkeypatch.setattr(run, "plants_of", unsure_at_first)
     assert station.flash(blank[0], (0.006, 0.0023, 0.42), commit=True).committed
     assert len(lengths) == 2
     assert lengths[1] > 2 * lengths[0]

@@ -1,6 +1,7 @@
 """One converter, tuned through every emulated oscilloscope and with every kind of wiring."""
 
 from contextlib import ExitStack
+from functools import partial
 from os.path import getmtime
 from types import SimpleNamespace
 
@@ -21,6 +22,8 @@ from tests.station.tuning.other_boards import OtherBoard
 BOOST = CONVERTERS["boost-12v"]
 SHORT_MEMORY = "tbs1052c"
 """20,000 points, two channels, and sync on the external input."""
+tune = partial(station.tune, commit=True, objective="tracking")
+"""Its optimum is sharp, so that the gains show any error of the measurement."""
 
 
 @pytest.fixture(autouse=True)
@@ -31,7 +34,7 @@ def without_pauses(monkeypatch):
 @pytest.fixture(scope="module")
 def reference(tmp_path_factory):
     folder = tmp_path_factory.mktemp("keysight")
-    return station.tune(write_bench(folder, BOOST), commit=True, out=folder / "run").controller
+    return tune(write_bench(folder, BOOST), out=folder / "run").controller
 
 
 @pytest.fixture
@@ -57,7 +60,7 @@ def saved(bench, name):
 
 def assert_tunes(bench, reference, widened=False):
     before = front_panel(bench.scope)
-    result = station.tune(bench.path, commit=True, out=bench.path.parent / "run")
+    result = tune(bench.path, out=bench.path.parent / "run")
     gains = result.controller
     assert result.committed
     assert 1.5 < judged_ms(BOOST, gains) <= 1.6 * 1.01

@@ -7,6 +7,7 @@ import pytest
 import station
 from drivers.power import open_load, open_supply
 from station.bench.file import read_bench
+from station.tuning import run
 from tests.benches import edit_bench, sampled_ms
 from tests.plants import CONVERTERS
 
@@ -67,8 +68,9 @@ def test_without_an_operator_or_instruments_nothing_starts(blank):
     assert (refusal.value.kind, simulator.truth().duty_max <= 0) == ("needs-operator", True)
 
 
-def test_one_failing_point_commits_nothing(blank):
+def test_one_failing_point_commits_nothing(blank, monkeypatch):
     bench, simulator = blank
+    monkeypatch.setattr(run, "_BACK_OFFS", 0)
     edit_bench(bench, points=LOADS, load=None, experiment={"capture": "mcu"})
     really = iter([16, 40, 11, 40, 8])
     with pytest.raises(station.DeviceError, match="at 16 ohm"):
@@ -80,7 +82,7 @@ def test_one_failing_point_commits_nothing(blank):
 
 def test_the_disturbance_design_recovers_sooner_than_the_tracking_design(blank):
     bench, simulator = blank
-    station.tune(bench, commit=True)
+    station.tune(bench, commit=True, objective="tracking")
     simulator.truth()
     before, after = station.tune(bench, commit=True, objective="disturbance").load_steps
     assert (before.label, after.label) == ("before", "after")

@@ -21,7 +21,9 @@ def assert_tuned(result, true_ms, limit=1.6):
     assert result.robustness.ms_bound <= limit
     assert result.verification.ms == pytest.approx(result.robustness.ms, rel=0.05)
     assert result.verification.ms == pytest.approx(true_ms, rel=0.03)
-    assert 0.9 * limit < true_ms <= 1.01 * limit
+    assert true_ms <= limit
+    # The gains are as high as some limit allows.
+    assert true_ms > 0.9 * limit or result.robustness.limited_by in ("ms-corners", "phase-margin")
 
 
 @pytest.mark.parametrize("name", CONVERTERS)
@@ -174,8 +176,18 @@ def test_gains_that_passed_are_kept_if_no_second_design_can_be_made(blank, monke
     assert any("no better design" in text for text in result.warnings)
 
 
-def test_a_second_surprise_commits_nothing(regulating):
+def test_a_loop_that_measures_over_the_limit_is_backed_off(regulating):
     bench, simulator = regulating
+    result = station.tune(bench, commit=True, progress=changing_the_load(simulator, [15, 9, 9, 9]))
+    assert result.committed
+    assert any("gains were lowered" in text for text in result.warnings)
+    heavier = replace(BOOST, load=9).regulated(BOOST.output_voltage)
+    assert 1.45 < sampled_ms(heavier, result.controller) <= 1.6
+
+
+def test_a_loop_that_stays_over_the_limit_commits_nothing(regulating, monkeypatch):
+    bench, simulator = regulating
+    monkeypatch.setattr(run, "_BACK_OFFS", 0)
     before = station.status(bench)
     with pytest.raises(station.DeviceError, match="measured Ms") as refusal:
         station.tune(bench, commit=True, out="run", progress=changing_the_load(simulator, [15, 9]))

@@ -1,0 +1,90 @@
+"""The refusal for gains that break a limit: which limit, where, and by how much."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from station.engine.advice import point_name
+from station.engine.arrays import Array
+from station.engine.assessment import evaluate
+from station.engine.controller import Controller
+from station.engine.corners import worst_corner
+from station.engine.errors import DesignError
+from station.engine.limits import LimitName, Limits
+from station.engine.plant import Plant
+from station.engine.population import Controllers
+from station.engine.problem import Problem
+
+_CURE = "Lower them, or design new ones."
+
+
+def first_breach(
+    plants: Sequence[Plant], controller: Controller, limits: Limits
+) -> DesignError | None:
+    """The error for the first limit that is broken, at the point where it is broken most.
+
+    The effort is left out: it keeps the duty quiet, and a design may lie exactly on it.
+    """
+    alone, limits = Controllers.of(controller), replace(limits, effort=None)
+    usages = [limits.usage(plant, alone) for plant in plants]
+    for name in usages[0]:
+        index = int(np.argmax([usage[name][0] for usage in usages]))
+        if not usages[index][name][0] <= 1:
+            where = f" at {point_name(plants, index)}" if len(plants) > 1 else ""
+            return _breach(name, plants[index], controller, limits, where)
+    return None
+
+
+def _breach(
+    name: LimitName, plant: Plant, controller: Controller, limits: Limits, where: str
+) -> DesignError:
+    loop = evaluate(plant, controller)
+    if not loop.stable:
+        return DesignError(f"These gains make the loop unstable{where}. {_CURE}", "unstable")
+    if name == "ms":
+        return DesignError(
+            f"These gains give Ms = {loop.ms:.3f}{where}, and the data allows up to "
+            f"{loop.ms_bound:.3f}, above the limit of {limits.ms:g}. {_CURE}",
+            "ms-above-limit",
+        )
+    if name == "ms-corners":
+        ms, corner = worst_corner([plant], controller, limits.tolerance, limits.line_tolerance)
+        fault = "make the loop unstable" if math.isinf(ms) else f"give Ms = {ms:.2f}"
+        return DesignError(
+            f"These gains {fault}{where} at the corner with {corner or 'nominal parts'}. The data "
+            f"does not show that the limit there, {limits.ms_corners:g}, is met. {_CURE}",
+            "corner-above-limit",
+        )
+    if name == "duty-noise":
+        return DesignError(
+            f"These gains put {loop.duty_noise * plant.sensor_noise:.2%} rms of noise on the duty"
+            f"{where}, above the limit of {limits.duty_noise:.2%}. {_CURE}",
+            "noise-above-limit",
+        )
+    found, least = f"{loop.phase_margin_deg:.1f}°", f"{limits.phase_margin or 0:g}°"
+    if name == "gain-margin":
+        found, least = f"{loop.gain_margin_db:.1f} dB", f"{limits.gain_margin:g} dB"
+    return DesignError(
+        f"These gains give a {name.replace('-', ' ')} of {found}{where}, and the data does not "
+        f"show that it is {least} or more. {_CURE}",
+        "margin-below-limit",
+    )
+
+
+def no_safe_gains(problem: Problem, candidate: Array) -> DesignError:
+    """The error for a search that found nothing. It names the limit that the lowest gains break."""
+    slowest = Controllers.of(problem.controller(candidate * [1e-6, 1e-6, 1e-6, 1]))
+    usages = [problem.aims.usage(plant, slowest) for plant in problem.plants]
+    broken = next((name for name in usages[0] if max(u[name][0] for u in usages) > 1), "ms")
+    if broken == "ms":
+        return DesignError(
+            f"The data is too uncertain to show that any gains keep Ms below "
+            f"{problem.specification.ms:g}. Capture a longer record with a stronger excitation, "
+            "or raise the limit."
+        )
+    return DesignError(
+        f"The data does not show that any gains meet the limit of --{broken}. Relax it, or capture "
+        "a longer record with a stronger excitation."
+    )

@@ -1,0 +1,101 @@
+"""The table that closes a command: what a regulator is judged by, predicted and measured."""
+
+from collections.abc import Iterator
+
+from station import readable
+from station.engine.limits import Limits
+from station.result import REPORT_NAME, Result, Verification
+
+Row = tuple[str, str]
+
+_LIMITED_BY = {
+    "ms": "the limit on Ms",
+    "ms-corners": "the limit on Ms at the corners",
+    "effort": "the limit on the duty's effort",
+    "duty-noise": "the limit on the duty's noise",
+    "phase-margin": "the phase margin",
+    "gain-margin": "the gain margin",
+    "crossover": "the wanted crossover",
+    "settling-time": "the wanted settling time",
+    "reference-model": "the reference model",
+}
+
+
+def summary(result: Result) -> str:
+    """Plain ASCII text, but for the user's own names and paths."""
+    rows = [(label, readable.plain_symbols(text)) for label, text in _rows(result)]
+    if result.run:
+        rows.append(("Report", str(result.run / REPORT_NAME)))
+    lines = [f"{label:<16}{text}" for label, text in rows]
+    return "\n".join(lines + [f"Warning: {readable.plain_symbols(w)}" for w in result.warnings])
+
+
+def measured_margins(measured: Verification) -> dict[str, str]:
+    """Crossover and margins under the labels of `readable.loop_figures`; none if not measured."""
+    if any(point.loop_gain is None for point in measured.points):
+        return {}
+    return readable.margins(
+        measured.crossover_hz, measured.phase_margin_deg, measured.gain_margin_db
+    )
+
+
+def limited_by(result: Result) -> str | None:
+    name = result.design.limited_by
+    return name and f"{_LIMITED_BY[name]} (--{name})"
+
+
+def _rows(result: Result) -> Iterator[Row]:
+    design, rate = result.design, readable.si(1 / result.sample_time, "Hz", 5)
+    limits = Limits.of(design.specification, len(design.plants))
+    purpose = f", for {design.specification.objective}" if design.vrft else ""
+    yield "Controller", f"{result.controller.type.upper()} at {rate}{purpose}"
+    yield "Gains", readable.gains_line(result.controller)
+    yield from _margins(result, limits)
+    yield from _robustness(result, limits)
+    yield from _responses(result, limits)
+    if cause := limited_by(result):
+        yield "Limited by", cause
+    if (count := len(design.plants)) > 1:
+        yield "Points", f"worst of {count} shown; {result.limiting_point} limits Ms"
+    if result.committed is not None:
+        yield "Committed", "yes" if result.committed else "no"
+
+
+def _margins(result: Result, limits: Limits) -> Iterator[Row]:
+    predicted = readable.loop_figures(result.performance)
+    measured = measured_margins(result.verification) if result.verification else {}
+    wanted = result.design.specification.crossover
+    for label, limit in (
+        ("Crossover", wanted and f"wanted {readable.si(wanted, 'Hz')}"),
+        ("Phase margin", limits.phase_margin and f"at least {limits.phase_margin:g}°"),
+        ("Gain margin", limits.gain_margin and f"at least {limits.gain_margin:g} dB"),
+    ):
+        text = f"{predicted[label]} predicted"
+        text += f", {measured[label]} measured" if measured else ""
+        yield label, f"{text} ({limit})" if limit else text
+
+
+def _robustness(result: Result, limits: Limits) -> Iterator[Row]:
+    figures = readable.loop_figures(result.performance)
+    ms, bound = figures["Ms, predicted"], figures["Ms, upper bound"]
+    yield "Ms, predicted", f"{ms} (at most {bound}; limit {limits.ms:g})"
+    if measured := result.verification:
+        ms, deviation = readable.figure(measured.ms), readable.figure(measured.deviation)
+        yield "Ms, measured", f"{ms} ± {deviation} ({'passed' if measured.passed else 'FAILED'})"
+    limit = f"limit {limits.ms_corners:g}" if limits.at_corners else "not enforced"
+    spread = f"line ±{limits.line_tolerance:.0%}, L and C ±{limits.tolerance:.0%}"
+    ms = readable.ms(result.design.ms_corners)
+    yield "Ms at corners", f"{ms} predicted, with {spread} ({limit})"
+
+
+def _responses(result: Result, limits: Limits) -> Iterator[Row]:
+    figures = readable.loop_figures(result.performance)
+    yield "Load step", f"recovers in {figures['Load-step recovery']}, predicted"
+    for step in result.load_steps:
+        dip, recovery = readable.si(step.dip, "V"), readable.si(step.recovery, "s")
+        yield "Load step", f"{step.label}: dips {dip}, recovers in {recovery}, measured"
+    settling, overshoot = figures["Settling to 2%"], figures["Overshoot"]
+    yield "Setpoint step", f"settles to 2% in {settling} with {overshoot} overshoot, predicted"
+    noise = readable.figure(result.duty_noise, "{:.2%} rms")
+    limit = f" (limit {limits.duty_noise:.2%})" if limits.duty_noise else ""
+    yield "Duty noise", f"{noise} predicted{limit}, from an effort of {figures['Effort']}"
