@@ -12,7 +12,16 @@ from cext.switched import Pattern
 from drivers.sim.probes import Probes
 from drivers.sim.signals import Sweep
 from drivers.sim.stage import build_stage
-from tests.spice_comparison import CASES, FLAW_NAMES, PERIODS, REST, Case, compare, with_flaw
+from tests.spice_comparison import (
+    CASES,
+    FLAW_NAMES,
+    PEAK_CURRENT_CASES,
+    PERIODS,
+    REST,
+    Case,
+    compare,
+    with_flaw,
+)
 
 
 def cpu_seconds_of_children() -> float:
@@ -63,6 +72,9 @@ def main() -> None:
     flaws = parser.parse_args().flaws
     print_heading("Circuit")
     for name, case in CASES.items():
+        print_row(name, [case])
+    print_heading("Peak current mode")
+    for name, case in PEAK_CURRENT_CASES.items():
         print_row(name, [case])
     print_heading("Flaw")
     for flaw in flaws:

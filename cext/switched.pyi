@@ -79,7 +79,8 @@ class Stage:
     def current(self) -> float:
         """The first inductor's peak in the last switching period."""
     @property
-    def duty(self) -> float: ...
+    def duty(self) -> float:
+        """Of the last switching period."""
     @property
     def pwm_steps(self) -> int: ...
     @property
@@ -96,6 +97,14 @@ class Stage:
     def __init__(
         self, *, divider: int, seed: int, pwm_steps: int, centred: bool, adc_bits: int
     ) -> None: ...
+    def fit_comparator(
+        self, *, full_scale: float, ramp: float, least_duty: float, largest_duty: float
+    ) -> None:
+        """Peak current mode: from now on the compare value is the code of a comparator's DAC.
+
+        A pulse ends when the switch's current passes that threshold, which is `full_scale` amps at
+        `pwm_steps` and falls by `ramp` amps over a period. A code of 0 gives no pulse.
+        """
     def wire(
         self,
         state: dict[str, float],

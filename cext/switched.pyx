@@ -23,6 +23,7 @@ cdef enum:  # a mode is the set of those that conduct
     DIODE = 2
     CHANNEL = 4  # with DIODE: the rectifier is driven, so it conducts both ways with no drop
     MODES = 8
+    COMPARATOR = 8  # no mode: it ends the pulse
 
 cdef enum Drive:
     DRIVE_NONE, DRIVE_SWITCH, DRIVE_RECTIFIER
@@ -54,8 +55,16 @@ cpdef inline double excess_current(double linear, double saturation) noexcept no
     return copysign(rated * (curved * curved * curved / 7 + 9 * (x - curved)), linear)
 
 
-cdef inline int _commutating(Drive drive, const double *readings) noexcept nogil:
-    """Which of the diode and the switch's body diode starts or stops conducting, if either."""
+cdef struct Threshold:
+    # The switch's current at which a comparator ends the pulse.
+    double amps  # now; infinite while no comparator watches
+    double fall  # amps a tick: the slope compensation
+
+
+cdef inline int _commutating(Drive drive, const double *readings, double threshold) noexcept nogil:
+    """Whether the comparator trips, or the diode or the switch's body diode starts or stops."""
+    if -readings[SWITCH_MARGIN] > threshold:  # the margin of a closed switch is minus its current
+        return COMPARATOR
     if drive != DRIVE_RECTIFIER and readings[DIODE_MARGIN] < -ROUNDING:
         return DIODE
     if drive != DRIVE_SWITCH and readings[SWITCH_MARGIN] < -ROUNDING:
@@ -64,7 +73,7 @@ cdef inline int _commutating(Drive drive, const double *readings) noexcept nogil
 
 
 cdef int _ticks_to_commutation(
-    const Table *table, Drive drive, const double *start, int limit
+    const Table *table, Drive drive, const double *start, int limit, Threshold threshold
 ) noexcept nogil:
     cdef double states[2][CAPACITY]
     cdef double readings[LANES]
@@ -75,7 +84,7 @@ cdef int _ticks_to_commutation(
         if ticks + leap < limit:
             _propagate(table, leap, start, states[spare])
             _read(table.readings, table.size, states[spare], readings)
-            if not _commutating(drive, readings):
+            if not _commutating(drive, readings, threshold.amps - threshold.fall * (ticks + leap)):
                 ticks, start, spare = ticks + leap, states[spare], 1 - spare
         leap >>= 1
     return ticks + 1
@@ -103,7 +112,7 @@ cdef class Pattern(Controller):
 
 cdef struct Places:
     # Where in the state these are; -1 for a source that the circuit lacks.
-    int flux, filtered, area, supply, drawn, drawn_slope, excess, excess_slope
+    int flux, filtered, sensed, area, supply, drawn, drawn_slope, excess, excess_slope
 
 
 @cython.final
@@ -125,6 +134,9 @@ cdef class Stage:
     cdef double load_amps, load_watts, load_knee, saturation
     cdef double lowest[3]  # output, current, duty
     cdef double highest[3]
+    cdef Threshold threshold
+    cdef double amps_per_step  # of the comparator's DAC; 0 without one
+    cdef int shortest_pulse, longest_pulse, pulse  # ticks
     cdef int mode, divider, compare, ticks_per_step
     cdef bint centred, synchronous, nonlinear, switching
     cdef Drive drive
@@ -142,7 +154,16 @@ cdef class Stage:
         self.ticks_per_period = self.ticks_per_step * pwm_steps
         self.now, self.next = self.buffers[0], self.buffers[1]
         self.names = ()
+        self.threshold.amps = INFINITY
         self.take_extremes()
+
+    def fit_comparator(self, *, double full_scale, double ramp, least_duty, largest_duty):
+        if self.centred or not 0 < least_duty < largest_duty <= 1 or not full_scale > 0:
+            raise ValueError("a comparator needs edge-aligned pulses, and a range of duties")
+        self.amps_per_step = full_scale / self.pwm_steps
+        self.threshold.fall = ramp / self.ticks_per_period
+        self.shortest_pulse = max(round(least_duty * self.ticks_per_period), 1)
+        self.longest_pulse = max(round(largest_duty * self.ticks_per_period), self.shortest_pulse)
 
     def wire(self, dict state, dict modes, *, bint synchronous, active_load, saturation):
         cdef Mode mode
@@ -157,10 +178,8 @@ cdef class Stage:
             self.tables[SWITCH * switch + DIODE * diode + CHANNEL * channel] = mode.table
         self.modes, self.names, self.synchronous = modes, names, synchronous
         self.state = state.values()
-        self.at = {
-            name: names.index(name) if name in names else -1
-            for name in "flux filtered area supply drawn drawn_slope excess excess_slope".split()
-        }
+        places = "flux filtered sensed area supply drawn drawn_slope excess excess_slope".split()
+        self.at = {name: names.index(name) if name in names else -1 for name in places}
         self.load_amps, self.load_watts, self.load_knee = active_load or (0, 0, 1)
         self.saturation = saturation or INFINITY
         self.nonlinear = self.at.drawn >= 0 or self.at.excess >= 0
@@ -180,7 +199,7 @@ cdef class Stage:
 
     @property
     def duty(self):
-        return self.compare / <double> self.pwm_steps
+        return self.pulse / <double> self.ticks_per_period
 
     def take_extremes(self):
         extremes = tuple(zip(self.lowest, self.highest))
@@ -199,8 +218,6 @@ cdef class Stage:
                 self.switching = self.pins.switching
                 self.read_adc()
                 controller.step(&self.pins)
-                if self.compare:
-                    self.note(2, self.compare / <double> self.pwm_steps)
                 for period in range(self.divider):
                     self.switch_once()
 
@@ -211,6 +228,8 @@ cdef class Stage:
             self.now[self.at.filtered] * self.codes_per_volt
         )
         self.pins.current = self.convert(self.current * self.codes_per_amp)
+        if self.at.sensed >= 0:
+            self.pins.inductor_current = self.convert(self.now[self.at.sensed] * self.codes_per_amp)
         if self.codes_per_input_volt:
             _read(table.extras, table.size, self.now, extras)
             self.pins.input_voltage = self.convert(extras[INPUT] * self.codes_per_input_volt)
@@ -246,13 +265,28 @@ cdef class Stage:
             self.current += self.now[self.at.excess]
         if lead:
             self.advance(between, lead)
-        if pulse:
-            self.advance(DRIVE_SWITCH, pulse)
-        else:
+        if not pulse:
             self.drop_residues()
+        elif self.amps_per_step:
+            pulse = self.pulse_to_threshold()
+        else:
+            self.advance(DRIVE_SWITCH, pulse)
+        self.pulse = pulse
+        if pulse:
+            self.note(2, pulse / <double> self.ticks_per_period)
         self.advance(between, self.ticks_per_period - lead - pulse)
         self.output = self.now[self.at.area] / self.ticks_per_period
         return 0
+
+    cdef int pulse_to_threshold(self) except -1 nogil:
+        """Peak current mode. The comparator is blanked for the shortest pulse. Gives the ticks."""
+        cdef int left
+        self.advance(DRIVE_SWITCH, self.shortest_pulse)
+        self.threshold.amps = self.compare * self.amps_per_step
+        self.threshold.amps -= self.threshold.fall * self.shortest_pulse
+        left = self.advance(DRIVE_SWITCH, self.longest_pulse - self.shortest_pulse)
+        self.threshold.amps = INFINITY
+        return self.longest_pulse - left
 
     cdef inline void drop_residues(self) noexcept nogil:
         """A long decay would end in subnormal numbers, which are slow."""
@@ -278,7 +312,9 @@ cdef class Stage:
         self.drive = drive
 
     cdef int advance(self, Drive drive, int ticks) except -1 nogil:
+        """Gives the ticks that were left when the comparator tripped, or 0."""
         cdef double *readings = self.readings
+        cdef Threshold *threshold = &self.threshold
         cdef const Table *table
         cdef int length, change, elapsed = 0
         if drive != self.drive:
@@ -289,15 +325,15 @@ cdef class Stage:
             if self.sampler is not None:  # its cubics need short pieces until an edge has rung out
                 length = min(length, max(table.first_stride, elapsed))
             self.try_piece(table, length)
-            change = _commutating(drive, readings)
+            change = _commutating(drive, readings, threshold.amps - threshold.fall * length)
             if change:
-                length = _ticks_to_commutation(table, drive, self.now, length)
+                length = _ticks_to_commutation(table, drive, self.now, length, threshold[0])
                 self.try_piece(table, length)
-                change = _commutating(drive, readings)
+                change = _commutating(drive, readings, threshold.amps - threshold.fall * length)
             if self.sampler is not None:
                 self.show(table, length, readings[OUTPUT])
             self.now, self.next = self.next, self.now
-            self.mode ^= change
+            self.mode ^= change & ~COMPARATOR
             if drive == DRIVE_RECTIFIER and readings[DIODE_MARGIN] < self.lowest_rectifier_current:
                 self.lowest_rectifier_current = readings[DIODE_MARGIN]
             if self.tables[self.mode].pinned >= 0:
@@ -308,7 +344,10 @@ cdef class Stage:
             self.note(1, readings[CURRENT])
             elapsed = 0 if change else elapsed + length
             ticks -= length
-        return 0
+            threshold.amps -= threshold.fall * length
+            if change == COMPARATOR:
+                break
+        return ticks
 
     cdef inline void try_piece(self, const Table *table, int length) noexcept nogil:
         """Put the state after this many ticks in `next`, and its readings in `readings`."""

@@ -24,18 +24,38 @@ R2 b anode {c.inductor_resistance}"""
 # The gate is a digital source: ngspice's PWL source takes time that grows as its length squared.
 NETLIST = """{c.topology}
 {parts}
-A1 [logic] edges
+{modulator}
 A2 [logic] [gate] driver
 .model edges d_source(input_file="edges.txt")
 .model driver dac_bridge(out_low=0 out_high={high} t_rise={edge} t_fall={edge})
 .model switch sw(vt={threshold} ron=1e-4 roff=1e7)
 .model complement sw(vt=-{threshold} ron=1e-4 roff=1e7)
 .model rectifier d(n=0.01 is=1e-9 rs=1e-4)
-.options method=gear reltol=1e-5
-.save v(gate) v(out)
+.options method=gear reltol={tolerance}
+.save v(gate) v(out){saved}
 .tran {step} {stop} 0 {step} uic
 .end
 """
+
+# A clock sets the latch, and the comparator or the largest duty resets it. The threshold is an
+# analogue file source, and the blanking and the largest duty are pulses of their own.
+PEAK_CURRENT = """A1 [clock blank stop] edges
+A3 [%v(threshold)] levels
+.model levels filesource(file="levels.txt" amploffset=[0] amplscale=[1] amplstep=false)
+B3 excess 0 v=tanh({gain}*(i(V5)-v(threshold)))
+* The capacitor's truncation error makes the solver find the crossing.
+R10 excess tripped 1
+C5 tripped 0 {lag} ic=-1
+A4 [tripped] [over] slicer
+.model slicer adc_bridge(in_low=0 in_high=0 rise_delay=1e-10 fall_delay=1e-10)
+A5 [over ~blank] heeded both
+.model both d_and(rise_delay=1e-10 fall_delay=1e-10)
+A6 [heeded stop] reset either
+.model either d_or(rise_delay=1e-10 fall_delay=1e-10)
+A7 one pull
+.model pull d_pullup
+A8 one clock NULL reset logic NULL latch
+.model latch d_dff(ic=1 clk_delay=1e-10 reset_delay=1e-10 rise_delay=1e-10 fall_delay=1e-10)"""
 
 
 class Waveforms(NamedTuple):
@@ -44,6 +64,8 @@ class Waveforms(NamedTuple):
     time: np.ndarray
     gate: np.ndarray
     output: np.ndarray
+    current: np.ndarray | None = None
+    """In the (input) inductor, if the circuit senses it."""
 
 
 def prbs_duties(duty, amplitude, bits, periods, rest=0):
@@ -52,26 +74,35 @@ def prbs_duties(duty, amplitude, bits, periods, rest=0):
     return duty + amplitude * np.concatenate([np.zeros(rest), signs])
 
 
-def solve(ngspice, circuit, duties, folder, start=None, steps_per_period=20, centred=False):
+def solve(
+    ngspice,
+    circuit,
+    duties,
+    folder,
+    start=None,
+    steps_per_period=20,
+    centred=False,
+    comparator=None,
+):
     """Run a `Circuit` with one pulse for each duty, at the period's start or in its middle.
 
-    `start` is (first current, second current, output); by default, the continuous-conduction
-    steady state of the first duty, which leaves little to settle.
+    With a `comparator`, the duties are shares of its full scale. `start` is (first current, second
+    current, output); by default, the continuous-conduction steady state of the first duty, which
+    leaves little to settle.
     """
     period = 1 / circuit.switching_frequency
     i1, i2, output = start or _steady_state(circuit, duties[0])
-    rises = np.arange(len(duties)) + centred * (1 - np.asarray(duties)) / 2
-    edges = ["0 0s\n"] * centred
-    edges += (
-        f"{rise * period:.12e} 1s\n{(rise + duty) * period:.12e} 0s\n"
-        for rise, duty in zip(rises, duties, strict=True)
-    )
-    (folder / "edges.txt").write_text("".join(edges), encoding="ascii")
+    if comparator:
+        modulator = _peak_current(comparator, duties, period, folder)
+    else:
+        modulator = _pwm(duties, period, centred, folder)
+    stage = _stage(circuit, i1, i2, senses_switch=bool(comparator))
     netlist = NETLIST.format(
         c=circuit,
-        parts="\n".join(
-            [*_supply(circuit, i1), *_stage(circuit, i1, i2), *_output(circuit, output)]
-        ),
+        parts="\n".join([*_supply(circuit, i1), *stage, *_output(circuit, output)]),
+        modulator=modulator,
+        saved=" i(V7)" * circuit.current_sense,
+        tolerance=1e-4 if comparator else 1e-5,  # any tighter, and it loses a SEPIC's anode
         high=GATE_VOLTS,
         threshold=GATE_VOLTS / 2,
         edge=EDGE_PERIODS * period,
@@ -82,7 +113,32 @@ def solve(ngspice, circuit, duties, folder, start=None, steps_per_period=20, cen
     command = [ngspice, "-b", "-r", "converter.raw", "converter.cir"]
     subprocess.run(command, cwd=folder, check=True, capture_output=True, timeout=600)
     values = (folder / "converter.raw").read_bytes().partition(b"Binary:\n")[2]
-    return Waveforms(*np.frombuffer(values).reshape(-1, 3).T)
+    return Waveforms(*np.frombuffer(values).reshape(-1, 3 + circuit.current_sense).T)
+
+
+def _pwm(duties, period, centred, folder):
+    rises = np.arange(len(duties)) + centred * (1 - np.asarray(duties)) / 2
+    edges = ["0 0s\n"] * centred
+    edges += (
+        f"{rise * period:.12e} 1s\n{(rise + duty) * period:.12e} 0s\n"
+        for rise, duty in zip(rises, duties, strict=True)
+    )
+    (folder / "edges.txt").write_text("".join(edges), encoding="ascii")
+    return "A1 [logic] edges"
+
+
+def _peak_current(comparator, commands, period, folder):
+    least, largest = comparator.least_duty, comparator.largest_duty
+    phases = {0: "1s 1s 0s", least: "0s 0s 0s", largest: "0s 0s 1s", 0.99: "0s 1s 0s"}
+    edges, levels = [], []
+    for k, command in enumerate(commands):
+        edges += (f"{(k + at) * period:.12e} {pins}\n" for at, pins in phases.items())
+        for at in 0, 0.98:
+            amps = command * comparator.full_scale - at * comparator.ramp
+            levels.append(f"{(k + at) * period:.12e} {amps:.9e}\n")
+    (folder / "edges.txt").write_text("".join(edges), encoding="ascii")
+    (folder / "levels.txt").write_text("".join(levels), encoding="ascii")
+    return PEAK_CURRENT.format(gain=200 / comparator.full_scale, lag=5e-4 * period)
 
 
 def _supply(c, current):
@@ -98,12 +154,17 @@ def _supply(c, current):
     ]
 
 
-def _stage(c, i1, i2):
+def _stage(c, i1, i2, senses_switch):
     nodes = POWER_STAGES[c.topology]
     (start, end), (anode, cathode) = nodes["inductor"].split(), nodes["rectifier"].split()
     yield from _inductor(c, start, i1)
-    yield f"R1 a {end} {c.inductor_resistance}"
-    yield f"S1 {nodes['switch']} gate 0 switch"
+    if c.current_sense:
+        yield f"V7 shunt {end} 0"
+    yield f"R1 a {'shunt' if c.current_sense else end} {c.inductor_resistance}"
+    drain, source = nodes["switch"].split()
+    if senses_switch:
+        yield f"V5 {drain} channel 0"
+    yield f"S1 {'channel' if senses_switch else drain} {source} gate 0 switch"
     if c.synchronous:
         yield f"S2 {anode} {cathode} 0 gate complement"
     elif c.diode_drop:

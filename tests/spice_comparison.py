@@ -12,7 +12,7 @@ from cext.switched import Pattern
 from drivers.sim.circuit import ActiveLoad, Circuit
 from drivers.sim.probes import Probes
 from drivers.sim.signals import Sweep
-from drivers.sim.stage import Peripherals, build_stage
+from drivers.sim.stage import Comparator, Peripherals, build_stage
 from drivers.sim.topologies import topology_of
 from tests import spice
 
@@ -24,6 +24,7 @@ SMALL_SEPIC = {"second_inductance": 33e-6, "coupling_capacitance": 4.7e-6}
 class Case(NamedTuple):
     circuit: Circuit
     duty: float
+    """Or, with a comparator, the share of its full scale."""
     order: int
     """Of the dynamics that the output shows."""
     peripherals: Peripherals = Peripherals()
@@ -40,6 +41,15 @@ CASES = {
     ),
     "buck, discontinuous": Case(Circuit("buck", 100e3, 24, 22e-6, 0.1, 22e-6, 100), 0.2, 1),
 }
+
+
+def _peak_current(name, ramp, volts=None, **parts):
+    """That case in peak current mode, with a command in the middle of its DAC."""
+    circuit = replace(CASES[name].circuit, **parts)
+    amps = circuit.switch_current(volts or _volts(circuit))
+    comparator = Comparator(2 * amps.threshold(ramp * amps.fall), ramp * amps.fall)
+    return Case(circuit, 0.5, 2, Peripherals(comparator=comparator))
+
 
 FLAWS = {
     "synchronous, light load": lambda c: {"synchronous": True, "load": 20 * c.load},
@@ -65,6 +75,19 @@ def _volts(circuit):
 
 def _active(circuit, **shares):
     return ActiveLoad(_volts(circuit), 0.7 * _volts(circuit), **shares)
+
+
+PEAK_CURRENT_CASES = {
+    "boost": _peak_current("boost", 0.75),
+    "sepic": _peak_current("sepic", 0.75),
+    "buck": _peak_current("buck", 0.75),
+    "boost, little slope compensation": _peak_current("boost", 0.3, volts=30),
+    "boost, discontinuous": _peak_current("boost", 0.5, inductance=15e-6, load=200),
+    "sepic, constant current": _peak_current(
+        "sepic", 1, active_load=ActiveLoad(12, 8, current_share=1)
+    ),
+    "buck, synchronous": _peak_current("buck", 0.5, synchronous=True, load=60, capacitance=10e-6),
+}
 
 
 def flawed(name, *flaws, **parts):
@@ -96,26 +119,27 @@ class Figures(NamedTuple):
     """Hertz. In discontinuous conduction the inductor's state is gone, and this is a real pole."""
     start_up_peak: float
     means: np.ndarray
-    """The output over each period."""
+    """The output over each period of the PRBS."""
 
     def differences(self, theirs):
         """As shares: of the first four figures, and the rms of the PRBS response's."""
-        ours, reference = (each.means[REST:] - each.level for each in (self, theirs))
+        ours, reference = (each.means - each.level for each in (self, theirs))
         return (
             *(np.divide(self[:4], theirs[:4]) - 1),
             np.std(ours - reference) / np.std(reference),
         )
 
 
-def compare(ngspice, case, folder):
+def compare(ngspice, case, folder, rest=REST):
     """The simulator's figures, and ngspice's."""
     circuit, steps = case.circuit, case.peripherals.pwm_steps
-    duties = spice.prbs_duties(case.duty, 0.01, 9, PERIODS, REST)
+    duties = spice.prbs_duties(case.duty, 0.01, 9, PERIODS, rest)
     duties = np.round(duties * steps) / steps
-    rest = topology_of(circuit).state_at_rest()
-    start = rest["flux"] + rest.get("excess", 0), 0, rest["capacitor"]
+    cold = topology_of(circuit).state_at_rest()
+    start = cold["flux"] + cold.get("excess", 0), 0, cold["capacitor"]
     centred = case.peripherals.pwm_alignment == "centre"
-    solved = spice.solve(ngspice, circuit, duties, folder, start, 50, centred)
+    comparator = case.peripherals.comparator
+    solved = spice.solve(ngspice, circuit, duties, folder, start, 50, centred, comparator)
     ours = _figures(case, duties, *simulate(circuit, duties, case.peripherals))
     return ours, _figures(case, duties, solved.time, solved.output)
 
@@ -135,13 +159,13 @@ def simulate(circuit, duties, peripherals=None):
 
 
 def _figures(case, duties, time, output):
-    rate = case.circuit.switching_frequency
+    rate, rest = case.circuit.switching_frequency, len(duties) - PERIODS
     edges = np.arange(len(duties)) / rate
     means = rate * np.diff(np.interp(edges, time, cumulative_trapezoid(output, time, initial=0)))
-    settled = output[(time >= edges[REST - 2]) & (time < edges[REST - 1])]
-    pole = _dominant_pole(duties[REST:-1], means[REST:], case.order)
+    settled = output[(time >= edges[rest - 2]) & (time < edges[rest - 1])]
+    pole = _dominant_pole(duties[rest:-1], means[rest:], case.order)
     resonance = abs(np.log(complex(pole))) * rate / (2 * np.pi)
-    return Figures(means[REST:].mean(), np.ptp(settled), resonance, output.max(), means)
+    return Figures(means[rest:].mean(), np.ptp(settled), resonance, output.max(), means[rest:])
 
 
 def _dominant_pole(u, y, order):

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 __all__ = ["ActiveLoad", "Circuit"]
 
@@ -16,6 +16,22 @@ _MAY_BE_ZERO = {
     "input_capacitor_resistance",
     "initial_output_voltage",
 }
+
+
+class SwitchCurrent(NamedTuple):
+    """The current that the switch and the rectifier carry in turn. Slopes are amps a period."""
+
+    mean: float
+    rise: float
+    fall: float
+
+    @property
+    def duty(self) -> float:
+        return self.fall / (self.rise + self.fall)
+
+    def threshold(self, ramp: float) -> float:
+        """The command that peak current mode needs, with `ramp` amps a period of compensation."""
+        return self.mean + self.duty * (self.rise / 2 + ramp)
 
 
 @dataclass(frozen=True)
@@ -75,6 +91,8 @@ class Circuit:
     battery_resistance: float = 0.05
     initial_output_voltage: float | None = None
     """What the output capacitors hold at the start. By default, what they settle at."""
+    current_sense: bool = False
+    """The (input) inductor's current reaches the ADC, as average current mode needs."""
 
     def __post_init__(self) -> None:
         if self.topology not in get_args(Topology):
@@ -85,7 +103,7 @@ class Circuit:
             raise ValueError("an input filter needs input_inductance and input_capacitance")
         for name in (field.name for field in fields(self)):
             value = getattr(self, name)
-            if value is None or name in ("topology", "synchronous", "active_load"):
+            if value is None or name in ("topology", "synchronous", "active_load", "current_sense"):
                 continue
             ideal = (value == 0 and name in _MAY_BE_ZERO) or (name, value) == ("load", math.inf)
             if not (ideal or 0 < value < math.inf):
@@ -99,3 +117,15 @@ class Circuit:
     def step_up(self, output: float) -> float:
         """The (input) inductor's current over the load's, at this output, and at least 1."""
         return 1 if self.topology == "buck" else max(output / self.input_voltage, 1)
+
+    def switch_current(self, output: float) -> SwitchCurrent:
+        """Of the lossless stage in continuous conduction at this output, into its load."""
+        source, amps = self.input_voltage, output / self.load
+        rising, falling, mean = {
+            "boost": (source, output - source, amps * output / source),
+            "buck": (source - output, output, amps),
+            "sepic": (source, output, amps * (1 + output / source)),
+        }[self.topology]
+        per_volt = 1 / self.inductance + 1 / (self.second_inductance or math.inf)
+        per_volt /= self.switching_frequency
+        return SwitchCurrent(mean, max(rising, 0) * per_volt, max(falling, 0) * per_volt)

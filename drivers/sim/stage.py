@@ -1,7 +1,7 @@
 """Turns a circuit's equations into a power stage that the Cython module can step."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Literal
 
 import numpy as np
@@ -12,7 +12,7 @@ from cext.switched import TICKS_PER_PERIOD, Mode, Stage, active_current
 from drivers.sim.circuit import Circuit
 from drivers.sim.topologies import Topology, topology_of
 
-__all__ = ["Peripherals", "build_stage", "charge_output", "rewire"]
+__all__ = ["Comparator", "Peripherals", "build_stage", "charge_output", "rewire"]
 
 ADC_FILTER_PERIODS = 0.15
 """The time constant ahead of the ADC, in switching periods."""
@@ -27,6 +27,19 @@ in one piece. The chords of the saturation curve are then within 0.4% of it."""
 
 
 @dataclass(frozen=True)
+class Comparator:
+    """Peak current mode: it ends each pulse when the switch's current reaches the command."""
+
+    full_scale: float
+    """Amps at the top of its DAC, which has the PWM's number of steps."""
+    ramp: float
+    """Slope compensation: the amps by which the threshold falls over a switching period."""
+    least_duty: float = 0.02
+    """The leading edge is blanked for so long."""
+    largest_duty: float = 0.9
+
+
+@dataclass(frozen=True)
 class Peripherals:
     """The microcontroller's PWM and ADC."""
 
@@ -36,6 +49,7 @@ class Peripherals:
     adc_bits: int = 12
     adc_noise: float = 0.5
     """A standard deviation, in counts."""
+    comparator: Comparator | None = None
 
     def __post_init__(self) -> None:
         if self.pwm_alignment not in ("edge", "centre"):
@@ -61,6 +75,8 @@ def build_stage(
         centred=peripherals.pwm_alignment == "centre",
         adc_bits=peripherals.adc_bits,
     )
+    if peripherals.comparator:
+        stage.fit_comparator(**asdict(peripherals.comparator))
     stage.noise = peripherals.adc_noise
     stage.supply_slew = circuit.input_voltage / (SUPPLY_SWING_S * circuit.switching_frequency)
     rewire(stage, circuit)
@@ -98,6 +114,8 @@ def _mode(topology: Topology, period: int, switch: bool, diode: bool, driven: bo
     rates = {name: rate * tick for name, rate in equations.rates.items()}
     circuit_only = np.array([rates.get(name, topology.zero) for name in x])
     rates["filtered"] = (equations.output - x["filtered"]) / (ADC_FILTER_PERIODS * period)
+    if "sensed" in x:
+        rates["sensed"] = (topology.current - x["sensed"]) / (ADC_FILTER_PERIODS * period)
     rates["area"] = equations.output
     per_tick = np.array([rates.get(name, x.get(f"{name}_slope", topology.zero)) for name in x])
     first_stride, stride = _strides(topology, np.linalg.eigvals(circuit_only), period)

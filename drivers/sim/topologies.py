@@ -9,6 +9,7 @@ capacitor      the output capacitor's volts; `bank` is the second bank's
 drawn          the current of an active load
 input_current  in the input filter's inductor; `input_capacitor` is its capacitor's volts
 filtered       the output behind the ADC's filter; `area` is the output's integral over a period
+sensed         the (input) inductor's current, behind a filter like the output's
 supply, one    the supply's volts, and the constant 1
 
 `excess` and `drawn` are sources, which `cext.switched` sets and ramps by their `_slope` states.
@@ -56,6 +57,7 @@ class Topology(ABC):
         sources = ["excess"] * bool(circuit.saturation_current)
         sources += ["drawn"] * bool(circuit.active_load)
         moving = ["flux", "capacitor", *self.own_states, *sources, "filtered", "area"]
+        moving += ["sensed"] * circuit.current_sense
         moving += ["bank"] * bool(circuit.second_capacitance)
         moving += ["input_current", "input_capacitor"] * bool(circuit.input_inductance)
         names = [*moving, "supply", "one", *(f"{source}_slope" for source in sources)]
@@ -94,6 +96,7 @@ class Topology(ABC):
         known = dict.fromkeys(("capacitor", "bank", "filtered"), output) | {
             "flux": flux,
             "excess": current - flux,
+            "sensed": current,
             "drawn": active_current(output, *active) if active else 0.0,
             "coupling": circuit.input_voltage,
             "input_current": current,

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.spice_comparison import CASES, compare, with_flaw
+from tests.spice_comparison import CASES, PEAK_CURRENT_CASES, compare, with_flaw
 
 # Every flaw is in one of these. benchmarks/simulator.py has each alone, on each topology.
 FLAWED = [
@@ -29,3 +29,12 @@ def test_the_simulator_agrees_with_ngspice(name, tool, tmp_path):
 @pytest.mark.parametrize(("name", "flaw"), FLAWED)
 def test_the_flaws_agree_with_ngspice(name, flaw, tool, tmp_path):
     assert_agreement(*compare(tool("ngspice"), with_flaw(name, flaw), tmp_path))
+
+
+@pytest.mark.parametrize("name", ["boost, little slope compensation", "buck, synchronous", "sepic"])
+def test_peak_current_mode_agrees_with_ngspice(name, tool, tmp_path):
+    ours, theirs = compare(tool("ngspice"), PEAK_CURRENT_CASES[name], tmp_path, rest=500)
+    level, ripple, pole, start_up_peak, response = map(abs, ours.differences(theirs))
+    assert max(level, start_up_peak) < 0.01
+    # ngspice finds the comparator's crossing less exactly than it meets a PWM's edge.
+    assert max(ripple, pole, response) < 0.02
