@@ -1,4 +1,10 @@
-"""A span of the repeating sequence, stitched from windows the size of the board's buffer."""
+"""A span of the repeating sequence, stitched from windows the size of the board's buffer.
+
+The board can sum a window over several repeats, but it then idles for the rest of each repeat. So
+where a repeat takes longer than reading a window out, each window is recorded once and read, the
+next is the one that is about to come round, and the sums are made here. The time then grows with
+the samples that are wanted, and not with the square of the sequence's length.
+"""
 
 from collections.abc import Callable
 
@@ -7,8 +13,22 @@ from numpy.typing import NDArray
 
 from drivers.converter import Samples, Signals
 from drivers.mcu.session import Session
-from firmware_iface.protocol import Command, ProtocolError, Signal, steps_between, unpack_sums
+from firmware_iface.protocol import (
+    Command,
+    Progress,
+    ProtocolError,
+    Signal,
+    steps_between,
+    unpack_sums,
+)
 from firmware_iface.values import Board
+
+_SAMPLES_A_ROUND_TRIP = 24
+"""A signal's samples that the wire carries in the time of a poll and its reply, 35 bytes."""
+_LEAD_ROUND_TRIPS = 1.5
+"""From reading the board's clock to its acting on the next request is one, and timing varies."""
+_OWED_WINDOWS = 2
+"""A window that is a pass behind is worth waiting this many for, so that all finish together."""
 
 
 def record_span(
@@ -21,51 +41,94 @@ def record_span(
     progress: Callable[[float], None] | None,
 ) -> Samples:
     """Means over `repeats` at the indices `span` of a sequence of `length` values."""
-    distinct = span[:length]
-    size = board.buffer_samples
-    pending = [distinct[at : at + size] for at in range(0, len(distinct), size)]
-    total = len(pending)
-    sums = {name: np.full(length, np.nan) for name in "uy"}
-    saturated = False
-    while pending:
-        window = _soonest(session, pending, length)
-        pending.remove(window)
-        saturated |= _fill(session, window, length, repeats)
+    distinct, size = span[:length], board.buffer_samples
+    owed = {distinct[at : at + size]: repeats for at in range(0, len(distinct), size)}
+    total = sum(owed.values())
+    sums = {name: np.full(length, 0.0 if name in signals else np.nan) for name in "uy"}
+    recorder = _Recorder(session, length, size * len(signals))
+    while owed:
+        window = recorder.soonest(owed)
+        taken = 1 if len(owed) > 1 and recorder.passes_are_quicker else owed[window]
+        if not recorder.fill(window, taken):
+            continue
         for name in signals:
             signal = Signal.DUTY if name == "u" else Signal.VOLTAGE
-            sums[name][np.array(window) % length] = _read(session, signal, len(window))
+            sums[name][np.array(window) % length] += _read(session, signal, len(window))
+        owed[window] -= taken
+        if not owed[window]:
+            del owed[window]
         if progress:
-            progress(1 - len(pending) / total)
+            progress(1 - sum(owed.values()) / total)
     indices = np.array(span) % length
     u = sums["u"][indices] / (repeats * board.pwm_steps)
-    return Samples(u, sums["y"][indices] * board.volts_per_count / repeats, saturated)
+    return Samples(u, sums["y"][indices] * board.volts_per_count / repeats, recorder.saturated)
 
 
-def _soonest(session: Session, pending: list[range], length: int) -> range:
-    """The window that a request sent now will catch first.
+class _Recorder:
+    """Times its requests by the board's own clock, in control periods."""
 
-    In plain order, each window would have just gone by while the one before it was being read.
-    """
-    if len(pending) == 1:
-        return pending[0]
-    before, now = session.progress(), session.progress()
-    arrival = steps_between(now.origin, now.steps) + 2 * steps_between(before.steps, now.steps)
-    return min(pending, key=lambda window: (window.start - max(arrival, 0)) % length)
+    def __init__(self, session: Session, length: int, samples_a_window: int) -> None:
+        self._session = session
+        self._length = length
+        self._reading_trips = samples_a_window / _SAMPLES_A_ROUND_TRIP
+        before, self._now = session.progress(), session.progress()
+        self._round_trips = [steps_between(before.steps, self._now.steps)]
+        self._caution = 1.0
+        """Of the usual lead: it doubles with a window that was missed, and wears off."""
+        self.saturated = False
+        """The duty met a limit in some window."""
 
+    @property
+    def passes_are_quicker(self) -> bool:
+        """Whether a repeat of the sequence takes longer than asking for a window and reading it."""
+        return self._length > self._reading_trips * self._round_trip + 4 * self._lead
 
-def _fill(session: Session, window: range, length: int, repeats: int) -> bool:
-    """Record one window. True if the duty met a limit meanwhile."""
-    saturated = False
+    def soonest(self, owed: dict[range, int]) -> range:
+        """The window that a request sent now will catch first.
 
-    def remaining() -> tuple[int, int]:
-        nonlocal saturated
-        progress = session.progress()
-        saturated = progress.saturated
-        return progress.steps, progress.repeats_left * length
+        In plain order, each window would have just gone by while the one before it was being read.
+        """
+        self._now = self._session.progress()
+        worth = _OWED_WINDOWS * max(map(len, owed))
+        return min(owed, key=lambda window: self._until(window) - worth * owed[window])
 
-    session.call(Command.RECORD, window.start % length, len(window), repeats)
-    session.count_down(remaining)
-    return saturated
+    def fill(self, window: range, repeats: int) -> bool:
+        """Record one window. False if the request came too late, and another would be sooner."""
+        asked, first_end = self._now, self._until(window) + len(window)
+        self._session.call(Command.RECORD, window.start % self._length, len(window), repeats)
+        may_give_up = repeats == 1 and self.passes_are_quicker
+        polls: list[Progress] = []
+
+        def remaining() -> tuple[int, int]:
+            polls.append(now := self._session.progress())
+            to_first_end = first_end - steps_between(asked.steps, now.steps)
+            if not now.repeats_left or (may_give_up and to_first_end < 0):
+                return now.steps, 0
+            later_repeats = (now.repeats_left - 1) * self._length
+            return now.steps, to_first_end % self._length + later_repeats + 1
+
+        self._session.count_down(remaining)
+        self._round_trips.append(steps_between(asked.steps, polls[0].steps) // 2)
+        if polls[-1].repeats_left:
+            self._caution *= 2
+            return False
+        self._caution = max(1.0, 0.8 * self._caution)
+        self.saturated |= polls[-1].saturated
+        return True
+
+    @property
+    def _round_trip(self) -> float:
+        return float(np.median(self._round_trips[-15:]))
+
+    @property
+    def _lead(self) -> int:
+        return round(_LEAD_ROUND_TRIPS * self._caution * self._round_trip) + 1
+
+    def _until(self, window: range) -> int:
+        """Control periods from the latest look at the clock until the window can next begin."""
+        phase = steps_between(self._now.origin, self._now.steps)  # negative in the warm-up
+        earliest = max(phase + self._lead, 0)
+        return earliest - phase + (window.start - earliest) % self._length
 
 
 def _read(session: Session, signal: Signal, count: int) -> NDArray[np.int64]:

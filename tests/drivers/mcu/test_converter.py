@@ -1,5 +1,6 @@
 """The driver against the real library."""
 
+import itertools
 import time
 from dataclasses import replace
 
@@ -109,6 +110,35 @@ def test_windows_follow_on_without_a_repeat_between(served, converter):
     before = converter.wait(0.021).steps
     converter.record(0, 2047, 1, signals="y")
     assert converter.status().steps - before < 32 * 2047 / 2  # in plain order: a repeat a window
+
+
+def test_a_long_sequence_is_averaged_in_passes_that_wait_for_no_whole_repeat(served, converter):
+    served.steps_a_turn = 20
+    hold(converter)
+    converter.inject(Injection("duty", 0.01, 12))
+    before = converter.wait(0.042).steps
+    shares = []
+    samples = converter.record(0, 4095, 3, shares.append, signals="u")
+    # Summed on the board, each of the 64 windows would wait for two more repeats.
+    assert converter.status().steps - before < 64 * 2 * 4095 / 4
+    assert samples.u == pytest.approx(0.5 + 0.01 * prbs(12))
+    assert len(shares) > 64
+    assert shares[-1] == 1
+
+
+def test_a_window_that_is_missed_is_recorded_later(served, converter):
+    served.steps_a_turn = 20
+    hold(converter)
+    converter.inject(Injection("duty", 0.01, 12))
+    requests = itertools.count()
+
+    def now_and_then_late(data):
+        served.rig.run(600 * (next(requests) % 23 == 0))
+        return data
+
+    served.uplink = now_and_then_late
+    samples = converter.record(0, 4095, 2, signals="u")
+    assert samples.u == pytest.approx(0.5 + 0.01 * prbs(12))
 
 
 def test_one_signal_alone_and_saturation(converter):
