@@ -1,9 +1,10 @@
+import control
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from station.compare.examples import EXAMPLES
-from station.engine.population import Controllers, Response, is_stable, peaks, step_iae
+from station.engine.population import Controllers, Response, is_stable, margins, peaks, step_iae
 from station.engine.transfer import TransferFunction, combine, pid_basis
 
 G1 = EXAMPLES["example1"].plant
@@ -38,6 +39,16 @@ def test_the_bound_is_the_ms_of_the_worst_plant_within_the_radius():
     found = peaks(controller, Response(OMEGA, response, radius))
     assert_allclose([found.ms_bound, found.effort_bound], worst, rtol=1e-4)
     assert peaks(controller, Response(OMEGA, response, 100 * radius)).ms_bound == np.inf
+
+
+@pytest.mark.parametrize("gains", [PUBLISHED, [0.2, 0.05, 0], [1.1246, 0.3124, 6.9713]])
+def test_margins_and_noise_are_those_of_python_control(gains):
+    controller, omega = combine(pid_basis("pid"), gains), np.geomspace(1e-4, np.pi, 3000)
+    c, g = (control.tf(each.num, each.den, 1) for each in (controller, G1))
+    gain, phase, _, _, crossover, _ = control.stability_margins(control.frd(c * g, omega[:-1]))
+    noise = np.linalg.norm(control.forced_response(control.feedback(c, g), U=np.eye(2000)[0]).y)
+    found = margins(Controllers.pid(gains), Response.exact(omega, G1.response(omega)))
+    assert_allclose(np.ravel(found), [phase, 1 / gain, crossover, noise], rtol=5e-3)
 
 
 def test_a_sluggish_loop_integrates_its_error_to_the_inverse_of_ki():

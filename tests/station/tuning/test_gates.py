@@ -1,0 +1,85 @@
+"""What a measured loop must show before its gains are stored, at each boundary."""
+
+import numpy as np
+import pytest
+
+import station
+from station.bench.file import read_bench
+from station.engine.limits import Limits
+from station.engine.specification import Specification
+from station.result import PointVerification
+from station.tuning import run
+from station.tuning.verification import judge, measure_loop
+from tests import flawed_benches
+from tests.benches import write_bench
+from tests.plants import Converter
+
+LIMITS = Limits.of(Specification(gain_margin=10))
+
+
+def point(ms=1.5, deviation=0.001, phase=60.0, gain=20.0):
+    return PointVerification("", ms, deviation, ms, np.ones(1), np.ones(1), 1e3, phase, gain)
+
+
+@pytest.mark.parametrize(
+    ("inside", "outside", "tolerance", "words"),
+    [
+        ({"ms": 1.679}, {"ms": 1.681}, {}, "5% above the limit"),
+        ({"ms": 1.599}, {"ms": 1.601}, {"tolerance": 0}, "above the limit"),
+        ({"deviation": 0.0249}, {"deviation": 0.0251}, {}, "not known to 5%"),
+        ({"deviation": 0.0249}, {"deviation": 0.0251}, {"tolerance": 0}, "not known to 5%"),
+        ({"phase": 42.8}, {"phase": 42.7}, {}, "phase margin"),
+        ({"phase": 45.1}, {"phase": 44.9}, {"tolerance": 0}, "phase margin"),
+        ({"gain": 9.51}, {"gain": 9.49}, {}, "gain margin"),
+        ({}, {"ms": np.nan}, {}, "measured Ms"),
+        ({}, {"deviation": np.nan}, {}, "not known"),
+        ({}, {"phase": np.nan}, {}, "phase margin"),
+    ],
+)
+def test_each_gate_is_where_it_says(inside, outside, tolerance, words):
+    assert judge((point(), point(**inside)), LIMITS, **tolerance).passed
+    verdict = judge((point(), point(**outside)), LIMITS, **tolerance)
+    assert not verdict.passed
+    assert words in verdict.objections[0]
+
+
+@pytest.mark.parametrize(
+    "reading", [{"ms": 1.61}, {"deviation": 0.03}, {"phase_margin_deg": 44.5}], ids=str
+)
+def test_a_tuning_run_stores_nothing_past_a_gate(blank, monkeypatch, reading):
+    def always_reading(*arguments):
+        measured = measure_loop(*arguments)
+        vars(measured.point).update(reading)
+        return measured
+
+    monkeypatch.setattr(run, "measure_loop", always_reading)
+    monkeypatch.setattr(run, "_BACK_OFFS", 0)
+    with pytest.raises(station.DeviceError) as refusal:
+        station.tune(blank[0], commit=True, controller="pi")
+    assert refusal.value.kind == "verification"
+    assert station.status(blank[0]).stored is None
+
+
+def assert_measured_truly(bench_file, result):
+    bench = read_bench(bench_file)
+    truth, measured = flawed_benches.true_loop(bench, result.controller), result.verification
+    assert result.committed
+    assert truth.ms <= 1.6
+    assert measured.crossover_hz == pytest.approx(truth.crossover_hz, rel=0.03)
+    assert measured.phase_margin_deg == pytest.approx(truth.phase_margin_deg, abs=1.5)
+    assert measured.gain_margin_db == pytest.approx(truth.gain_margin_db, abs=0.5)
+    assert flawed_benches.true_ms_corners(bench, result.controller) <= 2.05
+
+
+def test_a_boost_deep_in_discontinuous_conduction_is_verified(tmp_path):
+    stage = Converter("boost", 12, 0.6, 15e-6, 0.05, 68e-6, 120, 100e3)
+    sections = {"simulation": {"adc_noise": 1}, "experiment": {"capture": "mcu"}}
+    bench = write_bench(tmp_path, stage, **sections)
+    assert_measured_truly(bench, station.tune(bench, commit=True))
+
+
+def test_a_synchronous_boost_on_a_constant_power_load_holds_at_its_corners(tmp_path):
+    stage = Converter("boost", 24, 0.5, 100e-6, 0.08, 220e-6, 1000, 100e3, 0, 0, 0.03)
+    sections = {"simulation": {"load_power": 100, "synchronous": True}}
+    bench = write_bench(tmp_path, stage, experiment={"capture": "mcu"}, **sections)
+    assert_measured_truly(bench, station.tune(bench, commit=True))
