@@ -60,9 +60,8 @@ def read_binary(path: Path) -> Sheet:
     if others := [name for name, (_, values) in found.items() if len(values) != len(time)]:
         warnings.append(f"Left out {', '.join(others)}, whose times differ from the others'.")
     step = float(time[-1] - time[0]) / (len(time) - 1)
-    return without_holes(
-        Sheet(columns, {"dt": [repr(step)], "t0": [repr(float(time[0]))]}, warnings)
-    )
+    settings = {"dt": [repr(step)], "t0": [repr(float(time[0]))], "points": _isf_points(path)}
+    return without_holes(Sheet(columns, settings, warnings))
 
 
 def _parse(path: Path) -> Any:
@@ -89,10 +88,19 @@ def _parse(path: Path) -> Any:
         ) from error
 
 
+def _start_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(16384)
+
+
+def _isf_points(path: Path) -> list[str]:
+    """The length that an ISF file states. The library reads one that is cut short as it is."""
+    return [count.decode() for count in re.findall(rb"NR_PT? (\d+);", _start_of(path))]
+
+
 def _lecroy_segments(path: Path) -> int:
     """The library would put the segments of a sequence end to end."""
-    with path.open("rb") as file:
-        start = file.read(16384)
+    start = _start_of(path)
     block = start[start.index(b"WAVEDESC") :]
     order = "<i" if block[_LECROY_BYTE_ORDER] else ">i"
     return int(struct.unpack_from(order, block, _LECROY_SEGMENTS)[0])

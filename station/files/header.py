@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from station.files.cells import cell_value
 from station.files.layout import Layout, split_cells
+from station.files.names import USUAL_NAMES, is_nearly_called
 from station.files.table import plain
 from station.files.units import Unit, number_in, split_title, unit_of
 
@@ -23,7 +24,7 @@ def read_titles(lines: list[str], layout: Layout) -> list[tuple[str, Unit | None
     """Each column's name and unit, from a row of titles and a row of units, where they exist."""
     heading = [line for line in lines[: layout.first_row] if not _UNIT_SETTING.match(line)]
     above = (_cells_above(line, layout) for line in heading)
-    rows = [cells for cells in above if _is_heading(cells)]
+    rows = _without_messages([cells for cells in above if _is_heading(cells)])
     units = list(layout.cell_units)
     if len(rows) > 1 and _are_units(rows[-2], False) and not _are_units(rows[-1], True):
         rows[-2:] = rows[-1], rows[-2]
@@ -79,6 +80,16 @@ def read_settings(lines: list[str], layout: Layout) -> dict[str, list[str]]:
             if plain(cells[i]) and not {i, i + 1} & set(layout.columns):
                 settings.setdefault(plain(cells[i]), []).append(cells[i + 1])
     return settings
+
+
+def _without_messages(rows: list[list[str]]) -> list[list[str]]:
+    """A board may print "sampling..." between its titles and its first row."""
+    kept = list(rows)
+    while kept and not (_are_titles(kept[-1]) or _are_units(kept[-1], below_titles=True)):
+        kept.pop()
+    names = (split_title(cell)[0] for cells in kept[-2:] for cell in cells)
+    usual = f"{USUAL_NAMES['u']} {USUAL_NAMES['y']}"
+    return kept if any(is_nearly_called(name, usual) for name in names) else rows
 
 
 def _need_upper_row(titles: list[str]) -> bool:

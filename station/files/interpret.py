@@ -74,12 +74,13 @@ def interpret(sheet: Sheet, sample_time: float | None = None) -> Table:
 
 def _unbraided(column: Column, warnings: list[str]) -> list[Column]:
     """Signals that were printed in turn, a value a line, show as levels that never meet."""
-    for count in (2, 3) if not column.name and len(column.values) >= 4 * SHORTEST_STRETCH else ():
+    is_one_signal = column.unit or _SIGNAL.fullmatch(plain(column.name))
+    for count in () if is_one_signal or len(column.values) < 4 * SHORTEST_STRETCH else (2, 3):
         strands = column.values[: len(column.values) // count * count].reshape(-1, count).T
         ranges = np.array(sorted(zip(strands.min(axis=1), strands.max(axis=1), strict=True)))
         if (ranges[1:, 0] > ranges[:-1, 1]).all():
             warnings.append(f"Its lines take turns between {count} signals, read as CH1 onwards.")
-            return [Column("", column.unit, strand.copy()) for strand in strands]
+            return [Column("", None, strand.copy()) for strand in strands]
     return [column]
 
 
