@@ -136,7 +136,9 @@ def as_table(log, folder, rng):
 
 def as_two_rows(log, folder, _rng):
     titles = [re.fullmatch(r"(\w+) ?(.*)", title).groups() for title in log.columns]
-    return _write(folder / "log.csv", [*map(",".join, zip(*titles, strict=True)), *log.lines(",".join)])
+    return _write(
+        folder / "log.csv", [*map(",".join, zip(*titles, strict=True)), *log.lines(",".join)]
+    )
 
 
 def as_remarked(log, folder, _rng):

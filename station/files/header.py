@@ -167,9 +167,8 @@ def _are_units(cells: list[str], below_titles: bool) -> bool:
 
 def _are_titles(cells: list[str]) -> bool:
     """Only an index column goes without a title, and a setting is none."""
-    assigns = "=" in re.sub(r"\(.*\)|\[.*\]", "", cells[0]) or all(
-        "=" in c for c in cells[1:] or "x"
-    )
+    has_sign = ["=" in re.sub(r"\(.*\)|\[.*\]", "", cell) for cell in cells]
+    assigns = has_sign[0] or all(has_sign[1:] or [False])
     has_title = plain(split_title(cells[0])[0]) in _TITLES
     is_setting = cells[0].endswith(":") or any(map(_DATE_OR_TIME.match, cells))
     is_setting |= assigns and not has_title

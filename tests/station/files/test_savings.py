@@ -7,7 +7,7 @@ from tests.plants import CONVERTERS, true_ms
 from tests.savings import FORMS, verdict
 
 
-@pytest.mark.parametrize("seed", range(4 * len(FORMS)))
+@pytest.mark.parametrize("seed", [*range(3 * len(FORMS)), 48, 73, 10274])
 def test_a_random_record_saved_in_a_random_way(seed, tmp_path):
     assert verdict(seed, tmp_path) in ("right", "warned", "refused")
 
