@@ -25,7 +25,7 @@ def save(tmp_path):
 @pytest.mark.parametrize("title", ["pwm", "duty", "u"])
 def test_counts_that_could_be_percent_are_refused_until_scaled(save, title):
     path = save(f"t,{title},y", T, np.round(160 * U), Y)
-    with pytest.raises(InputError, match="counts or percent.*--u-scale") as refusal:
+    with pytest.raises(InputError, match=r"counts or percent.*--u-scale") as refusal:
         load_record(path)
     assert refusal.value.kind == "ambiguous-scale"
     record, warnings = load_record(path, u_scale="1/160")
