@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
+from tests.unsteady_plants import unsteady_case
 from tests.validation import (
     FLAWS,
     LIMIT,
@@ -67,6 +68,12 @@ def range_study(run: Mapper, count: int) -> dict[str, list[Outcome]]:
     return {"three points": list(run(judge, map(range_case, range(count // 10))))}
 
 
+def unsteady_study(run: Mapper, count: int) -> dict[str, list[Outcome]]:
+    """Seeds that played no part in choosing the engine's constants."""
+    cases = map(unsteady_case, range(50_000, 50_000 + 2 * count // 3))
+    return {"integrating or unstable": list(run(judge, cases))}
+
+
 STUDIES = {
     "random": random_study,
     "fresh": fresh_study,
@@ -74,6 +81,7 @@ STUDIES = {
     "awkward": awkward_study,
     "disturbance": disturbance_study,
     "range": range_study,
+    "unsteady": unsteady_study,
 }
 
 

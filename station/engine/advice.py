@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from station.engine import current_mode
 from station.engine.assessment import Assessment
 from station.engine.corners import Factors
 from station.engine.limits import Limits
@@ -12,6 +13,9 @@ from station.engine.plant import Plant
 from station.engine.power_stage import power_stage
 from station.engine.record import Record
 from station.engine.transfer import TransferFunction
+
+_RINGING = 0.5
+"""Of the pole at z = −α: a Q of 1.9 at half the switching frequency, where designers aim at 1."""
 
 
 def point_name(points: Sequence[Record | Plant], index: int) -> str:
@@ -65,6 +69,38 @@ def has_unstable_zero(model: TransferFunction) -> bool:
 
 
 def _about_point(plant: Plant, assessment: Assessment) -> Iterator[str]:
+    if current_mode.applies(plant):
+        yield from _about_current_mode(plant)
+    else:
+        yield from _about_voltage_mode(plant, assessment)
+    if assessment.ms_bound > 1.1 * assessment.ms:
+        yield (
+            f"The data is uncertain: Ms is estimated at {assessment.ms:.2f}, but may be "
+            f"{assessment.ms_bound:.2f}. A longer record, or a stronger and faster excitation, "
+            "would allow a faster loop."
+        )
+
+
+def _about_current_mode(plant: Plant) -> Iterator[str]:
+    if plant.needs_feedback:
+        yield (
+            "The converter integrates or is unstable without its loop, as on a constant-power "
+            "load. Much lower gains are then unsafe too, and so is holding the "
+            f"{plant.loop.command} still."
+        )
+    if (
+        not plant.loop.measures_current
+        and (alpha := current_mode.subharmonic_pole(plant)) > _RINGING
+    ):
+        yield (
+            "There is too little slope compensation: the current loop rings at half the switching "
+            f"frequency, with a Q of {2 / math.pi * (1 + alpha) / (1 - alpha):.1f}. That limits "
+            "these gains, and at a lower input voltage it may oscillate. Raise the ramp to between "
+            "half and all of the inductor current's down-slope, and tune again."
+        )
+
+
+def _about_voltage_mode(plant: Plant, assessment: Assessment) -> Iterator[str]:
     if looks_discontinuous(plant):
         yield (
             "The response has one slow pole and no resonance, as in discontinuous conduction. "
@@ -84,10 +120,4 @@ def _about_point(plant: Plant, assessment: Assessment) -> Iterator[str]:
             "The data does not show this SEPIC's second resonance: its notch cancels it, or noise "
             "hides it. The gains leave room for it, which can make the loop slower. Cleaner "
             "records, at the lowest and the highest input voltage, would show it."
-        )
-    if assessment.ms_bound > 1.1 * assessment.ms:
-        yield (
-            f"The data is uncertain: Ms is estimated at {assessment.ms:.2f}, but may be "
-            f"{assessment.ms_bound:.2f}. A longer record, or a stronger and faster excitation, "
-            "would allow a faster loop."
         )

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from station.engine import sepic
+from station.engine import current_mode, sepic
 from station.engine.arrays import Array, ComplexArray
 from station.engine.controller import Controller
 from station.engine.plant import DEVIATIONS, Plant
@@ -84,6 +84,11 @@ def corners(plant: Plant, tolerance: float, line_tolerance: float) -> tuple[Corn
     """
     ends = ({1 - share, 1 + share} for share in (line_tolerance, tolerance, tolerance))
     combinations = [Factors(*each) for each in product(*map(sorted, ends))]
+    if current_mode.applies(plant):
+        return tuple(
+            Corner(factors, current_mode.corner_response(plant, topology, *factors))
+            for topology, factors in product(current_mode.topologies(plant), combinations)
+        )
     return tuple(
         _corner(plant, topology, circuit, factors)
         for topology in power_stage(plant).topologies

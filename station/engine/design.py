@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from station.engine import advice, sepic, wishes
+from station.engine import advice, current_mode, sepic, wishes
 from station.engine.arrays import Array
 from station.engine.assessment import Assessment, close_loop, evaluate, peak_sensitivity
 from station.engine.breaches import first_breach, no_safe_gains
@@ -20,6 +20,7 @@ from station.engine.power_stage import power_stage
 from station.engine.problem import Problem
 from station.engine.record import Record
 from station.engine.specification import Polynomials, Specification
+from station.engine.starts import safe_starts
 from station.engine.toeplitz import toeplitz_norm
 from station.engine.virtual import PublishedMs, Signals, Target, constrain, sweep, targets
 
@@ -183,7 +184,7 @@ def plants_of(points: Sequence[Record | Plant], specification: Specification) ->
             "bad-sample-time",
         )
     plants = tuple(_plant(points, index, specification) for index in range(len(points)))
-    if len({plant.dc_gain > 0 for plant in plants}) > 1:
+    if len({plant.sign for plant in plants}) > 1:
         raise DesignError(
             "The gain is positive at one operating point and negative at another, so no controller "
             "serves both. Check each record's polarity, and that no duty is past the peak output.",
@@ -196,6 +197,8 @@ def _with_topology(plant: Plant, specification: Specification) -> Plant:
     """A SEPIC gets room for a second resonance that the data does not show."""
     if plant.topology != specification.topology:
         plant = replace(plant, topology=specification.topology, hidden_height=None)
+    if current_mode.applies(plant):
+        return plant
     # Under the other objectives, a guess from the data only gives a warning.
     is_known = plant.topology is not None or specification.objective == "regulation"
     if is_known and plant.hidden_height is None and "sepic" in power_stage(plant).topologies:
@@ -218,17 +221,26 @@ def _plant(points: Sequence[Record | Plant], index: int, wanted: Specification) 
 
 def _check_effort(problem: Problem) -> None:
     """At DC, C·S is 1/G whatever the gains."""
-    least = max(1 / (abs(plant.dc_gain) - plant.radius[0]) for plant in problem.plants)
+    settled = [plant for plant in problem.plants if not plant.needs_feedback]
+    least = max((1 / (abs(plant.dc_gain) - plant.radius[0]) for plant in settled), default=0)
     if (limit := problem.specification.effort) is not None and limit <= least:
         raise DesignError(
             f"No loop with an integrator can keep the effort below {limit:.3g}: merely to hold its "
-            f"output, this converter needs up to {least:.3g} of duty per volt. Raise --effort.",
+            f"output, this converter needs up to {least:.3g} {problem.plants[0].loop.gain_in_words}. "
+            "Raise --effort.",
             "effort-too-low",
         )
 
 
 def _made_safe(problem: Problem, options: Sequence[Target]) -> tuple[list[Target], Array]:
-    """The options whose gains can be scaled down until they are safe, and those safe gains."""
+    """The options whose gains can be scaled down until they are safe, and those safe gains.
+
+    Where lower gains are no safer, each option gets the safe start that has its least cost.
+    """
+    if problem.needs_feedback:
+        starts = safe_starts(problem)
+        costs = np.array([option.cost(starts[:, : problem.gain_count]) for option in options])
+        return list(options), starts[costs.argmin(axis=1)]
     safe = problem.back_off(problem.signed(np.array([o.gains for o in options])), digits=1)
     (usable,) = np.nonzero(safe[:, 1])
     if not len(usable):

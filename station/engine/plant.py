@@ -7,25 +7,28 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from station.engine.arrays import Array, ComplexArray
+from station.engine.arrays import Array, ComplexArray, with_roots
+from station.engine.loop import Loop
 from station.engine.population import Response
 from station.engine.specification import Topology
-from station.engine.transfer import TransferFunction
+from station.engine.transfer import TransferFunction, slowest_pole
 
 DEVIATIONS = 3
 """A bound allows the response to be wrong by this many deviations."""
 
 _LONGEST_RESPONSE = 1 << 17
+_HELD_POLE = 0.995
+"""Any useful loop moves a pole that needs feedback at least this far inside the unit circle."""
 
 
 @dataclass(frozen=True, eq=False)
 class Plant:
-    """From duty to volts at one operating point, with all of the loop's delay."""
+    """From the command to the measurement at one operating point, with all of the loop's delay."""
 
     name: str
     sample_time: float
     num: Array
-    """The model is num/den, in falling powers of z. It is stable."""
+    """The model is num/den, in falling powers of z. It is stable, unless it `needs_feedback`."""
     den: Array
     omega: Array
     """Radians a sample, rising from just above 0 to π, and dense at every resonance."""
@@ -51,6 +54,9 @@ class Plant:
     """As the user gave it."""
     hidden_height: Array | None = None
     """The share of the response at `omega` that is kept as room for a SEPIC's unseen resonance."""
+    loop: Loop = Loop()  # noqa: RUF009
+    needs_feedback: bool = False
+    """Its slowest pole, or pair, may lie on or outside the unit circle."""
 
     @cached_property
     def model(self) -> TransferFunction:
@@ -69,12 +75,22 @@ class Plant:
 
     @cached_property
     def bounded(self) -> Response:
-        return Response(self.omega, self.values, self.radius)
+        return Response(self.omega, self.values, self.radius, self.free_pole)
 
     @cached_property
     def likely(self) -> Response:
         """With half of the doubt, for margins: they are wishes, where Ms is the guard."""
-        return Response(self.omega, self.values, DEVIATIONS / 2 * self.sigma)
+        return Response(self.omega, self.values, DEVIATIONS / 2 * self.sigma, self.free_pole)
+
+    @cached_property
+    def free_pole(self) -> complex | None:
+        """The pole that may be unstable, if there is one."""
+        return slowest_pole(self.model) if self.needs_feedback else None
+
+    @property
+    def sign(self) -> float:
+        """Of an integral gain that can hold the loop: that of the gain at DC, in a stable plant."""
+        return float(np.sign(self.model.b.sum()))
 
     @property
     def sensor_noise(self) -> float:
@@ -97,8 +113,12 @@ class Plant:
 
     @cached_property
     def memory(self) -> int:
-        """The length of the impulse response, in samples."""
-        return memory(self.model)
+        """The length of the impulse response, in samples; as a loop holds it, if it needs one."""
+        if not self.needs_feedback:
+            return memory(self.model)
+        poles = self.model.poles
+        held = poles * np.minimum(1, _HELD_POLE / np.maximum(np.abs(poles), _HELD_POLE))
+        return memory(TransferFunction(self.num, with_roots(held)))
 
     def response(self, omega: ArrayLike) -> ComplexArray:
         """At `omega` radians a sample."""

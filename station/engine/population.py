@@ -10,11 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cext import numerics
-from station.engine.arrays import Array, ComplexArray
+from station.engine.arrays import Array, ComplexArray, with_roots
 from station.engine.controller import Controller
 from station.engine.transfer import TransferFunction
 
 Mask = NDArray[np.bool_]
+
+_LOOSE_POLE = 0.2
+"""From this relative doubt on, a disc around G and one around 1/G differ enough to matter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,8 @@ class Response:
     values: ComplexArray
     radius: Array
     """How far from `values` the true response may lie."""
+    free_pole: complex | None = None
+    """A pole, or the upper of a pair, that may lie on either side of the unit circle."""
 
     @classmethod
     def exact(cls, omega: Array, values: ComplexArray) -> Response:
@@ -63,6 +68,23 @@ class Response:
     def lag(self) -> ComplexArray:
         """1/z at each frequency."""
         return np.asarray(np.exp(-1j * self.omega))
+
+    @cached_property
+    def near_pole(self) -> slice:
+        """Where the free pole's place is the doubt. G may be infinite there, but 1/G is known."""
+        if self.free_pole is None:
+            return slice(0)
+        (firm,) = np.nonzero(self.radius < _LOOSE_POLE * np.abs(self.values))
+        centre = np.abs(self.omega - np.angle(self.free_pole)).argmin()
+        below, above = firm[firm <= centre], firm[firm >= centre]
+        return slice(below.max(initial=-1) + 1, above.min(initial=len(self.omega)))
+
+    @cached_property
+    def direct_radius(self) -> Array:
+        """`radius`, but 0 near the free pole."""
+        radius = self.radius.copy()
+        radius[self.near_pole] = 0
+        return radius
 
 
 class Peaks(NamedTuple):
@@ -76,7 +98,7 @@ class Peaks(NamedTuple):
     """max|C·S|."""
     effort_bound: Array
     stable: Mask
-    """By Nyquist's criterion. It needs a stable plant."""
+    """By Nyquist's criterion. The plant's only unstable poles must be its free ones."""
 
 
 class Margins(NamedTuple):
@@ -95,15 +117,44 @@ class Margins(NamedTuple):
 def peaks(controllers: Controllers, plant: Response) -> Peaks:
     """The peaks of |S| and |C·S| of each controller's loop around this plant."""
     ms, ms_bound, effort, effort_bound, stable = numerics.peaks(
-        controllers.b, controllers.a, plant.lag, plant.values, plant.radius
+        controllers.b, controllers.a, plant.lag, plant.values, plant.direct_radius
     )
+    if plant.free_pole is not None:
+        stable = _winds_as_a_stable_loop(controllers, plant, plant.free_pole)
+        near = _bounds_near_pole(controllers, plant)
+        ms_bound, effort_bound = np.maximum([ms_bound, effort_bound], near)
     return Peaks(ms, ms_bound, effort, effort_bound, stable > 0)
+
+
+def _winds_as_a_stable_loop(controllers: Controllers, plant: Response, pole: complex) -> Array:
+    """With the free poles moved from the plant into the controller, the plant is a stable one."""
+    factor = with_roots([pole, pole.conjugate()] if pole.imag else [pole])
+    size = controllers.a.shape[1]
+    times_factor = np.array([np.convolve(row, factor) for row in np.eye(size)])
+    b = np.pad(controllers.b, ((0, 0), (0, len(factor) - 1)))
+    values = plant.values * np.polyval(factor[::-1], plant.lag)
+    figures = numerics.peaks(b, controllers.a @ times_factor, plant.lag, values, plant.radius)
+    return np.asarray(figures[-1])
+
+
+def _bounds_near_pole(controllers: Controllers, plant: Response) -> Array:
+    """Rows of the highest |S| = |1/G|/|1/G + C| and |C·S| that the doubt in 1/G allows there."""
+    near = plant.near_pole
+    lags = plant.lag[near] ** np.arange(controllers.a.shape[1])[:, None]
+    b, a, inverse = controllers.b @ lags, controllers.a @ lags, 1 / plant.values[near]
+    doubt = plant.radius[near] * np.abs(inverse) ** 2
+    clearance = np.abs(a * inverse + b) - np.abs(a) * doubt
+    with np.errstate(divide="ignore", invalid="ignore"):
+        bounds = np.where(
+            clearance > 0, np.abs([a, b]) * (np.abs(inverse) + doubt) / clearance, np.inf
+        )
+    return np.asarray(bounds.max(axis=2, initial=0))
 
 
 def margins(controllers: Controllers, plant: Response) -> Margins:
     """The stability margins of each controller's loop around this plant, if that is stable."""
     chord, *others = numerics.margins(
-        controllers.b, controllers.a, plant.lag, plant.values, plant.radius, plant.omega
+        controllers.b, controllers.a, plant.lag, plant.values, plant.direct_radius, plant.omega
     )
     return Margins(np.degrees(2 * np.arcsin(np.clip(chord / 2, 0, 1))), *others)
 

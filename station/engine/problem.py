@@ -45,7 +45,11 @@ class Problem:
     @cached_property
     def sign(self) -> float:
         """Of the plants' gain, and so of the controller's."""
-        return float(np.sign(self.plants[0].dc_gain))
+        return self.plants[0].sign
+
+    @cached_property
+    def needs_feedback(self) -> bool:
+        return any(plant.needs_feedback for plant in self.plants)
 
     @cached_property
     def memory(self) -> int:
@@ -116,7 +120,9 @@ class Problem:
         tracking = self.specification.objective == "tracking"
         for plant, (i, ki) in product(self.plants, enumerate(candidates[:, 1])):
             b, a, model = controllers.b[i], controllers.a[i], plant.model
-            samples = int(min(4 * plant.memory + 20 / abs(ki * plant.dc_gain), _LONGEST_STEP))
+            # The integrator's own tail, which on a plant with no gain at DC goes by kp alone.
+            stiffness = abs(1 / plant.dc_gain) + plant.needs_feedback * abs(candidates[i, 0])
+            samples = int(min(4 * plant.memory + 20 * stiffness / abs(ki), _LONGEST_STEP))
             characteristic = np.convolve(a, model.a) + np.convolve(b, model.b)
             error = lfilter(np.convolve(a, self._path(plant)), characteristic, np.ones(samples))
             error /= 1 if tracking else np.abs(error).max()

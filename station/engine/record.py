@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from station.engine.arrays import Array
 from station.engine.errors import InputError
+from station.engine.loop import Loop
+from station.engine.specification import Polynomials
 
 _LONGEST_DELAY = 100
 DOUBT_OMEGA = np.geomspace(np.pi / 1024, np.pi, 21)
@@ -44,6 +46,8 @@ class Record:
     """Of one sample of the controller's own sensor, in y's unit, where a bench has measured it."""
     doubt: tuple[float, ...]
     """The deviation of y's calibration, as a share of the response, at DOUBT_OMEGA; or empty."""
+    running: Polynomials | None
+    """The compensator that held the loop closed, in falling powers of z, where it is known."""
 
     def __init__(
         self,
@@ -58,6 +62,7 @@ class Record:
         y_unit: str = "V",
         sensor_noise: float | None = None,
         doubt: Sequence[float] = (),
+        running: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> None:
         given = {"u": u, "y": y} if r is None else {"u": u, "y": y, "r": r}
         signals = {label: _signal(label, values) for label, values in given.items()}
@@ -91,9 +96,13 @@ class Record:
                 "bad-record",
             )
         vars(self).update(sensor_noise=sensor_noise, doubt=tuple(map(float, doubt)))
-        vars(self).update({"r": None} | signals)
+        vars(self).update({"r": None} | signals, running=running and _compensator(running))
         vars(self).update(sample_time=float(sample_time), delay=float(delay), name=name)
         vars(self).update(seams=tuple(map(int, seams)), u_unit=u_unit, y_unit=y_unit)
+
+    @property
+    def loop(self) -> Loop:
+        return Loop(self.u_unit, self.y_unit)
 
     @property
     def bursts(self) -> list[slice]:
@@ -108,6 +117,20 @@ class Record:
         )
         seams = np.cumsum([len(self.u[part]) for part in parts[:-1]]).tolist()
         return replace(self, u=u, y=y, r=r, seams=seams)  # type: ignore[arg-type]
+
+
+def _compensator(polynomials: tuple[ArrayLike, ArrayLike]) -> Polynomials:
+    try:
+        num, den = (np.trim_zeros(np.array(part, float).ravel(), "f") for part in polynomials)
+    except (TypeError, ValueError):
+        num = den = np.zeros(0)
+    if not (0 < len(num) <= len(den) and np.isfinite([*num, *den]).all()):
+        raise InputError(
+            "The running compensator must be a numerator and a denominator of finite numbers, in "
+            "falling powers of z, that are not zero. The numerator may not be the longer.",
+            "bad-record",
+        )
+    return tuple(num.tolist()), tuple(den.tolist())
 
 
 def _signal(label: str, values: ArrayLike) -> Array:

@@ -26,12 +26,22 @@ def tracking_model(plant: Plant, pole: float) -> TransferFunction:
 def disturbance_model(plant: Plant, pole: float, movable: int) -> TransferFunction:
     """Qd = G·Sd: an integrator's pole, and up to `movable` of the plant's, placed at `pole`."""
     model = plant.model
+    if plant.needs_feedback:
+        return _with_free_poles_placed(model, pole)
     dominant = _dominant_poles(model)[:movable]
     if abs(dominant.sum().imag) > 1e-9:
         dominant = dominant[:-1]
     slow = dominant[np.abs(dominant) > pole]
     sd = TransferFunction(with_roots([1, *slow]), with_roots([pole] * (len(slow) + 1)))
     return model * sd
+
+
+def _with_free_poles_placed(model: TransferFunction, pole: float) -> TransferFunction:
+    """Sd's zeros must cancel an unstable pole exactly, so both are left out."""
+    distance = np.abs(model.poles - 1)
+    kept = model.poles[distance > distance.min() * (1 + 1e-9)]
+    den = model.den[0] * with_roots([*kept, *[pole] * (len(model.poles) - len(kept) + 1)])
+    return TransferFunction(np.convolve(model.num, [1, -1]), den)
 
 
 def flexible_start(td: TransferFunction, plant: Plant) -> TransferFunction:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from station.engine import current_mode
 from station.engine.arrays import Array, with_roots
 from station.engine.plant import Plant
 from station.engine.power_stage import power_stage
@@ -26,6 +27,8 @@ class Paths(NamedTuple):
 
 @lru_cache(maxsize=32)
 def paths(plant: Plant) -> Paths:
+    if current_mode.applies(plant):
+        return Paths(*[current_mode.disturbance_path(plant)] * 2)
     stage, a = power_stage(plant), plant.model.a
     others = plant.model.poles[plant.model.poles != 0]
     own = stage.resonance.roots if stage.resonance else np.array([-stage.slow_pole])
@@ -45,7 +48,7 @@ def paths(plant: Plant) -> Paths:
 def impedance_zero(plant: Plant) -> float | None:
     """r/L in radians a sample; None where no inductor shows in the response."""
     stage = power_stage(plant)
-    if not stage.resonance:
+    if current_mode.applies(plant) or not stage.resonance:
         return None
     if "sepic" in stage.topologies and (circuits := fitted_circuits(plant)):
         return circuits[0].impedance_zero

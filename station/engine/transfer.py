@@ -116,6 +116,21 @@ class TransferFunction:
         return f"TransferFunction({self.num.tolist()}, {self.den.tolist()})"
 
 
+def hidden_delay(periods: float, spare: int = 1) -> TransferFunction:
+    """Lagrange's cubic interpolator, centred as far as the plant's `spare` delay allows."""
+    if abs(periods - round(periods)) < 1e-6:
+        return TransferFunction(1.0).delayed(round(periods))
+    first, nodes = max(int(periods) - 1, 1 - spare, 0), np.arange(4)
+    taps = np.linalg.solve(np.vander(nodes, increasing=True).T, (periods - first) ** nodes)
+    return TransferFunction.fir(taps).delayed(first)
+
+
+def slowest_pole(system: TransferFunction) -> complex:
+    """The pole nearest to z = 1; of a pair, the upper."""
+    pole = complex(min(system.poles, key=lambda pole: abs(pole - 1), default=0))
+    return complex(pole.real, abs(pole.imag))
+
+
 Basis = Sequence[TransferFunction]
 """The controller class C(z, ρ) = Σ ρᵢ·basis[i]."""
 

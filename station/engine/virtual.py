@@ -44,11 +44,18 @@ class Signals(NamedTuple):
     def of(cls, record: Record, plant: Plant) -> Signals:
         record = unbroken(record, plant)
         u, y = record.u - record.u.mean(), record.y - record.y.mean()
-        excited = u
-        if record.r is not None:
+        seen = hidden_delay(record.delay).filter(y)
+
+        def excited(x: Array) -> Array:
+            if record.r is None:
+                return x
             r = record.r - record.r.mean()
-            excited = lfilter(impulse_response(r, u, min(100, len(u) // 4)).taps, [1], r)
-        return cls(u, hidden_delay(record.delay).filter(y), plant.model.filter(excited))
+            return lfilter(impulse_response(r, x, min(100, len(x) // 4)).taps, [1], r)
+
+        # An unstable model cannot be run on its own.
+        return cls(
+            u, seen, excited(seen) if plant.needs_feedback else plant.model.filter(excited(u))
+        )
 
     def whitened(self) -> Signals:
         return Signals(*lfilter(whitening_filter(self.u), [1], self))

@@ -8,11 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from station.engine import advice
+from station.engine import advice, current_mode
 from station.engine.arrays import Array
 from station.engine.problem import Problem
 from station.engine.refinement import refine
 from station.engine.regulation import impedance_zero
+from station.engine.starts import safe_grid
 from station.engine.transfer import TransferFunction
 
 _CLOSE, _LOOSE = 0.05, 0.35
@@ -26,6 +27,8 @@ def fastest(problem: Problem, starts: Array) -> Array:
     """The least predicted IAE."""
     if problem.specification.objective == "regulation":
         starts = np.vstack([starts, _with_the_load_zero_cancelled(problem, starts)])
+    if any(map(current_mode.applies, problem.plants)):
+        starts = np.vstack([starts, safe_grid(problem)])
     return refine(problem, problem.iae, starts)
 
 

@@ -9,13 +9,14 @@ from urllib.parse import quote, unquote
 import numpy as np
 
 from station.engine.errors import InputError
+from station.engine.loop import Loop
 from station.engine.record import Record
 from station.files.table import Channel, Table
 from station.files.text import PathLike
 from station.files.units import number_in
 
 _FORMAT = 2
-"""It adds seams and units. A record that needs neither is written in format 1, as before."""
+"""It adds seams, units and the running compensator. A record with none is written in format 1."""
 
 
 def write_record(path: PathLike, record: Record, *, overwrite: bool = False) -> None:
@@ -28,13 +29,16 @@ def write_record(path: PathLike, record: Record, *, overwrite: bool = False) -> 
         "delay": float(record.delay),
         "samples": len(record.u),
     }
-    if record.seams or (record.u_unit, record.y_unit) != ("duty", "V"):
+    if record.seams or record.running or record.loop != Loop():
         settings |= {
             "station_record": _FORMAT,
             "seams": " ".join(map(str, record.seams)),
             "u_unit": _escaped(record.u_unit),
             "y_unit": _escaped(record.y_unit),
         }
+    if record.running:
+        num, den = (" ".join(map(repr, part)) for part in record.running)
+        settings |= {"running_num": num, "running_den": den}
     if record.sensor_noise is not None:
         settings["sensor_noise"] = float(record.sensor_noise)
     if record.doubt:
@@ -77,12 +81,16 @@ def stored_record(table: Table, channels: dict[str, Channel]) -> Record:
     def setting(name: str) -> str:
         return table.settings.get(name, [""])[0]
 
+    def numbers(name: str) -> list[float]:
+        found = map(number_in, setting(name).split())
+        return [math.nan if number is None else number for number in found]
+
     if (delay := number_in(setting("delay"))) is None:
         raise InputError("This record has lost its line '# delay = ...'. Put it back.")
     seams = {int(word) for word in re.findall(r"\d+", setting("seams"))}
     if seams and number_in(setting("samples")) != table.samples:
         raise InputError("This record of several bursts has lost rows. Save it again.", "gap")
-    doubt = [number_in(word) for word in setting("doubt").split()]
+    running = numbers("runningnum"), numbers("runningden")
     return Record(
         channels["u"].values,
         channels["y"].values,
@@ -94,7 +102,8 @@ def stored_record(table: Table, channels: dict[str, Channel]) -> Record:
         u_unit=unquote(setting("uunit")) or "duty",
         y_unit=unquote(setting("yunit")) or "V",
         sensor_noise=number_in(setting("sensornoise")),
-        doubt=[math.nan if share is None else share for share in doubt],
+        doubt=numbers("doubt"),
+        running=running if any(running) else None,
     )
 
 

@@ -15,6 +15,7 @@ from station.engine.assessment import evaluate
 from station.engine.controller import Controller
 from station.engine.design import Design, Stage, predict
 from station.engine.lines import Lines
+from station.engine.loop import Loop
 from station.engine.plant import Plant
 from station.engine.specification import Specification
 from station.result import LoadStep, PointVerification, Result, Verification
@@ -32,7 +33,7 @@ _LATER_OPTIONS = (
 """Release 0.1 wrote none of the keys that are called later."""
 _DESIGN = "sample_time ms ms_bound ms_toeplitz limiting_point warnings reference_model convergence"
 _PLANT = "name num den omega sigma coherence noise signal warnings"
-_LATER_PLANT = "duty output measured_noise topology hidden_height"
+_LATER_PLANT = "duty output measured_noise topology hidden_height loop needs_feedback"
 _LATER_POINT = "crossover_hz phase_margin_deg gain_margin_db"
 _POINT = "name ms deviation predicted_ms frequency magnitude"
 _LOAD_STEP = "label dip recovery time volts"
@@ -142,6 +143,8 @@ def _plant(data: Data, sample_time: float) -> Plant:
         output=_optional(data, "output"),
         measured_noise=data.get("measured_noise") and float(data["measured_noise"]),
         topology=data.get("topology"),
+        loop=Loop(*map(str, data.get("loop", ()))),
+        needs_feedback=data.get("needs_feedback") is True,
         hidden_height=_curves(data, "omega hidden_height")[1]
         if data.get("hidden_height")
         else None,

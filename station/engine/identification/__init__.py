@@ -8,17 +8,21 @@ import numpy as np
 from station.engine.arrays import Array
 from station.engine.identification import pooling
 from station.engine.identification.cleaning import without_glitches
+from station.engine.identification.direction import check_is_no_regulator
 from station.engine.identification.estimate import Estimate, estimate
 from station.engine.identification.pooling import unbroken
 from station.engine.identification.screening import (
     check_certainty,
     check_instrument,
+    check_order,
     check_response,
     check_signals,
+    is_closed_loop,
 )
+from station.engine.identification.stabilised import fit_in_closed_loop, needs_feedback
 from station.engine.plant import Plant
 from station.engine.record import DOUBT_OMEGA, Record
-from station.engine.transfer import TransferFunction
+from station.engine.transfer import hidden_delay
 
 __all__ = ["hidden_delay", "identify", "unbroken"]
 
@@ -35,21 +39,11 @@ def identify(record: Record, may_be_sepic: bool = True) -> Plant:
     with the cause, for a record that shows no plant.
     """
     record, left_out = pooling.affordable(record)
-    warnings = [*left_out, *check_signals(record)]
+    check_signals(record)
     # A loop has a period of delay at least. Only where the record hides it may u act at once.
     least_delay = 0 if record.delay >= 0.5 else 1
-    fitted, found = _direct_fit(record, least_delay)
-    # A glitch in u is real if y answers it. Otherwise it makes the gain read low.
-    if (mended := without_glitches(record.u)) is not None:
-        other = _direct_fit(replace(record, u=mended), least_delay)
-        if other[1].noise < found.noise:
-            fitted, found = other
-            warnings.append(_GLITCHES)
-    check_response(fitted, found)
-    if fitted.r is not None:
-        found = _with_instrument(fitted, fitted.r, found, least_delay)
-        found = pooling.restated(found, record) if pooling.is_long(record) else found
-    check_certainty(fitted, found)
+    held = fit_in_closed_loop(record, least_delay) if is_closed_loop(record) else None
+    found, warnings = (held, ()) if held else _fit_as_stable(record, least_delay)
     model = found.model * hidden_delay(record.delay, found.model.relative_degree)
     sigma = found.sigma if may_be_sepic else found.sigma - found.sepic_share
     if record.doubt:
@@ -65,22 +59,33 @@ def identify(record: Record, may_be_sepic: bool = True) -> Plant:
         found.coherence,
         found.noise,
         found.signal,
-        tuple(warnings),
+        (*left_out, *warnings),
         found.hidden_from,
         duty=float(record.u.mean()) if record.u_unit == "duty" else math.nan,
         output=float(record.y.mean()),
         clarity=found.clarity,
         measured_noise=record.sensor_noise,
+        loop=record.loop,
+        needs_feedback=held is not None and needs_feedback(held),
     )
 
 
-def hidden_delay(periods: float, spare: int = 1) -> TransferFunction:
-    """Lagrange's cubic interpolator, centred as far as the plant's `spare` delay allows."""
-    if abs(periods - round(periods)) < 1e-6:
-        return TransferFunction(1.0).delayed(round(periods))
-    first, nodes = max(int(periods) - 1, 1 - spare, 0), np.arange(4)
-    taps = np.linalg.solve(np.vander(nodes, increasing=True).T, (periods - first) ** nodes)
-    return TransferFunction.fir(taps).delayed(first)
+def _fit_as_stable(record: Record, least_delay: int) -> tuple[Estimate, tuple[str, ...]]:
+    """The response of a plant that settles by itself, and warnings."""
+    warnings = check_order(record)
+    fitted, found = _direct_fit(record, least_delay)
+    # A glitch in u is real if y answers it. Otherwise it makes the gain read low.
+    if (mended := without_glitches(record.u)) is not None:
+        other = _direct_fit(replace(record, u=mended), least_delay)
+        if other[1].noise < found.noise:
+            (fitted, found), warnings = other, (*warnings, _GLITCHES)
+    check_is_no_regulator(fitted, found)
+    check_response(fitted, found)
+    if fitted.r is not None:
+        found = _with_instrument(fitted, fitted.r, found, least_delay)
+        found = pooling.restated(found, record) if pooling.is_long(record) else found
+    check_certainty(fitted, found)
+    return found, warnings
 
 
 def _direct_fit(record: Record, least_delay: int) -> tuple[Record, Estimate]:

@@ -37,7 +37,7 @@ def check_direction(record: Record) -> tuple[str, ...]:
     if u.std() == 0 or y.std() == 0:
         return ()
     backward = causality(y, u) * len(u)
-    if _has_two_levels(u):  # a test signal, which follows nothing
+    if has_two_levels(u):  # a test signal, which follows nothing
         if backward > _SIGNIFICANT:
             _check_lead(record)
         return _check_own_row(record, may_warn=True)
@@ -50,7 +50,7 @@ def check_direction(record: Record) -> tuple[str, ...]:
 
 def check_is_no_regulator(record: Record, found: Estimate) -> None:
     """Refuses a response from u to y that is a controller's: it integrates, against its input."""
-    if _is_regulator(found, record) and not _has_two_levels(record.u):
+    if _is_regulator(found, record) and not has_two_levels(record.u):
         raise running_loop("the column given as y only answers the one given as u")
 
 
@@ -112,7 +112,7 @@ def _check_own_row(record: Record, may_warn: bool) -> tuple[str, ...]:
     return (f"{_OWN_ROW}, so the gains may allow for too little delay. {_GIVE_DELAY}",) * may_warn
 
 
-def _has_two_levels(x: Array) -> bool:
+def has_two_levels(x: Array) -> bool:
     low, high = np.quantile(x, [0.02, 0.98])
     nearest = np.minimum(np.abs(x - low), np.abs(x - high))
     changes = np.abs(np.diff(x)) > (high - low) / 2

@@ -42,12 +42,16 @@ class Estimate:
     """The part of `sigma` that allows for a SEPIC's second resonance."""
 
 
-def estimate(u: Array, y: Array, least_delay: int, seams: tuple[int, ...] = ()) -> Estimate:
+def estimate(
+    u: Array, y: Array, least_delay: int, seams: tuple[int, ...] = (), stable: bool = True
+) -> Estimate:
     """The response from u to y, which begins after `least_delay` samples or more.
 
     A new burst, with a state and an offset of its own, begins at each of the samples `seams`.
+    Unless the response is known to be `stable`, its slowest pole may lie anywhere.
     """
-    fitted, rivals = _settle(_first_fit(u, y, least_delay, seams), least_delay, rounds=1)
+    white = Spectra.of(u, y, cleaning.trends(len(u), [], seams), seams, stable)
+    fitted, rivals = _settle(_first_fit(white, least_delay), least_delay, rounds=1)
     residual = waveform(fitted.residual, len(u))
     spikes = cleaning.spikes(residual)
     # Above the mains, what stands on a line of a short sequence may be a resonance's answer.
@@ -57,7 +61,7 @@ def estimate(u: Array, y: Array, least_delay: int, seams: tuple[int, ...] = ()) 
         if tone < _HIGHEST_HUM or not fitted.spectra.is_sparse_line(tone)
     ]
     if tones or spikes.any():
-        spectra = Spectra.of(u, y - spikes, cleaning.trends(len(u), tones, seams), seams)
+        spectra = Spectra.of(u, y - spikes, cleaning.trends(len(u), tones, seams), seams, stable)
         fitted = fit(replace(spectra, variance=fitted.spectra.variance), fitted.structure, 2)
     fitted, rivals = _settle(fitted, least_delay, _ROUNDS)
     if hopeful := _if_undistorted(fitted, least_delay):
@@ -88,9 +92,8 @@ def estimate(u: Array, y: Array, least_delay: int, seams: tuple[int, ...] = ()) 
     )
 
 
-def _first_fit(u: Array, y: Array, least_delay: int, seams: tuple[int, ...]) -> Fit:
+def _first_fit(white: Spectra, least_delay: int) -> Fit:
     """Of second order. With the noise unknown, all frequencies count by their relative error."""
-    white = Spectra.of(u, y, cleaning.trends(len(u), [], seams), seams)
     spectra = replace(white, variance=noise_variance(white, white.y, white.variance))
     start = Structure(least_delay, 5, with_roots([0.9, 0.9]))
     first = fit(spectra, relocate(spectra.thinned(), start, 5), 2)

@@ -124,7 +124,7 @@ class Fit:
 
 
 def fit(spectra: Spectra, start: Structure, steps: int = 20) -> Fit:
-    """The nearest minimum of χ² with stable poles."""
+    """The nearest minimum of χ², with poles as `_moved` allows them."""
     best = _linear_fit(spectra, start)
     for _ in range(steps):
         direction, promise = _pole_step(best, best.dynamic)
@@ -178,10 +178,16 @@ def _pole_step(current: Fit, output: ComplexArray) -> tuple[Array, float]:
 
 
 def _moved(current: Fit, change: Array) -> Fit:
-    """Unstable poles are reflected, and none may ring for longer than the record lasts."""
+    """Unstable poles are reflected, and none may ring for longer than the record lasts.
+
+    Where the plant need not be stable, the slowest pole, or pair, is left where it is.
+    """
     a, spectra = current.structure.a + change, current.spectra
     poles, largest = np.roots(a), 1 - 1 / spectra.samples
-    if (radii := np.abs(poles)).max() > largest:
+    radii = np.abs(poles)
+    if not spectra.stable:
+        radii[np.abs(poles - 1) <= np.abs(poles - 1).min() * (1 + 1e-9)] = largest / 2
+    if radii.max() > largest:
         shrink = largest / np.maximum(radii, 1e-9) / np.maximum(radii, 1)
         a = with_roots(poles * np.minimum(1, shrink))
     return _linear_fit(spectra, current.structure._replace(a=a))

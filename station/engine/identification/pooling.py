@@ -115,6 +115,8 @@ def unbroken(record: Record, plant: Plant) -> Record:
     record = excerpt(record, _BLOCK) if is_long(record) else record
     if not record.seams:
         return record
+    if plant.needs_feedback:  # no start's effect dies out
+        return record.cut([max(record.bursts, key=_length)])
     model = plant.model
     response = model.filter(record.u - record.u.mean())
     if record.delay:

@@ -7,8 +7,8 @@ from station.engine.errors import DesignError
 from station.engine.identification.direction import (
     causality,
     check_direction,
-    check_is_no_regulator,
     has_feedback,
+    has_two_levels,
     running_loop,
 )
 from station.engine.identification.estimate import Estimate
@@ -19,7 +19,7 @@ from station.engine.record import Record
 
 FEWEST_SAMPLES = 200
 _SHORT_RECORD = 1000
-_LEAST_EVIDENCE = 150
+LEAST_EVIDENCE = 150
 """The response's energy over the noise's variance. Fits to white noise reach about 30."""
 _LEAST_GRANGER = 35
 """A χ² of 12 degrees of freedom passes this once in 2,000."""
@@ -30,8 +30,8 @@ _STEADY = 0.005
 """A u that varies by less than this share of its level may be mere jitter."""
 
 
-def check_signals(record: Record) -> tuple[str, ...]:
-    """Refuses what shows before the plant is fitted, and gives warnings."""
+def check_signals(record: Record) -> None:
+    """Refuses what shows before the plant is fitted."""
     u, y = record.u, record.y
     if len(u) < FEWEST_SAMPLES:
         if len(u) > 1 and _is_flat(u, _STEADY):
@@ -50,23 +50,33 @@ def check_signals(record: Record) -> tuple[str, ...]:
         raise _no_response("is constant")
     if _growth(y) > 100 or min(_growth(y), _growth(u)) > 1:
         raise _diverging()
-    part, lively = excerpt(record, _LONGEST_TEST), excerpt(record, LONGEST_FIT)
+    lively = excerpt(record, LONGEST_FIT)
     if _tone_count(lively.u if lively.r is None else lively.r) < _FEWEST_TONES:
-        if record.r is None and has_feedback(part):
+        if record.r is None and has_feedback(excerpt(record, _LONGEST_TEST)):
             raise running_loop()
         raise DesignError(
             "The excitation holds only a few frequencies, and says nothing of the response at the "
             "others. Use a PRBS, a chirp or a slow square wave.",
             "narrow-excitation",
         )
-    return check_direction(part)
+
+
+def is_closed_loop(record: Record) -> bool:
+    """Whether u may answer y. A test signal of two levels answers nothing."""
+    part = excerpt(record, _LONGEST_TEST)
+    is_named = record.running is not None or record.r is not None
+    return not has_two_levels(part.u) and (is_named or has_feedback(part))
+
+
+def check_order(record: Record) -> tuple[str, ...]:
+    """Refuses a stable plant's record in which y does not come after u. Gives warnings."""
+    return check_direction(excerpt(record, _LONGEST_TEST))
 
 
 def check_response(record: Record, found: Estimate) -> None:
     """What shows once a model has been tried."""
     if _growth(record.y) > 1 and found.noise > 0.2 * found.signal:
         raise _diverging()
-    check_is_no_regulator(record, found)
     if _is_chance(record, found):
         raise _no_excitation("u") if _is_flat(record.u, _STEADY) else _no_response("is only noise")
     for side, sign in ("top", 1), ("bottom", -1):
@@ -80,18 +90,22 @@ def check_response(record: Record, found: Estimate) -> None:
 
 def check_instrument(drive: Estimate) -> None:
     """`drive` is the response from r to u."""
-    if drive.evidence < _LEAST_EVIDENCE:
-        raise DesignError(
-            "The duty does not follow r, so r is not this record's excitation. Check the column "
-            "chosen as r, or leave it out for an open-loop record.",
-            "no-excitation",
-        )
+    if drive.evidence < LEAST_EVIDENCE:
+        raise not_following()
+
+
+def not_following() -> DesignError:
+    return DesignError(
+        "The command does not follow r, so r is not this record's excitation. Check the column "
+        "chosen as r, or leave it out for an open-loop record.",
+        "no-excitation",
+    )
 
 
 def check_certainty(record: Record, found: Estimate) -> None:
     gain = np.abs(found.model.response(found.bands.omega))
     passband = gain > 0.15 * abs(found.model.dc_gain)
-    if np.sum(gain**2 / found.bands.variance, where=passband) < _LEAST_EVIDENCE / 4:
+    if np.sum(gain**2 / found.bands.variance, where=passband) < LEAST_EVIDENCE / 4:
         raise DesignError(
             "The excitation lies wholly above the converter's bandwidth, so the record does not "
             "show its gain. Use a longer PRBS, or a slower square wave or chirp.",
@@ -141,11 +155,11 @@ def _growth(x: Array) -> float:
 
 def _is_chance(record: Record, found: Estimate) -> bool:
     """A fit to noise that wanders can score well, so a weak fit must pass Granger's test too."""
-    if found.evidence > 20 * _LEAST_EVIDENCE:
+    if found.evidence > 20 * LEAST_EVIDENCE:
         return False
     part = excerpt(record, _LONGEST_TEST)
     granger = causality(part.u, part.y) * len(part.u)
-    return found.evidence < _LEAST_EVIDENCE or granger < _LEAST_GRANGER
+    return found.evidence < LEAST_EVIDENCE or granger < _LEAST_GRANGER
 
 
 def _has_flat_top(measured: Array, predicted: Array) -> bool:

@@ -52,7 +52,7 @@ def condense(fitted: Fit) -> Spectra:
     ends = no_rows
     if confounded:
         ends = (full.band_sums(full.u.conj() / full.variance) / information)[None]
-    return Spectra(omega, ones, response, variance, full.samples, no_rows, ends)
+    return Spectra(omega, ones, response, variance, full.samples, no_rows, ends, stable=full.stable)
 
 
 def select(bands: Spectra, start: Structure, least_delay: int) -> list[Fit]:
@@ -124,7 +124,7 @@ def _without_a_mode(fitted: Fit) -> Iterator[Structure]:
     """Less the real pole, and less the pair, that a zero comes nearest to cancelling."""
     delay, terms, a = fitted.structure
     poles, zeros = np.roots(a), np.append(np.roots(fitted.b), 0)
-    distance = np.abs(poles[:, None] - zeros).min(axis=1) / (1 - np.abs(poles))
+    distance = np.abs(poles[:, None] - zeros).min(axis=1) / (np.abs(1 - np.abs(poles)) + 1e-12)
     for kind, count in (poles.imag == 0, 1), (poles.imag > 0, 2):
         if kind.any() and len(poles) > count:
             pole = poles[kind][distance[kind].argmin()]

@@ -41,14 +41,18 @@ class Spectra:
     """
     seams: tuple[int, ...] = ()
     """The samples at which a new burst begins."""
+    stable: bool = True
+    """False lets a fit put its slowest pole, or pair, outside the unit circle."""
 
     @classmethod
-    def of(cls, u: Array, y: Array, trends: Array, seams: tuple[int, ...] = ()) -> Spectra:
+    def of(
+        cls, u: Array, y: Array, trends: Array, seams: tuple[int, ...] = (), stable: bool = True
+    ) -> Spectra:
         """Bursts that stand end to end differ from one record only by a transient at each seam."""
         omega = 2 * np.pi * np.fft.rfftfreq(len(u))[1:]
         ends = np.exp(-1j * np.outer([0, *seams], omega))
         variance = np.ones(len(omega))
-        return cls(omega, lines(u), lines(y), variance, len(u), lines(trends), ends, seams)
+        return cls(omega, lines(u), lines(y), variance, len(u), lines(trends), ends, seams, stable)
 
     @cached_property
     def lag(self) -> ComplexArray:
@@ -95,7 +99,8 @@ class Spectra:
         (ties,) = np.nonzero(self.power == strongest)
         kept = ties[np.searchsorted(ties, self._band_starts)]
         signals = self.omega[kept], self.u[kept], self.y[kept], self.variance[kept]
-        return Spectra(*signals, self.samples, self.trends[:, kept], self.ends[:, kept])
+        others = self.trends[:, kept], self.ends[:, kept]
+        return Spectra(*signals, self.samples, *others, stable=self.stable)
 
     def band_sums(self, values: _Values) -> _Values:
         return np.asarray(np.add.reduceat(values, self._band_starts))

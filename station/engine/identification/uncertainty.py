@@ -19,12 +19,13 @@ _SILENT = 0.01
 
 def frequency_grid(poles: ComplexArray) -> Array:
     """Logarithmic, with more points across every resonance that is too sharp for that."""
-    slowest = float((1 - np.abs(poles)).min(initial=1))
+    widths = np.abs(1 - np.abs(poles))
+    slowest = float(widths.min(initial=1))
     lowest = min(1e-4, max(slowest, 1e-7) / 30)
     low, high = np.geomspace(lowest, 3e-3, 60, endpoint=False), np.geomspace(3e-3, np.pi, 440)
     across = np.sinh(np.linspace(-3.5, 3.5, 71))
-    sharp = poles[(poles.imag > 0) & (1 - np.abs(poles) < 0.2 * np.angle(poles))]
-    peaks = np.angle(sharp)[:, None] + (1 - np.abs(sharp))[:, None] * across
+    sharp = (poles.imag > 0) & (widths < 0.2 * np.angle(poles))
+    peaks = np.angle(poles[sharp])[:, None] + widths[sharp, None] * across
     return np.unique(np.clip(np.concatenate([low, high, peaks.ravel()]), lowest, np.pi))
 
 

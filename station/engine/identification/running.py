@@ -1,0 +1,73 @@
+"""The compensator that was running, found from a closed-loop record and its excitation r.
+
+With r added to the command, u − r = −C·y; with r on the setpoint, u = C·(r − y). Each is solved by
+two-stage least squares with the past of r as instruments, so noise in y biases neither, whether
+the controller saw that noise or not.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from station.engine.arrays import Array
+from station.engine.record import Record
+from station.engine.transfer import TransferFunction, lfilter
+
+_HIGHEST_ORDER = 4
+"""A 3p3z, in a log whose u is written a period late."""
+_LAGS = 24
+_SLOW_INSTRUMENTS = 16, 64, 256
+"""Time constants in samples. Through these lags, r shows the integrator."""
+_MOST_EXPLAINED = 0.03
+"""The share of a right equation's error that r may explain by chance, in a long record."""
+_CHANCE = 6
+"""Times the number of instruments. The error is coloured, so its χ² can be a few times that."""
+_ROUNDING = 1e-5
+"""An error below this share of the command's swing is that of the log's digits."""
+
+
+def running_compensator(record: Record) -> TransferFunction | None:
+    """C(z) from y to −u as they are logged; None without r, or if no low order explains u."""
+    if record.r is None:
+        return None
+    bursts = [burst for burst in record.bursts if burst.stop - burst.start > 2 * _LAGS]
+    if not bursts:
+        return None
+    r, u, y = (x - x.mean() for x in (record.r, record.u, record.y))
+    slow = [lfilter([1], [1, -math.exp(-1 / samples)], r) for samples in _SLOW_INSTRUMENTS]
+    columns = [_past(r, _LAGS, bursts), *(_past(x, 0, bursts) for x in slow)]
+    instruments = np.linalg.qr(np.hstack(columns))[0]
+    fits: list[tuple[float, float, TransferFunction]] = []
+    for signals in (u - r, -y), (u, r - y):
+        command, error = (_past(x, _HIGHEST_ORDER, bursts) for x in signals)
+        fits += _fits(command, error, instruments)
+    _, misfit, compensator = min(fits, key=lambda fit: fit[0])
+    rows, count = instruments.shape
+    return compensator if misfit < max(_CHANCE * count, _MOST_EXPLAINED * rows) else None
+
+
+def _past(x: Array, lags: int, bursts: list[slice]) -> Array:
+    """Column k is x, k samples ago, less its mean in each burst."""
+    windows = (np.lib.stride_tricks.sliding_window_view(x[burst], _LAGS + 1) for burst in bursts)
+    blocks = (window[:, ::-1][:, : lags + 1] for window in windows)
+    return np.vstack([block - block.mean(axis=0) for block in blocks])
+
+
+def _fits(
+    command: Array, error: Array, instruments: Array
+) -> Iterator[tuple[float, float, TransferFunction]]:
+    """For each order, with an integrator and without: a score, the χ² in it, and C."""
+    floor = (_ROUNDING * command[:, 0].std()) ** 2 + 1e-300
+    for order, integrates in product(range(_HIGHEST_ORDER + 1), (True, False)):
+        past = -np.diff(command) if integrates else command
+        if (poles := order - integrates) < 0:
+            continue
+        regressors = np.hstack([-past[:, 1 : poles + 1], error[:, : order + 1]])
+        theta = np.linalg.lstsq(instruments.T @ regressors, instruments.T @ past[:, 0])[0]
+        residual = past[:, 0] - regressors @ theta
+        misfit = float(np.sum((instruments.T @ residual) ** 2) / (residual.var() + floor))
+        den = np.convolve([1, *theta[:poles]], [1, -1] if integrates else [1])
+        price = 3 * math.log(len(residual)) * len(theta)
+        yield misfit + price, misfit, TransferFunction(theta[poles:], den)

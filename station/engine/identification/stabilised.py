@@ -1,0 +1,151 @@
+"""Plants that only a running loop keeps steady: they integrate, or are unstable.
+
+Y = G·U holds line by line for any G while the signals stay bounded, so the fit needs only to let
+the slowest pole, or pair, cross the unit circle. A model is accepted only if the compensator that
+was running stabilises it, as it did the converter. A new loop that keeps clear of the model's
+doubt then encircles −1 as often as the running loop did, and is stable too.
+"""
+
+import numpy as np
+
+from station.engine.arrays import Array, ComplexArray
+from station.engine.errors import DesignError
+from station.engine.identification.direction import running_loop
+from station.engine.identification.estimate import Estimate, estimate
+from station.engine.identification.pooling import excerpt
+from station.engine.identification.running import running_compensator
+from station.engine.identification.screening import LEAST_EVIDENCE, check_response, not_following
+from station.engine.plant import DEVIATIONS
+from station.engine.record import Record
+from station.engine.transfer import TransferFunction, hidden_delay, lfilter, slowest_pole
+
+_LONGEST_FIT = 1 << 16
+"""Samples. The averaging of longer records needs a response that dies out."""
+_CLEAR = 0.5
+"""A fit that leaves less than this share of the response unexplained shows a real plant."""
+_ROUNDS = 2
+"""Of the instrument. The first is made from a fit that the fed-back noise has biased."""
+_LEAST_EXCITATION = 0.03
+"""Of the command's own steps. Less is the rounding of a loop that nothing excites."""
+_SPARE_TAPS = 3
+"""For an excitation that is logged a few periods early."""
+
+
+def fit_in_closed_loop(record: Record, least_delay: int) -> Estimate | None:
+    """The response, with its slowest pole free; None if the record is to be read as a stable one.
+
+    That is so if its compensator is not given, unless the plant proves to need feedback.
+    """
+    record = excerpt(record, _LONGEST_FIT)
+    direct = estimate(record.u, record.y, least_delay, record.seams, stable=False)
+    if record.running:
+        running = TransferFunction(*record.running) * hidden_delay(record.delay)
+    elif not needs_feedback(direct):
+        return None
+    elif seen := running_compensator(record):
+        running = seen
+    elif _surely_needs_feedback(direct, record):
+        raise _unknown_stabiliser(record)
+    else:
+        return None
+    found = _fit_under(running, record, direct, least_delay)
+    if not (record.running or needs_feedback(found)):
+        return None
+    if not _stabilises(running, found.model):
+        raise _not_stabilised(is_given=bool(record.running))
+    return found
+
+
+def needs_feedback(found: Estimate) -> bool:
+    """Whether the slowest pole is unstable, or so near the unit circle that it may be."""
+    return not found.model.is_stable or _pole_doubt(found) >= 1
+
+
+def _pole_doubt(found: Estimate) -> float:
+    """How far the response may be wrong, as a share of itself, at its slowest pole."""
+    at = np.abs(found.omega - np.angle(slowest_pole(found.model))).argmin()
+    return float(DEVIATIONS * found.sigma[at] / abs(found.model.response(found.omega[at])))
+
+
+def _surely_needs_feedback(found: Estimate, record: Record) -> bool:
+    """A controller's response integrates too, but against its input.
+
+    With u and y swapped, a zero in the right half plane becomes a pole, but the gain rises.
+    """
+    model, gain = found.model, np.abs(found.model.response(found.omega))
+    falls = gain[found.omega > 1].max() < 0.2 * gain.max()
+    is_clear = found.noise < _CLEAR * found.signal and model.b.sum() > 0
+    return bool(falls and is_clear and (1 - abs(slowest_pole(model))) * len(record.u) < 1)
+
+
+def _fit_under(
+    running: TransferFunction, record: Record, direct: Estimate, least_delay: int
+) -> Estimate:
+    """The response, free of the bias in the `direct` fit. `running` is from y to −u as logged.
+
+    The instrument is the command that the model's loop would give for the excitation alone.
+    """
+    excitation, found = np.fft.rfft(_excitation(running, record)), direct
+    u, y = np.fft.rfft(record.u), np.fft.rfft(record.y)
+    omega = 2 * np.pi * np.fft.rfftfreq(len(record.u))[1:]
+    a, b = (np.polyval(part[::-1], np.exp(-1j * omega)) for part in (running.a, running.b))
+
+    def waveform(lines: ComplexArray, mean: complex) -> Array:
+        return np.fft.irfft(np.append(mean, lines), len(record.u))
+
+    for _ in range(_ROUNDS):
+        response = found.model.response(omega)
+        excited = excitation[1:] / (a + b * response)
+        answer = y[1:] - response * (u[1:] - excited)
+        found = estimate(
+            waveform(excited, u[0]), waveform(answer, y[0]), least_delay, record.seams, False
+        )
+    if found.evidence < LEAST_EVIDENCE and record.r is None:
+        raise running_loop()
+    check_response(record, found)
+    return found
+
+
+def _stabilises(running: TransferFunction, model: TransferFunction) -> bool:
+    closed = np.convolve(running.a, model.a) + np.convolve(running.b, model.b)
+    return bool(np.abs(np.roots(closed)).max() < 1)
+
+
+def _unknown_stabiliser(record: Record) -> DesignError:
+    sign = "it holds no excitation r" if record.r is None else "u, y and r do not show that loop"
+    return DesignError(
+        f"The converter integrates or is unstable, so a loop held it during this record, and {sign}"
+        '. Give its compensator with --running="NUM / DEN", or log the test signal as a column r, '
+        "in the units of the command or the setpoint that it is added to.",
+        "unknown-stabiliser",
+    )
+
+
+def _not_stabilised(is_given: bool) -> DesignError:
+    cure = "Capture for longer with a stronger excitation, and with the command inside its limits."
+    if is_given:
+        cure = f"Check the sign, the units and the order of the coefficients of --running. {cure}"
+    return DesignError(
+        "The compensator that was running would not stabilise the response that the record shows, "
+        f"so one of the two is wrong, and no new loop can be judged against it. {cure}",
+        "not-stabilised",
+    )
+
+
+def _excitation(running: TransferFunction, record: Record) -> Array:
+    """a·u + b·y for C = b/a: all that entered the loop from outside, and only that."""
+    steps = lfilter(running.a, [1], record.u)
+    entered = steps + lfilter(running.b, [1], record.y)
+    taps, known = len(running.a) + _SPARE_TAPS, np.ones(len(steps), bool)
+    for burst in record.bursts:
+        known[burst.start : burst.start + taps] = False
+    entered = np.where(known, entered - entered[known].mean(), 0)
+    if entered.std() < _LEAST_EXCITATION * steps[known].std():
+        raise running_loop()
+    if record.r is None:
+        return entered
+    past = np.column_stack([np.roll(record.r - record.r.mean(), lag) for lag in range(taps)])
+    explained = past @ np.linalg.lstsq(past[known], entered[known])[0]
+    if explained @ explained < LEAST_EVIDENCE * (entered - explained)[known].var():
+        raise not_following()
+    return np.asarray(explained)
