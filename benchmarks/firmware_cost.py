@@ -1,20 +1,25 @@
-"""What the library costs a Cortex-M4F, in QEMU. Run: python -m benchmarks.firmware_cost"""
+"""What the library costs in each build, in emulators. Run: python -m benchmarks.firmware_cost"""
 
-import statistics
 import tempfile
 
-from tests.emulators import footprint, instructions_per_step
+from tests import step_cost
+from tests.emulators import footprint
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as build:
-        size, counts = footprint(build), instructions_per_step(build)
-    print(f"code: {size.code} bytes (budget 8,000)")
-    print(f"RAM beside the sample buffer: {size.ram} bytes (budget 512)")
-    print(
-        f"instructions in each of {len(counts)} steps, in closed loop, injecting and recording: "
-        f"median {statistics.median(counts):g}, most {max(counts)} (budget 100)"
-    )
+    with tempfile.TemporaryDirectory() as folder:
+        size = footprint(folder)
+        print(f"Cortex-M4F: {size.code} bytes of code, {size.ram} of RAM beside the sample buffer")
+        print("| Build | Ordinary step | Worst step seen | Longest path | station_sense_input |")
+        print("|---|---|---|---|---|")
+        for build in step_cost.ARM_BUILDS:
+            elf = step_cost.build_for_arm(build, folder)
+            cells = [build, *step_cost.measured_on_arm(elf), "", ""]
+            if "M4" in build:
+                functions = ("station_step", "station_sense_input")
+                cells[3:] = (step_cost.bound_on_arm(elf, function) for function in functions)
+            print("|", " | ".join(map(str, cells)), "|")
+        print("| ATmega328P, in cycles | {} | {} | | |".format(*step_cost.measured_on_avr(folder)))
 
 
 if __name__ == "__main__":

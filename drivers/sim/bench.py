@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from drivers.sim.board import Board, BoardDesign
+from drivers.sim.board import Board, BoardDesign, PortOptions
 from drivers.sim.cable import Cable
 from drivers.sim.circuit import Circuit
 from drivers.sim.faults import Faults
@@ -17,7 +17,7 @@ from drivers.sim.runner import Runner
 from drivers.sim.scopes import Wiring, serve_oscilloscope
 from drivers.sim.stage import Peripherals
 
-__all__ = ["Circuit", "Peripherals", "SimulatedBench", "Truth"]
+__all__ = ["Circuit", "Peripherals", "PortOptions", "SimulatedBench", "Truth"]
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,8 @@ class SimulatedBench:
         Switching periods in one control period.
     peripherals
         The board's PWM and ADC.
+    options
+        What the board's port adds to the least that the firmware library needs.
     scope, scope_wiring
         The oscilloscope's family or model, or None for none; and where its probes are.
     fixed_point, buffer_samples
@@ -85,6 +87,7 @@ class SimulatedBench:
         full_scale_current: float | None = None,
         control_divider: int = 1,
         peripherals: Peripherals | None = None,
+        options: PortOptions | None = None,
         scope: str | None = "keysight",
         scope_wiring: Wiring | None = None,
         fixed_point: bool = False,
@@ -103,6 +106,7 @@ class SimulatedBench:
             fixed_point,
             buffer_samples,
             peripherals or Peripherals(),
+            options or PortOptions(),
         )
         self._scope = scope
         self._scope_wiring = scope_wiring

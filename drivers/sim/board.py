@@ -12,7 +12,7 @@ from drivers.sim.flash import Flash
 from drivers.sim.probes import Probes
 from drivers.sim.stage import Peripherals, build_stage, rewire
 
-__all__ = ["Board", "BoardDesign"]
+__all__ = ["Board", "BoardDesign", "PortOptions"]
 
 HIGHEST_DUTY = 0.95
 TOP_MARGIN_CODES = 8
@@ -20,6 +20,30 @@ TOP_MARGIN_CODES = 8
 NOISE_MARGIN_CODES = 8
 NOISE_MARGIN_DEVIATIONS = 10
 """Two readings differ by at most 7 deviations of the simulated noise, which is bounded."""
+INPUT_HEADROOM = 2
+"""The input's ADC has its full scale this far above the nominal supply."""
+LOCKOUT_HYSTERESIS = 1.05
+_DIODE_STAGE = 1
+_SYNCHRONOUS_STAGES = {"buck": 2, "boost": 3, "sepic": 4}
+
+
+@dataclass(frozen=True)
+class PortOptions:
+    """What a port may add to the least that the library needs. Times are in seconds."""
+
+    restart_delay: float = 0.0
+    """0 latches every trip."""
+    names_stage: bool = False
+    """The port tells the library whether it has a diode, or which synchronous stage it is."""
+    input_lockout: float | None = None
+    """The input volts below which it stops. None where the input is not sampled."""
+    skip_pulses: bool = False
+    flash_write_time: float = 0.0
+    flash_stalls: bool = False
+    """A write holds up the control interrupt, so the port stops the PWM meanwhile."""
+    factory_set: bytes | None = None
+    late_compare: bool = False
+    """The port loads a compare value one step later than it drives or opens the switches."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +56,7 @@ class BoardDesign:
     fixed_point: bool
     buffer_samples: int
     peripherals: Peripherals
+    options: PortOptions = PortOptions()
 
     def __post_init__(self) -> None:
         if not (0 < self.full_scale_volts < math.inf and 0 < self.full_scale_amps < math.inf):
@@ -58,14 +83,20 @@ class Board:
         self.load = circuit.load
         self.stage = build_stage(circuit, design.control_divider, seed, design.peripherals)
         self.stage.codes_per_amp = self.stage.adc_codes / design.full_scale_amps
+        self.stage.codes_per_input_volt = self.stage.adc_codes / (
+            INPUT_HEADROOM * circuit.input_voltage
+        )
         self.scale_divider(1.0)
         self.power_up()
 
     def power_up(self) -> None:
         build = firmware_fixed if self.design.fixed_point else firmware_float
         codes, steps = self.stage.adc_codes, self.stage.pwm_steps
+        options = self.design.options
+        lockout = (options.input_lockout or 0) * self.stage.codes_per_input_volt
+        input_scale = INPUT_HEADROOM * self.circuit.input_voltage / self.design.full_scale_volts
         self.flash.powered = True
-        self._firmware: firmware_float.Firmware = build.Firmware(
+        self.firmware: firmware_float.Firmware = build.Firmware(
             identity=f"simulated {self.circuit.topology}",
             control_rate=self.control_rate,
             volts_per_count=self.design.full_scale_volts / codes,
@@ -82,7 +113,16 @@ class Board:
             buffer_samples=self.design.buffer_samples,
             send=self._send,
             read_slot=self.flash.read,
-            write_slot=self.flash.write,
+            write_slot=self._write_slot,
+            write_stalls_control=options.flash_stalls,
+            restart_delay_ms=math.ceil(1000 * options.restart_delay),
+            stage=_stage_code(self.circuit) if options.names_stage else 0,
+            skip_pulses=options.skip_pulses,
+            input_start=round(LOCKOUT_HYSTERESIS * lockout),
+            input_stop=round(lockout),
+            input_scale=round(1024 * input_scale) if input_scale < 63 else 0,
+            factory_set=options.factory_set,
+            late_compare=options.late_compare,
         )
 
     def cut_power(self) -> None:
@@ -108,12 +148,12 @@ class Board:
     def serve(self, data: bytes) -> None:
         """One pass of the firmware's main loop."""
         if self.powered:
-            self._firmware.receive(data)
-            self._firmware.poll(time.monotonic_ns() // 1_000_000)
+            self.firmware.receive(data)
+            self.firmware.poll(time.monotonic_ns() // 1_000_000)
 
-    def run(self, steps: int) -> None:
+    def run(self, steps: int, *, stalled: bool = False) -> None:
         self.stage.sampler = self.probes.sampler if self.probes.sweeping else None
-        self.stage.run(self._firmware if self.powered else Controller(), steps)
+        self.stage.run(self.firmware if self.powered and not stalled else Controller(), steps)
         self.time += steps / self.control_rate
 
     @property
@@ -122,12 +162,21 @@ class Board:
         sweep = self.probes.state()
         if sweep in ("filling", "triggered"):
             return True
-        awaits_sync = sweep == "armed" and self._firmware.injecting
-        return self.powered and (self._firmware.busy or awaits_sync)
+        awaits_sync = sweep == "armed" and self.firmware.injecting
+        return self.powered and (self.firmware.busy or awaits_sync)
+
+    def _write_slot(self, slot: int, data: bytes) -> bool:
+        options = self.design.options
+        self.run(round(options.flash_write_time * self.control_rate), stalled=options.flash_stalls)
+        return self.flash.write(slot, data)
 
     def _send(self, frame: bytes) -> None:
         if self.powered:
             self.cable.send(frame)
+
+
+def _stage_code(circuit: Circuit) -> int:
+    return _SYNCHRONOUS_STAGES[circuit.topology] if circuit.synchronous else _DIODE_STAGE
 
 
 def _largest_fall(circuit: Circuit, design: BoardDesign, control_rate: float) -> int:

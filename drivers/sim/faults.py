@@ -99,6 +99,11 @@ class Faults:
         stage = self._board.stage
         stage.frozen_code = round(volts * stage.codes_per_volt)
 
+    def spoil_sample(self, volts: float) -> None:
+        """One sample of the output reads this, and the next is sound again."""
+        counts = round(volts * self._board.stage.codes_per_volt)
+        self._call(lambda: self._board.firmware.spoil_sample(counts))
+
     def mend_adc(self) -> None:
         self._board.stage.frozen_code = 0
 

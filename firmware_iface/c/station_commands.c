@@ -3,10 +3,18 @@
 #include <string.h>
 
 #include "station_internal.h"
+#include "station_signal.h"
 
 enum { INJECT_NOTHING, INJECT_DUTY, INJECT_SETPOINT };
 
 /* The store ---------------------------------------------------------------------------------- */
+
+static void set_home(station_t *station, const station_tuning *tuning) {
+    station->control.home = *tuning;
+    station->control.has_home = true;
+    station->tuned_setpoint = tuning->setpoint;
+    station->stored_state = STATION_OK;
+}
 
 void station_adopt_stored(station_t *station) {
     station_record record;
@@ -18,49 +26,67 @@ void station_adopt_stored(station_t *station) {
                              : STATION_NO_SET;
     station->generation = record.generation;
     station->stored_state = (uint8_t)state;
-    if (state != STATION_OK) return;
-    station->control.home = tuning;
-    station->control.has_home = true;
+    if (state == STATION_OK) set_home(station, &tuning);
+}
+
+/* The port stops the PWM for such a write, so the library stops first: it would take the output's
+ * fall for a fault. False if a commit's trial has been ended meanwhile. */
+static bool stop_for_write(station_t *station, bool is_commit) {
+    station_control *control = &station->control;
+    bool may_write;
+
+    station_mask(station, true);
+    may_write = !is_commit || control->trial;
+    if (may_write && control->mode != STATION_TRIPPED) station_control_off(control);
+    station_mask(station, false);
+    return may_write;
 }
 
 /* Stores `set`, with the stored one as its previous, and runs it. */
-static station_result store(station_t *station, station_record *record, const uint8_t *set) {
+static station_result store(station_t *station, station_record *record, const uint8_t *set,
+                            bool is_commit) {
     station_control *control = &station->control;
     station_tuning tuning;
     station_result result = station_set_parse(station->config, set, &tuning);
-    bool is_new = !record->count || memcmp(record->sets[0], set, STATION_SET_SIZE) != 0;
-    bool stalled = is_new && station->config->write_stalls_control;
+    bool is_new = !record->generation || !record->count ||
+                  memcmp(record->sets[0], set, STATION_SET_SIZE) != 0;
+    bool stalls = is_new && station->config->write_stalls_control, rejected;
 
     if (result != STATION_OK) return result;
+    if (stalls && !stop_for_write(station, is_commit)) return STATION_NO_LOAN;
     if (is_new) {
         memcpy(record->sets[1], record->sets[0], STATION_SET_SIZE);
         memcpy(record->sets[0], set, STATION_SET_SIZE);
         record->count = record->count ? 2 : 1;
         if (!station_store_save(station->config, record)) result = STATION_STORE_FAILED;
     }
-    if (result == STATION_OK) {
-        station->generation = record->generation + is_new;
-        station->stored_state = STATION_OK;
-    }
 
+    /* The guard and the trips have gone on judging the trial during the write. */
     station_mask(station, true);
-    if (result == STATION_OK) {
-        control->home = tuning;
-        control->has_home = true;
+    rejected = is_commit && !stalls && !control->trial;
+    if (!rejected) {
+        if (result == STATION_OK) {
+            set_home(station, &tuning);
+            station->generation = record->generation + is_new;
+        }
+        if (control->lent) control->loan_end = STATION_END_RETURNED;
+        control->lent = false;
+        if (stalls)
+            station_control_resume(control);
+        else
+            station_control_go_home(control);
     }
-    if (stalled && control->mode != STATION_TRIPPED) station_control_off(control);
-    if (control->lent) control->loan_end = STATION_END_RETURNED;
-    control->lent = false;
-    station_control_go_home(control);
     station_mask(station, false);
-    return result;
+    if (!rejected) return result;
+    return !is_new || station_store_undo(station->config, record) ? STATION_NO_LOAN
+                                                                  : STATION_STORE_FAILED;
 }
 
 static station_result commit(station_t *station) {
     station_record record;
     if (station_store_load(station->config, &record) == STATION_STORE_FAILED)
         return STATION_STORE_FAILED;
-    return store(station, &record, station->trial_set);
+    return store(station, &record, station->trial_set, true);
 }
 
 /* The request names the record that it means, so that a repeat after a reset cannot swap back. */
@@ -73,7 +99,7 @@ static station_result rollback(station_t *station, uint32_t generation) {
     if (record.generation != generation) return STATION_STORE_CHANGED;
     if (record.count < 2) return STATION_NO_SET;
     memcpy(previous, record.sets[1], sizeof previous);
-    return store(station, &record, previous);
+    return store(station, &record, previous, false);
 }
 
 /* With the interrupt masked ------------------------------------------------------------------ */
@@ -84,6 +110,7 @@ static station_result borrow(station_t *station, uint16_t host, const uint8_t *a
 
     station_get_limits(arguments, &limits);
     if (control->mode == STATION_TRIPPED) return STATION_IS_TRIPPED;
+    if (control->disabled) return STATION_WRONG_STATE;
     if (!station_limits_within(&limits, &station->config->limits)) return STATION_OUT_OF_LIMITS;
     station_control_end_loan(control, STATION_END_RETURNED);
     control->lent = station->heard = true;
@@ -91,13 +118,6 @@ static station_result borrow(station_t *station, uint16_t host, const uint8_t *a
     station->borrower = host;
     station->loan_limits = limits;
     return STATION_OK;
-}
-
-static void clear_trip(station_control *control) {
-    if (control->mode != STATION_TRIPPED) return;
-    control->trip = STATION_NO_TRIP;
-    station_control_off(control);
-    station_control_go_home(control);
 }
 
 static station_result hold(station_t *station, const uint8_t *arguments) {
@@ -137,7 +157,7 @@ static station_result inject(station_t *station, const uint8_t *arguments) {
     uint16_t on_setpoint = (uint16_t)(amplitude - on_duty);
 
     if (target == INJECT_NOTHING) {
-        station_control_stop_injecting(control);
+        signal_stop(&control->signal);
         return STATION_OK;
     }
     if (target > INJECT_SETPOINT || bits < 5 || bits > 15 || sync_index >= (1u << bits) - 1u)
@@ -149,30 +169,33 @@ static station_result inject(station_t *station, const uint8_t *arguments) {
             return STATION_OUT_OF_LIMITS;
         if (control->voltage > limits->voltage) return STATION_OUTPUT_TOO_HIGH;
         station_control_guard(control, limits, band);
-    } else if (control->mode != STATION_OPEN_LOOP || target == INJECT_SETPOINT) {
+    } else if (control->mode != STATION_OPEN_LOOP || station_is_waiting(control) ||
+               target == INJECT_SETPOINT) {
         return STATION_WRONG_STATE;
     }
-    station_control_inject(control, bits, (int16_t)on_duty, (int16_t)on_setpoint, sync_index);
+    signal_start(&control->signal, control->steps, bits, (int16_t)on_duty, (int16_t)on_setpoint,
+                 sync_index);
     return STATION_OK;
 }
 
 static station_result record(station_t *station, const uint8_t *arguments) {
     station_control *control = &station->control;
     uint16_t start = station_get16(arguments), count = station_get16(arguments + 2);
-    uint16_t repeats = station_get16(arguments + 4), length = (uint16_t)control->sequence.length;
+    uint16_t repeats = station_get16(arguments + 4), length = (uint16_t)control->signal.length;
 
     if (length == 0) return STATION_WRONG_STATE;
     if (start >= length || count == 0 || count > length || count > station->config->sample_count ||
         repeats == 0)
         return STATION_BAD_REQUEST;
-    station_control_record(control, start, count, repeats);
+    signal_open_window(&control->signal, control->steps, start, count, repeats);
+    control->saturated = false;
     return STATION_OK;
 }
 
 static station_result check_read(station_t *station, const uint8_t *arguments) {
-    unsigned count = station->control.window.count;
+    unsigned count = station->control.signal.count;
 
-    if (count == 0 || station->control.window.repeats) return STATION_WRONG_STATE;
+    if (count == 0 || station->control.signal.repeats) return STATION_WRONG_STATE;
     if (arguments[0] > 1 || station_get16(arguments + 1) >= count) return STATION_BAD_REQUEST;
     station->recorded = (uint16_t)count; /* the interrupt may drop the window during the reply */
     return STATION_OK;
@@ -201,7 +224,7 @@ static station_result act(station_t *station, uint8_t command, uint16_t host,
     case STATION_RECORD: return record(station, arguments);
     case STATION_READ: return check_read(station, arguments);
     case STATION_COMMIT: return check_commit(station, arguments);
-    case STATION_CLEAR: clear_trip(control); break;
+    case STATION_CLEAR: station_clear_masked(station); break;
     case STATION_SWITCH_OFF: station_control_off(control); break;
     case STATION_RESTORE:
         if (is_lent_to(station, host)) station_control_end_loan(control, STATION_END_RETURNED);
@@ -217,7 +240,7 @@ static void clear_samples(station_t *station) {
     const station_config *config = station->config;
 
     station_mask(station, true);
-    station->control.window.count = station->control.window.repeats = 0;
+    signal_drop_window(&station->control.signal);
     station_mask(station, false);
     memset(config->samples, 0, config->sample_count * sizeof *config->samples);
 }

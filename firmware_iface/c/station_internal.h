@@ -4,6 +4,11 @@
 
 #include "station.h"
 
+/* At -O2, avr-gcc makes the library too large for a part of 32 kB. */
+#if defined(__AVR__) && defined(__OPTIMIZE__) && !defined(__clang__)
+#pragma GCC optimize("Os")
+#endif
+
 typedef enum {
     STATION_OK,
     STATION_UNKNOWN_COMMAND,
@@ -22,13 +27,16 @@ typedef enum {
     STATION_NEWER_FORMAT
 } station_result;
 
+/* What the interrupt has to do beside its short path. */
 enum {
-    STATION_NO_TRIP,
-    STATION_OVER_VOLTAGE,
-    STATION_OVER_CURRENT,
-    STATION_LOST_FEEDBACK, /* this and all below doubt the reading */
-    STATION_FEEDBACK_JUMP,
-    STATION_FEEDBACK_LOW
+    STATION_JOB_NONE,
+    STATION_JOB_RAMP,    /* move the duty or the reference, and see that the output follows */
+    STATION_JOB_ARRIVE,  /* the ramp is over: narrow the checks to the operating point */
+    STATION_JOB_GO_HOME, /* the guard has opened the loop: take up the stored set */
+    STATION_JOB_CLOSE,   /* close the loop */
+    STATION_JOB_OFF,     /* or tripped */
+    STATION_JOB_WAIT,    /* this and the next are a start that does not switch steadily yet */
+    STATION_JOB_BURST
 };
 
 /* How the latest loan ended. */
@@ -66,6 +74,16 @@ static inline void station_mask(const station_t *station, bool masked) {
     if (config->mask_control) config->mask_control(config->context, masked);
 }
 
+static inline bool station_is_waiting(const station_control *control) {
+    return control->job >= STATION_JOB_WAIT;
+}
+
+/* station.c */
+
+bool station_will_restart(const station_t *station);
+/* Leaves a trip at somebody's request. Call with the control interrupt masked. */
+void station_clear_masked(station_t *station);
+
 /* station_frame.c. A message lies in `frame` from STATION_MESSAGE on, which leaves room to encode
  * it in place. */
 
@@ -98,10 +116,13 @@ typedef struct {
     uint8_t sets[2][STATION_SET_SIZE];
 } station_record;
 
-/* Finds the newest whole record. It has no sets unless the result is STATION_OK. */
+/* Finds the newest whole record, or else the factory set. It has no sets unless the result is
+ * STATION_OK. */
 station_result station_store_load(const station_config *config, station_record *record);
 /* Writes a loaded and changed record to the other slot. True if it then reads back whole. */
 bool station_store_save(const station_config *config, const station_record *record);
+/* Spoils what station_store_save wrote, so that the record before it counts again. */
+bool station_store_undo(const station_config *config, const station_record *record);
 
 /* station_control.c. Call these with the control interrupt masked. */
 
@@ -113,13 +134,13 @@ void station_control_hold(station_control *control, const station_limits *limits
 void station_control_run(station_control *control, const station_tuning *tuning, uint16_t band);
 /* Changes the limits and the guard of a loop that goes on running. */
 void station_control_guard(station_control *control, const station_limits *limits, uint16_t band);
+/* Moves the stored set's setpoint, and slews there if that set is running. */
+void station_control_aim(station_control *control, uint16_t setpoint);
 void station_control_go_home(station_control *control);
+/* Goes home from off after a time without steps, in which the output may have done anything. */
+void station_control_resume(station_control *control);
+void station_control_clear(station_control *control);
 void station_control_end_loan(station_control *control, uint8_t why);
-void station_control_inject(station_control *control, uint8_t bits, int16_t duty, int16_t setpoint,
-                            uint16_t sync_index);
-void station_control_stop_injecting(station_control *control);
-void station_control_record(station_control *control, uint16_t start, uint16_t count,
-                            uint16_t repeats);
 
 /* station_commands.c */
 

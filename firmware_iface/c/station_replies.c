@@ -4,6 +4,7 @@
 #include "station_internal.h"
 
 enum { FLAG_LENT = 1, FLAG_TRIAL = 2, FLAG_SLEWING = 4, FLAG_INJECTING = 8 };
+enum { FLAG_CHARGED = 16, FLAG_INPUT_LOW = 32, FLAG_RESTARTING = 64, FLAG_DISABLED = 128 };
 
 #define PACKED_HEADER_SIZE 7u
 
@@ -20,16 +21,29 @@ static uint8_t *put_hello(uint8_t *at, const station_config *config) {
     return at;
 }
 
+/* A start that is blocked is not on its way, so a host that waits for it would wait for ever. */
+static uint8_t flags(const station_t *station) {
+    const station_control *c = &station->control;
+    bool waiting = station_is_waiting(c);
+    bool ramping = c->job == STATION_JOB_RAMP && c->ramp.level != c->ramp.target;
+    bool closing = c->job == STATION_JOB_GO_HOME || c->job == STATION_JOB_CLOSE;
+    bool charged = waiting || (c->lent && c->mode == STATION_OFF && c->voltage);
+    bool slewing = ramping || closing || (waiting && !c->start.blocked);
+
+    return (uint8_t)((c->lent ? FLAG_LENT : 0) | (c->trial ? FLAG_TRIAL : 0) |
+                     (slewing ? FLAG_SLEWING : 0) | (c->signal.length ? FLAG_INJECTING : 0) |
+                     (charged ? FLAG_CHARGED : 0) | (c->input.low ? FLAG_INPUT_LOW : 0) |
+                     (station_will_restart(station) ? FLAG_RESTARTING : 0) |
+                     (c->disabled ? FLAG_DISABLED : 0));
+}
+
 static uint8_t *put_status(uint8_t *at, const station_t *station) {
     const station_control *c = &station->control;
     uint32_t trial_crc = station_crc32(station->trial_set, STATION_SET_SIZE);
-    bool slewing;
 
     station_mask(station, true);
-    slewing = c->moving && c->ramp.level != (uint32_t)c->ramp.target << 16;
     *at++ = c->mode;
-    *at++ = (uint8_t)((c->lent ? FLAG_LENT : 0) | (c->trial ? FLAG_TRIAL : 0) |
-                      (slewing ? FLAG_SLEWING : 0) | (c->sequence.length ? FLAG_INJECTING : 0));
+    *at++ = flags(station);
     *at++ = c->trip;
     *at++ = c->loan_end;
     at = station_put32(at, c->steps);
@@ -39,7 +53,8 @@ static uint8_t *put_status(uint8_t *at, const station_t *station) {
     at = station_put16(at, station->borrower);
     *at++ = station->stored_state;
     at = station_put32(at, station->generation);
-    return station_put32(at, trial_crc);
+    at = station_put32(at, trial_crc);
+    return c->home.setpoint == station->tuned_setpoint ? at : station_put16(at, c->home.setpoint);
 }
 
 static uint8_t *put_sets(uint8_t *at, const station_t *station) {
@@ -56,8 +71,8 @@ static uint8_t *put_progress(uint8_t *at, const station_t *station) {
 
     station_mask(station, true);
     at = station_put32(at, c->steps);
-    at = station_put32(at, c->sequence.origin);
-    at = station_put16(at, (uint16_t)c->window.repeats);
+    at = station_put32(at, c->signal.origin);
+    at = station_put16(at, (uint16_t)c->signal.repeats);
     *at++ = c->saturated;
     station_mask(station, false);
     return at;

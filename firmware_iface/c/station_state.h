@@ -31,12 +31,45 @@ typedef struct {
     uint32_t duty, voltage;
 } station_sample;
 
-enum { STATION_OFF, STATION_TRIPPED, STATION_OPEN_LOOP, STATION_SOFT_START, STATION_CLOSED_LOOP };
+/* The PID: station_pid.h --------------------------------------------------------------------- */
 
 typedef struct {
     station_real kp, ki, kd; /* kd includes the factor 1 - alpha */
     station_pole alpha;
 } station_gains;
+
+typedef struct {
+    station_gains gains; /* all zero unless the loop is closed */
+    station_real integral, derivative;
+#if !STATION_FIXED_POINT
+    float residue; /* what the integral has lost to rounding */
+#endif
+    int32_t error;
+} station_pid;
+
+/* The test signal and its recording: station_signal.h ---------------------------------------- */
+
+/* One of the sequence's two levels. */
+typedef struct {
+    int16_t duty, setpoint;
+    unsigned taps;
+} station_level;
+
+typedef struct {
+    station_level levels[2];
+    unsigned state;
+    uint32_t phase;  /* counts down to 0 in each repeat; sync is high in the second half */
+    uint32_t origin; /* a step with the first value, after the warm-up */
+    unsigned length; /* 0 when not injecting */
+
+    /* The window that is being recorded. */
+    station_sample *samples; /* the window's last comes first */
+    uint32_t last_step;      /* in the present repeat */
+    unsigned count;
+    unsigned repeats; /* still to come */
+} station_signal;
+
+/* Modes, starts and supervision -------------------------------------------------------------- */
 
 /* A gain set, ready for the interrupt. */
 typedef struct {
@@ -46,75 +79,80 @@ typedef struct {
     station_limits limits;
 } station_tuning;
 
-/* One of the sequence's two levels. */
+/* The search for the duty that holds a charged output: station_start.h. */
 typedef struct {
-    int32_t reference; /* with the sequence added */
-    int16_t duty;
-    uint16_t taps;
-} station_level;
+    uint32_t elapsed;      /* steps, in this window or since this burst began */
+    uint32_t level, noise; /* the output and its mean deviation, 4 fraction bits */
+    int32_t area, last_area;
+    uint16_t window, longest; /* steps */
+    uint16_t lowest, highest, margin;
+    uint16_t duty, length; /* of the bursts; a length of 0 before the first */
+    uint16_t floor;        /* an open loop was started here, above the duty that the host asked */
+    int8_t last_move;
+    bool moved, blocked, may_yield;
+} station_start;
 
 /* The interrupt's state. The main loop touches it only while the interrupt is masked. Fields that
  * a step uses together are neighbours, and as wide as a register, to be loaded in pairs. */
 typedef struct {
-    uint8_t mode, trip, loan_end;
-    bool moving; /* on the way to an operating point */
-    bool lent, trial, has_home, saturated;
+    uint8_t mode, job, trip, loan_end;
+    bool switching, lent, trial, saturated;
+    bool has_home, disabled;
     uint16_t voltage; /* the latest sample, spikes left out */
-    uint16_t reference;
-    int32_t error;
+    int32_t reference;
     uint32_t steps;
+    uint32_t change_step;             /* the latest whose sample differed from the one before */
     uint32_t mean_duty, mean_voltage; /* 15 fraction bits */
 
     /* A step stays on the short path while its samples and its duty lie within these. */
-    unsigned voltage_low, voltage_span, current_below, duty_min, duty_span;
-    uint32_t largest_fall;
+    uint32_t voltage_low, voltage_span, calm_change;
+    unsigned duty_min, duty_span;
 
-    station_gains gains; /* all zero unless the loop is closed */
-    station_real integral, derivative;
-#if !STATION_FIXED_POINT
-    float residue; /* what the integral has lost to rounding */
-#endif
+    station_pid pid;
+    station_signal signal;
 
     struct {
-        station_level levels[2];
-        unsigned state;
-        uint32_t phase;  /* counts down to 0 in each repeat; sync is high in the second half */
-        uint32_t origin; /* a step with the first value, after the warm-up */
-        unsigned length; /* 0 when not injecting */
-        int16_t on_setpoint;
-    } sequence;
-
-    struct {
-        station_sample *samples; /* the window's last comes first */
-        uint32_t last_step; /* in the repeat being recorded */
-        unsigned count;
-        unsigned repeats; /* still to come */
-    } window;
-
-    struct {
-        uint32_t level, rate; /* 16 fraction bits; the duty or, in closed loop, the reference */
-        uint16_t target;
+        uint32_t level, target, rate; /* 16 fraction bits; the duty, or a closed loop's reference */
         uint16_t seen_duty, seen_voltage; /* where the output last followed the duty */
-        uint8_t patience;
+        uint8_t patience, turn;
+        bool paused;
     } ramp;
 
-    uint32_t jump_step;   /* the latest step whose sample was taken for a spike */
-    uint32_t change_step; /* the latest whose sample differed from the one before */
-    int32_t still_duty;   /* the integral when the reading was last known to be alive */
-
-    /* After a trip that doubts the reading, no ramp passes `duty` until it reads `voltage`. */
     struct {
-        uint16_t duty, voltage; /* voltage is 0 when no proof is owed */
-        uint32_t waited;        /* as far as a soft start would have moved meanwhile */
+        uint32_t step, held_step; /* the latest jump, and the latest that was taken for a spike */
+        uint32_t abrupt_step;     /* the latest fall that began as a failing divider's does */
+        int32_t fall;             /* in the latest jump */
+        int32_t largest_fall;
+    } jump;
+
+    /* While a proof is owed, no ramp passes `duty` until the output reads `voltage`. */
+    struct {
+        uint32_t patience; /* rounds that a ramp may still wait there */
+        uint16_t duty, voltage, input;
+        uint16_t highest; /* reading during that wait */
+        bool owed;
+        bool unanswered; /* the reading must answer a test burst before any ramp */
     } proof;
 
-    uint16_t follow_span; /* the most that the duty may climb alone */
-    uint16_t collapse;    /* a sample below this is no regulated output */
-    uint16_t band;        /* the guard's; 0 without one */
-    uint16_t strain;      /* recent clamping */
-    uint16_t strain_trips;
-    uint32_t clamped_step;
-    uint32_t start_slew;
+    struct {
+        uint16_t counts, last; /* 1 where none is sampled */
+        uint16_t start, stop, scale;
+        uint8_t votes; /* samples in a row on the other side of the threshold */
+        bool low, stopped;
+    } input;
+
+    uint32_t strain_ends, strain_limit; /* the step by which recent clamping will have worn off */
+    uint32_t start_slew, proof_rounds, trip_step;
+    int32_t still_duty;    /* the integral when the reading was last known to be alive */
+    uint16_t least_change; /* of the output that is not noise. A reading this small is none */
+    uint16_t follow_span;  /* the most that the duty may climb before the output must show it */
+    uint16_t collapse;     /* a sample below this is no regulated output */
+    uint16_t band;         /* the guard's; 0 without one */
+    uint16_t strain_trips, pwm_steps;
+    uint8_t stage;
+    bool may_skip, tripped_on_loan;
+
+    station_start start;
     station_tuning running, home; /* home is what the end of a loan returns to, if has_home */
 } station_control;
 
@@ -124,7 +162,14 @@ typedef struct {
     /* The main loop's own. */
     const struct station_config *config;
     uint32_t heard_ms, generation;
+    struct {
+        uint32_t since_ms, delay_ms; /* since the trip was noticed, or the loop last settled */
+        uint16_t lowest;             /* reading since the trip */
+        uint8_t count, faults;       /* restarts in a row, and those after what may be a fault */
+        bool timing;
+    } restart;
     station_limits loan_limits;
+    uint16_t tuned_setpoint; /* the stored set's own; home has the application's */
     uint16_t borrower, last_host, last_sequence, recorded;
     uint8_t last_result, received, stored_state;
     bool heard;

@@ -6,6 +6,7 @@
 
 #define MAGIC 0x5453u /* "ST" */
 #define FORMAT 1u
+#define UNDO_TRIES 2u /* a failure leaves gains that were rejected for the next power-up */
 
 enum { AT_FORMAT = 2, AT_COUNT = 3, AT_GENERATION = 4, AT_SETS = 8, AT_CRC = 92 };
 
@@ -32,6 +33,10 @@ station_result station_store_load(const station_config *config, station_record *
         record->count = result == STATION_OK && bytes[AT_COUNT] <= 2 ? bytes[AT_COUNT] : 0;
         memcpy(record->sets, bytes + AT_SETS, sizeof record->sets);
     }
+    if (record->generation == 0 && config->factory_set) {
+        memcpy(record->sets[0], config->factory_set, STATION_SET_SIZE);
+        record->count = 1;
+    }
     return result;
 }
 
@@ -53,4 +58,16 @@ bool station_store_save(const station_config *config, const station_record *reco
     memset(bytes, 0, sizeof bytes);
     return config->read_slot(config->context, slot, bytes) && is_whole(bytes) &&
            station_get32(bytes + AT_CRC) == crc;
+}
+
+bool station_store_undo(const station_config *config, const station_record *record) {
+    uint8_t bytes[STATION_SLOT_SIZE];
+    uint8_t slot = record->slot ^ 1u;
+
+    for (uint8_t tries = 0; tries < UNDO_TRIES; tries++) {
+        memset(bytes, 0, sizeof bytes);
+        (void)config->write_slot(config->context, slot, bytes);
+        if (config->read_slot(config->context, slot, bytes) && !is_whole(bytes)) return true;
+    }
+    return false;
 }

@@ -11,6 +11,7 @@ from station.bench.quantities import (
     Henries,
     Ohms,
     ParasiticOhms,
+    Seconds,
     Volts,
     VoltsOrZero,
     Watts,
@@ -71,6 +72,9 @@ class SimulationSection(Section):
     buffer_samples: Annotated[int, Field(ge=16, le=65535)] = 256
     real_time: bool = False
     baudrate: Annotated[int, Field(ge=1200, le=12_000_000)] = 115_200
+    flash_write_time: Seconds | None = None
+    flash_stalls: bool = False
+    restart_delay: Seconds | None = None
 
     scope: Word[str] = "keysight"
     seed: Annotated[int, Field(ge=0)] = 0

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 
-from drivers.sim.bench import SimulatedBench
+from drivers.sim.bench import PortOptions, SimulatedBench
 from drivers.sim.circuit import ActiveLoad, Circuit
 from drivers.sim.scopes import MODELS, default_wiring
 from drivers.sim.stage import Peripherals
@@ -68,6 +68,11 @@ def serve(bench: Bench, state: Path | None = None) -> Iterator[tuple[Bench, Simu
         full_scale_current=bench.limits.current and ADC_HEADROOM * bench.limits.current,
         control_divider=parts.control_divider,
         peripherals=peripherals_of(bench),
+        options=PortOptions(
+            restart_delay=parts.restart_delay or 0,
+            flash_write_time=parts.flash_write_time or 0,
+            flash_stalls=parts.flash_stalls,
+        ),
         scope=parts.scope if bench.experiment.capture == "scope" else None,
         fixed_point=parts.fixed_point,
         buffer_samples=parts.buffer_samples,

@@ -67,6 +67,15 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         config.soft_start_steps = 1024;
     }
     if (next() & 1) config.largest_fall = 100;
+    if (next() & 1) { /* a port with every option */
+        config.restart_delay_ms = next();
+        config.stage = next() % 5;
+        config.skip_pulses = config.stage == STATION_DIODE_STAGE;
+        config.input_start = config.input_stop = next();
+        config.input_scale = next() << 8;
+        config.write_stalls_control = next() & 1;
+        write_steps = next();
+    }
     power_up();
     while (script < script_end) {
         uint8_t action = next(), count = next();
@@ -90,6 +99,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
             request(STATION_COMMIT, 1, ++sequence, station.trial_set, STATION_SET_SIZE);
             break;
         case 5: station_poll(&station, now_ms += 16u * count); break;
+        case 6:
+            if (count & 1) station_disable(&station);
+            if (count & 2) station_enable(&station);
+            if (count & 4) station_clear(&station);
+            if (count & 8) station_set_setpoint(&station, next() << 4);
+            if (count & 16) input = next() << (count >> 5);
+            break;
         default:
             current = count == 0xFF ? STATION_FAULT : count * 8;
             step();

@@ -13,18 +13,22 @@ int fault_at;     /* bytes erased, then bytes programmed, before it */
 int erased;       /* the value of an erased byte, or -1 for an EEPROM, which needs no erase */
 int reads_fail;
 int writes;
+int write_steps; /* of the control interrupt, or of a stopped PWM, during each write */
 
 uint8_t sent[4096];
 int sent_size;
 
 double input_voltage, divider; /* the output settles at duty times input, and reads times divider */
 double output, output_rate;
-int current, applied;
+int current, applied, input; /* the input's counts, for a port that samples it */
 
 station_t station;
+station_config config;
 static station_sample samples[64];
 static bool is_masked;
 static jmp_buf power_cut;
+
+void run(int steps, const int32_t *voltages, int32_t *log);
 
 static void mask_control(void *context, bool masked) {
     (void)context;
@@ -55,6 +59,10 @@ static bool write_slot(void *context, uint8_t slot, const uint8_t *bytes) {
     assert(!is_masked && slot < 2);
     write_fault = WRITE_WORKS;
     writes++;
+    if (!config.write_stalls_control)
+        run(write_steps, NULL, NULL);
+    else if (write_steps)
+        output = output_rate = applied = 0;
     for (int at = 0; at < 2 * size && !(stops && at == fault_at); at++) {
         if (at >= size)
             flash[slot][at - size] = bytes[at - size];
@@ -65,8 +73,6 @@ static bool write_slot(void *context, uint8_t slot, const uint8_t *bytes) {
     if (fault == WRITE_CUT) longjmp(power_cut, 1);
     return fault != WRITE_FAILS;
 }
-
-station_config config;
 
 void manufacture(void) {
     const station_config fresh = {
@@ -89,7 +95,7 @@ void manufacture(void) {
     config = fresh;
     erased = 0xFF;
     memset(flash, erased, sizeof flash);
-    write_fault = reads_fail = writes = sent_size = current = applied = 0;
+    write_fault = reads_fail = writes = write_steps = sent_size = current = applied = input = 0;
     input_voltage = 48;
     divider = 1;
     output = output_rate = 0;
@@ -99,6 +105,8 @@ bool power_up(void) {
     memset(&station, 0xA5, sizeof station);
     return station_init(&station, &config);
 }
+
+void read_status(station_status *status) { *status = station_read_status(&station); }
 
 /* False if the power was cut meanwhile. */
 bool receive(const uint8_t *bytes, size_t size) {
@@ -120,6 +128,7 @@ void run(int steps, const int32_t *voltages, int32_t *log) {
 
         output_rate += omega * (omega * (drive - output) - output_rate / 2);
         output += output_rate;
+        if (config.input_start) station_sense_input(&station, (uint16_t)input);
         applied = station_step(&station, sample, (uint16_t)current);
         assert(station_switching(&station) ? applied >= config.limits.duty_min : applied == 0);
         assert(applied <= config.limits.duty_max);

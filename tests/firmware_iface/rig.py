@@ -40,7 +40,7 @@ class Log(NamedTuple):
 
 
 class Config(ctypes.Structure):
-    """The start of station_config."""
+    """station_config."""
 
     _fields_ = (
         ("identity", ctypes.c_char_p),
@@ -50,6 +50,26 @@ class Config(ctypes.Structure):
         ("soft_start_steps", ctypes.c_uint32),
         ("start_at_power_up", ctypes.c_bool),
         ("write_stalls_control", ctypes.c_bool),
+        ("samples", ctypes.c_void_p),
+        ("sample_count", ctypes.c_uint16),
+        ("context_and_callbacks", ctypes.c_void_p * 5),
+        ("restart_delay_ms", ctypes.c_uint32),
+        *((name, ctypes.c_uint8) for name in ("restart_limit", "stage", "skip_pulses")),
+        *((f"input_{name}", ctypes.c_uint16) for name in ("start", "stop", "scale")),
+        *((f"setpoint_{name}", ctypes.c_uint16) for name in ("min", "max")),
+        ("factory_set", ctypes.c_char_p),
+    )
+
+
+class Status(ctypes.Structure):
+    """station_status."""
+
+    _fields_ = (
+        *((name, ctypes.c_uint8) for name in ("mode", "trip")),
+        *((name, ctypes.c_bool) for name in ("regulating", "waiting", "restarting", "input_low")),
+        ("lent", ctypes.c_bool),
+        *((name, ctypes.c_uint16) for name in ("setpoint", "voltage")),
+        ("steps", ctypes.c_uint32),
     )
 
 
@@ -68,6 +88,7 @@ def _load(compiler, fixed_point):
         subprocess.run(command, check=True)
         library = ctypes.CDLL(str(target))
     library.power_up.restype = library.receive.restype = ctypes.c_bool
+    library.station_enable.restype = library.station_set_setpoint.restype = ctypes.c_bool
     library.receive.argtypes = (ctypes.c_char_p, ctypes.c_size_t)
     library.run.argtypes = (ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p)
     return library
@@ -95,6 +116,8 @@ class Rig:
     erased = _Variable(ctypes.c_int)
     reads_fail = _Variable(ctypes.c_int)
     writes = _Variable(ctypes.c_int)
+    write_steps = _Variable(ctypes.c_int)
+    input = _Variable(ctypes.c_int)
     sent_size = _Variable(ctypes.c_int)
     current = _Variable(ctypes.c_int)
     input_voltage = _Variable(ctypes.c_double)
@@ -106,6 +129,7 @@ class Rig:
         self.c.manufacture()
         self.config = Config.in_dll(self.c, "config")
         self.host, self.sequence = 0x1234, 0
+        self.now_ms = 0
         self.power_up()
 
     def power_up(self):
@@ -144,9 +168,27 @@ class Rig:
         assert result == Result.OK, result.name
         return body
 
-    def poll(self, now_ms):
+    def ask(self, function, *arguments):
+        """Call station_<function>, as the port or the application does."""
         station = ctypes.byref(ctypes.c_uint8.in_dll(self.c, "station"))
-        self.c.station_poll(station, ctypes.c_uint32(now_ms))
+        return getattr(self.c, f"station_{function}")(station, *arguments)
+
+    def status(self):
+        status = Status()
+        self.c.read_status(ctypes.byref(status))
+        return status
+
+    def poll(self, now_ms):
+        self.ask("poll", ctypes.c_uint32(now_ms))
+
+    def live(self, milliseconds):
+        """Control steps on the Buck, and a poll after each millisecond of them."""
+        logs = []
+        for _ in range(milliseconds):
+            logs.append(self.run(100))
+            self.now_ms += 1
+            self.poll(self.now_ms)
+        return Log(*map(np.concatenate, zip(*logs, strict=True)))
 
     def run(self, steps):
         """Control steps on the Buck."""

@@ -3,12 +3,13 @@
 import zlib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from firmware_iface import units
-from firmware_iface.protocol import Command, Mode, Result
+from firmware_iface.protocol import Command, Flag, LoanEnd, Mode, Result
 from firmware_iface.values import Gains, Limits
-from tests.firmware_iface.rig import GOOD, SLOT_SIZE, SLOW, WriteFault
+from tests.firmware_iface.rig import GOOD, SLOT_SIZE, SLOW, UNSTABLE, WriteFault
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "flash-v1.bin"
 NEW = Gains(0.01, 0.001, 0.3, 0.25)
@@ -18,7 +19,8 @@ def commit(rig, gains=NEW):
     """The result, or None if the power was cut."""
     rig.borrow()
     gain_set = rig.try_gains(gains)
-    rig.feed([2400] * 70)
+    empty = [0] * 4 if Flag.CHARGED in rig.state().flags else []
+    rig.feed(empty + [2400] * 70)
     return rig.result(Command.COMMIT, gain_set)
 
 
@@ -26,13 +28,17 @@ def rollback(rig):
     return rig.result(Command.ROLLBACK, rig.state().generation)
 
 
-@pytest.mark.parametrize("erased", [0xFF, 0x00, -1], ids=["flash", "flash-of-zeros", "eeprom"])
+@pytest.mark.parametrize(
+    ("erased", "stalls"),
+    [(0xFF, False), (0xFF, True), (0x00, False), (-1, False)],
+    ids=["flash", "stalling-flash", "flash-of-zeros", "eeprom"],
+)
 @pytest.mark.parametrize("fault", WriteFault)
 @pytest.mark.parametrize(
     ("change", "history"), [(commit, 0), (commit, 1), (commit, 2), (rollback, 2), (rollback, 3)]
 )
-def test_fault_at_every_byte_leaves_old_or_new(rig, change, history, fault, erased):
-    rig.erased = erased
+def test_fault_at_every_byte_leaves_old_or_new(rig, change, history, fault, erased, stalls):
+    rig.erased, rig.config.write_stalls_control, rig.write_steps = erased, stalls, stalls
     for gains in [GOOD, SLOW, Gains(0.0, 2e-5)][:history]:
         commit(rig, gains)
     image, old = rig.flash, rig.kept()
@@ -139,11 +145,56 @@ def test_port_may_choose_not_to_start_at_power_up(rig):
     assert rig.state().mode == Mode.OFF
 
 
-def test_write_that_stalls_the_interrupt_is_followed_by_a_soft_start(rig):
-    rig.config.write_stalls_control = True
-    rig.call(Command.COMMIT, rig.start_trial(GOOD))
-    assert rig.run(1).duty[0] == 100
-    assert rig.run(8000).voltage[-1] == pytest.approx(2400, abs=2)
+@pytest.mark.parametrize("change", [commit, rollback])
+@pytest.mark.parametrize("fault", [None, WriteFault.FAILS])
+def test_write_that_stalls_the_interrupt_is_followed_by_a_soft_start(rig, change, fault):
+    rig.config.largest_fall = 100
+    rig.power_up()
+    rig.store(SLOW)
+    rig.store(GOOD)
+    gain_set = rig.start_trial(NEW)
+    rig.config.write_stalls_control, rig.write_steps, rig.write_fault = True, 4000, fault or 0
+    result = rig.result(Command.COMMIT, gain_set) if change is commit else rollback(rig)
+    assert result == (Result.STORE_FAILED if fault else Result.OK)
+    assert rig.run(10).duty.max() <= 102
+    assert rig.run(12000).voltage[-1] == pytest.approx(2400, abs=2)
+
+
+@pytest.mark.parametrize("history", [[], [GOOD], [SLOW, GOOD]], ids=len)
+def test_gains_that_the_guard_rejects_during_the_write_are_not_kept(rig, history):
+    old = [rig.store(gains) for gains in history][::-1]
+    rig.borrow()
+    rig.hold(0.5)
+    rig.run(4000)
+    gain_set = rig.try_gains(UNSTABLE, 24.1)
+    rig.write_steps = 20_000
+    assert rig.result(Command.COMMIT, gain_set) == Result.NO_LOAN
+    assert (rig.state().loan_end, rig.kept()) == (LoanEnd.BAND, old)
+    assert np.abs(rig.run(4000).voltage[-500:] - (2400 if old else 0)).max() <= 2
+    generation = rig.state().generation
+    rig.power_up()
+    assert (rig.kept(), rig.state().generation) == (old, generation)
+
+
+def test_factory_set_runs_until_a_commit_and_comes_back_by_rollback(rig):
+    rig.config.factory_set = factory = rig.gain_set(GOOD, 20.0)
+    rig.power_up()
+    assert rig.run(12000).voltage[-1] == pytest.approx(2000, abs=2)
+    assert (rig.kept(), rig.writes, rollback(rig)) == ([factory], 0, Result.NO_SET)
+    tuned = rig.store(NEW)
+    rig.power_up()
+    assert rig.kept() == [tuned, factory]
+    assert rollback(rig) == Result.OK
+    assert rig.run(20_000).voltage[-1] == pytest.approx(2000, abs=2)
+
+
+@pytest.mark.parametrize("problem", [Result.WRONG_BOARD, Result.STORE_FAILED])
+def test_factory_set_is_not_run_on_another_board_or_beside_unreadable_flash(rig, problem):
+    rig.config.factory_set = rig.gain_set(GOOD)
+    rig.config.pwm_steps += problem == Result.WRONG_BOARD
+    rig.reads_fail = problem == Result.STORE_FAILED
+    rig.power_up()
+    assert (rig.state().mode, rig.state().stored) == (Mode.OFF, problem)
 
 
 def test_flash_image_of_the_first_release_still_runs(rig):

@@ -7,6 +7,7 @@
 #include <avr/interrupt.h>
 #include <avr/io.h>
 #include <avr/sleep.h>
+#include <avr/wdt.h>
 #include <util/atomic.h>
 #include <util/setbaud.h>
 
@@ -17,7 +18,7 @@
 #define CONTROL_CYCLES (16 * PWM_STEPS) /* a step takes up to 3,700 */
 #define CONTROL_MICROSECONDS ((uint16_t)(CONTROL_CYCLES / (F_CPU / 1000000)))
 #define VOLTS_PER_COUNT (REFERENCE_VOLTS * DIVIDER_RATIO / ADC_CODES)
-#define SAMPLE_COUNT 96u
+#define SAMPLE_COUNT 64u
 #define INBOX_SIZE 64u /* a power of two */
 
 static station_t station;
@@ -27,6 +28,13 @@ static uint8_t EEMEM slots[2][STATION_SLOT_SIZE];
 static volatile uint16_t next_compare;
 static volatile uint32_t milliseconds;
 static volatile uint8_t inbox[INBOX_SIZE], inbox_head;
+static volatile bool stepped;
+
+/* From the main loop, and only after a step: so it bites if either of them stops. */
+static void feed_watchdog(void) {
+    if (stepped) wdt_reset();
+    stepped = false;
+}
 
 static bool read_slot(void *context, uint8_t slot, uint8_t *bytes) {
     (void)context;
@@ -37,7 +45,10 @@ static bool read_slot(void *context, uint8_t slot, uint8_t *bytes) {
 /* Takes up to a third of a second, in which the interrupts go on regulating. */
 static bool write_slot(void *context, uint8_t slot, const uint8_t *bytes) {
     (void)context;
-    eeprom_update_block(bytes, slots[slot], STATION_SLOT_SIZE);
+    for (uint8_t at = 0; at < STATION_SLOT_SIZE; at++) {
+        eeprom_update_byte(&slots[slot][at], bytes[at]);
+        feed_watchdog();
+    }
     return true;
 }
 
@@ -55,6 +66,7 @@ static void send(void *context, const uint8_t *bytes, size_t size) {
     while (size--) {
         loop_until_bit_is_set(UCSR0A, UDRE0);
         UDR0 = *bytes++;
+        feed_watchdog();
     }
 }
 
@@ -76,6 +88,9 @@ static const station_config config = {
     .send = send,
     .read_slot = read_slot,
     .write_slot = write_slot,
+    .restart_delay_ms = 500,
+    .stage = STATION_DIODE_STAGE,
+    .skip_pulses = true,
 };
 
 /* The timer holds the pin high for OCR1A + 1 counts, so a duty of 0 has to disconnect it. */
@@ -101,6 +116,7 @@ ISR(ADC_vect) {
     next_compare = station_step(&station, ADC, bit_is_set(PIND, FAULT_BIT) ? 0 : STATION_FAULT);
     if (!station_switching(&station)) set_pwm(0);
     PORTD = station_sync(&station) ? PORTD | _BV(SYNC_BIT) : PORTD & ~_BV(SYNC_BIT);
+    stepped = true;
 }
 
 /* An overrun loses bytes; the frame's CRC then fails, and the host sends it again. */
@@ -128,6 +144,8 @@ static void start_peripherals(void) {
 }
 
 int main(void) {
+    MCUSR = 0; /* after its own reset the watchdog runs on, at 15 ms, until this is cleared */
+    wdt_enable(WDTO_120MS);
     if (!station_init(&station, &config)) return 1;
     start_peripherals();
     sei();
@@ -137,6 +155,7 @@ int main(void) {
         while (inbox_tail != inbox_head) station_receive(&station, inbox[inbox_tail++ % INBOX_SIZE]);
         ATOMIC_BLOCK(ATOMIC_FORCEON) { now = milliseconds; }
         station_poll(&station, now);
+        feed_watchdog();
         sleep_mode();
     }
 }

@@ -8,7 +8,6 @@ CFLAGS := $(WARNINGS) -O2 -g -mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4
 	-ffp-contract=fast -I$(LIBRARY) -I../model
 SOURCES := main.c startup.c power_stage.c ../model/boost_model.c
 LIBRARY_OBJECTS := $(LIBRARY_SOURCES:$(LIBRARY)/%.c=$(BUILD)/%.o)
-QEMU_FLAGS ?= -monitor none
 
 all: $(BUILD)/firmware.elf
 
@@ -19,7 +18,7 @@ $(BUILD)/firmware.elf: $(SOURCES) $(LIBRARY_OBJECTS) memory.ld $(HEADERS)
 	$(CC) $(CFLAGS) -nostartfiles --specs=nano.specs -T memory.ld -o $@ $(SOURCES) $(LIBRARY_OBJECTS)
 
 run: $(BUILD)/firmware.elf
-	qemu-system-arm -M mps2-an386 -nic none -display none $(QEMU_FLAGS) -kernel $< \
+	qemu-system-arm -M mps2-an386 -nic none -display none -monitor none -kernel $< \
 		-serial tcp:127.0.0.1:$(PORT),server=on,wait=off,nodelay=on
 
 size: $(BUILD)/firmware.elf

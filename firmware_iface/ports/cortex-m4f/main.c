@@ -7,9 +7,11 @@
 
 #define BAUD_RATE 115200u
 #define SAMPLE_COUNT 256u
+#define WATCHDOG_MS 2000u /* QEMU may wait that long for its host; on a real board, make it 20 */
 
 static station_t station;
 static station_sample samples[SAMPLE_COUNT];
+static volatile bool stepped;
 
 /* The board has no flash that a program can write. RAM that a reset leaves alone stands in. */
 __attribute__((section(".noinit"))) static uint8_t slots[2][STATION_SLOT_SIZE];
@@ -58,6 +60,9 @@ static const station_config config = {
     .send = send,
     .read_slot = read_slot,
     .write_slot = write_slot,
+    .restart_delay_ms = 100,
+    .stage = STATION_DIODE_STAGE,
+    .skip_pulses = true,
 };
 
 /* The ADC's end-of-conversion interrupt. */
@@ -65,6 +70,13 @@ void control_interrupt(void) {
     const adc_samples adc = power_stage_sample();
     power_stage_set_pwm(station_step(&station, adc.voltage, adc.current));
     power_stage_set_sync_pin(station_sync(&station));
+    stepped = true;
+}
+
+/* From the main loop, and only after a step: so it bites if either of them stops. */
+static void feed_watchdog(void) {
+    if (stepped) WATCHDOG->feed = 1;
+    stepped = false;
 }
 
 int main(void) {
@@ -74,11 +86,15 @@ int main(void) {
     UART->baud_divider = CLOCK_HZ / BAUD_RATE;
     UART->control = UART_TX_ENABLE | UART_RX_ENABLE;
     (void)UART->data; /* QEMU offers no input until the receiver has been emptied once */
+    WATCHDOG_LOCK = WATCHDOG_KEY;
+    WATCHDOG->load = CLOCK_HZ / 1000 * WATCHDOG_MS;
+    WATCHDOG->control = WATCHDOG_INTERRUPT | WATCHDOG_RESET;
     INTERRUPT_ENABLE = 1u << ADC_INTERRUPT;
 
     for (;;) {
         while (UART->state & UART_RX_FULL) station_receive(&station, (uint8_t)UART->data);
         station_poll(&station, 10 * HUNDREDTHS_OF_A_SECOND);
+        feed_watchdog();
         power_stage_await_period(); /* periods come faster than bytes do */
     }
 }

@@ -14,6 +14,15 @@ typedef struct {
 enum { UART_TX_FULL = 1, UART_RX_FULL = 2 };     /* state */
 enum { UART_TX_ENABLE = 1, UART_RX_ENABLE = 2 }; /* control */
 
+typedef struct {
+    volatile uint32_t load, value, control, feed;
+} watchdog_registers;
+
+/* When it runs out it raises the NMI, and when it runs out again it resets the board. */
+#define WATCHDOG ((watchdog_registers *)0x40008000u)
+#define WATCHDOG_LOCK (*(volatile uint32_t *)0x40008C00u)
+enum { WATCHDOG_KEY = 0x1ACCE551, WATCHDOG_INTERRUPT = 1, WATCHDOG_RESET = 2 };
+
 #define INTERRUPT_ENABLE (*(volatile uint32_t *)0xE000E100u)
 #define INTERRUPT_PEND (*(volatile uint32_t *)0xE000E200u)
 #define ADC_INTERRUPT 0 /* a line that nothing else here raises */

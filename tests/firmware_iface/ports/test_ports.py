@@ -2,18 +2,23 @@ import json
 import signal
 import subprocess
 import sys
+from contextlib import closing, suppress
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from drivers.errors import DeviceError
 from drivers.mcu import SerialConverter
+from drivers.mcu.link import Link
+from firmware_iface.protocol import Command, Result, State
 from firmware_iface.sequence import prbs
 from firmware_iface.values import Injection
-from tests import emulators
+from tests import emulators, step_cost
 from tests.firmware_iface.rig import response
 from tests.plants import Converter, true_ms
 
+CALL_INSTRUCTIONS = 8  # that the measurement counts around a step, at most
 BENCH = """
 format = 1
 converter = {{ topology = "boost", switching_frequency = {hertz}, output_voltage = {volts} }}
@@ -83,6 +88,39 @@ def test_the_library_fits_its_budget_on_the_cortex_m4f(cross_tools, tmp_path):
     assert 1000 < footprint.code <= 13_500
     assert 100 < footprint.ram <= 704
 
-    counts = emulators.instructions_per_step(tmp_path)
-    assert len(counts) > 500
-    assert 30 < min(counts) <= max(counts) <= 100
+
+def test_no_step_takes_over_200_instructions_on_the_cortex_m4f(cross_tools, tmp_path):
+    cross_tools("cortex-m4f")
+    elf = step_cost.build_for_arm("Cortex-M4F, float", tmp_path)
+    bound, seen = step_cost.bound_on_arm(elf), step_cost.measured_on_arm(elf)
+    assert 30 < seen.ordinary - CALL_INSTRUCTIONS <= 105
+    assert 0.9 * bound < seen.worst - CALL_INSTRUCTIONS <= bound <= 200
+
+
+@pytest.mark.parametrize(
+    ("port", "file", "sound", "stopping"),
+    [
+        (
+            "cortex-m4f",
+            "power_stage.c",
+            "{ INTERRUPT_PEND",
+            "{ static int n; if (n < 5000 && ++n) INTERRUPT_PEND",
+        ),
+        ("atmega328p", "main.c", "ADCSRA |= ", "if (milliseconds < 300) ADCSRA |= "),
+    ],
+)
+def test_watchdog_resets_a_board_whose_control_interrupt_stops(
+    cross_tools, tmp_path, port, file, sound, stopping
+):
+    cross_tools(port)
+    source = emulators.write_sources(tmp_path) / "ports" / port / file
+    source.write_text(source.read_text("utf-8").replace(sound, stopping), "utf-8")
+    with emulators.running(port, tmp_path) as board, closing(Link(board.url, 115200, None)) as link:
+
+        def borrower():
+            with suppress(DeviceError):  # it does not answer between the NMI and the reset
+                return State.decode(link.request(Command.STATUS).body).borrower
+
+        link.greet()
+        assert link.request(Command.BORROW, 30, 400, 800, 1000).result == Result.OK
+        emulators.await_that(lambda: borrower() == 0)
