@@ -35,6 +35,7 @@ from station.progress import Progress, silent
 from station.result import Result, Verification
 from station.runs import RunFolder
 from station.tuning.check import findings, saving_conversation
+from station.tuning.confirmation import roll_back
 from station.tuning.experiment import run_experiment
 from station.tuning.gains import as_controller
 from station.tuning.keeping import keep_nothing
@@ -189,10 +190,9 @@ def status(bench: BenchName, *, trace: TrafficLog | None = None) -> Status:
 
 
 def rollback(bench: BenchName, *, trace: TrafficLog | None = None) -> Status:
-    """Swap the stored gains with those stored before them."""
+    """Swap the stored gains with those stored before them, and see that they regulate."""
     with connect(read_bench(bench), silent, trace, instruments=False) as rig:
-        rig.converter.rollback()
-        return rig.converter.status()
+        return roll_back(rig.converter)
 
 
 def clear(bench: BenchName, *, trace: TrafficLog | None = None) -> Status:

@@ -7,6 +7,14 @@ from firmware_iface.values import GainSet, Status
 from station.cli import options
 from station.cli.output import JsonFlag, print_result, table, traffic_log
 
+_NOTES = {
+    "factory": "The flash is blank, so the stored gains are the factory set.",
+    "waiting": "The start is waiting for the input, or for a charged output to come to rest.",
+    "input_low": "The input is below the under-voltage lockout.",
+    "restarting": "The firmware will start again by itself.",
+    "disabled": "The application has disabled the converter.",
+}
+
 
 def status(
     bench: options.BenchArgument, trace: options.Trace = False, as_json: JsonFlag = False
@@ -51,6 +59,7 @@ def _print(now: Status, as_json: bool) -> None:
         "duty": now.duty,
         "trip": now.trip,
         "stored_problem": now.stored_problem,
+        **{name: getattr(now, name) for name in _NOTES},
     }
     rows = [
         ("Mode", now.mode + (", gains on trial" if now.trial else "")),
@@ -59,6 +68,7 @@ def _print(now: Status, as_json: bool) -> None:
     ]
     if now.trip:
         rows.append(("Trip", now.trip))
+    rows += [("Note", note) for name, note in _NOTES.items() if getattr(now, name)]
     if now.stored_problem:
         rows.append(("Not run", now.stored_problem))
     print_result(as_json, data, table(rows))

@@ -48,6 +48,15 @@ def confirm_regulating(converter: Converter, done: str) -> Status:
     )
 
 
+def roll_back(converter: Converter) -> Status:
+    """Swap the stored sets. A converter that is tripped or disabled is meant to stay off."""
+    before = converter.status()
+    converter.rollback()
+    if before.trip or before.disabled:
+        return converter.status()
+    return confirm_regulating(converter, "The previous gains are back")
+
+
 def _regulates(status: Status, volts_per_count: float) -> bool:
     if status.active is None or status.slewing or status.waiting:
         return False
