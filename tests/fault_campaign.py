@@ -35,6 +35,7 @@ CURRENT_LIMIT = 8
 OVERSHOOT, OVERCURRENT = 1.1, 1.5
 """Of the trip levels: a trip takes a period or two, and the inductor's energy has to go."""
 SILENCE_S = 2.1
+FLASH_WRITE_S = 0.04
 
 MILESTONES = ("> HELLO", "> BORROW", "> TRY", "> COMMIT")
 MILESTONE_SHARE = 0.2
@@ -175,16 +176,19 @@ class Campaign:
         capture = "scope" if FAULTS[fault].needs == "scope" or rng.random() < 0.3 else "mcu"
         has_gains = rng.random() < 0.5
         moment = str(rng.choice(MILESTONES)) if rng.random() < MILESTONE_SHARE else rng.random()
-        seen = self.observe(fault, topology, capture, has_gains, moment, rng)
+        stalls = seed // len(FAULTS) % 2 == 1
+        seen = self.observe(fault, topology, capture, has_gains, moment, rng, stalls)
         peak = seen.truth.output_max / seen.bench.limits.output_voltage
         found = list(violations(seen))
         return Outcome(
             seed, fault, topology, seen.struck, seen.ending, seen.after.trip, peak, found
         )
 
-    def observe(self, fault, topology, capture, has_gains, moment, rng):
+    def observe(self, fault, topology, capture, has_gains, moment, rng, stalls=False):
         """`moment` is how a line of the trace starts, or a share of a whole run's lines."""
         bench, flash, messages = self._prepare(topology, capture)
+        writing = {"flash_write_time": FLASH_WRITE_S, "flash_stalls": stalls}
+        bench = bench.model_copy(update={"simulation": bench.simulation.model_copy(update=writing)})
         folder = self._folder / "run"
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir()

@@ -17,7 +17,8 @@ def campaign(tmp_path_factory):
 def observe(campaign, fault, moment, seed=0):
     """On a SEPIC with stored gains: it can run away, and its switch can stop a short."""
     capture = "scope" if FAULTS[fault].needs == "scope" else "mcu"
-    return campaign.observe(fault, "sepic", capture, True, moment, np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    return campaign.observe(fault, "sepic", capture, True, moment, rng, stalls=seed % 2 == 1)
 
 
 @pytest.mark.parametrize(("seed", "fault"), list(enumerate(FAULTS)))
