@@ -73,7 +73,7 @@ def _surely_needs_feedback(found: Estimate, record: Record) -> bool:
     With u and y swapped, a zero in the right half plane becomes a pole, but the gain rises.
     """
     model, gain = found.model, np.abs(found.model.response(found.omega))
-    falls = gain[found.omega > 1].max() < 0.2 * gain.max()
+    falls = gain[found.omega > 0.3].max() < 0.5 * gain[0]
     is_clear = found.noise < _CLEAR * found.signal and model.b.sum() > 0
     return bool(falls and is_clear and (1 - abs(slowest_pole(model))) * len(record.u) < 1)
 
