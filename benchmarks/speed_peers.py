@@ -20,10 +20,12 @@ sys.path.append(sys.argv[1])  # last, so that the peers keep the numpy that they
 
 import station
 from station.compare.examples import EXAMPLES
+from station.engine.controller import pid_basis
 from station.engine.impulse import impulse_response
 from station.engine.optimizers import Box, minimise, penalised
-from station.engine.population import Controllers, Response, peaks
-from station.engine.transfer import TransferFunction, combine, pid_basis
+from station.engine.population import Response, peaks
+from station.engine.structures.pid import pid_polynomials
+from station.engine.transfer import TransferFunction, combine
 from station.engine.vrft import vrft
 
 CLOCK = getattr(time, sys.argv[2])
@@ -133,7 +135,7 @@ def optimizers():
     response = FIRST.plant.response(omega)
 
     def ms(rho):
-        found = peaks(Controllers.pid(rho), Response.exact(omega, response))
+        found = peaks(pid_polynomials(rho), Response.exact(omega, response))
         return np.where(found.stable, found.ms, 1e3)
 
     costs = {"penalised VRFT": penalised(j, ms, 1.8), "bare quadratic": lambda rho, _: j(rho)}

@@ -16,7 +16,7 @@ from drivers.errors import DeviceError
 from firmware_iface.values import Gains, Status
 from station.bench.file import BenchName, bench_text, read_bench
 from station.bench.schema import Bench
-from station.engine.controller import Controller
+from station.engine.controller import Compensator, Controller
 from station.engine.errors import DesignError, InputError
 from station.engine.record import Record
 from station.engine.specification import Specification
@@ -111,7 +111,7 @@ def flash(
     if isinstance(gains, str | os.PathLike):
         gains = RunFolder.open(Path(gains)).load_result()
     controller = _controller_of(gains)
-    if not controller.ki:
+    if not controller.integral_gain:
         raise DesignError(
             "With ki = 0 the loop cannot reach its setpoint after power-up. Give an integral gain.",
             "no-integrator",
@@ -262,7 +262,7 @@ def _run_folder(bench: Bench, out: Location | None, label: str) -> Iterator[RunF
         yield folder
 
 
-def _controller_of(gains: Result | Controller | Sequence[float]) -> Controller:
+def _controller_of(gains: Result | Controller | Sequence[float]) -> Compensator:
     if isinstance(gains, Result):
         return gains.controller
     if isinstance(gains, Controller):

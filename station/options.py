@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple, TypedDict, get_args
 
 from station.engine.errors import InputError
 from station.engine.specification import (
-    ControllerType,
+    CONTROLLERS,
     MsEstimator,
     Objective,
     OptimizerName,
@@ -27,8 +27,9 @@ class Option(NamedTuple):
 
 
 def choice(values: object, text: str) -> Option:
-    """An option that takes one of the values of a `Literal` type."""
-    return Option("choice", "|".join(get_args(values)), text, get_args(values))
+    """An option that takes one of the values of a tuple, or of a `Literal` type."""
+    words = values if isinstance(values, tuple) else get_args(values)
+    return Option("choice", "|".join(words), text, words)
 
 
 def quantity(metavar: str, text: str, *units: str) -> Option:
@@ -83,7 +84,7 @@ class LimitOptions(_MsLimit, OtherLimits, total=False):
 class DesignOptions(LimitOptions, total=False):
     """The limits, and what to design within them. None leaves the default in place."""
 
-    controller: Annotated[str | None, choice(ControllerType, "Default: pid.")]
+    controller: Annotated[str | None, choice(CONTROLLERS, "Default: pid.")]
     objective: Annotated[str | None, choice(Objective, "Default: regulation.")]
     crossover: Annotated[Quantity, quantity("HZ", "Wanted crossover, such as 5kHz.", "Hz")]
     effort: Annotated[Quantity, quantity("LIMIT", "Limit on max|C*S|, in duty per volt.")]

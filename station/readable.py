@@ -3,7 +3,7 @@
 import math
 
 from station.engine.assessment import Assessment
-from station.engine.controller import Controller
+from station.engine.controller import Compensator
 
 ABSENT = "none"
 
@@ -26,13 +26,13 @@ def figure(value: float | None, pattern: str = "{:.2f}") -> str:
     return pattern.format(value) if value is not None and math.isfinite(value) else ABSENT
 
 
-def gains(controller: Controller) -> dict[str, str]:
+def gains(controller: Compensator) -> dict[str, str]:
     """The terms that this type of controller has."""
     names = ("kp", "ki", "kd", "alpha")[: len(controller.type)]
     return {name: f"{getattr(controller, name):.5g}" for name in names}
 
 
-def gains_line(controller: Controller) -> str:
+def gains_line(controller: Compensator) -> str:
     return "  ".join(f"{name} {value}" for name, value in gains(controller).items())
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from station import readable
 from station.engine.arrays import Array, ComplexArray
 from station.engine.assessment import Assessment
-from station.engine.controller import Controller
+from station.engine.controller import Compensator
 from station.engine.design import Design
 from station.engine.lines import Lines
 from station.json_values import json_values
@@ -106,9 +106,9 @@ class Robustness(NamedTuple):
 class PlainVrft(NamedTuple):
     """The gains before the constraint. `ms` is infinite if they make an unstable loop."""
 
-    kp: float
-    ki: float
-    kd: float
+    kp: float | None
+    ki: float | None
+    kd: float | None
     ms: float
 
 
@@ -129,7 +129,7 @@ class Result:
     committed: bool | None = None
     """None where there was no converter to commit to."""
     run: Path | None = None
-    before: Controller | None = None
+    before: Compensator | None = None
     """The gains that ran earlier."""
     load_steps: tuple[LoadStep, ...] = ()
     duty_noise: float | None = None
@@ -144,7 +144,7 @@ class Result:
             object.__setattr__(self, "duty_noise", noise)
 
     @property
-    def controller(self) -> Controller:
+    def controller(self) -> Compensator:
         return self.design.controller
 
     @property
@@ -195,7 +195,7 @@ class Result:
             "format": 1,
             "sample_time": self.sample_time,
             "objective": self.design.specification.objective,
-            "controller": asdict(self.controller),
+            "controller": self.controller.to_dict(),
             "robustness": self.robustness._asdict(),
             "vrft": self.vrft and self.vrft._asdict(),
             "reference_model": self.reference_model and self.reference_model._asdict(),
@@ -209,7 +209,7 @@ class Result:
             "limiting_point": self.limiting_point,
         }
         if self.verification or self.committed is not None:
-            data["before"] = self.before and asdict(self.before)
+            data["before"] = self.before and self.before.to_dict()
             data["load_steps"] = [_pick(s, "label", "dip", "recovery") for s in self.load_steps]
             data["verification"] = self.verification and self.verification.to_dict()
             data["committed"] = self.committed

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import signal
 
-from station.engine.controller import Controller
+from station.engine.controller import Controller, pid_basis
 from station.engine.design import design
 from station.engine.errors import DesignError
 from station.engine.optimizers import Box, minimise, penalised, spawn
 from station.engine.record import Record
 from station.engine.specification import Specification
 from station.engine.toeplitz import ToeplitzEstimator
-from station.engine.transfer import TransferFunction, pid_basis
+from station.engine.transfer import TransferFunction
 from station.engine.virtual import Signals
 from station.engine.vrft import vrft
 from tests.plants import (

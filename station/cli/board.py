@@ -53,7 +53,7 @@ def _print(now: Status, as_json: bool) -> None:
     data = {
         "mode": now.mode,
         "trial": now.trial,
-        **{name: held and asdict(as_controller(held.gains)) for name, held in sets.items()},
+        **{name: held and as_controller(held.gains).to_dict() for name, held in sets.items()},
         "setpoint": now.active and now.active.setpoint,
         "output_voltage": now.output,
         "duty": now.duty,

@@ -8,18 +8,20 @@ import numpy as np
 
 from station.compare.examples import Example
 from station.engine.arrays import Array, ComplexArray
+from station.engine.controller import pid_basis
 from station.engine.design import design
 from station.engine.errors import InputError
 from station.engine.identification import identify
 from station.engine.impulse import ImpulseResponse, impulse_response
 from station.engine.optimizers import Box, Cost, penalised, spawn
 from station.engine.plant import Plant
-from station.engine.population import Controllers, Response, is_stable, peaks
+from station.engine.population import Response, is_stable, peaks
 from station.engine.problem import Problem
 from station.engine.record import Record
 from station.engine.specification import Specification
+from station.engine.structures.pid import pid_polynomials
 from station.engine.toeplitz import ToeplitzEstimator
-from station.engine.transfer import TransferFunction, pid_basis
+from station.engine.transfer import TransferFunction
 from station.engine.virtual import Signals, Target, targets
 from station.engine.vrft import Quadratic, flexible_vrft, vrft
 
@@ -75,7 +77,7 @@ class Case:
 
 def example_case(name: str, example: Example, wanted: Specification, paper_box: bool) -> Case:
     """One experiment gives the data, and its repetition the instrument."""
-    _refuse_pidf(wanted)
+    _require_pi_or_pid(wanted)
     if wanted.reference_model is None:
         raise InputError("The paper's examples take a reference model, not a settling time.")
     rng = np.random.default_rng(wanted.seed)
@@ -95,12 +97,12 @@ def example_case(name: str, example: Example, wanted: Specification, paper_box: 
 
 def record_case(record: Record, wanted: Specification, paper_box: bool) -> Case:
     """The plant and the cost are those of a design. The fastest safe loop gives the scale."""
-    _refuse_pidf(wanted)
+    _require_pi_or_pid(wanted)
     fastest = design([record], Specification(wanted.controller, wanted.ms, objective="tracking"))
     (plant,), gains = fastest.plants, fastest.controller
     problem, data = Problem((plant,), wanted), Signals.of(record, plant)
     target = _demanding_target(problem, data)
-    safe = np.array([gains.kp, gains.ki, gains.kd])[: problem.gain_count]
+    safe = problem.structure.candidate(gains)[: problem.structure.gain_count]
     return Case(
         record.name,
         wanted,
@@ -124,8 +126,8 @@ def _demanding_target(problem: Problem, data: Signals) -> Target:
     return options[int(unsafe.max(initial=0))]
 
 
-def _refuse_pidf(wanted: Specification) -> None:
-    if wanted.controller == "pidf":
+def _require_pi_or_pid(wanted: Specification) -> None:
+    if wanted.controller not in ("pi", "pid"):
         raise InputError("The study needs a controller that is linear in its gains: pi or pid.")
 
 
@@ -147,7 +149,7 @@ def _estimator(
 def _ms_bound(
     plant: TransferFunction, omega: Array, response: ComplexArray, radius: Array, rho: Array
 ) -> Array:
-    controllers = Controllers.pid(rho)
+    controllers = pid_polynomials(rho)
     found = peaks(controllers, Response(omega, response, radius)).ms_bound
     return np.where(is_stable(controllers, plant), found, np.inf)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray
-from station.engine.controller import Controller
+from station.engine.controller import Compensator
 from station.engine.plant import Plant, memory
 from station.engine.population import Controllers, Peaks, is_stable, peaks
 from station.engine.regulation import paths
@@ -63,7 +63,7 @@ class ClosedLoop(NamedTuple):
     """C·S, from the setpoint to the duty."""
 
 
-def close_loop(plant: Plant, controller: Controller) -> ClosedLoop:
+def close_loop(plant: Plant, controller: Compensator) -> ClosedLoop:
     c, g = controller.transfer, plant.model
     pairs = (c.den, g.den), (c.num, g.num), (c.den, g.num), (c.num, g.den)
     numerators = [np.convolve(*pair) for pair in pairs]
@@ -71,7 +71,7 @@ def close_loop(plant: Plant, controller: Controller) -> ClosedLoop:
     return ClosedLoop(*(TransferFunction(num, characteristic) for num in numerators))
 
 
-def evaluate(plant: Plant, controller: Controller) -> Assessment:
+def evaluate(plant: Plant, controller: Compensator) -> Assessment:
     """Predicts the loop of any controller, stable or not."""
     if (peak := _peaks(plant, controller)) is None:
         return Assessment(stable=False)
@@ -80,7 +80,7 @@ def evaluate(plant: Plant, controller: Controller) -> Assessment:
     loop = close_loop(plant, controller)
     horizon = 2 * max(memory(loop.sensitivity, 1e-4), memory(loop.disturbance, 1e-4))
     error = loop.sensitivity.step(horizon)
-    integrates = controller.ki != 0
+    integrates = controller.integral_gain != 0
     return Assessment(
         stable=True,
         ms=float(peak.ms[0]),
@@ -102,7 +102,7 @@ def evaluate(plant: Plant, controller: Controller) -> Assessment:
     )
 
 
-def load_step(plant: Plant, controller: Controller, samples: int) -> Array:
+def load_step(plant: Plant, controller: Compensator, samples: int) -> Array:
     """The output's fall after a step of the load, as a share of its deepest."""
     closed = close_loop(plant, controller).sensitivity.a
     fall = lfilter(np.convolve(controller.den, paths(plant).load), closed, np.ones(samples))
@@ -113,7 +113,7 @@ def _recovery_samples(fall: Array) -> float:
     return settling_samples(fall * SETTLING_BAND / RECOVERY_BAND)
 
 
-def peak_sensitivity(plant: Plant, controller: Controller) -> float:
+def peak_sensitivity(plant: Plant, controller: Compensator) -> float:
     """Ms alone; infinite for an unstable loop."""
     peak = _peaks(plant, controller)
     return math.inf if peak is None else float(peak.ms[0])
@@ -126,7 +126,7 @@ def settling_samples(error: Array) -> float:
     return math.inf if samples == len(error) else samples
 
 
-def _peaks(plant: Plant, controller: Controller) -> Peaks | None:
+def _peaks(plant: Plant, controller: Compensator) -> Peaks | None:
     """None for an unstable loop."""
     alone = Controllers.of(controller)
     if not is_stable(alone, plant.model)[0]:

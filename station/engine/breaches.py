@@ -9,19 +9,20 @@ import numpy as np
 from station.engine.advice import point_name
 from station.engine.arrays import Array
 from station.engine.assessment import evaluate
-from station.engine.controller import Controller
+from station.engine.controller import Compensator
 from station.engine.corners import worst_corner
 from station.engine.errors import DesignError
 from station.engine.limits import LimitName, Limits
 from station.engine.plant import Plant
 from station.engine.population import Controllers
 from station.engine.problem import Problem
+from station.engine.structures.structure import scaled
 
 _CURE = "Lower them, or design new ones."
 
 
 def first_breach(
-    plants: Sequence[Plant], controller: Controller, limits: Limits
+    plants: Sequence[Plant], controller: Compensator, limits: Limits
 ) -> DesignError | None:
     """The error for the first limit that is broken, at the point where it is broken most.
 
@@ -38,7 +39,7 @@ def first_breach(
 
 
 def _breach(
-    name: LimitName, plant: Plant, controller: Controller, limits: Limits, where: str
+    name: LimitName, plant: Plant, controller: Compensator, limits: Limits, where: str
 ) -> DesignError:
     loop = evaluate(plant, controller)
     if not loop.stable:
@@ -75,7 +76,7 @@ def _breach(
 
 def no_safe_gains(problem: Problem, candidate: Array) -> DesignError:
     """The error for a search that found nothing. It names the limit that the lowest gains break."""
-    slowest = Controllers.of(problem.controller(candidate * [1e-6, 1e-6, 1e-6, 1]))
+    slowest = problem.structure.polynomials(scaled(candidate[None], 1e-6))
     usages = [problem.aims.usage(plant, slowest) for plant in problem.plants]
     broken = next((name for name in usages[0] if max(u[name][0] for u in usages) > 1), "ms")
     if broken == "ms":

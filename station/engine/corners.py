@@ -17,7 +17,7 @@ import numpy as np
 
 from station.engine import current_mode, sepic
 from station.engine.arrays import Array, ComplexArray
-from station.engine.controller import Controller
+from station.engine.controller import Compensator
 from station.engine.plant import DEVIATIONS, Plant
 from station.engine.population import Controllers, Response, peaks
 from station.engine.power_stage import Doublet, Pair, PowerStage, power_stage
@@ -98,7 +98,7 @@ def corners(plant: Plant, tolerance: float, line_tolerance: float) -> tuple[Corn
 
 
 def worst_corner(
-    plants: Sequence[Plant], controller: Controller, tolerance: float, line_tolerance: float
+    plants: Sequence[Plant], controller: Compensator, tolerance: float, line_tolerance: float
 ) -> tuple[float, Factors]:
     """The highest Ms at any corner of any plant, infinite for an unstable loop; and that corner."""
     alone, found = Controllers.of(controller), []

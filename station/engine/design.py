@@ -9,7 +9,7 @@ from station.engine import advice, current_mode, sepic, wishes
 from station.engine.arrays import Array
 from station.engine.assessment import Assessment, close_loop, evaluate, peak_sensitivity
 from station.engine.breaches import first_breach, no_safe_gains
-from station.engine.controller import Controller
+from station.engine.controller import Compensator
 from station.engine.corners import worst_corner
 from station.engine.errors import DesignError, InputError
 from station.engine.identification import identify
@@ -32,7 +32,7 @@ _BINDS = 0.97
 class Stage:
     """The gains after one step of the design."""
 
-    controller: Controller
+    controller: Compensator
     ms: float
     """The worst of all operating points; infinite if a loop is unstable."""
 
@@ -43,7 +43,7 @@ class Design:
 
     sample_time: float
     specification: Specification
-    controller: Controller
+    controller: Compensator
     ms: float
     ms_bound: float
     """The largest Ms that the data allows. It is within the limit."""
@@ -106,7 +106,7 @@ def design(
 
     final = problem.without_idle_terms(final)
     unmet = wishes.unmet(problem, final, target.model, held_back=convergence is not None)
-    result = assess(problem.plants, problem.controller(final), specification)
+    result = assess(problem.plants, problem.structure.compensator(final), specification)
     if published:
         reading = PublishedMs(problem, data, final)(final[None])[0]
         result = replace(result, ms_toeplitz=float(reading))
@@ -122,7 +122,7 @@ def design(
 
 
 def assess(
-    points: Sequence[Record | Plant], controller: Controller, specification: Specification
+    points: Sequence[Record | Plant], controller: Compensator, specification: Specification
 ) -> Design:
     """Judges given gains. Raises DesignError unless every loop is stable and within the limits."""
     plants = plants_of(points, specification)
@@ -132,7 +132,7 @@ def assess(
 
 
 def predict(
-    plants: Sequence[Plant], controller: Controller, specification: Specification
+    plants: Sequence[Plant], controller: Compensator, specification: Specification
 ) -> Design:
     """The figures of any gains on these plants, whether they meet the limits or not."""
     limits = Limits.of(specification, len(plants))
@@ -158,14 +158,14 @@ def predict(
     )
 
 
-def _binding(limits: Limits, plants: Sequence[Plant], controller: Controller) -> str | None:
+def _binding(limits: Limits, plants: Sequence[Plant], controller: Compensator) -> str | None:
     alone = Controllers.of(controller)
     each = [(u[0], name) for plant in plants for name, u in limits.usage(plant, alone).items()]
     usage, name = max(each)
     return name if usage > _BINDS else None
 
 
-def _held_back_by(problem: Problem, controller: Controller) -> str | None:
+def _held_back_by(problem: Problem, controller: Compensator) -> str | None:
     """What decided on gains that are at none of the specification's limits."""
     wishes = "crossover", "settling_time", "reference_model"
     asked = (name.replace("_", "-") for name in wishes if getattr(problem.specification, name))
@@ -226,8 +226,8 @@ def _check_effort(problem: Problem) -> None:
     if (limit := problem.specification.effort) is not None and limit <= least:
         raise DesignError(
             f"No loop with an integrator can keep the effort below {limit:.3g}: merely to hold its "
-            f"output, this converter needs up to {least:.3g} {problem.plants[0].loop.gain_in_words}. "
-            "Raise --effort.",
+            f"output, this converter needs up to {least:.3g} "
+            f"{problem.plants[0].loop.gain_in_words}. Raise --effort.",
             "effort-too-low",
         )
 
@@ -239,7 +239,9 @@ def _made_safe(problem: Problem, options: Sequence[Target]) -> tuple[list[Target
     """
     if problem.needs_feedback:
         starts = safe_starts(problem)
-        costs = np.array([option.cost(starts[:, : problem.gain_count]) for option in options])
+        costs = np.array(
+            [option.cost(starts[:, : problem.structure.gain_count]) for option in options]
+        )
         return list(options), starts[costs.argmin(axis=1)]
     safe = problem.back_off(problem.signed(np.array([o.gains for o in options])), digits=1)
     (usable,) = np.nonzero(safe[:, 1])
@@ -251,7 +253,7 @@ def _made_safe(problem: Problem, options: Sequence[Target]) -> tuple[list[Target
 def _shortfalls(problem: Problem, options: Sequence[Target], safe: Array) -> Array:
     """How far each option's safe candidate is from what the user asked for."""
     if problem.specification.reference_model is not None:
-        rho = safe[:, : problem.gain_count]
+        rho = safe[:, : problem.structure.gain_count]
         return np.array([option.cost(row) for option, row in zip(options, rho, strict=True)])
     if problem.settling_aim is not None:
         return wishes.lateness(problem, safe, problem.settling_aim)
@@ -259,11 +261,11 @@ def _shortfalls(problem: Problem, options: Sequence[Target], safe: Array) -> Arr
 
 
 def _stage(problem: Problem, candidate: Array) -> Stage:
-    controller = problem.controller(candidate)
+    controller = problem.structure.compensator(candidate)
     return Stage(controller, max(peak_sensitivity(plant, controller) for plant in problem.plants))
 
 
-def _ms_toeplitz(plant: Plant, controller: Controller, assessment: Assessment) -> float:
+def _ms_toeplitz(plant: Plant, controller: Compensator, assessment: Assessment) -> float:
     """A section converges from below, so it is several times as long as the response."""
     if not assessment.stable:
         return np.inf

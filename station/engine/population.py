@@ -7,11 +7,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from cext import numerics
 from station.engine.arrays import Array, ComplexArray, with_roots
-from station.engine.controller import Controller
+from station.engine.controller import Compensator
 from station.engine.transfer import TransferFunction
 
 Mask = NDArray[np.bool_]
@@ -31,19 +31,8 @@ class Controllers:
     a: Array
 
     @classmethod
-    def of(cls, controller: Controller) -> Controllers:
+    def of(cls, controller: Compensator) -> Controllers:
         return cls(controller.num[None], controller.den[None])
-
-    @classmethod
-    def pid(cls, rho: ArrayLike, alpha: float | Array = 0.0) -> Controllers:
-        """From rows of (kp, ki) or (kp, ki, kd), with one derivative pole for all or for each."""
-        kp, ki, *derivative = np.atleast_2d(np.asarray(rho, float)).T
-        kd = derivative[0] * (1 - alpha) if derivative else 0.0
-        b, a = np.empty((2, len(kp), 3))
-        b[:, 0], a[:, 0] = kp + ki + kd, 1
-        b[:, 1], a[:, 1] = -kp - alpha * (kp + ki) - 2 * kd, -1 - alpha
-        b[:, 2], a[:, 2] = alpha * kp + kd, alpha
-        return cls(b, a)
 
     def rows(self, indices: NDArray[np.intp]) -> Controllers:
         return Controllers(self.b[indices], self.a[indices])

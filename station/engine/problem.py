@@ -1,6 +1,6 @@
 """What the searches are asked: is a candidate safe at every operating point, and how fast is it.
 
-Candidates are rows of (kp, ki, kd, α), so that a whole population is judged in one call.
+Candidates are rows of a structure's parameters, so that a whole population is judged in one call.
 """
 
 from __future__ import annotations
@@ -14,16 +14,15 @@ import numpy as np
 
 from station.engine.arrays import Array
 from station.engine.assessment import settling_samples
-from station.engine.controller import Controller
 from station.engine.limits import Limits
 from station.engine.plant import Plant
-from station.engine.population import Controllers, Mask, margins, step_iae
+from station.engine.population import Mask, margins, step_iae
 from station.engine.regulation import paths
 from station.engine.specification import Specification
-from station.engine.transfer import TransferFunction, lfilter, pid_basis
+from station.engine.structures import STRUCTURES, Structure
+from station.engine.structures.structure import GAINS, scaled
+from station.engine.transfer import TransferFunction, lfilter
 
-ALPHA_RANGE = 0.01, 0.98
-"""Of the derivative's pole in a PIDF."""
 _LONGEST_STEP = 2**18
 _LINE_WEIGHT = 0.03
 """The line step's share of the cost, in logarithms.
@@ -73,15 +72,12 @@ class Problem:
         return wish and min(wish, _LONGEST_STEP / 2 * self.plants[0].sample_time)
 
     @property
-    def gain_count(self) -> int:
-        return 2 if self.specification.controller == "pi" else 3
-
-    def controller(self, candidate: Array) -> Controller:
-        return Controller(self.specification.controller, *(candidate + 0.0).tolist())
+    def structure(self) -> Structure:
+        return STRUCTURES[self.specification.controller]
 
     def usage(self, candidates: Array) -> Array:
         """The highest ratio of a bound to its limit: safe up to 1, and infinite if unstable."""
-        controllers = _controllers(candidates)
+        controllers = self.structure.polynomials(candidates)
         return np.asarray(np.max([self.aims.worst_usage(g, controllers) for g in self.plants], 0))
 
     def is_safe(self, candidates: Array) -> Mask:
@@ -99,7 +95,7 @@ class Problem:
         return np.asarray(after_load ** (1 - _LINE_WEIGHT) * after_line**_LINE_WEIGHT)
 
     def _iae(self, candidates: Array, numerators: Sequence[Array]) -> Array:
-        controllers, horizon = _controllers(candidates), 4096 + 20 * self.memory
+        controllers, horizon = self.structure.polynomials(candidates), 4096 + 20 * self.memory
         at_input, each = self.specification.objective == "disturbance", []
         for plant, path in zip(self.plants, numerators, strict=True):
             each.append(step_iae(controllers, plant.model, horizon, at_input, path))
@@ -116,7 +112,7 @@ class Problem:
 
     def settling_time(self, candidates: Array) -> Array:
         """Seconds until the objective's error stays within 2% of its step, or of its peak."""
-        controllers, slowest = _controllers(candidates), np.ones(len(candidates))
+        controllers, slowest = self.structure.polynomials(candidates), np.ones(len(candidates))
         tracking = self.specification.objective == "tracking"
         for plant, (i, ki) in product(self.plants, enumerate(candidates[:, 1])):
             b, a, model = controllers.b[i], controllers.a[i], plant.model
@@ -131,17 +127,16 @@ class Problem:
 
     def crossover(self, candidates: Array) -> Array:
         """In Hz: the highest crossover, at the operating point with the least phase margin."""
-        found = np.array(
-            [margins(_controllers(candidates), plant.bounded) for plant in self.plants]
-        )
+        controllers = self.structure.polynomials(candidates)
+        found = np.array([margins(controllers, plant.bounded) for plant in self.plants])
         tightest = found[found[:, 0].argmin(axis=0), 2, np.arange(len(candidates))]
         return np.asarray(tightest / (2 * np.pi * self.plants[0].sample_time))
 
     def model_miss(self, candidates: Array, td: TransferFunction) -> Array:
         """‖T − Td‖₂ for a step, as a share of Td's own error, at the worst operating point."""
-        controllers, misses = _controllers(candidates), []
+        controllers, misses = self.structure.polynomials(candidates), []
         for plant in self.plants:
-            lags = np.exp(-1j * np.outer(np.arange(3), plant.omega))
+            lags = np.exp(-1j * np.outer(np.arange(controllers.b.shape[1]), plant.omega))
             b, a, wanted = controllers.b @ lags, controllers.a @ lags, 1 - td.response(plant.omega)
             weights = np.gradient(plant.omega) / np.abs(1 - lags[1]) ** 2
             miss = np.abs(a / (a + b * plant.values) - wanted) ** 2 @ weights
@@ -150,15 +145,15 @@ class Problem:
 
     def signed(self, candidates: Array) -> Array:
         """With each gain of the plant's sign: one of the other sign becomes all but zero."""
-        gains = self.sign * candidates[..., :3]
+        gains = self.sign * candidates[..., :GAINS]
         gains = np.where(gains < 0, -1e-3 * gains, gains)
-        return np.concatenate([self.sign * gains, candidates[..., 3:]], axis=-1)
+        return np.concatenate([self.sign * gains, candidates[..., GAINS:]], axis=-1)
 
     def without_idle_terms(self, candidate: Array) -> Array:
         """A kp or kd that a search has all but dropped becomes zero, which any board can hold."""
-        terms = pid_basis("pidf", candidate[3])
+        terms = self.structure.basis(candidate[GAINS:].tolist())
         tidy = candidate.copy()
-        for i in 0, 2:
+        for i in range(0, len(terms), 2):
             reach = max(np.abs(terms[i].response(g.omega) * g.values).max() for g in self.plants)
             if abs(candidate[i]) * reach < _IDLE_LOOP_GAIN:
                 tidy[i] = 0
@@ -175,29 +170,11 @@ class Problem:
             step /= 8
             shares = safe[:, None] + step[:, None] * np.arange(1, 8)
             safe = np.maximum(safe, self._highest_safe(candidates, shares))
-        return _scaled(candidates, safe[:, None])[:, 0]
+        return scaled(candidates, safe)
 
     def _highest_safe(self, candidates: Array, shares: Array) -> Array:
         if not len(candidates):
             return np.zeros(0)
-        safe = self.is_safe(_scaled(candidates, shares).reshape(-1, 4)).reshape(shares.shape)
+        lower = scaled(candidates[:, None], shares).reshape(shares.size, -1)
+        safe = self.is_safe(lower).reshape(shares.shape)
         return np.asarray(np.where(safe, shares, 0).max(axis=1))
-
-
-def as_candidates(rho: Array, alpha: float = 0.0) -> Array:
-    """From rows of (kp, ki) or (kp, ki, kd)."""
-    rho = np.atleast_2d(rho)
-    candidates = np.zeros((len(rho), 4))
-    candidates[:, : rho.shape[1]], candidates[:, 3] = rho, alpha
-    return candidates
-
-
-def _scaled(candidates: Array, shares: Array) -> Array:
-    """Indexed by candidate and share."""
-    scaled = candidates[:, None] * shares[:, :, None]
-    scaled[:, :, 3] = candidates[:, None, 3]
-    return scaled
-
-
-def _controllers(candidates: Array) -> Controllers:
-    return Controllers.pid(candidates[:, :3], candidates[:, 3])

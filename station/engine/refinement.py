@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from station.engine.arrays import Array
-from station.engine.problem import ALPHA_RANGE, Problem
+from station.engine.problem import Problem
 
 _AGENTS = 48
 _CONVERGED = 1e-3
@@ -23,10 +23,10 @@ def refine(
     a PID's zeros cancel a resonance.
     """
     rng = np.random.default_rng(problem.specification.seed)
-    free = np.arange(4) < problem.gain_count + (problem.specification.controller == "pidf")
+    structure, free = problem.structure, problem.structure.free
     starts = starts[np.argsort(cost(starts), kind="stable")][: _AGENTS // 4]
-    scatter = np.exp(spread * rng.standard_normal((_AGENTS - len(starts), 4)))
-    around = _allowed(problem, np.resize(starts, scatter.shape) * scatter)
+    steps = spread * rng.standard_normal((_AGENTS - len(starts), len(free)))
+    around = _allowed(problem, structure.scattered(np.resize(starts, steps.shape), steps))
     agents = np.vstack([starts, problem.back_off(around, digits=0)])
     costs = _cost_if_safe(problem, cost, agents, np.full(_AGENTS, np.inf))
     for _ in range(generations):
@@ -44,9 +44,7 @@ def refine(
 
 
 def _allowed(problem: Problem, candidates: Array) -> Array:
-    if problem.specification.controller == "pidf":
-        candidates[:, 3] = np.clip(candidates[:, 3], *ALPHA_RANGE)
-    return problem.signed(candidates)
+    return problem.signed(problem.structure.within_ranges(candidates))
 
 
 def _cost_if_safe(problem: Problem, cost: Cost, candidates: Array, to_beat: Array) -> Array:

@@ -8,8 +8,9 @@ from typing import Literal, get_args
 import numpy as np
 
 from station.engine.errors import InputError
+from station.engine.structures import STRUCTURES
 
-ControllerType = Literal["pi", "pid", "pidf"]
+CONTROLLERS = tuple(STRUCTURES)
 OptimizerName = Literal["pso", "abc", "gwo", "igwo"]
 MsEstimator = Literal["response", "toeplitz"]
 Objective = Literal["regulation", "tracking", "disturbance"]
@@ -25,7 +26,7 @@ _GAIN_ROUNDING = 0.02
 class Specification:
     """The design options. Construction raises InputError for a value that makes no sense."""
 
-    controller: ControllerType = "pid"
+    controller: str = "pid"
     ms: float = 1.6
     settling_time: float | None = None
     """Seconds."""
@@ -61,7 +62,7 @@ class Specification:
             object.__setattr__(self, "objective", "tracking" if tracks else "regulation")
         if self.topology is not None:
             _check_choice("topology", self.topology, get_args(Topology))
-        _check_choice("controller", self.controller, get_args(ControllerType))
+        _check_choice("controller", self.controller, CONTROLLERS)
         _check_choice("optimizer", self.optimizer, get_args(OptimizerName))
         _check_choice("Ms estimator", self.ms_estimator, get_args(MsEstimator))
         _check_choice("objective", self.objective, get_args(Objective))

@@ -11,8 +11,9 @@ import numpy as np
 
 from station.engine.arrays import Array
 from station.engine.errors import DesignError
-from station.engine.population import Controllers, peaks
+from station.engine.population import peaks
 from station.engine.problem import Problem
+from station.engine.structures.structure import GAINS
 
 _CROSSOVERS = np.geomspace(3e-4, 1.0, 46)
 """Radians a sample, 20% apart: a loop that is only just possible is safe in a narrow range."""
@@ -20,7 +21,6 @@ _INTEGRAL_CORNERS = 0.003, 0.05, 0.25
 """Over the crossover."""
 _LEADS = 0.0, 0.3, 1.0, 3.0
 """The derivative's term over the proportional one, at the crossover. A resonance needs the last."""
-_ALPHA = 0.3
 
 
 def safe_starts(problem: Problem) -> Array:
@@ -41,15 +41,16 @@ def safe_grid(problem: Problem) -> Array:
 
 
 def _grid(problem: Problem) -> Array:
-    kind = problem.specification.controller
-    leads, alpha = _LEADS[: 1 if kind == "pi" else None], _ALPHA * (kind == "pidf")
+    structure = problem.structure
+    leads = _LEADS[: None if structure.gain_count > 2 else 1]
     omega, corner, lead = np.array([*product(_CROSSOVERS, _INTEGRAL_CORNERS, leads)]).T
     difference = 1 - np.exp(-1j * omega)
     # No gain is quite zero, so that a search can scale it.
-    shape = np.array([np.ones(len(omega)), corner * omega, (lead + 0.01 * (kind != "pi")) / omega])
-    response = shape[0] + shape[1] / difference + shape[2] * difference
+    gains = np.array([np.ones(len(omega)), corner * omega, (lead + 0.01) / omega])
+    gains = gains[: structure.gain_count]
+    response = (gains * [difference**0, 1 / difference, difference][: len(gains)]).sum(axis=0)
     gain = np.abs(response * problem.plants[0].response(omega))
-    return np.column_stack([*(problem.sign * shape / gain), np.full(len(omega), alpha)])
+    return structure.candidates((problem.sign * gains / gain).T, structure.first_shapes[0])
 
 
 def _nearest_to_the_limits(problem: Problem, grid: Array) -> Array:
@@ -57,14 +58,15 @@ def _nearest_to_the_limits(problem: Problem, grid: Array) -> Array:
     rng = np.random.default_rng(problem.specification.seed)
     best = grid[problem.usage(grid).argmin()]
     for spread in np.geomspace(0.5, 0.03, 12):
-        trials = best * np.exp(spread * rng.standard_normal((48, 4)) * [1, 2, 2, 0])
+        trials = np.tile(best, (48, 1))
+        trials[:, :GAINS] *= np.exp(spread * rng.standard_normal((48, GAINS)) * [1, 2, 2])
         trials[0] = best
         best = trials[problem.usage(trials).argmin()]
     return np.asarray(best)
 
 
 def _out_of_reach(problem: Problem, nearest: Array) -> DesignError:
-    alone, wanted = Controllers.of(problem.controller(nearest)), problem.specification
+    alone, wanted = problem.structure.polynomials(nearest[None]), problem.specification
     usages = [problem.aims.usage(plant, alone) for plant in problem.plants]
     worst, limit = max((usage[name][0], name) for usage in usages for name in usage)
     found = [peaks(alone, plant.bounded) for plant in problem.plants]

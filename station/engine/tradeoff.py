@@ -9,6 +9,7 @@ from station.engine.arrays import Array
 from station.engine.design import Design
 from station.engine.problem import Problem
 from station.engine.refinement import refine
+from station.engine.structures.structure import scaled
 
 _LIMITS = 1.2, 1.4, 1.6, 1.8, 2.0, 2.4
 
@@ -28,23 +29,20 @@ class Tradeoff(NamedTuple):
 
 def tradeoff(design: Design) -> Tradeoff:
     """Short searches, each from the last one's result. A limit that no gains meet is left out."""
-    c, own = design.controller, design.specification.ms
+    wanted = replace(design.specification, controller=design.controller.type)
+    as_designed, own = Problem(design.plants, wanted), wanted.ms
+    gains = as_designed.structure.candidate(design.controller)[None]
     limits = sorted({own, *_LIMITS})
     rows = {}
     for side in limits[limits.index(own) :: -1], limits[limits.index(own) + 1 :]:
-        best = np.array([c.kp, c.ki, c.kd, c.alpha])
+        best = gains[0]
         for limit in side:
-            problem = Problem(
-                design.plants, replace(design.specification, ms=limit, controller=c.type)
-            )
-            start = problem.back_off(best[None] * [[1, 1, 1, 1], [1.5, 1.5, 1.5, 1]], digits=2)
+            problem = Problem(design.plants, replace(wanted, ms=limit))
+            start = problem.back_off(scaled(best, np.array([1, 1.5])), digits=2)
             if not start[:, 1].all():
                 break
             best = refine(problem, problem.iae, start, spread=0.3, generations=15)
             rows[limit] = limit, problem.iae(best[None])[0], problem.settling_time(best[None])[0]
     ms, iae, settling = np.array(sorted(rows.values())).reshape(-1, 3).T
-    problem, gains = (
-        Problem(design.plants, design.specification),
-        np.array([[c.kp, c.ki, c.kd, c.alpha]]),
-    )
-    return Tradeoff(ms, iae, settling, problem.iae(gains)[0], problem.settling_time(gains)[0])
+    own_figures = as_designed.iae(gains)[0], as_designed.settling_time(gains)[0]
+    return Tradeoff(ms, iae, settling, *own_figures)

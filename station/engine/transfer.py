@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from cext import numerics
 from station.engine.arrays import Array, ComplexArray
-from station.engine.specification import ControllerType
 
 
 def lfilter(b: ArrayLike, a: ArrayLike, x: ArrayLike) -> Array:
@@ -133,13 +132,6 @@ def slowest_pole(system: TransferFunction) -> complex:
 
 Basis = Sequence[TransferFunction]
 """The controller class C(z, ρ) = Σ ρᵢ·basis[i]."""
-
-
-def pid_basis(kind: ControllerType, alpha: float = 0.0) -> Basis:
-    """1, z/(z−1) and, but for a PI, (1−α)(z−1)/(z−α)."""
-    proportional, integral = TransferFunction(1.0), TransferFunction([1, 0], [1, -1])
-    derivative = TransferFunction([1 - alpha, alpha - 1], [1, -alpha])
-    return (proportional, integral) if kind == "pi" else (proportional, integral, derivative)
 
 
 def common_denominator(basis: Basis) -> tuple[Array, Array]:

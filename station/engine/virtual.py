@@ -15,7 +15,7 @@ from station.engine.identification import hidden_delay, unbroken
 from station.engine.impulse import impulse_response
 from station.engine.optimizers import Box, minimise, penalised, spawn
 from station.engine.plant import Plant
-from station.engine.problem import ALPHA_RANGE, Problem, as_candidates
+from station.engine.problem import Problem
 from station.engine.record import Record
 from station.engine.reference import (
     disturbance_model,
@@ -23,13 +23,13 @@ from station.engine.reference import (
     pole_for_settling,
     tracking_model,
 )
+from station.engine.structures.structure import GAINS, Shape, Structure
 from station.engine.toeplitz import ToeplitzEstimator
-from station.engine.transfer import TransferFunction, lfilter, pid_basis
+from station.engine.transfer import TransferFunction, lfilter
 from station.engine.vrft import Quadratic, flexible_vrft, vdft, vrft, whitening_filter
 
 _STEP_SPECTRUM = TransferFunction([1, 0], [1, -1])
 _SPEEDS = 9
-_PIDF_ALPHAS = ALPHA_RANGE[0], 0.3, 0.6, 0.85
 
 
 class Signals(NamedTuple):
@@ -67,22 +67,24 @@ class Target:
 
     model: TransferFunction
     """Td or Qd, at the first operating point."""
-    alpha: float
+    structure: Structure
+    shape: Shape
     cost: Quadratic
 
     @property
     def gains(self) -> Array:
         """Those of plain VRFT."""
-        return np.asarray(as_candidates(self.cost.minimiser, self.alpha)[0])
+        return np.asarray(self.structure.candidates(self.cost.minimiser, self.shape)[0])
 
 
 def targets(problem: Problem, data: Sequence[Signals]) -> list[Target]:
-    """For the user's reference model, or else for a range of speeds; each at every α tried."""
+    """For the user's reference model, or else for a range of speeds; each at every first shape."""
     if problem.specification.reference_model is None:
         return sweep(problem, data)
     td = TransferFunction(*problem.specification.reference_model)
     white = [signals.whitened() for signals in data]
-    return [_named_target(problem, white, td / td.dc_gain, alpha) for alpha in _alphas(problem)]
+    shapes = problem.structure.first_shapes
+    return [_named_target(problem, white, td / td.dc_gain, shape) for shape in shapes]
 
 
 def sweep(problem: Problem, data: Sequence[Signals]) -> list[Target]:
@@ -93,15 +95,16 @@ def sweep(problem: Problem, data: Sequence[Signals]) -> list[Target]:
         samples = problem.settling_aim / problem.plants[0].sample_time
         asked = min(pole_for_settling(plant, samples) for plant in problem.plants)
         poles += (asked ** np.array([1, 1.05, 1.15, 1.4, 2])).tolist()
-    return [_built_target(problem, white, p, alpha) for p in poles for alpha in _alphas(problem)]
+    shapes = problem.structure.first_shapes
+    return [_built_target(problem, white, pole, shape) for pole in poles for shape in shapes]
 
 
 class PublishedMs:
     """The paper's estimate of Ms, from ζ → u, at the worst operating point."""
 
     def __init__(self, problem: Problem, data: Sequence[Signals], near: Array) -> None:
-        self._count = problem.gain_count
-        basis = pid_basis(problem.specification.controller, near[3])
+        self._count = problem.structure.gain_count
+        basis = problem.structure.basis(near[GAINS:].tolist())
         length = min(100, min(len(signals.u) for signals in data) // 4)
         self._estimators = [
             ToeplitzEstimator(u, y, basis, near[: self._count], length) for u, y, _ in data
@@ -116,7 +119,7 @@ def constrain(
     problem: Problem, target: Target, safe: Array, published: PublishedMs | None
 ) -> tuple[Array, Array]:
     """The safe candidate with the least J, from a `safe` one; and the swarm's convergence."""
-    wanted, centre = problem.specification, safe[: problem.gain_count]
+    wanted, centre = problem.specification, safe[: problem.structure.gain_count]
     # In these coordinates J is a sphere, and a step of 1 is as large as the safe gains are.
     scale = np.diag(target.cost.curvature) ** -0.5
     eigenvalues, axes = np.linalg.eigh(target.cost.curvature * scale * scale[:, None])
@@ -130,7 +133,7 @@ def constrain(
     guide = replace(problem, tightened=problem.limits.of_ms_alone()) if regulates else problem
 
     def candidates(positions: Array) -> Array:
-        return problem.signed(as_candidates(centre + positions @ axes, target.alpha))
+        return problem.signed(problem.structure.candidates(centre + positions @ axes, target.shape))
 
     def cost(positions: Array) -> Array:
         return target.cost(candidates(positions)[:, : len(centre)]) / unit
@@ -154,24 +157,20 @@ def constrain(
     return best, optimum.history * unit
 
 
-def _alphas(problem: Problem) -> tuple[float, ...]:
-    return _PIDF_ALPHAS if problem.specification.controller == "pidf" else (0.0,)
-
-
 def _named_target(
-    problem: Problem, data: Sequence[Signals], td: TransferFunction, alpha: float
+    problem: Problem, data: Sequence[Signals], td: TransferFunction, shape: Shape
 ) -> Target:
-    basis = pid_basis(problem.specification.controller, alpha)
+    basis = problem.structure.basis(shape)
     if problem.specification.flexible:
         td = flexible_start(td, problem.plants[0])
         fits = [flexible_vrft(u, y, td, basis, instrument=x, whiten=False) for u, y, x in data]
     else:
         fits = [(td, vrft(u, y, td, basis, instrument=x, whiten=False)) for u, y, x in data]
-    return Target(fits[0][0], alpha, _total([cost for _, cost in fits]))
+    return Target(fits[0][0], problem.structure, shape, _total([cost for _, cost in fits]))
 
 
-def _built_target(problem: Problem, data: Sequence[Signals], pole: float, alpha: float) -> Target:
-    basis = pid_basis(problem.specification.controller, alpha)
+def _built_target(problem: Problem, data: Sequence[Signals], pole: float, shape: Shape) -> Target:
+    basis = problem.structure.basis(shape)
     models, costs = [], []
     for (u, y, x), plant in zip(data, problem.plants, strict=True):
         if problem.specification.objective == "tracking":
@@ -182,7 +181,7 @@ def _built_target(problem: Problem, data: Sequence[Signals], pole: float, alpha:
             cost = vdft(u, y, model, basis, instrument=x, whiten=False)
         models.append(model)
         costs.append(cost)
-    return Target(models[0], alpha, _total(costs))
+    return Target(models[0], problem.structure, shape, _total(costs))
 
 
 def _total(costs: Sequence[Quadratic]) -> Quadratic:

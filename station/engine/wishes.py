@@ -14,6 +14,7 @@ from station.engine.problem import Problem
 from station.engine.refinement import refine
 from station.engine.regulation import impedance_zero
 from station.engine.starts import safe_grid
+from station.engine.structures.structure import scaled
 from station.engine.transfer import TransferFunction
 
 _CLOSE, _LOOSE = 0.05, 0.35
@@ -54,8 +55,7 @@ def cross_over_at(problem: Problem, starts: Array, hertz: float) -> Array:
         return np.asarray(problem.iae(rows) ** 0.1 * np.exp(3 * np.maximum(miss, _NEAR_CROSSOVER)))
 
     best = fastest(problem, starts)
-    shares = np.geomspace(1, 1e-4, 40)[:, None] ** [1, 1, 1, 0]
-    slower = np.vstack([best * shares, starts])
+    slower = np.vstack([scaled(best, np.geomspace(1, 1e-4, 40)), starts])
     return refine(problem, cost, slower[problem.is_safe(slower)])
 
 

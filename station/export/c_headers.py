@@ -23,7 +23,7 @@ _SAFE_IN_COMMENT = " !\"#$%&'()+,/:;<=>@[]^`{|}"
 
 
 def parallel_header(source: Source) -> Export:
-    controller = source.result.controller
+    controller = source.pid
     text = render("parallel", "c", source, [], controller=controller)
     return Export(text, {"controller": asdict(controller)})
 

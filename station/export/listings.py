@@ -13,7 +13,7 @@ from station.readable import plain_symbols, si
 
 
 def continuous_listing(source: Source) -> Export:
-    gains = analog.continuous_gains(source.result.controller, source.result.sample_time)
+    gains = analog.continuous_gains(source.pid, source.result.sample_time)
     lines = [
         "C(s) = Kp + Ki/s + Kd*s/(1 + Tf*s) = Kp*(1 + 1/(Ti*s) + Td*s/(1 + Tf*s))",
         "",
@@ -31,7 +31,7 @@ def continuous_listing(source: Source) -> Export:
 
 
 def roots_listing(source: Source) -> Export:
-    controller, sample_time = source.result.controller, source.result.sample_time
+    controller, sample_time = source.pid, source.result.sample_time
     zeros, poles = analog.zeros(controller, sample_time), analog.poles(controller, sample_time)
     unity = abs(controller.ki) / (math.tau * sample_time)
     lines = [

@@ -11,6 +11,7 @@ from station.engine.design import Design
 from station.engine.errors import DesignError
 from station.engine.limits import Limits
 from station.export.biquad import Biquad, roundings
+from station.export.values import required_pid
 from station.result import worst_case
 
 _INTEGRAL_TOLERANCE = 0.05
@@ -32,7 +33,10 @@ def round_safely(design: Design, bits: int, full_scale: float = 1.0) -> Rounded:
     A design ends right at its limit, so the very nearest would break it half of the time.
     Their neighbours are tried next, and then those of slightly lower gains.
     """
-    wanted, limits = design.controller, Limits.of(design.specification, len(design.plants))
+    wanted, limits = (
+        required_pid(design.controller),
+        Limits.of(design.specification, len(design.plants)),
+    )
     own_effort = worst_case(design.assessments).effort
     most_effort = max(limits.effort or math.inf, own_effort)
     cure = "Use --format q31." if bits < 31 else "Use --format c."

@@ -6,9 +6,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from station import readable
+from station.engine.controller import Compensator, Controller
+from station.engine.errors import InputError
 from station.result import Result
 
 _INDENT = " " * 10
+
+
+def required_pid(controller: Compensator) -> Controller:
+    if (pid := controller.as_pid()) is None:
+        raise InputError(f"This format is for a PID, and the run has a {controller.type}.")
+    return pid
 
 
 class Export(NamedTuple):
@@ -26,6 +34,10 @@ class Source:
     """Of the names in a C header."""
     full_scale: float
     """The volts that a fixed-point error of 1.0 stands for."""
+
+    @property
+    def pid(self) -> Controller:
+        return required_pid(self.result.controller)
 
     def provenance(self) -> list[str]:
         """Lines that say where the gains came from, and how far they have been proven."""

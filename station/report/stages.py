@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from station.engine.assessment import Assessment, evaluate
-from station.engine.controller import Controller
+from station.engine.controller import Compensator
 from station.result import Result
 
 BEFORE, PLAIN, ROBUST, FINAL = "Before", "Plain VRFT", "Robust VRFT", "Final"
@@ -11,7 +11,7 @@ BEFORE, PLAIN, ROBUST, FINAL = "Before", "Plain VRFT", "Robust VRFT", "Final"
 
 class JudgedStage(NamedTuple):
     label: str
-    controller: Controller
+    controller: Compensator
     loops: tuple[Assessment, ...]
     """One for each operating point."""
 

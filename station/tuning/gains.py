@@ -1,27 +1,27 @@
 """Gains on their way between the engine and the board."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 from drivers.errors import DeviceError
 from firmware_iface.values import Gains, Status
-from station.engine.controller import Controller
+from station.engine.controller import Compensator, Controller
 from station.engine.errors import DesignError
-from station.engine.specification import ControllerType
 from station.tuning.rig import Rig
 
 
 def as_controller(gains: Gains) -> Controller:
-    kind: ControllerType = "pi" if not gains.kd else "pidf" if gains.alpha else "pid"
-    return Controller(kind, gains.kp, gains.ki, gains.kd, gains.alpha)
+    return Controller.of(gains.kp, gains.ki, gains.kd, gains.alpha)
 
 
-def as_gains(controller: Controller) -> Gains:
-    return Gains(controller.kp, controller.ki, controller.kd, controller.alpha)
+def as_gains(controller: Compensator) -> Gains:
+    if (pid := controller.as_pid()) is None:
+        raise DesignError(f"This board cannot run a {controller.type}.", "unrepresentable")
+    return Gains(pid.kp, pid.ki, pid.kd, pid.alpha)
 
 
-def as_the_board_holds(rig: Rig, controller: Controller) -> Controller:
+def as_the_board_holds(rig: Rig, controller: Compensator) -> Compensator:
     try:
-        return replace(controller, **asdict(rig.converter.rounded(as_gains(controller))))
+        return Controller(controller.type, **asdict(rig.converter.rounded(as_gains(controller))))
     except DeviceError as error:
         raise DesignError(str(error), "unrepresentable") from error
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from drivers.errors import DeviceError
 from station.bench.schema import Point
 from station.engine.assessment import evaluate
-from station.engine.controller import Controller
+from station.engine.controller import Compensator
 from station.engine.design import Design, assess, design, plants_of
 from station.engine.errors import DesignError
 from station.engine.limits import Limits
@@ -99,7 +99,7 @@ class TuningRun:
             # Gains that the station chose get no allowance: it can always choose lower ones.
             return self._conclude(found, self._judged(trials, tolerance=0), decide)
 
-    def flash(self, controller: Controller, decide: Decision) -> Result:
+    def flash(self, controller: Compensator, decide: Decision) -> Result:
         held = as_the_board_holds(self._rig, controller)
         with self._on_loan():
             found = assess(self._plants_that_decide(held), held, self._specification)
@@ -127,7 +127,7 @@ class TuningRun:
             self._experiments.append(experiment)
         self._records = [each.record for each in self._experiments]
 
-    def _plants_that_decide(self, controller: Controller) -> list[Plant]:
+    def _plants_that_decide(self, controller: Compensator) -> list[Plant]:
         """Gains made for the limit lie just under it, so one record may not tell which side."""
         limit = self._specification.ms
         for stretch in _STRETCHES:

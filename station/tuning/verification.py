@@ -15,7 +15,7 @@ from firmware_iface.values import Injection, Status
 from station.engine.arrays import Array
 from station.engine.assessment import evaluate, gain_margin, phase_margin
 from station.engine.breaches import first_breach
-from station.engine.controller import Controller
+from station.engine.controller import Compensator
 from station.engine.design import plants_of
 from station.engine.limits import Limits
 from station.engine.plant import Plant
@@ -54,7 +54,7 @@ def measure_loop(
     rig: Rig,
     status: Status,
     plant: Plant,
-    controller: Controller,
+    controller: Compensator,
     sensor_noise: float,
     name: str,
     keep: Keep,
@@ -132,7 +132,7 @@ def judge(
 
 
 def judge_running(
-    point: PointVerification, pilot: Pilot, controller: Controller, specification: Specification
+    point: PointVerification, pilot: Pilot, controller: Compensator, specification: Specification
 ) -> Verification:
     """As `judge`; and by the pilot's model for the limits that no measurement shows."""
     limits = Limits.of(specification)
@@ -187,7 +187,7 @@ def _objections(point: PointVerification, limits: Limits, tolerance: float) -> I
 
 
 def _injection(
-    rig: Rig, status: Status, plant: Plant, controller: Controller, bits: int, share: float
+    rig: Rig, status: Status, plant: Plant, controller: Compensator, bits: int, share: float
 ) -> Injection:
     omega = harmonics(bits)
     response, room = plant.response(omega), rig.room(status)

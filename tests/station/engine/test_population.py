@@ -4,8 +4,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from station.compare.examples import EXAMPLES
-from station.engine.population import Controllers, Response, is_stable, margins, peaks, step_iae
-from station.engine.transfer import TransferFunction, combine, pid_basis
+from station.engine.controller import pid_basis
+from station.engine.population import Response, is_stable, margins, peaks, step_iae
+from station.engine.structures.pid import pid_polynomials
+from station.engine.transfer import TransferFunction, combine
 
 G1 = EXAMPLES["example1"].plant
 OMEGA = np.linspace(0, np.pi, 4096)
@@ -13,7 +15,7 @@ PUBLISHED = [1.090, 0.2194, 5.4018]
 
 
 def test_the_published_gains_have_their_known_figures():
-    controllers = Controllers.pid([[1.1246, 0.3124, 6.9713], PUBLISHED])
+    controllers = pid_polynomials([[1.1246, 0.3124, 6.9713], PUBLISHED])
     assert_allclose(
         peaks(controllers, Response.exact(OMEGA, G1.response(OMEGA))).ms, [2.21, 1.81], atol=0.02
     )
@@ -22,7 +24,7 @@ def test_the_published_gains_have_their_known_figures():
 
 @pytest.mark.parametrize("plant", [G1, TransferFunction.fir(G1.impulse(300))], ids=["poles", "fir"])
 def test_both_stability_tests_catch_the_loops_that_read_a_low_ms(plant):
-    controllers = Controllers.pid([PUBLISHED, [1, 1, 1], [6, 5, 10], [1, -0.01, 1], [1, 0, 1]])
+    controllers = pid_polynomials([PUBLISHED, [1, 1, 1], [6, 5, 10], [1, -0.01, 1], [1, 0, 1]])
     expected = [True, False, False, False, False]
     assert is_stable(controllers, plant).tolist() == expected
     assert (
@@ -31,7 +33,7 @@ def test_both_stability_tests_catch_the_loops_that_read_a_low_ms(plant):
 
 
 def test_the_bound_is_the_ms_of_the_worst_plant_within_the_radius():
-    controller, response, radius = Controllers.pid(PUBLISHED), G1.response(OMEGA), 0.01 + 0 * OMEGA
+    controller, response, radius = pid_polynomials(PUBLISHED), G1.response(OMEGA), 0.01 + 0 * OMEGA
     around = [response + radius * np.exp(1j * angle) for angle in np.linspace(0, 2 * np.pi, 200)]
     worst = np.max(
         [peaks(controller, Response.exact(OMEGA, other))[:4:2] for other in around], axis=0
@@ -47,24 +49,24 @@ def test_margins_and_noise_are_those_of_python_control(gains):
     c, g = (control.tf(each.num, each.den, 1) for each in (controller, G1))
     gain, phase, _, _, crossover, _ = control.stability_margins(control.frd(c * g, omega[:-1]))
     noise = np.linalg.norm(control.forced_response(control.feedback(c, g), U=np.eye(2000)[0]).y)
-    found = margins(Controllers.pid(gains), Response.exact(omega, G1.response(omega)))
+    found = margins(pid_polynomials(gains), Response.exact(omega, G1.response(omega)))
     assert_allclose(np.ravel(found), [phase, 1 / gain, crossover, noise], rtol=5e-3)
 
 
 def test_a_sluggish_loop_integrates_its_error_to_the_inverse_of_ki():
-    controller = Controllers.pid([0, 0.002])
+    controller = pid_polynomials([0, 0.002])
     assert step_iae(controller, G1, 10**6, disturbance=True) == pytest.approx(500, rel=1e-3)
     assert step_iae(controller, G1, 10**6) == pytest.approx(500 / G1.dc_gain, rel=1e-4)
 
 
 def test_each_controller_may_have_its_own_derivative_pole():
     rho, alphas = np.array([[1, 2, 3], [4, 5, 6.0]]), np.array([0.2, 0.7])
-    together = Controllers.pid(rho, alphas)
+    together = pid_polynomials(rho, alphas)
     for i, alpha in enumerate(alphas):
         alone = combine(pid_basis("pidf", alpha), rho[i])
         assert_allclose([together.b[i], together.a[i]], [alone.b, alone.a])
 
 
 def test_no_controllers():
-    nobody = Controllers.pid(np.empty((0, 3)))
+    nobody = pid_polynomials(np.empty((0, 3)))
     assert len(step_iae(nobody, G1, 9)) == len(peaks(nobody, Response.exact(OMEGA, OMEGA)).ms) == 0

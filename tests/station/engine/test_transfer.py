@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from station.engine.transfer import TransferFunction, combine, lfilter, pid_basis
+from station.engine.controller import pid_basis
+from station.engine.transfer import TransferFunction, combine, lfilter
 
 OMEGA = np.linspace(0.01, np.pi, 9)
 Z = np.exp(1j * OMEGA)

@@ -4,9 +4,11 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 from station.compare.examples import EXAMPLES
+from station.engine.controller import pid_basis
 from station.engine.errors import DesignError, InputError
-from station.engine.population import Controllers, Response, peaks
-from station.engine.transfer import TransferFunction, combine, lfilter, pid_basis
+from station.engine.population import Response, peaks
+from station.engine.structures.pid import pid_polynomials
+from station.engine.transfer import TransferFunction, combine, lfilter
 from station.engine.vrft import flexible_vrft, vdft, vrft, whitening_filter
 
 FIRST, SECOND = EXAMPLES.values()
@@ -21,7 +23,7 @@ def experiment(example, snr=np.inf, seed=0):
 
 
 def true_ms(example, rho):
-    return peaks(Controllers.pid(rho), Response.exact(OMEGA, example.plant.response(OMEGA))).ms[0]
+    return peaks(pid_polynomials(rho), Response.exact(OMEGA, example.plant.response(OMEGA))).ms[0]
 
 
 def constrained(example, cost):
