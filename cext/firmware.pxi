@@ -50,8 +50,8 @@ cdef class Firmware(Controller):
         self.config.input_stop = input_stop
         self.config.input_scale = input_scale
         if factory_set is not None:
-            if len(factory_set) != STATION_SET_SIZE:
-                raise ValueError(f"a factory set has {STATION_SET_SIZE} bytes")
+            if len(factory_set) != STATION_LONG_SET_SIZE:
+                raise ValueError(f"a factory set has {STATION_LONG_SET_SIZE} bytes")
             self.factory_set = factory_set
             self.config.factory_set = self.factory_set
         self.late_compare = late_compare

@@ -5,7 +5,7 @@ from libc.stdint cimport uint8_t, uint16_t, uint32_t
 cdef extern from "station.h" nogil:
     enum:
         STATION_SLOT_SIZE
-        STATION_SET_SIZE
+        STATION_LONG_SET_SIZE
         STATION_OPEN_LOOP
 
     ctypedef bint cbool "bool"

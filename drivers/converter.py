@@ -7,7 +7,8 @@ from typing import Literal, Protocol, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_iface.values import Board, Gains, Injection, Limits, Status
+from firmware_iface.units import AnyGains
+from firmware_iface.values import Board, Gains, Injection, Limits, Polynomials, Status
 
 Signals = Literal["uy", "u", "y"]
 
@@ -38,7 +39,7 @@ class Converter(Protocol):
 
     def status(self) -> Status: ...
 
-    def rounded(self, gains: Gains) -> Gains:
+    def rounded(self, gains: AnyGains) -> AnyGains:
         """The gains as this board would hold them. A DeviceError if it cannot."""
 
     def borrow(self, limits: Limits | None) -> None:
@@ -54,10 +55,13 @@ class Converter(Protocol):
         and goes no lower until it has been asked for at least as much.
         """
 
-    def try_gains(self, gains: Gains, setpoint: float, band: float) -> None:
+    def try_gains(
+        self, gains: Gains | Polynomials, setpoint: float, band: float, current_mode: bool = False
+    ) -> None:
         """Close the loop on gains in RAM, without a bump, and slew to the setpoint.
 
         The firmware ends the trial on saturation, or on an error beyond `band` volts.
+        `current_mode` tells it that its command is a peak current, which changes how it starts.
         """
 
     @overload

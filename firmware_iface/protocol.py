@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 VERSION = 1
-SET_SIZE = 40
+SET_SIZE, LONG_SET_SIZE = 40, 49
 MEAN_SCALE = 2**15
 
 _REPLY_FLAG = 0x80
+_AT_ALPHA = 12
 _HEADER = struct.Struct("<BHH")
 
 
@@ -43,14 +44,16 @@ class Command(IntEnum):
 
 
 _ARGUMENTS = {
+    Command.HELLO: "B",  # loop, or nothing for the greeting's first part
+    Command.SETS: "B",  # loop, or nothing for short sets
     Command.BORROW: "4H",  # limits
     Command.ROLLBACK: "I",  # generation
     Command.HOLD: "HI",  # duty, slew
-    Command.TRY: f"{SET_SIZE}sH",  # set, band
+    Command.TRY: "{set}sH",  # set, band
     Command.INJECT: "BBHHH",  # target, bits, amplitude, sync index, band
     Command.RECORD: "HHH",  # start, count, repeats
     Command.READ: "BH",  # signal, first
-    Command.COMMIT: f"{SET_SIZE}s",
+    Command.COMMIT: "{set}s",
 }
 
 
@@ -89,6 +92,14 @@ class Flag(IntFlag):
     INPUT_LOW = 32
     RESTARTING = 64
     DISABLED = 128
+
+
+class Can(IntFlag):
+    OPEN_LOOP = 1
+    TRY = 2
+    STORE = 4
+    RUN_3P3Z = 8
+    CURRENT_MODE = 16
 
 
 class Trip(IntEnum):
@@ -134,8 +145,10 @@ class Request:
     arguments: tuple[int | bytes, ...] = ()
 
     def encode(self) -> bytes:
+        sizes = [len(each) for each in self.arguments if isinstance(each, bytes)]
+        layout = _ARGUMENTS.get(self.command, "") if self.arguments else ""
         try:
-            arguments = struct.pack("<" + _ARGUMENTS.get(self.command, ""), *self.arguments)
+            arguments = struct.pack("<" + layout.format(set=sum(sizes)), *self.arguments)
         except struct.error as error:
             raise UnrepresentableError(
                 f"{self.command.name} cannot carry {self.arguments}"
@@ -208,9 +221,17 @@ class Progress:
 
 def split_sets(body: bytes) -> list[bytes]:
     """The reply to SETS: the set last on trial, then the stored and the previous one, if any."""
-    if len(body) not in (SET_SIZE, 2 * SET_SIZE, 3 * SET_SIZE):
-        raise ProtocolError(f"{len(body)} bytes are not one to three gain sets")
-    return [body[at : at + SET_SIZE] for at in range(0, len(body), SET_SIZE)]
+    for size in (SET_SIZE, LONG_SET_SIZE):
+        if len(body) in (size, 2 * size, 3 * size):
+            return [shortened(body[at : at + size]) for at in range(0, len(body), size)]
+    raise ProtocolError(f"{len(body)} bytes are not one to three gain sets")
+
+
+def shortened(gain_set: bytes) -> bytes:
+    """A PID's set in the short form, which every release knows; any other as it is."""
+    (alpha,) = struct.unpack_from("<f", gain_set, _AT_ALPHA)
+    is_pid = 0 <= alpha < 1 and not any(gain_set[SET_SIZE:])
+    return gain_set[:SET_SIZE] if is_pid else gain_set
 
 
 def unpack_sums(body: bytes) -> NDArray[np.int64]:

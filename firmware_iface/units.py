@@ -2,18 +2,36 @@
 
 import math
 import struct
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import Self, TypeVar, cast
 
 import numpy as np
 
-from firmware_iface.protocol import ProtocolError, UnrepresentableError, unpack
-from firmware_iface.values import Board, Gains, GainSet, Limits
+from firmware_iface.parallel import Parallel
+from firmware_iface.protocol import (
+    LONG_SET_SIZE,
+    Can,
+    ProtocolError,
+    UnrepresentableError,
+    shortened,
+    unpack,
+)
+from firmware_iface.values import Ability, Board, Gains, GainSet, Limits, Polynomials
 
 LimitCounts = tuple[int, int, int, int]
+AnyGains = TypeVar("AnyGains", bound=Gains | Polynomials)
 
 _SCALING = "3fH"
-_SET = "4fH4H" + _SCALING
+_SET = f"4fH4H{_SCALING}2fB"
+_ABILITIES: dict[Can, Ability] = {
+    Can.OPEN_LOOP: "open-loop",
+    Can.TRY: "trial",
+    Can.STORE: "store",
+    Can.RUN_3P3Z: "3p3z",
+    Can.CURRENT_MODE: "current-mode",
+}
+_LEAST_MARGIN = 4  # of 2**16, as in station_set.c
+_REBUILD = "Rebuild its firmware with the C sources that `station init --firmware` writes"
 _NO_CURRENT_LIMIT = 0xFFFE
 _GAIN_RESOLUTION = 2.0**-32  # of the fixed-point build, as is the next
 _POLE_RESOLUTION = 2.0**-16
@@ -69,33 +87,59 @@ def decode_board(greeting: bytes) -> Board:
     )
 
 
+def decode_abilities(bits: int) -> tuple[Ability, ...]:
+    return tuple(name for bit, name in _ABILITIES.items() if bits & bit)
+
+
+def with_abilities(board: Board, greeting: bytes) -> Board:
+    """From the greeting's second part, which release 0.1 does not have."""
+    (bits,), _ = unpack("H", greeting)
+    return replace(board, abilities=decode_abilities(bits))
+
+
 def decode_set(data: bytes) -> GainSet:
     """By the set's own scaling, which need not be the board's."""
-    fields, _ = unpack(_SET, data)
-    scaling = Scaling.decode(*fields[9:])
+    fields, _ = unpack(_SET, data.ljust(LONG_SET_SIZE, b"\0"))
+    scaling = Scaling.decode(*fields[9:13])
+    held = Parallel(*fields[:4], *fields[13:15]).scaled(scaling.gain_unit)
+    if not (math.isfinite(sum(held)) and abs(held.alpha) < 1 - held.alpha2 < 2):
+        raise ProtocolError(f"{', '.join(f'{each:g}' for each in held)} are no gains")
     return GainSet(
-        gains=_decode_gains(scaling, *fields[:4]),
+        gains=held.as_gains() if held.is_pid else held.as_polynomials(),
         setpoint=fields[4] * scaling.volts_per_count,
         limits=scaling.limits(*fields[5:9]),
         control_rate=scaling.control_rate,
         volts_per_count=scaling.volts_per_count,
+        current_mode=bool(fields[15] & 1),
     )
 
 
-def encode_set(board: Board, gains: Gains, setpoint: float, limits: LimitCounts) -> bytes:
+def encode_set(
+    board: Board,
+    gains: Gains | Polynomials,
+    setpoint: float,
+    limits: LimitCounts,
+    current_mode: bool = False,
+) -> bytes:
+    """In the short form, if that can hold it."""
     counts = to_counts(board, setpoint)
     if not 0 < counts < limits[2]:
         raise UnrepresentableError(
             f"the setpoint, {setpoint:g} V, must lie between 0 and the voltage limit, "
             f"{limits[2] * board.volts_per_count:.4g} V"
         )
+    if current_mode and "current-mode" not in board.abilities:
+        raise UnrepresentableError(f"it knows no current mode. {_REBUILD}")
+    held = _encode(board, gains)
     scaling = (board.control_rate, board.volts_per_count, board.amps_per_count, board.pwm_steps)
-    return struct.pack("<" + _SET, *_encode_gains(board, gains), counts, *limits, *scaling)
+    fields = (*held[:4], counts, *limits, *scaling, *held[4:], current_mode)
+    return shortened(struct.pack("<" + _SET, *fields))
 
 
-def round_gains(board: Board, gains: Gains) -> Gains:
+def round_gains(board: Board, gains: AnyGains) -> AnyGains:
     """The gains as the board would hold them."""
-    return _decode_gains(_scaling(board), *_encode_gains(board, gains))
+    held = _encode(board, gains).scaled(_scaling(board).gain_unit)
+    return cast(AnyGains, held.as_gains() if isinstance(gains, Gains) else held.as_polynomials())
 
 
 def encode_limits(board: Board, limits: Limits) -> LimitCounts:
@@ -158,11 +202,54 @@ def _limit_counts(board: Board, limits: Limits) -> LimitCounts:
     )
 
 
-def _encode_gains(board: Board, gains: Gains) -> tuple[float, float, float, float]:
+def _encode(board: Board, gains: Gains | Polynomials) -> Parallel:
+    """In steps a count, and rounded."""
+    return _encode_gains(board, gains) if isinstance(gains, Gains) else _encode_any(board, gains)
+
+
+def _encode_any(board: Board, compensator: Polynomials) -> Parallel:
+    wanted = Parallel.of(compensator)
+    in_steps = wanted.scaled(1 / _scaling(board).gain_unit)
+    if max(map(abs, in_steps)) > _largest_gain(board):
+        raise UnrepresentableError("the compensator's gain is beyond the board's range")
+    held = Parallel(
+        kp=_held(board, in_steps.kp, _GAIN_RESOLUTION),
+        ki=_encode_gain(board, "ki", wanted.ki),
+        kd=_held(board, in_steps.kd, _GAIN_RESOLUTION),
+        alpha=_held(board, wanted.alpha, _POLE_RESOLUTION),
+        kd2=_held(board, in_steps.kd2, _GAIN_RESOLUTION),
+        alpha2=_held(board, wanted.alpha2, _POLE_RESOLUTION),
+    )
+    if held.is_pid:
+        return held
+    if "3p3z" not in board.abilities:
+        raise UnrepresentableError(
+            f"it runs a PID, with one filter pole from 0 to below 1, and no more. {_REBUILD}, or "
+            "use --controller pidf"
+        )
+    if max(abs(held.kd), abs(held.kd2)) > _largest_gain(board) * _pole_margin(held):
+        raise UnrepresentableError(
+            "the compensator's poles lie too near the unit circle for the board's range"
+        )
+    return held
+
+
+def _pole_margin(held: Parallel) -> float:
+    """The share of the largest gain that station_set.c allows before these poles."""
+    alpha, alpha2 = int(held.alpha * 2**16), int(held.alpha2 * 2**16)
+    margin = min(2**16 - abs(alpha) - alpha2, (max(2**16 + alpha2, 0) // 2) ** 2 >> 16)
+    return 2.0 ** (margin.bit_length() - 17) if margin >= _LEAST_MARGIN else -1.0
+
+
+def _largest_gain(board: Board) -> float:
+    return 2.0 ** (27 - to_counts(board, board.limits.output_voltage).bit_length())
+
+
+def _encode_gains(board: Board, gains: Gains) -> Parallel:
     alpha = _held(board, gains.alpha, _POLE_RESOLUTION) if 0 <= gains.alpha < 1 else math.nan
     if not alpha < 1:
         raise UnrepresentableError(f"alpha must be at least 0 and below 1, not {gains.alpha:.9g}")
-    return (
+    return Parallel(
         _encode_gain(board, "kp", gains.kp),
         _encode_gain(board, "ki", gains.ki),
         _encode_gain(board, "kd", gains.kd, 1 - alpha),
@@ -172,7 +259,7 @@ def _encode_gains(board: Board, gains: Gains) -> tuple[float, float, float, floa
 
 def _encode_gain(board: Board, name: str, gain: float, factor: float = 1.0) -> float:
     unit = _scaling(board).gain_unit / factor
-    largest = 2.0 ** (27 - to_counts(board, board.limits.output_voltage).bit_length())
+    largest = _largest_gain(board)
     if not abs(gain / unit) <= largest:
         raise UnrepresentableError(
             f"{name} = {gain:g} is beyond the board's range of ±{largest * unit:.4g}"
@@ -183,13 +270,6 @@ def _encode_gain(board: Board, name: str, gain: float, factor: float = 1.0) -> f
             f"{name} = {gain:g} is too small: the board would hold {held * unit:g}"
         )
     return held
-
-
-def _decode_gains(scaling: Scaling, kp: float, ki: float, kd: float, alpha: float) -> Gains:
-    if not (math.isfinite(kp + ki + kd) and 0 <= alpha < 1):
-        raise ProtocolError(f"{kp:g}, {ki:g}, {kd:g} and {alpha:g} are no gains")
-    unit = scaling.gain_unit
-    return Gains(kp * unit, ki * unit, kd * unit / (1 - alpha), alpha)
 
 
 def _held(board: Board, value: float, resolution: float) -> float:

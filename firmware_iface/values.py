@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Mode = Literal["off", "open-loop", "closed-loop", "tripped"]
+Ability = Literal["open-loop", "trial", "store", "3p3z", "current-mode"]
 
 
 @dataclass(frozen=True)
@@ -12,6 +13,17 @@ class Gains:
     ki: float
     kd: float = 0.0
     alpha: float = 0.0
+
+
+@dataclass(frozen=True)
+class Polynomials:
+    """C(z) = num / den in falling powers of z, in duty per volt of error.
+
+    A board runs an integrator with up to two more poles, which must be stable.
+    """
+
+    num: tuple[float, ...]
+    den: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -26,11 +38,14 @@ class Limits:
 class GainSet:
     """Gains with all that they depend on: the unit of a trial, a commit and a rollback."""
 
-    gains: Gains
+    gains: Gains | Polynomials
+    """Gains wherever a PID can express it."""
     setpoint: float
     limits: Limits
     control_rate: float
     volts_per_count: float
+    current_mode: bool = False
+    """The command is a peak current, not a duty."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +61,9 @@ class Board:
     buffer_samples: int
     fixed_point: bool
     amps_per_count: float = 0.0
+    abilities: tuple[Ability, ...] = ("open-loop", "trial", "store")
+    """The default is what release 0.1 can do. Without "3p3z", a compensator must be a PID: an
+    integrator and at most one more pole, from 0 to below 1."""
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from firmware_iface.protocol import (
     Target,
     UnrepresentableError,
 )
-from firmware_iface.values import Board, Gains, Injection, Limits, Status
+from firmware_iface.values import Board, Gains, Injection, Limits, Polynomials, Status
 
 _MODES: dict[Mode, values.Mode] = {
     Mode.OFF: "off",
@@ -56,6 +56,9 @@ class SerialConverter:
         link = Link(port, baudrate, trace)
         try:
             self._board = units.decode_board(link.greet())
+            result, second_part = link.request(Command.HELLO, 0)
+            if result == Result.OK:
+                self._board = units.with_abilities(self._board, second_part)
             self._limits = units.encode_limits(self._board, self._board.limits)
         except BaseException:
             link.close()
@@ -119,7 +122,7 @@ class SerialConverter:
         )
 
     @_explained()
-    def rounded(self, gains: Gains) -> Gains:
+    def rounded(self, gains: units.AnyGains) -> units.AnyGains:
         return units.round_gains(self._board, gains)
 
     @_explained()
@@ -148,8 +151,10 @@ class SerialConverter:
         self._session.call(Command.HOLD, steps, units.to_slew(self._board, slew))
 
     @_explained()
-    def try_gains(self, gains: Gains, setpoint: float, band: float) -> None:
-        gain_set = units.encode_set(self._board, gains, setpoint, self._limits)
+    def try_gains(
+        self, gains: Gains | Polynomials, setpoint: float, band: float, current_mode: bool = False
+    ) -> None:
+        gain_set = units.encode_set(self._board, gains, setpoint, self._limits, current_mode)
         self._session.call(Command.TRY, gain_set, self._band_counts(band))
         self._trial_set, self._trial_band = gain_set, band
 
@@ -263,7 +268,11 @@ class SerialConverter:
             raise explain.refusal_error(command, Result.STORE_FAILED)
 
     def _holds(self, gain_set: bytes) -> bool:
-        return protocol.split_sets(self._session.call(Command.SETS))[1:2] == [gain_set]
+        return self._sets()[1:2] == [gain_set]
+
+    def _sets(self) -> list[bytes]:
+        long_form = (0,) if "3p3z" in self._board.abilities else ()
+        return protocol.split_sets(self._session.call(Command.SETS, *long_form))
 
     def _state_and_sets(self) -> tuple[State, list[bytes]]:
         """Both of one moment, though a reset or another host can come between the two requests.
@@ -279,7 +288,7 @@ class SerialConverter:
                 self._known_sets = {key: sets}
             if key in self._known_sets:
                 return state, self._known_sets[key]
-            asked_at, sets = key, protocol.split_sets(self._session.call(Command.SETS))
+            asked_at, sets = key, self._sets()
         raise ProtocolError("its gain sets change with every request")
 
     def _default_band(self) -> float:

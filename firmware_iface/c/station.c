@@ -49,17 +49,17 @@ static void answer(station_t *station, uint8_t *message, size_t size) {
     uint8_t result = station->last_result;
 
     if (command & REPLY_FLAG || host == 0 || overtaken) return;
+    size -= STATION_HEADER_SIZE;
     if (host == station->borrower) station->heard = true;
     if (!known || age > 0 || is_query(command))
-        result = (uint8_t)station_execute(station, command, host, arguments,
-                                          size - STATION_HEADER_SIZE);
+        result = (uint8_t)station_execute(station, command, host, arguments, size);
     if (known || !is_query(command)) {
         station->last_host = host;
         station->last_sequence = sequence;
         station->last_result = result;
     }
 
-    if (result == STATION_OK) end = station_reply(station, command, arguments, end);
+    if (result == STATION_OK) end = station_reply(station, command, arguments, size, end);
     message[0] = command | REPLY_FLAG;
     message[STATION_HEADER_SIZE] = result;
     station_frame_send(station, (size_t)(end - message));

@@ -121,7 +121,8 @@ typedef struct station_config {
      * a quarter of the way from it to the voltage limit. */
     uint16_t setpoint_min, setpoint_max;
 
-    /* The set for a board whose flash holds none, from `station export --format factory`. */
+    /* The set for a board whose flash holds none, from `station export --format factory`: it
+     * has STATION_LONG_SET_SIZE bytes. */
     const uint8_t *factory_set;
 } station_config;
 

@@ -16,15 +16,21 @@ static void set_home(station_t *station, const station_tuning *tuning) {
     station->stored_state = STATION_OK;
 }
 
-void station_adopt_stored(station_t *station) {
-    station_record record;
-    station_tuning tuning;
-    station_result state = station_store_load(station->config, &record);
+static station_result load(station_t *station, station_store *store) {
+    return station_sets_load(station->config, store, station->frame + STATION_SPARE);
+}
 
-    if (state == STATION_OK)
-        state = record.count ? station_set_parse(station->config, record.sets[0], &tuning)
-                             : STATION_NO_SET;
-    station->generation = record.generation;
+void station_adopt_stored(station_t *station) {
+    station_store store;
+    station_tuning tuning;
+    station_result state = load(station, &store);
+
+    if (state == STATION_OK && !store.record[STATION_AT_COUNT]) state = STATION_NO_SET;
+    if (state == STATION_OK) {
+        station_sets_get(store.record, 0, station->frame);
+        state = station_set_parse(station->config, station->frame, &tuning);
+    }
+    station->generation = store.generation;
     station->stored_state = (uint8_t)state;
     if (state == STATION_OK) set_home(station, &tuning);
 }
@@ -42,32 +48,25 @@ static bool stop_for_write(station_t *station, bool is_commit) {
     return may_write;
 }
 
-/* Stores `set`, with the stored one as its previous, and runs it. */
-static station_result store(station_t *station, station_record *record, const uint8_t *set,
-                            bool is_commit) {
+/* Stores `set`, with the stored one as its previous, and runs it. `tuning` is room to work in. */
+static station_result keep(station_t *station, station_store *store, const uint8_t *set,
+                           bool is_commit, station_tuning *tuning) {
     station_control *control = &station->control;
-    station_tuning tuning;
-    station_result result = station_set_parse(station->config, set, &tuning);
-    bool is_new = !record->generation || !record->count ||
-                  memcmp(record->sets[0], set, STATION_SET_SIZE) != 0;
+    station_result result = station_set_parse(station->config, set, tuning);
+    bool is_new = station_sets_push(store, set);
     bool stalls = is_new && station->config->write_stalls_control, rejected;
 
     if (result != STATION_OK) return result;
     if (stalls && !stop_for_write(station, is_commit)) return STATION_NO_LOAN;
-    if (is_new) {
-        memcpy(record->sets[1], record->sets[0], STATION_SET_SIZE);
-        memcpy(record->sets[0], set, STATION_SET_SIZE);
-        record->count = record->count ? 2 : 1;
-        if (!station_store_save(station->config, record)) result = STATION_STORE_FAILED;
-    }
+    if (is_new && !station_store_save(store)) result = STATION_STORE_FAILED;
 
     /* The guard and the trips have gone on judging the trial during the write. */
     station_mask(station, true);
     rejected = is_commit && !stalls && !control->trial;
     if (!rejected) {
         if (result == STATION_OK) {
-            set_home(station, &tuning);
-            station->generation = record->generation + is_new;
+            set_home(station, tuning);
+            station->generation = store->generation + is_new;
         }
         if (control->lent) control->loan_end = STATION_END_RETURNED;
         control->lent = false;
@@ -78,28 +77,26 @@ static station_result store(station_t *station, station_record *record, const ui
     }
     station_mask(station, false);
     if (!rejected) return result;
-    return !is_new || station_store_undo(station->config, record) ? STATION_NO_LOAN
-                                                                  : STATION_STORE_FAILED;
+    return !is_new || station_store_undo(store) ? STATION_NO_LOAN : STATION_STORE_FAILED;
 }
 
-static station_result commit(station_t *station) {
-    station_record record;
-    if (station_store_load(station->config, &record) == STATION_STORE_FAILED)
-        return STATION_STORE_FAILED;
-    return store(station, &record, station->trial_set, true);
+static station_result commit(station_t *station, station_tuning *tuning) {
+    station_store store;
+
+    if (load(station, &store) == STATION_STORE_FAILED) return STATION_STORE_FAILED;
+    return keep(station, &store, station->trial_set, true, tuning);
 }
 
 /* The request names the record that it means, so that a repeat after a reset cannot swap back. */
-static station_result rollback(station_t *station, uint32_t generation) {
-    station_record record;
-    station_result result = station_store_load(station->config, &record);
-    uint8_t previous[STATION_SET_SIZE];
+static station_result rollback(station_t *station, uint8_t *arguments, station_tuning *tuning) {
+    station_store store;
+    station_result result = load(station, &store);
 
     if (result != STATION_OK) return result;
-    if (record.generation != generation) return STATION_STORE_CHANGED;
-    if (record.count < 2) return STATION_NO_SET;
-    memcpy(previous, record.sets[1], sizeof previous);
-    return store(station, &record, previous, false);
+    if (store.generation != station_get32(arguments)) return STATION_STORE_CHANGED;
+    if (store.record[STATION_AT_COUNT] < 2) return STATION_NO_SET;
+    station_sets_get(store.record, 1, arguments);
+    return keep(station, &store, arguments, false, tuning);
 }
 
 /* With the interrupt masked ------------------------------------------------------------------ */
@@ -135,13 +132,13 @@ static station_result hold(station_t *station, const uint8_t *arguments) {
 
 static station_result try_set(station_t *station, const station_tuning *tuning,
                               const uint8_t *arguments) {
-    uint16_t band = station_get16(arguments + STATION_SET_SIZE);
+    uint16_t band = station_get16(arguments + STATION_LONG_SET_SIZE);
 
     if (band == 0) return STATION_BAD_REQUEST;
     if (!station_limits_within(&tuning->limits, &station->loan_limits))
         return STATION_OUT_OF_LIMITS;
     if (station->control.voltage > tuning->limits.voltage) return STATION_OUTPUT_TOO_HIGH;
-    memcpy(station->trial_set, arguments, STATION_SET_SIZE);
+    memcpy(station->trial_set, arguments, STATION_LONG_SET_SIZE);
     station_control_run(&station->control, tuning, band);
     station->control.trial = true;
     return STATION_OK;
@@ -202,7 +199,7 @@ static station_result check_read(station_t *station, const uint8_t *arguments) {
 }
 
 static station_result check_commit(const station_t *station, const uint8_t *set) {
-    if (!station->control.trial || memcmp(set, station->trial_set, STATION_SET_SIZE) != 0)
+    if (!station->control.trial || memcmp(set, station->trial_set, STATION_LONG_SET_SIZE) != 0)
         return STATION_NOT_ON_TRIAL;
     return station->control.mode == STATION_CLOSED_LOOP ? STATION_OK : STATION_WRONG_STATE;
 }
@@ -245,18 +242,34 @@ static void clear_samples(station_t *station) {
     memset(config->samples, 0, config->sample_count * sizeof *config->samples);
 }
 
+/* Fills a PID's set up with zeros. In a TRY, the band follows the set. */
+static size_t lengthen_set(uint8_t *arguments, size_t size) {
+    const size_t added = STATION_LONG_SET_SIZE - STATION_SET_SIZE;
+
+    station_put16(arguments + STATION_LONG_SET_SIZE, station_get16(arguments + STATION_SET_SIZE));
+    memset(arguments + STATION_SET_SIZE, 0, added);
+    return size + added;
+}
+
 station_result station_execute(station_t *station, uint8_t command, uint16_t host,
-                               const uint8_t *arguments, size_t size) {
+                               uint8_t *arguments, size_t size) {
     static const uint8_t sizes[STATION_COMMIT + 1] = {
         [STATION_BORROW] = 8, [STATION_ROLLBACK] = 4, [STATION_HOLD] = 6,
         [STATION_INJECT] = 8, [STATION_RECORD] = 6,   [STATION_READ] = 3,
-        [STATION_TRY] = STATION_SET_SIZE + 2,         [STATION_COMMIT] = STATION_SET_SIZE};
+        [STATION_TRY] = STATION_LONG_SET_SIZE + 2,    [STATION_COMMIT] = STATION_LONG_SET_SIZE};
     station_tuning tuning;
     station_result result = STATION_OK;
+    bool is_short = (command == STATION_TRY || command == STATION_COMMIT) &&
+                    size < STATION_LONG_SET_SIZE;
 
     if (command < STATION_HELLO || command > STATION_COMMIT) return STATION_UNKNOWN_COMMAND;
+    if ((command == STATION_HELLO || command == STATION_SETS) && size == 1)
+        return arguments[0] == 0 ? STATION_OK : STATION_BAD_REQUEST; /* there is only loop 0 */
+    if (is_short) size = lengthen_set(arguments, size);
     if (size != sizes[command]) return STATION_BAD_REQUEST;
-    if (command == STATION_ROLLBACK) return rollback(station, station_get32(arguments));
+    if (is_short && command == STATION_TRY && station_set_size(arguments) != STATION_SET_SIZE)
+        return STATION_BAD_GAINS;
+    if (command == STATION_ROLLBACK) return rollback(station, arguments, &tuning);
     if (command == STATION_TRY) result = station_set_parse(station->config, arguments, &tuning);
     if (command == STATION_RECORD && is_lent_to(station, host)) clear_samples(station);
     if (result != STATION_OK) return result;
@@ -264,5 +277,5 @@ station_result station_execute(station_t *station, uint8_t command, uint16_t hos
     station_mask(station, true);
     result = act(station, command, host, arguments, &tuning);
     station_mask(station, false);
-    return result == STATION_OK && command == STATION_COMMIT ? commit(station) : result;
+    return result == STATION_OK && command == STATION_COMMIT ? commit(station, &tuning) : result;
 }

@@ -27,6 +27,15 @@ typedef enum {
     STATION_NEWER_FORMAT
 } station_result;
 
+/* Abilities, in the greeting. */
+enum {
+    STATION_CAN_OPEN_LOOP = 1,
+    STATION_CAN_TRY = 2,
+    STATION_CAN_STORE = 4,
+    STATION_CAN_3P3Z = 8,
+    STATION_CAN_CURRENT_MODE = 16
+};
+
 /* What the interrupt has to do beside its short path. */
 enum {
     STATION_JOB_NONE,
@@ -95,7 +104,31 @@ uint32_t station_crc32(const uint8_t *bytes, size_t size);
 size_t station_frame_receive(station_t *station, uint8_t byte);
 void station_frame_send(station_t *station, size_t size);
 
-/* station_set.c */
+/* station_store.c */
+
+enum { STATION_AT_FORMAT = 2, STATION_AT_COUNT = 3, STATION_AT_SETS = 8 }; /* in a record */
+
+typedef struct {
+    void *context;
+    bool (*read_slot)(void *context, uint8_t slot, uint8_t *bytes);
+    bool (*write_slot)(void *context, uint8_t slot, const uint8_t *bytes);
+    uint8_t *record;     /* room for STATION_SLOT_SIZE bytes */
+    uint32_t generation; /* of the record that was loaded; 0 in an empty store */
+    uint8_t slot;
+} station_store;
+
+/* While a request runs, the end of the frame is free to hold a record: a small part's stack has no
+ * room for one. */
+#define STATION_SPARE (STATION_FRAME_SIZE - STATION_SLOT_SIZE)
+
+/* Reads the newest whole record, or zeros if there is none. False if a slot cannot be read. */
+bool station_store_load(station_store *store);
+/* Writes a loaded and changed record to the other slot. True if it then reads back whole. */
+bool station_store_save(const station_store *store);
+/* Spoils what station_store_save wrote, so that the record before it counts again. */
+bool station_store_undo(const station_store *store);
+
+/* station_set.c. In memory, every set has STATION_LONG_SET_SIZE bytes. */
 
 #define STATION_SCALING_SIZE 14u
 
@@ -107,22 +140,16 @@ bool station_limits_within(const station_limits *inner, const station_limits *ou
 station_result station_set_parse(const station_config *config, const uint8_t *set,
                                  station_tuning *tuning);
 
-/* station_store.c */
-
-typedef struct {
-    uint32_t generation; /* 0 in an empty store */
-    uint8_t slot;
-    uint8_t count; /* of sets: the stored one, then the previous */
-    uint8_t sets[2][STATION_SET_SIZE];
-} station_record;
-
-/* Finds the newest whole record, or else the factory set. It has no sets unless the result is
- * STATION_OK. */
-station_result station_store_load(const station_config *config, station_record *record);
-/* Writes a loaded and changed record to the other slot. True if it then reads back whole. */
-bool station_store_save(const station_config *config, const station_record *record);
-/* Spoils what station_store_save wrote, so that the record before it counts again. */
-bool station_store_undo(const station_config *config, const station_record *record);
+/* STATION_SET_SIZE for a PID, which every release knows, and STATION_LONG_SET_SIZE for the rest. */
+uint8_t station_set_size(const uint8_t *set);
+/* Loads the store into `record`, which holds the factory set if the store is empty. Unless the
+ * result is STATION_OK, it holds no sets. */
+station_result station_sets_load(const station_config *config, station_store *store,
+                                 uint8_t *record);
+/* Set 0 of a record is the stored one, and set 1 the previous. */
+void station_sets_get(const uint8_t *record, uint8_t index, uint8_t *set);
+/* Makes this the stored set, and the stored one the previous. False if it is stored already. */
+bool station_sets_push(station_store *store, const uint8_t *set);
 
 /* station_control.c. Call these with the control interrupt masked. */
 
@@ -149,7 +176,7 @@ void station_control_end_loan(station_control *control, uint8_t why);
 /* Reads the store, and makes its set the home if this board can run it. */
 void station_adopt_stored(station_t *station);
 station_result station_execute(station_t *station, uint8_t command, uint16_t host,
-                               const uint8_t *arguments, size_t size);
+                               uint8_t *arguments, size_t size);
 
 /* station_replies.c */
 
@@ -173,7 +200,7 @@ enum {
 
 /* Writes what follows the result in a successful command's reply, and returns its end. `body` may
  * overlap `arguments`. */
-uint8_t *station_reply(station_t *station, uint8_t command, const uint8_t *arguments,
+uint8_t *station_reply(station_t *station, uint8_t command, const uint8_t *arguments, size_t size,
                        uint8_t *body);
 
 #define STATION_HEADER_SIZE 5u

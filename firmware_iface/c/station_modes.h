@@ -166,6 +166,17 @@ static inline void add_strain(station_control *c) {
 
 static inline bool is_strained(const station_control *c) { return c->voltage_low == NO_WINDOW; }
 
+/* Ends a step of an open loop that is on its way. `regulate` would give the same, but later. */
+APART static uint16_t drive(station_control *c, uint16_t level) {
+    int32_t wanted = (int32_t)level + signal_next(&c->signal)->duty;
+    uint16_t duty = within_duty_limits(c, wanted);
+
+    pid_set_duty(&c->pid, level);
+    c->saturated |= duty != wanted;
+    signal_record(&c->signal, c->steps, duty, c->voltage);
+    return switch_at(c, duty);
+}
+
 /* Ends an ordinary step: test signal, controller, clamp, recording. */
 APART static uint16_t regulate(station_control *c) {
     const station_level *level = signal_next(&c->signal);

@@ -1,5 +1,10 @@
-/* The compensator: a PID with a filtered derivative, in PWM steps for ADC counts. The rest of the
- * library knows it by these functions alone. */
+/* The compensator, in PWM steps for ADC counts. With q for a delay of one step, it is
+ *
+ *   kp + ki / (1 - q) + (1 - q) (kd + kd2 q) / (1 - alpha q - alpha2 q^2)
+ *
+ * which is a PID, or with kd2 and alpha2 any 3p3z that has an integrator. In this form only the
+ * integral can wind up, and it alone holds the duty. The rest of the library knows the compensator
+ * by these functions alone. */
 #ifndef STATION_PID_H
 #define STATION_PID_H
 
@@ -11,6 +16,10 @@ static inline int32_t pid_whole(station_real value) { return (int32_t)(value >> 
 static inline station_real pid_decayed(station_real value, station_pole pole) {
     return pole ? ((value + 0x8000) >> 16) * pole : 0;
 }
+/* A small core spends hundreds of cycles on each product. */
+static inline bool pid_skips_second_pole(const station_gains *gains) {
+    return !gains->kd2 && !gains->alpha2;
+}
 static inline void pid_integrate(station_pid *pid, station_real change) { pid->integral += change; }
 #else
 #define PID_ONE 1.0f
@@ -18,6 +27,7 @@ static inline int32_t pid_whole(station_real value) { return (int32_t)value; }
 static inline station_real pid_decayed(station_real value, station_pole pole) {
     return value * pole;
 }
+#define pid_skips_second_pole(gains) false
 /* Kahan's sum: a small ki changes the integral by less than its last bit. */
 static inline void pid_integrate(station_pid *pid, station_real change) {
     station_real before = pid->integral, owed = pid->residue + change;
@@ -36,14 +46,15 @@ static inline void pid_set_duty(station_pid *pid, uint16_t duty) {
 
 /* From now on pid_step returns the duty that was set, whatever the error. */
 static inline void pid_open(station_pid *pid, uint16_t duty) {
-    pid->gains.kp = pid->gains.ki = pid->gains.kd = pid->derivative = 0;
+    pid->gains.kp = pid->gains.ki = pid->gains.kd = pid->gains.kd2 = 0;
+    pid->derivative = pid->later = 0;
     pid_set_duty(pid, duty);
 }
 
 /* Takes these gains up without a bump, provided that the next error is near zero. */
 static inline void pid_close(station_pid *pid, const station_gains *gains, uint16_t duty) {
     pid->gains = *gains;
-    pid->derivative = 0;
+    pid->derivative = pid->later = 0;
     pid->error = 0;
     pid_set_duty(pid, duty);
 }
@@ -56,12 +67,17 @@ static inline int32_t pid_duty(const station_pid *pid) {
     return pid_whole(pid->integral + pid->gains.kp * (station_real)pid->error);
 }
 
-/* `derivative` holds the part of the next derivative term that is known already. */
 static inline int32_t pid_step(station_pid *pid, int32_t error) {
     station_real kick = pid->gains.kd * (station_real)error, derivative = pid->derivative + kick;
 
     pid->error = error;
     pid->derivative = pid_decayed(derivative, pid->gains.alpha) - kick;
+    if (!pid_skips_second_pole(&pid->gains)) {
+        station_real kick2 = pid->gains.kd2 * (station_real)error;
+
+        pid->derivative += pid->later + kick2;
+        pid->later = pid_decayed(derivative, pid->gains.alpha2) - kick2;
+    }
     pid_integrate(pid, pid->gains.ki * (station_real)error);
     return pid_whole(pid->integral + derivative + pid->gains.kp * (station_real)error);
 }

@@ -21,6 +21,11 @@ static uint8_t *put_hello(uint8_t *at, const station_config *config) {
     return at;
 }
 
+static uint8_t *put_abilities(uint8_t *at) {
+    return station_put16(at, STATION_CAN_OPEN_LOOP | STATION_CAN_TRY | STATION_CAN_STORE |
+                                 STATION_CAN_3P3Z | STATION_CAN_CURRENT_MODE);
+}
+
 /* A start that is blocked is not on its way, so a host that waits for it would wait for ever. */
 static uint8_t flags(const station_t *station) {
     const station_control *c = &station->control;
@@ -39,7 +44,7 @@ static uint8_t flags(const station_t *station) {
 
 static uint8_t *put_status(uint8_t *at, const station_t *station) {
     const station_control *c = &station->control;
-    uint32_t trial_crc = station_crc32(station->trial_set, STATION_SET_SIZE);
+    uint32_t trial_crc = station_crc32(station->trial_set, station_set_size(station->trial_set));
 
     station_mask(station, true);
     *at++ = c->mode;
@@ -57,13 +62,20 @@ static uint8_t *put_status(uint8_t *at, const station_t *station) {
     return c->home.setpoint == station->tuned_setpoint ? at : station_put16(at, c->home.setpoint);
 }
 
-static uint8_t *put_sets(uint8_t *at, const station_t *station) {
-    station_record record;
+/* A host that asks for short sets is told of none that it would misread. */
+static uint8_t *put_sets(uint8_t *at, const station_t *station, uint8_t size) {
+    uint8_t record[STATION_SLOT_SIZE];
+    station_store store;
 
-    (void)station_store_load(station->config, &record); /* a failure leaves no sets */
-    memcpy(at, station->trial_set, STATION_SET_SIZE);
-    memcpy(at + STATION_SET_SIZE, record.sets, record.count * STATION_SET_SIZE);
-    return at + (1u + record.count) * STATION_SET_SIZE;
+    memset(at, 0, size);
+    if (station_set_size(station->trial_set) <= size) memcpy(at, station->trial_set, size);
+    at += size;
+    (void)station_sets_load(station->config, &store, record); /* a failure leaves no sets */
+    for (uint8_t index = 0; index < record[STATION_AT_COUNT]; index++, at += size) {
+        station_sets_get(record, index, at);
+        if (station_set_size(at) > size) break;
+    }
+    return at;
 }
 
 static uint8_t *put_progress(uint8_t *at, const station_t *station) {
@@ -114,12 +126,13 @@ static uint8_t *put_samples(uint8_t *at, const station_t *station, bool voltage,
     return at;
 }
 
-uint8_t *station_reply(station_t *station, uint8_t command, const uint8_t *arguments,
+uint8_t *station_reply(station_t *station, uint8_t command, const uint8_t *arguments, size_t size,
                        uint8_t *body) {
     switch (command) {
-    case STATION_HELLO: return put_hello(body, station->config);
+    case STATION_HELLO: return size ? put_abilities(body) : put_hello(body, station->config);
     case STATION_STATUS: return put_status(body, station);
-    case STATION_SETS: return put_sets(body, station);
+    case STATION_SETS:
+        return put_sets(body, station, size ? STATION_LONG_SET_SIZE : STATION_SET_SIZE);
     case STATION_PROGRESS: return put_progress(body, station);
     case STATION_READ: return put_samples(body, station, arguments[0], station_get16(arguments + 1));
     default: return body;

@@ -10,12 +10,13 @@
 #endif
 
 #define STATION_FRAME_SIZE 176u /* the longest frame on the wire, with both delimiters */
-#define STATION_SET_SIZE 40u    /* a gain set, as sent and as stored */
+#define STATION_SET_SIZE 40u    /* a gain set that holds a PID */
+#define STATION_LONG_SET_SIZE 49u /* any gain set; a PID's ends in zeros */
 
 /* PWM steps, or PWM steps for one ADC count. */
 #if STATION_FIXED_POINT
 typedef int64_t station_real; /* 32 fraction bits */
-typedef uint16_t station_pole; /* 16 fraction bits */
+typedef int32_t station_pole; /* 16 fraction bits */
 #else
 typedef float station_real;
 typedef float station_pole;
@@ -31,16 +32,18 @@ typedef struct {
     uint32_t duty, voltage;
 } station_sample;
 
-/* The PID: station_pid.h --------------------------------------------------------------------- */
+/* The compensator: station_pid.h ------------------------------------------------------------- */
 
 typedef struct {
     station_real kp, ki, kd; /* kd includes the factor 1 - alpha */
-    station_pole alpha;
+    station_real kd2;        /* with alpha2, what a 3p3z has beyond a PID */
+    station_pole alpha, alpha2;
 } station_gains;
 
 typedef struct {
     station_gains gains; /* all zero unless the loop is closed */
-    station_real integral, derivative;
+    station_real integral;
+    station_real derivative, later; /* what is known of the next derivative term, and the one after */
 #if !STATION_FIXED_POINT
     float residue; /* what the integral has lost to rounding */
 #endif
@@ -77,6 +80,7 @@ typedef struct {
     uint32_t slew; /* of the setpoint: counts a step, 16 fraction bits */
     uint16_t setpoint;
     station_limits limits;
+    bool current_mode; /* the command is a peak current, not a duty */
 } station_tuning;
 
 /* The search for the duty that holds a charged output: station_start.h. */
@@ -173,7 +177,7 @@ typedef struct {
     uint16_t borrower, last_host, last_sequence, recorded;
     uint8_t last_result, received, stored_state;
     bool heard;
-    uint8_t trial_set[STATION_SET_SIZE];
+    uint8_t trial_set[STATION_LONG_SET_SIZE];
     uint8_t frame[STATION_FRAME_SIZE]; /* a request, then its reply */
 } station_t;
 

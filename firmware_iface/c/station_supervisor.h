@@ -90,50 +90,63 @@ static inline void require_output(station_control *c) {
     set_open_window(c, driven ? c->least_change + 1u : 0);
 }
 
-static inline void check_arrival(station_control *c) {
-    unsigned setpoint = c->running.setpoint;
-    bool at_target = c->ramp.level == c->ramp.target;
+static inline bool is_at_target(const station_control *c) { return c->ramp.level == c->ramp.target; }
 
-    if (c->mode == STATION_SOFT_START) {
-        if (c->ramp.patience)
-            c->ramp.patience--;
-        else if (at_target || (pid_inverts(&c->running.gains) ? c->voltage <= setpoint
-                                                              : c->voltage >= setpoint))
-            c->job = STATION_JOB_CLOSE;
-    } else if (at_target) {
-        unsigned near = c->band ? c->band / 2u : 4u * c->least_change;
-        if (c->mode == STATION_OPEN_LOOP || distance(c->voltage, setpoint) <= near)
-            c->job = STATION_JOB_ARRIVE;
-    }
+static inline void check_start(station_control *c) {
+    unsigned setpoint = c->running.setpoint;
+
+    if (c->ramp.patience)
+        c->ramp.patience--;
+    else if (is_at_target(c) ||
+             (pid_inverts(&c->running.gains) ? c->voltage <= setpoint : c->voltage >= setpoint))
+        c->job = STATION_JOB_CLOSE;
 }
 
-static inline uint16_t move_step(station_control *c) {
-    if (c->ramp.paused) return regulate(c);
-    if (c->mode == STATION_CLOSED_LOOP)
-        c->reference = advance_ramp(c);
-    else
-        pid_set_duty(&c->pid, advance_ramp(c));
+/* For a ramp that is at its target. */
+static inline void check_arrival(station_control *c) {
+    unsigned near = c->band ? c->band / 2u : 4u * c->least_change;
+
+    if (c->mode == STATION_OPEN_LOOP || distance(c->voltage, c->running.setpoint) <= near)
+        c->job = STATION_JOB_ARRIVE;
+}
+
+APART static uint16_t move_duty(station_control *c) {
+    return c->ramp.paused ? regulate(c) : drive(c, advance_ramp(c));
+}
+
+static inline uint16_t move_reference(station_control *c) {
+    if (!c->ramp.paused) c->reference = advance_ramp(c);
     return regulate(c);
 }
 
 APART static uint16_t ramp_step(station_control *c) {
     unsigned turn = c->ramp.turn++;
 
-    if (turn & 2u) {
-        if (turn & 1u)
-            check_arrival(c);
-        else if (turn & 4u && c->ramp.paused)
-            extend_proof(c);
-        else if (turn & 4u)
-            follow_down(c);
-        else if (c->mode != STATION_CLOSED_LOOP)
-            require_output(c);
+    if (!(turn & 2u)) {
+        if (turn & 1u) {
+            if (!proof_holds(c)) return trip(c, STATION_FEEDBACK_LOW);
+        } else if (!output_follows(c)) {
+            return trip(c, STATION_LOST_FEEDBACK);
+        }
     } else if (turn & 1u) {
-        if (!proof_holds(c)) return trip(c, STATION_FEEDBACK_LOW);
-    } else if (!output_follows(c)) {
-        return trip(c, STATION_LOST_FEEDBACK);
+        if (c->mode == STATION_SOFT_START) {
+            check_start(c);
+            return move_duty(c);
+        }
+        if (is_at_target(c)) {
+            check_arrival(c);
+            return regulate(c);
+        }
+    } else if (turn & 4u) {
+        if (c->ramp.paused)
+            extend_proof(c);
+        else
+            follow_down(c);
+    } else if (c->mode != STATION_CLOSED_LOOP) {
+        require_output(c);
+        return move_duty(c);
     }
-    return move_step(c);
+    return c->mode == STATION_CLOSED_LOOP ? move_reference(c) : move_duty(c);
 }
 
 APART static uint16_t arrive(station_control *c) {

@@ -4,7 +4,7 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from firmware_iface import units
-from firmware_iface.protocol import UnrepresentableError
+from firmware_iface.protocol import LONG_SET_SIZE, UnrepresentableError
 from firmware_iface.values import Board, Gains, Limits
 from station.engine.errors import InputError
 from station.export.c_headers import render
@@ -27,6 +27,7 @@ def factory_header(source: Source) -> Export:
         board = Board(**{**setup["firmware"], "limits": Limits(**setup["firmware"]["limits"])})
         limits = units.encode_limits(board, Limits(**setup["limits"]))
         gain_set = units.encode_set(board, gains, setup["setpoint"], limits)
+        gain_set = gain_set.ljust(LONG_SET_SIZE, b"\0")
     except (KeyError, TypeError, ZeroDivisionError, UnrepresentableError) as error:
         raise InputError(
             f"The run's description of its board is damaged ({error}). Tune again.", "no-board"

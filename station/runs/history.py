@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
-from firmware_iface.values import GainSet
+from firmware_iface.values import Gains, GainSet
 from station.engine.controller import Controller
 from station.engine.errors import InputError
 from station.runs.evidence import decode_controller
@@ -39,7 +39,8 @@ def list_runs(folder: Path) -> list[Entry]:
 
 def origin(held: GainSet, entries: Sequence[Entry]) -> Entry | None:
     """The newest run with these gains and this control rate; one that committed, if any did."""
-    gains = held.gains
+    if not isinstance(gains := held.gains, Gains):
+        return None
     wanted = gains.kp, gains.ki, gains.kd, gains.alpha, 1 / held.control_rate
 
     def matches(entry: Entry) -> bool:

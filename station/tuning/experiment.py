@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from drivers.errors import DeviceError
-from firmware_iface.values import Gains, Injection, Status
+from firmware_iface.values import Gains, Injection, Polynomials, Status
 from station.engine.record import Record
 from station.tuning.calibration import Calibration, require_agreement
 from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude
@@ -95,7 +95,9 @@ def _gentler(recording: Recording) -> float | None:
     return max(recording.noise / recording.distortion, 0.25)
 
 
-def _size(rig: Rig, status: Status, pilot: Pilot, gains: Gains | None) -> tuple[Injection, float]:
+def _size(
+    rig: Rig, status: Status, pilot: Pilot, gains: Gains | Polynomials | None
+) -> tuple[Injection, float]:
     """The injection, and the most that it will move the output."""
     wishes, room = rig.bench.experiment, rig.room(status)
     bits = wishes.prbs_bits or bits_for(pilot.plant.memory)
@@ -105,7 +107,7 @@ def _size(rig: Rig, status: Status, pilot: Pilot, gains: Gains | None) -> tuple[
     if gains:
         controller = as_controller(gains).response(omega)
         to_duty = controller / (1 + controller * plant)
-        if gains.kd:
+        if isinstance(gains, Polynomials) or gains.kd:
             # The derivative spends the duty at high frequencies, where the output ignores it.
             room = Room(min(5 * room.duty, rig.duty_headroom(status) / 2), room.output)
     if wishes.amplitude:

@@ -3,13 +3,15 @@
 from dataclasses import asdict
 
 from drivers.errors import DeviceError
-from firmware_iface.values import Gains, Status
+from firmware_iface.values import Gains, Polynomials, Status
 from station.engine.controller import Compensator, Controller
 from station.engine.errors import DesignError
 from station.tuning.rig import Rig
 
 
-def as_controller(gains: Gains) -> Controller:
+def as_controller(gains: Gains | Polynomials) -> Controller:
+    if isinstance(gains, Polynomials):
+        raise DesignError("The board holds a compensator that is no PID.", "unrepresentable")
     return Controller.of(gains.kp, gains.ki, gains.kd, gains.alpha)
 
 

@@ -33,14 +33,15 @@ static void request(uint8_t command, uint8_t host, uint16_t sequence, const uint
 
 /* A loan and a trial that pass the checks, but for gains that the script chooses. */
 static void start_trial(uint16_t *sequence) {
-    uint8_t arguments[STATION_SET_SIZE + 2];
+    uint8_t arguments[STATION_LONG_SET_SIZE + 2];
+    size_t size = next() & 1 ? STATION_LONG_SET_SIZE + 2 : STATION_SET_SIZE + 2;
 
     station_put_limits(arguments, &config.limits);
     request(STATION_BORROW, 1, ++*sequence, arguments, 8);
     fill(arguments, 18);
     station_put_scaling(station_put_limits(arguments + 18, &config.limits), &config);
-    fill(arguments + STATION_SET_SIZE, 2);
-    request(STATION_TRY, 1, ++*sequence, arguments, sizeof arguments);
+    fill(arguments + STATION_SET_SIZE, size - STATION_SET_SIZE);
+    request(STATION_TRY, 1, ++*sequence, arguments, size);
 }
 
 static void step(void) {
@@ -96,7 +97,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         case 4:
             write_fault = count % 5;
             fault_at = next();
-            request(STATION_COMMIT, 1, ++sequence, station.trial_set, STATION_SET_SIZE);
+            request(STATION_COMMIT, 1, ++sequence, station.trial_set, STATION_LONG_SET_SIZE);
             break;
         case 5: station_poll(&station, now_ms += 16u * count); break;
         case 6:

@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 
 from firmware_iface import framing, protocol, units
 from firmware_iface.protocol import Command, Request, Result, State
-from firmware_iface.values import Gains, Limits
+from firmware_iface.values import Gains, Limits, Polynomials
 
 HERE = Path(__file__).parent
 LIBRARY = HERE.parents[1] / "firmware_iface" / "c"
@@ -24,6 +24,14 @@ LIMITS = Limits(0.05, 0.8, 32.0, 6.0)
 GOOD = Gains(0.02, 0.0015, 0.4)
 SLOW = Gains(0.0, 4e-5)
 UNSTABLE = Gains(0.0, 0.002)
+
+
+def compensator(gain, zeros, poles):
+    """With an integrator beside these poles."""
+    return Polynomials(tuple(gain * np.poly(zeros).real), tuple(np.poly([1, *poles]).real))
+
+
+TYPE_III = compensator(0.33, [0.972 + 0.05j, 0.972 - 0.05j, -0.3], [0.2, -0.2])
 
 
 class WriteFault(IntEnum):
@@ -74,7 +82,9 @@ class Status(ctypes.Structure):
 
 
 def response(gains, error):
-    """Of C(z) = kp + ki·z/(z−1) + kd·(1−α)(z−1)/(z−α)."""
+    """Of C(z) = kp + ki·z/(z−1) + kd·(1−α)(z−1)/(z−α), or of two polynomials."""
+    if isinstance(gains, Polynomials):
+        return lfilter(gains.num, gains.den, error)
     derivative = lfilter([1, -1], [1, -gains.alpha], error) * (1 - gains.alpha)
     return gains.kp * error + gains.ki * np.cumsum(error) + gains.kd * derivative
 
@@ -134,7 +144,9 @@ class Rig:
 
     def power_up(self):
         assert self.c.power_up()
-        self.board = units.decode_board(self.call(Command.HELLO))
+        board = units.decode_board(self.call(Command.HELLO))
+        self.sequence -= 1  # the pinned conversation numbers its requests from here
+        self.board = units.with_abilities(board, self.call(Command.HELLO, 0))
 
     @property
     def flash(self):
@@ -209,7 +221,7 @@ class Rig:
 
     def kept(self):
         """The stored set and the previous one, as far as there are any."""
-        return protocol.split_sets(self.call(Command.SETS))[1:]
+        return protocol.split_sets(self.call(Command.SETS, 0))[1:]
 
     def gain_set(self, gains, setpoint=24.0, limits=LIMITS):
         counts = units.encode_limits(self.board, limits)

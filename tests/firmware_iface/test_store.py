@@ -177,7 +177,8 @@ def test_gains_that_the_guard_rejects_during_the_write_are_not_kept(rig, history
 
 
 def test_factory_set_runs_until_a_commit_and_comes_back_by_rollback(rig):
-    rig.config.factory_set = factory = rig.gain_set(GOOD, 20.0)
+    factory = rig.gain_set(GOOD, 20.0)
+    rig.config.factory_set = factory + bytes(9)
     rig.power_up()
     assert rig.run(12000).voltage[-1] == pytest.approx(2000, abs=2)
     assert (rig.kept(), rig.writes, rollback(rig)) == ([factory], 0, Result.NO_SET)
@@ -190,7 +191,7 @@ def test_factory_set_runs_until_a_commit_and_comes_back_by_rollback(rig):
 
 @pytest.mark.parametrize("problem", [Result.WRONG_BOARD, Result.STORE_FAILED])
 def test_factory_set_is_not_run_on_another_board_or_beside_unreadable_flash(rig, problem):
-    rig.config.factory_set = rig.gain_set(GOOD)
+    rig.config.factory_set = rig.gain_set(GOOD) + bytes(9)
     rig.config.pwm_steps += problem == Result.WRONG_BOARD
     rig.reads_fail = problem == Result.STORE_FAILED
     rig.power_up()

@@ -85,7 +85,8 @@ int main(void) {
                                          .samples = samples,
                                          .input_scale = 1024};
     static const station_tuning tuning = {
-        {GAIN(0.4f), GAIN(0.02f), GAIN(4.0f), POLE}, 200000, 2400, {100, 1600, 3200, 1200}};
+        {GAIN(0.4f), GAIN(0.02f), GAIN(4.0f), GAIN(-1.0f), POLE, POLE},
+        200000, 2400, {100, 1600, 3200, 1200}, false};
     station_control *c = &station.control;
     uint32_t since, ordinary = 0;
 
