@@ -18,6 +18,7 @@ from station.bench.file import BenchName, bench_text, read_bench
 from station.bench.schema import Bench
 from station.engine.controller import Compensator, Controller
 from station.engine.errors import DesignError, InputError
+from station.engine.limits import Limits
 from station.engine.record import Record
 from station.engine.specification import Specification
 from station.files import write_record
@@ -179,7 +180,16 @@ def verify(
                 "not-regulating",
             )
         pilot, controller = run_pilot(rig, now), as_controller(now.active.gains)
-        measured = measure_loop(rig, now, pilot.plant, controller, pilot.noise, "", keep_nothing)
+        measured = measure_loop(
+            rig,
+            now,
+            pilot.plant,
+            controller,
+            Limits.of(specification),
+            pilot.noise,
+            "",
+            keep_nothing,
+        )
     return judge_running(measured.point, pilot, controller, specification)
 
 

@@ -124,6 +124,7 @@ CONVERTERS = {
     "sepic-up": Converter("sepic", 12, 0.62, 100e-6, 0.1, 100e-6, 20, 100e3, 150e-6, 10e-6),
     "sepic-down": Converter("sepic", 12, 0.4, 100e-6, 0.1, 100e-6, 6, 100e3, 68e-6, 10e-6),
 }
+LINK_400V = Converter("boost", 200, 0.503, 2e-3, 0.25, 680e-6, 160, 20e3, capacitor_resistance=0.1)
 
 G1 = TruePlant.of([-0.05, 0.07], [1, -1.7, 0.7325])
 G2 = TruePlant.of(

@@ -93,7 +93,10 @@ class SerialConverter:
 
     @_explained()
     def status(self) -> Status:
-        state, (trial_set, *kept) = self._state_and_sets()
+        return self._as_status(*self._state_and_sets())
+
+    def _as_status(self, state: State, sets: list[bytes]) -> Status:
+        trial_set, *kept = sets
         stored, previous, *_ = [*map(units.decode_set, kept), None, None]
         trial = Flag.TRIAL in state.flags
         at_home = stored if _MODES[state.mode] == "closed-loop" else None
@@ -215,10 +218,12 @@ class SerialConverter:
             return now, to_go
 
         session.count_down(remaining)
-        status = self.status()
-        if session.borrowed:
-            session.progress()  # so the status is of the loan, not of what followed it
-        return status
+        state, sets = self._state_and_sets()
+        if session.borrowed and not (
+            Flag.LENT in state.flags and state.borrower == session.link.host
+        ):
+            session.progress()  # raises the reason why the loan has ended
+        return self._as_status(state, sets)
 
     @_explained()
     def commit(self) -> None:

@@ -6,10 +6,8 @@ from dataclasses import replace
 from station.engine.design import Design
 from station.engine.limits import Limits
 from station.result import PointVerification, worst_case
-from station.tuning.verification import is_known
+from station.tuning.verification import highest_likely_ms, is_known
 
-_DEVIATIONS = 2.0
-"""A measured Ms must be this far under the limit. The deviation is itself on the safe side."""
 _SPARE = 0.01
 """Of each figure, so that the next measurement is not as likely to be over as under."""
 _QUIETER = 0.5
@@ -24,7 +22,7 @@ def stricter(
     known = [point for point in points if is_known(point)]
     if len(known) < len(points):
         changes["effort"] = _QUIETER * predicted.effort
-    highest = max((point.ms + _DEVIATIONS * point.deviation for point in known), default=1.0)
+    highest = max(map(highest_likely_ms, known), default=1.0)
     highest = max(highest, *(point.ms for point in points))
     if highest > limits.ms:
         # An error of the model moves the Nyquist curve, so it adds to 1/Ms, at the corners too.

@@ -72,7 +72,7 @@ def run_experiment(rig: Rig, name: str, keep: Keep, stretch: int = 1) -> Experim
                 rig, rig.scope, played, view, share * swing, pilot.noise, stretch, keep
             )
         else:
-            taken = record_on_mcu(rig, played, pilot.noise, stretch, keep)
+            taken = record_on_mcu(rig, played, share * swing, pilot.noise, stretch, keep)
         converter.inject(None)
         return played, taken
 

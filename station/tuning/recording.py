@@ -20,7 +20,9 @@ from station.tuning.scope_capture import capture_output
 
 _SCOPE_STEPS = 12_000
 _MCU_STEPS = 2_000
-_REPEATS = 16
+_REPEATS, _FEWEST_REPEATS = 16, 6
+_HARMLESS_NOISE = 0.005
+"""Of the output's swing. With less noise than this, the reference Boost's gains get no better."""
 _CALIBRATION_SAMPLES = 1024
 
 
@@ -40,10 +42,14 @@ class Recording:
 
 
 def record_on_mcu(
-    rig: Rig, injection: Injection, sensor_noise: float, stretch: int, keep: Keep
+    rig: Rig, injection: Injection, swing: float, sensor_noise: float, stretch: int, keep: Keep
 ) -> Recording:
     periods = stretch * _periods(rig, injection, _MCU_STEPS, 1)
-    repeats = affordable(rig, _REPEATS, injection.bits)
+    # The less the noise, the less room a design must leave for a SEPIC's unseen resonance.
+    may_be_brief = stretch == 1 and rig.bench.converter.topology != "sepic"
+    needed = math.ceil((sensor_noise / (_HARMLESS_NOISE * swing)) ** 2)
+    wanted = min(max(needed, _FEWEST_REPEATS), _REPEATS) if may_be_brief else _REPEATS
+    repeats = affordable(rig, wanted, injection.bits)
     batches = [
         record_repeat(
             rig, injection, repeats, rig.reporting(f"Capturing on the MCU, {n} of {periods}")

@@ -246,7 +246,9 @@ class TuningRun:
             status = put_on_trial(rig, as_gains(found.controller), max(1000, predicted.memory))
             keep, name = self._keeping_for(point), _label(point)
             noise, share = experiment.pilot.noise, experiment.linear_share
-            measured = measure_loop(rig, status, plant, found.controller, noise, name, keep, share)
+            measured = measure_loop(
+                rig, status, plant, found.controller, self._limits, noise, name, keep, share
+            )
             wanted = record_surprises and not measured.is_as_predicted
             record = record_loop(rig, measured, noise, keep) if wanted else None
             trials.append(_Trial(measured.point, record))

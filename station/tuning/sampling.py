@@ -14,13 +14,21 @@ from station.tuning.rig import Rig
 
 _PATIENCE_S = 4.0
 _CHECKED_DUTIES = 64
+_BYTES_A_WINDOW, _BYTES_A_SAMPLE = 200, 1.6  # on the wire, as counted in paced runs
 
 
 def affordable(rig: Rig, repeats: int, bits: int, samples: int | None = None) -> int:
-    """As many of these repeats as a few seconds allow: the MCU records one window at a time."""
-    length = 2**bits - 1
-    windows = math.ceil(min(samples or length, length) / rig.converter.board.buffer_samples)
-    return min(repeats, max(1, int(_PATIENCE_S / (windows * length * rig.sample_time))))
+    """As many of these repeats as a few seconds allow.
+
+    The MCU records one window at a time. For each repeat it either waits for the window to come
+    round again, or has it read out and moves on, whichever is quicker.
+    """
+    length, size = 2**bits - 1, rig.converter.board.buffer_samples
+    baudrate = rig.bench.mcu.baudrate if rig.bench.mcu else math.inf
+    in_passes = size * rig.sample_time + 10 * (_BYTES_A_WINDOW + _BYTES_A_SAMPLE * size) / baudrate
+    windows = math.ceil(min(samples or length, length) / size)
+    one_repeat = windows * min(length * rig.sample_time, in_passes)
+    return min(repeats, max(1, int(_PATIENCE_S / one_repeat)))
 
 
 def record_unclipped(

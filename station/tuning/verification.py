@@ -13,7 +13,7 @@ import numpy as np
 
 from firmware_iface.values import Injection, Status
 from station.engine.arrays import Array
-from station.engine.assessment import evaluate, gain_margin, phase_margin
+from station.engine.assessment import Assessment, evaluate, gain_margin, phase_margin
 from station.engine.breaches import first_breach
 from station.engine.controller import Compensator
 from station.engine.design import plants_of
@@ -33,7 +33,11 @@ TOLERANCE = 0.05
 """The share by which a measured figure may miss its limit, and to which Ms must be known."""
 
 _DEVIATIONS = 3
-_FIRST_REPEATS = 32
+_USUAL_REPEATS = 32
+_QUICK_SAMPLES = 8192
+"""Of a first look. It finds the Ms of the reference converters to 0.4%, in a second."""
+_FINE = 0.01
+"""Of Ms: a deviation above this is worth a few more seconds, though it would pass."""
 _ROUNDS = 3
 _ANY_STABLE_LOOP = 1e6
 _GENTLER = 0.35
@@ -55,35 +59,77 @@ def measure_loop(
     status: Status,
     plant: Plant,
     controller: Compensator,
+    limits: Limits,
     sensor_noise: float,
     name: str,
     keep: Keep,
     share: float = 1.0,
 ) -> Measurement:
-    """`share` is of the usual amplitude, for a converter that is known to distort."""
+    """Measure S for only as long as it takes to tell whether the loop meets `limits`.
+
+    `share` is of the usual amplitude, for a converter that is known to distort.
+    """
     predicted = evaluate(plant, controller)
     duty_noise = math.hypot(sensor_noise * predicted.duty_noise, 1 / rig.converter.board.pwm_steps)
     first_bits = min(bits_for(1.5 * predicted.memory), _LONGEST_FIRST_BITS)
+    usual = affordable(rig, _USUAL_REPEATS, first_bits)
+    quick = min(math.ceil(_QUICK_SAMPLES / 2**first_bits), usual)
     for attempt in range(_ROUNDS):
         # A longer sequence finds a peak between its lines, and more repeats lower the noise.
         bits = first_bits + attempt
-        repeats = affordable(rig, _FIRST_REPEATS, first_bits) * 2**attempt
-        report = rig.reporting("Measuring the loop" + " for longer" * (attempt > 0))
+        totals = [usual * 2**attempt] if attempt else sorted({quick, usual, 2 * usual})
         injection = rig.converter.inject(_injection(rig, status, plant, controller, bits, share))
         sequence = values(injection)
-        u = record_unclipped(rig, len(sequence), repeats, "u", report).u
-        keep(f"loop-{attempt + 1}", {"d": sequence, "u": u})
-        measured = measure_sensitivity(sequence, u)
-        if is_known(measured):
+        for repeats, u in _mean_duties(rig, len(sequence), totals, is_first=not attempt):
+            keep(f"loop-{attempt + 1}", {"d": sequence, "u": u})
+            measured = measure_sensitivity(sequence, u)
+            point = _as_point(measured, name, predicted.ms, rig.sample_time)
+            is_as_predicted = _is_as_predicted(point, predicted)
+            # What noise cannot explain is distortion, which only a smaller signal lessens.
+            distorts = measured.residual > duty_noise * max(0.5, 2.5 / math.sqrt(repeats))
+            if repeats < usual:
+                if is_as_predicted and _is_clearly_within(point, limits):
+                    break
+            elif distorts or not _is_in_doubt(point, limits):
+                break
+        if is_known(point):
             break
-        # What noise cannot explain is distortion, which only a smaller signal lessens.
-        if measured.residual > duty_noise * max(0.5, 2.5 / math.sqrt(repeats)):
-            share *= _GENTLER
+        share *= _GENTLER if distorts else 1
     rig.converter.inject(None)
-    point = _as_point(measured, name, predicted.ms, rig.sample_time)
-    within_the_bound = measured.ms - 2 * measured.deviation <= predicted.ms_bound
-    is_as_predicted = within_the_bound and abs(measured.ms / predicted.ms - 1) <= TOLERANCE
     return Measurement(point, is_as_predicted, injection, repeats, u)
+
+
+def _mean_duties(
+    rig: Rig, length: int, totals: list[int], is_first: bool
+) -> Iterator[tuple[int, Array]]:
+    """The duty's mean over each total of repeats in turn. Each adds to those before it."""
+    done, summed = 0, np.zeros(length)
+    for total in totals:
+        report = rig.reporting("Measuring the loop" + " for longer" * (done > 0 or not is_first))
+        summed += (total - done) * record_unclipped(rig, length, total - done, "u", report).u
+        done = total
+        yield total, summed / total
+
+
+def _is_as_predicted(point: PointVerification, predicted: Assessment) -> bool:
+    within_the_bound = point.ms - 2 * point.deviation <= predicted.ms_bound
+    return within_the_bound and abs(point.ms / predicted.ms - 1) <= TOLERANCE
+
+
+def _is_in_doubt(point: PointVerification, limits: Limits) -> bool:
+    is_rough = point.deviation > _FINE * point.ms
+    return is_rough or point.ms <= limits.ms < highest_likely_ms(point)
+
+
+def _is_clearly_within(point: PointVerification, limits: Limits) -> bool:
+    """Whether a longer measurement could hardly find a limit missed."""
+    doubt = highest_likely_ms(point) / point.ms - 1
+    return doubt <= 2 * _FINE and not any(_objections(point, limits, tolerance=-doubt))
+
+
+def highest_likely_ms(point: PointVerification) -> float:
+    """The measured Ms and two deviations. The deviation is itself on the safe side."""
+    return point.ms + 2 * point.deviation
 
 
 def record_loop(rig: Rig, measurement: Measurement, sensor_noise: float, keep: Keep) -> Record:

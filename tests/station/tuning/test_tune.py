@@ -144,12 +144,12 @@ def test_a_run_folder_designs_again_to_the_same_gains():
 
 
 def changing_the_load(simulator, loads):
-    """A progress callback that puts on the next of these loads at each design."""
-    loads = iter(loads)
+    """A progress callback that puts on the next of these loads at each design, while any are left."""
+    loads = list(loads)
 
     def progress(step, done=None):
-        if step == "Designing":
-            simulator.faults.step_load(next(loads))
+        if step == "Designing" and loads:
+            simulator.faults.step_load(loads.pop(0))
 
     return progress
 
