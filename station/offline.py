@@ -1,20 +1,20 @@
 """Design from data that is already there, with no hardware."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 from numpy.typing import ArrayLike
 
 from station.engine.design import design as design_for
 from station.engine.errors import InputError
 from station.engine.record import Record
-from station.engine.specification import Specification
-from station.files import load_records
-from station.files.load import adjusted
-from station.files.options import DataOptions, checked
+from station.engine.specification import Polynomials, Specification
+from station.engine.sweep import Measurement, Sweep
+from station.files.load import adjusted, load_measurements
+from station.files.options import DataOptions, checked, compensator
 from station.files.scale import unit_of_input
 from station.files.stretches import pooled
 from station.options import DesignOptions, Quantity, overridden, parsed
@@ -22,6 +22,19 @@ from station.result import Result
 from station.runs import RunFolder
 
 Location = str | os.PathLike[str]
+
+
+class Data(NamedTuple):
+    """What was given to design from, or to judge a compensator on."""
+
+    measurements: list[Measurement]
+    """One for each operating point."""
+    warnings: list[str]
+    specification: Specification
+    """A run folder's options; else the defaults."""
+    sources: list[str]
+    """The names of the files."""
+    running: Polynomials | None
 
 
 def design(
@@ -37,6 +50,8 @@ def design(
     start: Quantity = None,
     end: Quantity = None,
     same_point: bool | None = None,
+    measured: str | None = None,
+    running: str | tuple[Sequence[float], Sequence[float]] | None = None,
     out: Location | None = None,
     **options: Unpack[DesignOptions],
 ) -> Result:
@@ -52,7 +67,7 @@ def design(
         For files, the columns of the duty, the output and a closed-loop experiment's
         excitation. Otherwise the arrays themselves.
     sample_time
-        The control period in seconds. Arrays need it.
+        The control period in seconds. Arrays and frequency responses need it.
     u_kind
         What a file's u holds: "duty", "gate" or "inverted-gate". Detected unless given.
     delay
@@ -63,6 +78,11 @@ def design(
         The part of each record to use, in seconds or as text such as "2ms".
     same_point
         Whether the files or Records are bursts at one operating point, to be pooled.
+    measured
+        What a frequency-response file holds, "plant" or "loop", where its titles do not say.
+    running
+        The compensator that was running, as "NUM / DEN" or two lists in falling powers of z. It
+        is divided out of a loop gain, and is the known stabiliser of a closed-loop record.
     out
         A run folder to write, with the report.
     **options
@@ -83,41 +103,43 @@ def design(
     """
     reading = {"u": u, "y": y, "r": r, "sample_time": sample_time, "u_kind": u_kind, "delay": delay}
     reading |= {"u_scale": u_scale, "y_scale": y_scale, "start": start, "end": end}
-    reading |= {"same_point": same_point or None}
-    reading = {name: value for name, value in reading.items() if value is not None}
-    paths = [Path(item) for item in data if isinstance(item, str | os.PathLike)]
-    defaults, warnings = Specification(), list[str]()
-    if len(data) == len(paths) == 1 and paths[0].is_dir():
-        earlier = RunFolder.open(paths[0])
-        records, defaults = _from_records(earlier.records(), reading), earlier.specification()
-    elif paths and len(paths) == len(data):
-        records, warnings = _from_files(paths, reading)
-    else:
-        records = _from_memory(data, reading)
-    specification = overridden(defaults, options)
+    reading |= {"same_point": same_point, "measured": measured, "running": running}
+    given = loaded(data, reading)
+    specification = overridden(given.specification, options)
 
     def designed() -> Result:
-        found = design_for(records, specification)
-        setup = {"sources": [path.name for path in paths]}
-        return Result(found, warnings=(*warnings, *found.warnings), setup=setup)
+        found = design_for(given.measurements, specification)
+        setup = {"sources": given.sources}
+        return Result(found, warnings=(*given.warnings, *found.warnings), setup=setup)
 
     if out is None:
         return designed()
     with RunFolder.create(Path(out), "design") as folder:
-        for record in records:
-            folder.save_record(record)
+        for measurement in given.measurements:
+            folder.save_record(measurement)
         return folder.finish(designed())
 
 
-def _from_files(paths: list[Path], reading: dict[str, Any]) -> tuple[list[Record], list[str]]:
-    columns = {name: str(reading[name]) for name in ("u", "y", "r") if name in reading}
-    named: dict[str, Any] = reading | columns
-    return load_records(paths, **named)
+def loaded(data: Sequence[Any], options: Mapping[str, Any]) -> Data:
+    """What `design` takes as `*data`, under the data `options`. Those that are None are unset."""
+    reading = {name: x for name, x in options.items() if x is not None and x is not False}
+    paths = [Path(item) for item in data if isinstance(item, str | os.PathLike)]
+    defaults, warnings = Specification(), list[str]()
+    if len(data) == len(paths) == 1 and paths[0].is_dir():
+        earlier = RunFolder.open(paths[0])
+        found, defaults = _as_they_are(earlier.measurements(), reading), earlier.specification()
+    elif paths and len(paths) == len(data):
+        reading |= {name: str(reading[name]) for name in ("u", "y", "r") if name in reading}
+        found, warnings = load_measurements(paths, **reading)
+    else:
+        found = _from_memory(data, dict(reading))
+    running = compensator("running", reading["running"]) if "running" in reading else None
+    return Data(found, warnings, defaults, [path.name for path in paths], running)
 
 
-def _from_memory(data: Sequence[Any], reading: dict[str, Any]) -> list[Record]:
-    if data and all(isinstance(item, Record) for item in data):
-        return _from_records(data, reading)
+def _from_memory(data: Sequence[Any], reading: dict[str, Any]) -> list[Measurement]:
+    if data and all(isinstance(item, Record | Sweep) for item in data):
+        return _as_they_are(data, reading)
     signals = [*data, *(reading.pop(name) for name in ("u", "y") if name in reading)]
     if len(signals) != 2 or "sample_time" not in reading or reading.pop("u_kind", "duty") != "duty":
         raise InputError(
@@ -126,14 +148,19 @@ def _from_memory(data: Sequence[Any], reading: dict[str, Any]) -> list[Record]:
         )
     timing = {"sample_time": reading.pop("sample_time"), "delay": reading.pop("delay", None)}
     record = Record(signals[0], signals[1], r=reading.pop("r", None), **parsed(timing, DataOptions))
-    return _from_records([replace(record, u_unit=unit_of_input(record.u))], reading)
+    return _as_they_are([replace(record, u_unit=unit_of_input(record.u))], reading)
 
 
-def _from_records(records: Sequence[Record], reading: dict[str, Any]) -> list[Record]:
-    if held := reading.keys() - {"u_scale", "y_scale", "start", "end", "same_point"}:
+def _as_they_are(found: Sequence[Measurement], reading: dict[str, Any]) -> list[Measurement]:
+    """Measurements that are already made, under the options that still apply to them."""
+    records = [each for each in found if isinstance(each, Record)]
+    apply = {"running"}
+    apply |= {"u_scale", "y_scale", "start", "end", "same_point"} if records == [*found] else set()
+    if held := reading.keys() - apply:
         raise InputError(
             f"The option {min(held)} is for files and arrays. "
             "Leave it out: a record already holds it."
         )
     records = [adjusted(record, checked(reading)) for record in records]
-    return [pooled(records)] if records and "same_point" in reading else records
+    records = [pooled(records)] if records and "same_point" in reading else records
+    return [*records, *(each for each in found if isinstance(each, Sweep))]

@@ -1,9 +1,11 @@
 """The table that closes a command: what a regulator is judged by, predicted and measured."""
 
+import math
 from collections.abc import Iterator
 
 from station import readable
 from station.engine.limits import Limits
+from station.engine.plant import Plant
 from station.result import REPORT_NAME, Result, Verification
 
 Row = tuple[str, str]
@@ -48,6 +50,9 @@ def _rows(result: Result) -> Iterator[Row]:
     design, rate = result.design, readable.si(1 / result.sample_time, "Hz", 5)
     limits = Limits.of(design.specification, len(design.plants))
     purpose = f", for {design.specification.objective}" if design.vrft else ""
+    for name, plant in zip(result.point_names, design.plants, strict=True):
+        if plant.samples:
+            yield "Read", f"{name}: " * (len(design.plants) > 1) + _data_of(plant)
     yield "Controller", f"{result.controller.type.upper()} at {rate}{purpose}"
     yield "Gains", readable.gains_line(result.controller)
     yield from _margins(result, limits)
@@ -59,6 +64,18 @@ def _rows(result: Result) -> Iterator[Row]:
         yield "Points", f"worst of {count} shown; {result.limiting_point} limits Ms"
     if result.committed is not None:
         yield "Committed", "yes" if result.committed else "no"
+
+
+def _data_of(plant: Plant) -> str:
+    """Such as "23.6 V at duty 0.50, 100 kHz, 16,380 periods", in which a wrong scale shows."""
+    rate, loop = readable.si(1 / plant.sample_time, "Hz", 5), plant.loop
+    if plant.swept:
+        ends = (readable.si(x / (math.tau * plant.sample_time), "Hz") for x in plant.swept)
+        gain = f"{plant.dc_gain:.3g} {loop.plant_unit} at DC"
+        return f"{gain}, {rate}, {plant.samples:,} points from {' to '.join(ends)}"
+    level = f"{float(f'{plant.output:.3g}'):g} {loop.y_unit}"
+    level += f" at duty {plant.duty:.2f}" if loop.u_unit == "duty" else f" with u in {loop.u_unit}"
+    return f"{level}, {rate}, {plant.samples:,} periods"
 
 
 def _margins(result: Result, limits: Limits) -> Iterator[Row]:

@@ -35,7 +35,7 @@ def open_loop(rng, plant=None):
     return experiment(plant or _plant(rng), excitation, rng.uniform(15, 45), rng, warm_up=500)
 
 
-def _controller(rng, plant):
+def running_controller(rng, plant):
     """A P, I, PI or PID, scaled until Ms is below 2."""
     poles = np.roots(plant.den)
     slowest = poles[np.abs(poles).argmax()]
@@ -54,7 +54,7 @@ def _controller(rng, plant):
 def running_loop(rng, excited=False):
     """Under load steps, a wandering line, hum or noise alone; logged as firmware would."""
     plant, samples = _plant(rng), int(rng.integers(2000, 6000))
-    num, den = _controller(rng, plant)
+    num, den = running_controller(rng, plant)
     k = np.arange(samples + 500)
     disturbance = [
         0.01 * rng.standard_normal(len(k) // 400 + 1).repeat(400)[: len(k)],

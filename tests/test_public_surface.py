@@ -15,9 +15,9 @@ from tests.runs import command_json
 
 ARGUMENTS = {
     "Controller": "type kp ki kd alpha",
-    "Record": "u y sample_time r delay name seams u_unit y_unit sensor_noise doubt",
-    "design": "data u y r sample_time u_kind delay u_scale y_scale start end same_point out "
-    "options",
+    "Record": "u y sample_time r delay name seams u_unit y_unit sensor_noise doubt running",
+    "design": "data u y r sample_time u_kind delay u_scale y_scale start end same_point measured "
+    "running out options",
     "vrft": "u y reference_model basis instrument whiten at_rest",
     "tune": "bench commit out operator progress trace options",
     "flash": "bench gains ms commit out operator progress trace limits",
@@ -34,7 +34,7 @@ OTHER_NAMES = "Result InputError DesignError DeviceError"
 WISHES = "controller ms settling-time reference-model flexible optimizer ms-estimator seed"
 LIMITS = "ms ms-corners tolerance line-tolerance phase-margin gain-margin duty-noise topology"
 DESIGN = f"{WISHES} objective effort crossover {LIMITS}"
-DATA = "u y r sample-time u-kind delay u-scale y-scale start end same-point"
+DATA = "u y r sample-time u-kind delay u-scale y-scale start end same-point measured running"
 FLAGS = {
     "tune": f"yes out trace {DESIGN}",
     "design": f"out {DESIGN} {DATA}",
@@ -48,7 +48,7 @@ FLAGS = {
     "ports": "",
     "check": "save trace",
     "sim": "write-bench state",
-    "inspect": "",
+    "inspect": "y measured sample-time",
     "report": "out open",
     "export": "format out prefix full-scale",
     "history": "runs trace",

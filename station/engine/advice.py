@@ -11,14 +11,14 @@ from station.engine.corners import Factors
 from station.engine.limits import Limits
 from station.engine.plant import Plant
 from station.engine.power_stage import power_stage
-from station.engine.record import Record
+from station.engine.sweep import Measurement
 from station.engine.transfer import TransferFunction
 
 _RINGING = 0.5
 """Of the pole at z = −α: a Q of 1.9 at half the switching frequency, where designers aim at 1."""
 
 
-def point_name(points: Sequence[Record | Plant], index: int) -> str:
+def point_name(points: Sequence[Measurement | Plant], index: int) -> str:
     return points[index].name or f"point {index + 1}"
 
 
@@ -73,10 +73,18 @@ def _about_point(plant: Plant, assessment: Assessment) -> Iterator[str]:
         yield from _about_current_mode(plant)
     else:
         yield from _about_voltage_mode(plant, assessment)
-    if assessment.ms_bound > 1.1 * assessment.ms:
+    top_hz = plant.swept[1] / (2 * np.pi * plant.sample_time) if plant.swept else math.inf
+    if assessment.crossover_hz > top_hz / 20 and top_hz * plant.sample_time < 0.1:
+        yield (
+            f"The sweep ends at {top_hz:.0f} Hz, and the doubt above it may hold the loop back. "
+            "Sweep on to a quarter of the control rate."
+        )
+    elif assessment.ms_bound > 1.1 * assessment.ms:
+        cure = "A longer record, or a stronger and faster excitation,"
+        cure = "More points, or less scatter," if plant.swept else cure
         yield (
             f"The data is uncertain: Ms is estimated at {assessment.ms:.2f}, but may be "
-            f"{assessment.ms_bound:.2f}. A longer record, or a stronger and faster excitation, "
+            f"{assessment.ms_bound:.2f}. {cure} "
             "would allow a faster loop."
         )
 

@@ -136,7 +136,7 @@ def _peaks(plant: Plant, controller: Compensator) -> Peaks | None:
 
 def gain_margin(loop_gain: ComplexArray) -> float:
     """By how many decibels the gain may rise. `loop_gain` runs up to half the sampling rate."""
-    crossings = np.append(_where_zero(loop_gain.imag, loop_gain.real), loop_gain[-1].real)
+    crossings = np.append(where_zero(loop_gain.imag, loop_gain.real), loop_gain[-1].real)
     nearest = -crossings[crossings > -1].min(initial=0)
     return -20 * math.log10(nearest) if nearest > 0 else math.inf
 
@@ -144,14 +144,14 @@ def gain_margin(loop_gain: ComplexArray) -> float:
 def phase_margin(omega: Array, loop_gain: ComplexArray) -> tuple[float, float]:
     """The least of any crossover in degrees, and its `omega`; infinite and NaN for none."""
     level = np.log(np.abs(loop_gain) + 1e-300)
-    phases = _where_zero(level, np.unwrap(np.angle(loop_gain)))
+    phases = where_zero(level, np.unwrap(np.angle(loop_gain)))
     if not len(phases):
         return math.inf, math.nan
     margins = np.abs(np.angle(-np.exp(1j * phases), deg=True))
-    return float(margins.min()), float(_where_zero(level, omega)[margins.argmin()])
+    return float(margins.min()), float(where_zero(level, omega)[margins.argmin()])
 
 
-def _where_zero(curve: Array, values: Array) -> Array:
+def where_zero(curve: Array, values: Array) -> Array:
     """`values`, interpolated to each place where `curve` changes sign."""
     (i,) = np.nonzero((curve[:-1] > 0) != (curve[1:] > 0))
     return np.asarray(

@@ -18,9 +18,9 @@ from station.engine.plant import Plant
 from station.engine.population import Controllers
 from station.engine.power_stage import power_stage
 from station.engine.problem import Problem
-from station.engine.record import Record
 from station.engine.specification import Polynomials, Specification
 from station.engine.starts import safe_starts
+from station.engine.sweep import Measurement
 from station.engine.toeplitz import toeplitz_norm
 from station.engine.virtual import PublishedMs, Signals, Target, constrain, sweep, targets
 
@@ -69,7 +69,7 @@ class Design:
 
 
 def design(
-    records: Sequence[Record],
+    records: Sequence[Measurement],
     specification: Specification,
     plants: Sequence[Plant] | None = None,
     tightened: Limits | None = None,
@@ -122,7 +122,7 @@ def design(
 
 
 def assess(
-    points: Sequence[Record | Plant], controller: Compensator, specification: Specification
+    points: Sequence[Measurement | Plant], controller: Compensator, specification: Specification
 ) -> Design:
     """Judges given gains. Raises DesignError unless every loop is stable and within the limits."""
     plants = plants_of(points, specification)
@@ -172,7 +172,9 @@ def _held_back_by(problem: Problem, controller: Compensator) -> str | None:
     return _binding(problem.aims, problem.plants, controller) or next(asked, None)
 
 
-def plants_of(points: Sequence[Record | Plant], specification: Specification) -> tuple[Plant, ...]:
+def plants_of(
+    points: Sequence[Measurement | Plant], specification: Specification
+) -> tuple[Plant, ...]:
     """Identifies each record, and adds to each plant what the specification knows of it."""
     if not points:
         raise InputError("A design needs one record at least.", "bad-record")
@@ -184,6 +186,8 @@ def plants_of(points: Sequence[Record | Plant], specification: Specification) ->
             "bad-sample-time",
         )
     plants = tuple(_plant(points, index, specification) for index in range(len(points)))
+    if any(plant.swept for plant in plants):
+        _check_needs_no_record(specification)
     if len({plant.sign for plant in plants}) > 1:
         raise DesignError(
             "The gain is positive at one operating point and negative at another, so no controller "
@@ -191,6 +195,19 @@ def plants_of(points: Sequence[Record | Plant], specification: Specification) ->
             "opposite-gains",
         )
     return tuple(_with_topology(plant, specification) for plant in plants)
+
+
+def _check_needs_no_record(specification: Specification) -> None:
+    if specification.duty_noise is not None:
+        raise InputError(
+            "A frequency response does not show the sensor's noise, which --duty-noise needs. "
+            "Give --effort in its place: the duty's noise is at most that times the sensor's.",
+            "bad-option",
+        )
+    if specification.ms_estimator == "toeplitz":
+        raise InputError(
+            "--ms-estimator toeplitz needs a record against time. Leave it out.", "bad-option"
+        )
 
 
 def _with_topology(plant: Plant, specification: Specification) -> Plant:
@@ -207,7 +224,7 @@ def _with_topology(plant: Plant, specification: Specification) -> Plant:
     return plant
 
 
-def _plant(points: Sequence[Record | Plant], index: int, wanted: Specification) -> Plant:
+def _plant(points: Sequence[Measurement | Plant], index: int, wanted: Specification) -> Plant:
     point = points[index]
     # The other objectives keep the room for a SEPIC, and with it the gains of earlier releases.
     is_no_sepic = wanted.topology in ("boost", "buck") and wanted.objective == "regulation"

@@ -1,4 +1,4 @@
-"""What a record says about a converter: its response, and how well that is known."""
+"""What a record or a sweep says about a converter: its response, and how well that is known."""
 
 import math
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ class Plant:
     coherence: Array
     """The share of the output's power at `omega` that the model explains."""
     noise: float
-    """What the model leaves unexplained, in volts rms."""
+    """What the model leaves unexplained, in volts rms. A sweep has NaN here and in `signal`."""
     signal: float
     """What it explains, in volts rms."""
     warnings: tuple[str, ...] = ()
@@ -57,6 +57,12 @@ class Plant:
     loop: Loop = Loop()  # noqa: RUF009
     needs_feedback: bool = False
     """Its slowest pole, or pair, may lie on or outside the unit circle."""
+    samples: int = 0
+    """The periods of its record, or the points of its sweep; 0 if that is not known."""
+    swept: tuple[float, float] | None = None
+    """For a sweep, its first and last point that were used, in radians a sample."""
+    added_delay: float = 0.0
+    """The periods that were added to a sweep."""
 
     @cached_property
     def model(self) -> TransferFunction:

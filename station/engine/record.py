@@ -72,16 +72,7 @@ class Record:
                 f"The signals differ in length: {lengths}. Give one sample of each per period.",
                 "bad-record",
             )
-        if not 0 < sample_time < math.inf:
-            raise InputError(
-                f"The sample time is {sample_time}. Give the control period in seconds, above 0.",
-                "bad-sample-time",
-            )
-        if not 0 <= delay <= _LONGEST_DELAY:
-            raise InputError(
-                f"The delay is {delay}. Give it in control periods, from 0 to {_LONGEST_DELAY}.",
-                "bad-delay",
-            )
+        check_timing(sample_time, delay)
         if len(seams) and np.diff([0, *seams, len(signals["u"])]).min() < 1:
             raise InputError(
                 "The seams must rise, and lie inside the record. Give the index of the first "
@@ -117,6 +108,20 @@ class Record:
         )
         seams = np.cumsum([len(self.u[part]) for part in parts[:-1]]).tolist()
         return replace(self, u=u, y=y, r=r, seams=seams)  # type: ignore[arg-type]
+
+
+def check_timing(sample_time: float, delay: float) -> None:
+    """`sample_time` is in seconds, and `delay` in periods."""
+    if not 0 < sample_time < math.inf:
+        raise InputError(
+            f"The sample time is {sample_time}. Give the control period in seconds, above 0.",
+            "bad-sample-time",
+        )
+    if not 0 <= delay <= _LONGEST_DELAY:
+        raise InputError(
+            f"The delay is {delay}. Give it in control periods, from 0 to {_LONGEST_DELAY}.",
+            "bad-delay",
+        )
 
 
 def _compensator(polynomials: tuple[ArrayLike, ArrayLike]) -> Polynomials:

@@ -12,11 +12,11 @@ import numpy as np
 
 from station.engine.arrays import Array
 from station.engine.identification import hidden_delay, unbroken
+from station.engine.identification.swept import lines_of
 from station.engine.impulse import impulse_response
 from station.engine.optimizers import Box, minimise, penalised, spawn
 from station.engine.plant import Plant
 from station.engine.problem import Problem
-from station.engine.record import Record
 from station.engine.reference import (
     disturbance_model,
     flexible_start,
@@ -24,6 +24,7 @@ from station.engine.reference import (
     tracking_model,
 )
 from station.engine.structures.structure import GAINS, Shape, Structure
+from station.engine.sweep import Measurement, Sweep
 from station.engine.toeplitz import ToeplitzEstimator
 from station.engine.transfer import TransferFunction, lfilter
 from station.engine.vrft import Quadratic, flexible_vrft, vdft, vrft, whitening_filter
@@ -33,16 +34,23 @@ _SPEEDS = 9
 
 
 class Signals(NamedTuple):
-    """A record as the controller would see it: deviations, with all of the loop's delay."""
+    """The data as the controller would see it: deviations, with all of the loop's delay."""
 
     u: Array
     y: Array
     instrument: Array
     """The model's response to the excitation, which holds none of y's noise."""
+    omega: Array | None = None
+    """For a sweep, the signals are lines at these frequencies, as `vrft` takes them."""
 
     @classmethod
-    def of(cls, record: Record, plant: Plant) -> Signals:
-        record = unbroken(record, plant)
+    def of(cls, measurement: Measurement, plant: Plant) -> Signals:
+        if isinstance(measurement, Sweep):
+            omega, response = lines_of(measurement, plant.added_delay)
+            white = np.sqrt(np.gradient(omega)) + 0j  # each line stands for the band around it
+            u, y, x = ((white * g).view(float) for g in (1, response, plant.response(omega)))
+            return cls(u, y, x, omega)
+        record = unbroken(measurement, plant)
         u, y = record.u - record.u.mean(), record.y - record.y.mean()
         seen = hidden_delay(record.delay).filter(y)
 
@@ -58,7 +66,9 @@ class Signals(NamedTuple):
         )
 
     def whitened(self) -> Signals:
-        return Signals(*lfilter(whitening_filter(self.u), [1], self))
+        if self.omega is not None:
+            return self
+        return Signals(*lfilter(whitening_filter(self.u), [1], self[:3]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +117,7 @@ class PublishedMs:
         basis = problem.structure.basis(near[GAINS:].tolist())
         length = min(100, min(len(signals.u) for signals in data) // 4)
         self._estimators = [
-            ToeplitzEstimator(u, y, basis, near[: self._count], length) for u, y, _ in data
+            ToeplitzEstimator(u, y, basis, near[: self._count], length) for u, y, *_ in data
         ]
 
     def __call__(self, candidates: Array) -> Array:
@@ -163,22 +173,30 @@ def _named_target(
     basis = problem.structure.basis(shape)
     if problem.specification.flexible:
         td = flexible_start(td, problem.plants[0])
-        fits = [flexible_vrft(u, y, td, basis, instrument=x, whiten=False) for u, y, x in data]
+        fits = [
+            flexible_vrft(u, y, td, basis, instrument=x, whiten=False, omega=omega)
+            for u, y, x, omega in data
+        ]
     else:
-        fits = [(td, vrft(u, y, td, basis, instrument=x, whiten=False)) for u, y, x in data]
+        fits = [
+            (td, vrft(u, y, td, basis, instrument=x, whiten=False, omega=omega))
+            for u, y, x, omega in data
+        ]
     return Target(fits[0][0], problem.structure, shape, _total([cost for _, cost in fits]))
 
 
 def _built_target(problem: Problem, data: Sequence[Signals], pole: float, shape: Shape) -> Target:
     basis = problem.structure.basis(shape)
     models, costs = [], []
-    for (u, y, x), plant in zip(data, problem.plants, strict=True):
+    for (u, y, x, omega), plant in zip(data, problem.plants, strict=True):
         if problem.specification.objective == "tracking":
             model = tracking_model(plant, pole)
-            cost = vrft(u, y, model, basis, instrument=x, whiten=False, weight=_STEP_SPECTRUM)
+            cost = vrft(
+                u, y, model, basis, instrument=x, whiten=False, omega=omega, weight=_STEP_SPECTRUM
+            )
         else:
             model = disturbance_model(plant, pole, len(basis) - 1)
-            cost = vdft(u, y, model, basis, instrument=x, whiten=False)
+            cost = vdft(u, y, model, basis, instrument=x, whiten=False, omega=omega)
         models.append(model)
         costs.append(cost)
     return Target(models[0], problem.structure, shape, _total(costs))

@@ -11,6 +11,9 @@ weight
     The spectral factor of the reference or the disturbance that matters; white if absent.
 at_rest
     Whether the record starts at rest. If not, the filters' start-up is left out of the cost.
+omega
+    If given, the signals are not samples but lines at these radians a sample, each as a real part
+    and an imaginary part. By Parseval's theorem the cost is the same sum. Lines are not whitened.
 """
 
 from __future__ import annotations
@@ -67,15 +70,17 @@ def vrft(
     whiten: bool = True,
     weight: TransferFunction | None = None,
     at_rest: bool = False,
+    omega: Array | None = None,
 ) -> Quadratic:
     """The mean square of L·(u − C(ρ)·(Td⁻¹ − 1)·y), with |L|² = |Td|²·|1 − Td|²·Φr/Φu.
 
     Td⁻¹ is cancelled against L, so Td may have zeros outside the unit circle.
     """
     sensitivity = 1 - td
-    signals = sensitivity.filter(_prefiltered(u, y, instrument, whiten, weight))
-    target, errors = td.filter(signals[0]), sensitivity.filter(signals[1:])
-    return _least_squares(target, _through(basis, errors), 0 if at_rest else _start_up(td, len(u)))
+    signals = _filtered(sensitivity, _prefiltered(u, y, instrument, whiten, weight, omega), omega)
+    target, errors = _filtered(td, signals[0], omega), _filtered(sensitivity, signals[1:], omega)
+    start = 0 if at_rest else _start_up(td, len(u), omega)
+    return _least_squares(target, _through(basis, errors, omega), start)
 
 
 def vdft(
@@ -87,15 +92,16 @@ def vdft(
     instrument: Array | None = None,
     whiten: bool = True,
     weight: TransferFunction | None = None,
+    omega: Array | None = None,
 ) -> Quadratic:
     """Virtual disturbance feedback tuning: the mean square of Qd·(u + C(ρ)·y) − y.
 
     Qd is the wanted response of the output to a disturbance at the plant's input.
     """
-    signals = _prefiltered(u, y, instrument, whiten, weight)
-    responses = qd.filter(signals)
-    target, regressors = signals[1] - responses[0], _through(basis, responses[1:])
-    return _least_squares(target, regressors, _start_up(qd, len(u)))
+    signals = _prefiltered(u, y, instrument, whiten, weight, omega)
+    responses = _filtered(qd, signals, omega)
+    target, regressors = signals[1] - responses[0], _through(basis, responses[1:], omega)
+    return _least_squares(target, regressors, _start_up(qd, len(u), omega))
 
 
 def flexible_vrft(
@@ -107,6 +113,7 @@ def flexible_vrft(
     instrument: Array | None = None,
     whiten: bool = True,
     move_pole: bool = True,
+    omega: Array | None = None,
 ) -> tuple[TransferFunction, Quadratic]:
     """Solves in turn for ρ and for Td's numerator, which finds the plant's unstable zero.
 
@@ -122,16 +129,18 @@ def flexible_vrft(
             "bad-reference-model",
         )
     start = td
-    white_u, white_y, *others = signals = _prefiltered(u, y, instrument, whiten, None)
+    white_u, white_y, *others = signals = _prefiltered(u, y, instrument, whiten, None, omega)
     white_instrument = others[0] if others else None
     for _ in range(_FLEXIBLE_ROUNDS):
-        rho = vrft(white_u, white_y, td, basis, instrument=white_instrument, whiten=False).minimiser
-        previous, num = td, _best_numerator(signals, td, combine(basis, rho))
+        rho = vrft(
+            white_u, white_y, td, basis, instrument=white_instrument, whiten=False, omega=omega
+        ).minimiser
+        previous, num = td, _best_numerator(signals, td, combine(basis, rho), omega)
         td = TransferFunction(num, _pid_denominator(num, start) if move_pole else start.den)
         td /= td.dc_gain
         if np.abs(td.b - previous.b).max() < 1e-6 * np.abs(td.b).max():
             break
-    return td, vrft(u, y, td, basis, instrument=instrument, whiten=whiten)
+    return td, vrft(u, y, td, basis, instrument=instrument, whiten=whiten, omega=omega)
 
 
 def whitening_filter(u: Array) -> Array:
@@ -143,14 +152,17 @@ def whitening_filter(u: Array) -> Array:
     return np.append(1.0, -predictor)
 
 
-def _best_numerator(signals: Array, td: TransferFunction, controller: TransferFunction) -> Array:
+def _best_numerator(
+    signals: Array, td: TransferFunction, controller: TransferFunction, omega: Array | None
+) -> Array:
     """Least squares on (1 − Td)·(Td(η)·(u + C·y) − C·y), with Td(η) = Td + (z − 1)·η(z)/den."""
-    filtered = (1 - td).filter(signals)
-    control = controller.filter(filtered[1:])
+    filtered = _filtered(1 - td, signals, omega)
+    control = _filtered(controller, filtered[1:], omega)
     zeta = filtered[0] + control
     directions = [np.convolve([1, -1], row) for row in np.eye(max(len(td.num) - 1, 1))]
-    regressors = _through([TransferFunction(row, td.den) for row in directions], zeta)
-    fit = _least_squares(control[0] - td.filter(zeta[0]), regressors, _start_up(td, len(zeta[0])))
+    regressors = _through([TransferFunction(row, td.den) for row in directions], zeta, omega)
+    target = control[0] - _filtered(td, zeta[0], omega)
+    fit = _least_squares(target, regressors, _start_up(td, len(target), omega))
     return np.asarray(np.polyadd(td.num, fit.minimiser @ directions), float)
 
 
@@ -164,22 +176,35 @@ def _pid_denominator(num: Array, start: TransferFunction) -> Array:
 
 
 def _prefiltered(
-    u: Array, y: Array, instrument: Array | None, whiten: bool, weight: TransferFunction | None
+    u: Array,
+    y: Array,
+    instrument: Array | None,
+    whiten: bool,
+    weight: TransferFunction | None,
+    omega: Array | None,
 ) -> Array:
     """Rows of u, y and any instrument, through √(Φr/Φu)."""
     signals = np.array([u, y] if instrument is None else [u, y, instrument], float)
-    if whiten:
+    if whiten and omega is None:
         signals = lfilter(whitening_filter(signals[0]), [1.0], signals)
-    return signals if weight is None else weight.filter(signals)
+    return signals if weight is None else _filtered(weight, signals, omega)
 
 
-def _through(basis: Basis, signals: Array) -> Array:
+def _filtered(system: TransferFunction, signals: Array, omega: Array | None) -> Array:
+    if omega is None:
+        return system.filter(signals)
+    return np.asarray((system.response(omega) * signals.view(complex)).view(float))
+
+
+def _through(basis: Basis, signals: Array, omega: Array | None) -> Array:
     """Indexed by signal, term of the basis, and time."""
-    return np.stack([term.filter(signals) for term in basis], axis=1)
+    return np.stack([_filtered(term, signals, omega) for term in basis], axis=1)
 
 
-def _start_up(model: TransferFunction, samples: int) -> int:
+def _start_up(model: TransferFunction, samples: int, omega: Array | None) -> int:
     """How long the filters remember the unknown past, but at most a quarter of the record."""
+    if omega is not None:
+        return 0
     slowest = float(np.abs(model.poles).max(initial=0))
     memory = _WHITENING_ORDER + 2 * len(model.den) + 12 / max(1 - slowest, 1e-9)
     return min(math.ceil(memory), samples // 4)

@@ -111,5 +111,5 @@ def _arrays_in(variables: Mapping[str, Any], owner: str = "") -> Iterator[tuple[
 
 def _columns_of(title: str, array: Any) -> list[Column]:
     if array.ndim == 1:
-        return [Column(*split_title(title), array)]
+        return [Column(*split_title(title), array, title)]
     return [Column("", None, row) for row in (array.T if len(array) > array.shape[1] else array)]

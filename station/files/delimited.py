@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TextIO
 
 from station.engine.errors import InputError
-from station.files import code_composer, logs
+from station.files import code_composer, logs, spice
 from station.files.header import read_settings, read_titles, unread_columns
 from station.files.holes import without_holes
 from station.files.layout import find_layout
@@ -28,6 +28,8 @@ def read_delimited(path: Path) -> Sheet:
             raise InputError("the file is empty. Export it again.", "no-data")
         if code_composer.is_dump(first):
             return code_composer.read_dump(first + file.read())
+        if spice.is_ltspice_ac(first):
+            return spice.read_ltspice_ac(first + file.read())
         clean, notes = logs.cleaner(first)
         first = clean(first)
         batches = itertools.chain([first], map(clean, batches))
@@ -48,8 +50,8 @@ def tabular(batches: Iterator[str]) -> Sheet:
 
     titles = read_titles(start, layout)
     columns = [
-        Column(name, unit, values)
-        for (name, unit), values in zip(titles, reader.columns(), strict=True)
+        Column(name, unit, values, title)
+        for (name, unit, title), values in zip(titles, reader.columns(), strict=True)
     ]
     rows, warnings = len(columns[0].values), unread_columns(start, layout)
     if between := [text for row, text in reader.messages if 0 < row < rows]:

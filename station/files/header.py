@@ -20,8 +20,8 @@ _CHANNEL = re.compile(r"(ch|c|chan|channel)\d+")
 _ROWS_WITH_SETTINGS_BESIDE = 32
 
 
-def read_titles(lines: list[str], layout: Layout) -> list[tuple[str, Unit | None]]:
-    """Each column's name and unit, from a row of titles and a row of units, where they exist."""
+def read_titles(lines: list[str], layout: Layout) -> list[tuple[str, Unit | None, str]]:
+    """Each column's name, unit and whole title, from a row of titles and a row of units."""
     heading = [line for line in lines[: layout.first_row] if not _UNIT_SETTING.match(line)]
     above = (_cells_above(line, layout) for line in heading)
     rows = _without_messages([cells for cells in above if _is_heading(cells)])
@@ -34,8 +34,9 @@ def read_titles(lines: list[str], layout: Layout) -> list[tuple[str, Unit | None
     if rows and titles is rows[-1] and _need_upper_row(titles):
         titles = _with_upper_row(titles, heading, layout)
     return [
-        (name, unit or unit_in_title)
-        for (name, unit_in_title), unit in zip(map(split_title, titles), units, strict=True)
+        (name, unit or own, f"{title} ({unit.symbol})".strip() if unit and not own else title)
+        for title, unit in zip(titles, units, strict=True)
+        for name, own in [split_title(title)]
     ]
 
 

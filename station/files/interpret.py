@@ -89,8 +89,6 @@ def _split_off_clock(
 ) -> tuple[Column | None, Column | None, list[Column]]:
     """The column of times, that of sample numbers, and the columns of samples."""
     first, columns = sheet.columns[0], sheet.columns
-    if first.unit and first.unit.symbol == "Hz":
-        raise InputError("it holds a spectrum. Export the waveforms against time.")
     times = [column for column in columns if _is_time(column)]
     counters = [c for c in columns if (c.name or c is first) and _is_index(c)]
     by_day = [column for column in columns if column.unit == TIME_OF_DAY]

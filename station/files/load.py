@@ -1,28 +1,33 @@
-"""From files to records: one sample of each signal per control period."""
+"""From files to records, with one sample of each signal per control period; or to sweeps."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, Unpack
 
-from station.engine.errors import DesignError, InputError
+from station.engine.errors import InputError
 from station.engine.record import Record
+from station.engine.sweep import Measurement, Sweep
 from station.files.binaries import leading_file
 from station.files.options import DataOptions, Reading, checked
 from station.files.plausibility import Gate, with_gate_checked
-from station.files.read import read_table
+from station.files.read import read_data
 from station.files.record_format import stored_record
 from station.files.reduce import reduce_to_record
+from station.files.responses import Response
 from station.files.scale import unit_of_input
 from station.files.signals import choose_channels, group_captures
 from station.files.stretches import between, pooled
+from station.files.sweeps import merged, sweep_of
 from station.files.table import Channel, Table, TimeBase
-from station.files.text import PathLike
+from station.files.text import PathLike, about
 
 _SLOWEST_PERIOD = 2e-3
 _SLOWEST_WITHOUT_UNIT = 2.5e-4
 """Seconds. Times in milliseconds, at up to 4 MHz, are read as a period this long or longer."""
+
+
+_Notes = list[tuple[Path, list[str]]]
 
 
 class _Capture(NamedTuple):
@@ -42,29 +47,33 @@ def load_records(
     Raises InputError for a file or an option that is wrong or ambiguous, and DesignError for a
     gate signal that no design can come from.
     """
+    measurements, warnings = load_measurements(paths, **options)
+    records = [each for each in measurements if isinstance(each, Record)]
+    if len(records) < len(measurements):
+        raise InputError("A frequency response is no record. Give a capture against time.")
+    return records, warnings
+
+
+def load_measurements(
+    paths: PathLike | Sequence[PathLike], **options: Unpack[DataOptions]
+) -> tuple[list[Measurement], list[str]]:
+    """As `load_records`, and after the records a sweep for each frequency response."""
     reading = checked(options)
     files = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
     files = [
         path for path in files if leading_file(path) == path or leading_file(path) not in files
     ]
     wanted = [str(name) for name in map(reading.get, ("u", "y", "r")) if name]
-    tables = [(path, read_table(path, wanted, reading.get("sample_time"))) for path in files]
-    captures = []
-    for path, table in group_captures(tables):
-        notes = list(table.warnings)
-        with _about(path):
-            captures.append(_Capture(path, *_record_of(table, path.stem, reading, notes), notes))
-    records, warnings = [], dict[str, list[str]]()
-    for group in [captures] if reading.get("same_point") and captures else zip(captures):
-        record = pooled([capture.record for capture in group])
-        if gates := [capture.gate for capture in group if capture.gate]:
-            with _about(group[0].path):
-                record = with_gate_checked(record, max(gates), group[0].notes)
-        records.append(replace(record, delay=reading["delay"]) if "delay" in reading else record)
-        for capture in group:
-            for note in capture.notes:
-                warnings.setdefault(note, []).append(capture.path.name)
-    return records, [f"{', '.join(names)}: {note}" for note, names in warnings.items()]
+    hints = wanted, reading.get("sample_time"), "measured" in reading
+    found = [(path, read_data(path, *hints)) for path in files]
+    notes: _Notes = []
+    records = _records([(p, x) for p, x in found if isinstance(x, Table)], reading, notes)
+    sweeps = _sweeps([(p, x) for p, x in found if isinstance(x, Response)], reading, notes)
+    files_of = dict[str, list[str]]()
+    for path, texts in notes:
+        for text in texts:
+            files_of.setdefault(text, []).append(path.name)
+    return [*records, *sweeps], [f"{', '.join(names)}: {text}" for text, names in files_of.items()]
 
 
 def load_record(
@@ -78,7 +87,9 @@ def load_record(
 
 
 def adjusted(record: Record, reading: Reading) -> Record:
-    """A record that is already made, under the options for its scale and its part."""
+    """A record that is already made, under the options for its scale, its part and its loop."""
+    if "running" in reading:
+        record = replace(record, running=reading["running"])
     if "u_scale" in reading:
         u = record.u * reading["u_scale"]
         record = replace(record, u=u, u_unit=unit_of_input(u))
@@ -94,12 +105,30 @@ def adjusted(record: Record, reading: Reading) -> Record:
     return replace(record, u=u, y=y, r=r[0] if r else None, seams=part.time.seams)
 
 
-@contextmanager
-def _about(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, DesignError) as error:
-        raise type(error)(f"{path}: {error}", error.kind) from error
+def _sweeps(responses: list[tuple[Path, Response]], reading: Reading, notes: _Notes) -> list[Sweep]:
+    sweeps = []
+    for path, response in responses:
+        notes.append((path, warnings := list(response.warnings)))
+        with about(path):
+            sweeps.append(sweep_of(response, path.stem, reading, warnings))
+    return [merged(sweeps)] if reading.get("same_point") and sweeps else sweeps
+
+
+def _records(tables: list[tuple[Path, Table]], reading: Reading, notes: _Notes) -> list[Record]:
+    captures = []
+    for path, table in group_captures(tables):
+        notes.append((path, warnings := list(table.warnings)))
+        with about(path):
+            found = _record_of(table, path.stem, reading, warnings)
+        captures.append(_Capture(path, *found, warnings))
+    records = []
+    for group in [captures] if reading.get("same_point") and captures else zip(captures):
+        record = pooled([capture.record for capture in group])
+        if gates := [capture.gate for capture in group if capture.gate]:
+            with about(group[0].path):
+                record = with_gate_checked(record, max(gates), group[0].notes)
+        records.append(replace(record, delay=reading["delay"]) if "delay" in reading else record)
+    return records
 
 
 def _record_of(
@@ -120,4 +149,4 @@ def _record_of(
             "the scale of the time in doubt. If its unit is not seconds, give --sample-time, or "
             "title its column as in 't (ms)'."
         )
-    return replace(record, name=name), gate
+    return replace(record, name=name, running=reading.get("running")), gate

@@ -134,7 +134,8 @@ def _rows(kinds: NDArray[np.int64], lines: NDArray[np.int64], width: int) -> NDA
 def _column(title: str, unit_in_cells: Unit | None, values: Array) -> Column:
     """`values` are in base units already if their cells give a unit."""
     name, unit = split_title(title) if title[0] != " " else ("", None)
-    return Column(name, Unit(unit_in_cells.symbol) if unit_in_cells else unit, values)
+    unit = Unit(unit_in_cells.symbol) if unit_in_cells else unit
+    return Column(name, unit, values, title.strip() if name else "")
 
 
 def _most(text: str, test: Callable[[str], bool]) -> bool:

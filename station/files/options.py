@@ -1,13 +1,18 @@
 """The options that say how to read data, declared once for the command line and Python."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, TypedDict, cast, get_args
 
+import numpy as np
+
 from station.engine.errors import InputError
+from station.engine.specification import Polynomials
 from station.options import Option, Quantity, choice, declared, number, parsed, quantity
 
 UKind = Literal["duty", "gate", "inverted-gate"]
+Measured = Literal["plant", "loop"]
 
 
 def _column(text: str) -> Option:
@@ -21,7 +26,7 @@ class DataOptions(TypedDict, total=False):
     """
 
     u: Annotated[str | None, _column("The duty, or the gate signal.")]
-    y: Annotated[str | None, _column("The output voltage.")]
+    y: Annotated[str | None, _column("The output voltage; or a frequency response's trace.")]
     r: Annotated[str | None, _column("The excitation, in closed-loop data.")]
     sample_time: Annotated[Quantity, quantity("TIME", "The control period.", "s")]
     u_kind: Annotated[str | None, choice(UKind, "What u holds. Default: detected.")]
@@ -42,6 +47,13 @@ class DataOptions(TypedDict, total=False):
     same_point: Annotated[
         bool | None, Option("flag", None, "The files are bursts at one operating point: pool them.")
     ]
+    measured: Annotated[
+        str | None, choice(Measured, "What a frequency response holds, if its titles do not say.")
+    ]
+    running: Annotated[
+        str | tuple[Sequence[float], Sequence[float]] | None,
+        Option("text", '"NUM / DEN"', "The compensator that was running, in falling powers of z."),
+    ]
 
 
 class Reading(TypedDict, total=False):
@@ -58,6 +70,8 @@ class Reading(TypedDict, total=False):
     start: float
     end: float
     same_point: bool
+    measured: Measured
+    running: Polynomials
 
 
 def checked(options: Mapping[str, Any]) -> Reading:
@@ -71,9 +85,35 @@ def checked(options: Mapping[str, Any]) -> Reading:
         raise InputError(f"--delay is {given['delay']}. Give a number of periods, 0 or more.")
     if given.get("u_kind", "duty") not in get_args(UKind):
         raise InputError(f"--u-kind must be one of {', '.join(get_args(UKind))}.")
+    if given.get("measured", "plant") not in get_args(Measured):
+        raise InputError("--measured must be plant or loop.", "bad-option")
+    if "running" in given:
+        given["running"] = compensator("running", given["running"])
     if not given.get("start", -math.inf) < given.get("end", math.inf):
         raise InputError("--start must be a time before --end.", "bad-option")
     return cast(Reading, given)
+
+
+def compensator(name: str, value: Any) -> Polynomials:
+    """The option `name`, given as "NUM / DEN" or as two lists, in falling powers of z.
+
+    Coefficients may also be parted by commas, and stand in brackets.
+    """
+    try:
+        if isinstance(value, str):
+            sides = re.sub(r"[][()]|,(?=\s)", " ", value.replace("−", "-")).split("/")
+            value = [(x.replace(",", " ") if "." in value else x).split() for x in sides]
+        num, den = (np.trim_zeros(np.array(side, float).ravel(), "f") for side in value)
+    except (TypeError, ValueError):
+        num = den = np.zeros(0)
+    if not (0 < len(num) <= len(den) and np.isfinite([*num, *den]).all()):
+        raise InputError(
+            f'--{name} is no compensator. Write it as "NUM / DEN", with coefficients in falling '
+            'powers of z between spaces, such as "0.5 -0.48 / 1 -1". Neither side may be zero, '
+            "and the numerator may not be the longer.",
+            "bad-option",
+        )
+    return tuple(num.tolist()), tuple(den.tolist())
 
 
 def _factor(name: str, value: float | str) -> float:

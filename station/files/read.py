@@ -11,6 +11,7 @@ from station.files.delimited import read_delimited
 from station.files.interpret import interpret
 from station.files.memory import check_memory
 from station.files.record_format import check_format
+from station.files.responses import Response, response_in
 from station.files.spice import is_spice_raw, read_spice_raw
 from station.files.table import Sheet, Table
 from station.files.text import PathLike, check_size, is_text, reading
@@ -31,11 +32,24 @@ def read_table(
 
     Raises InputError, naming the file and the cause, for what cannot be read with certainty.
     """
+    found = read_data(path, wanted, sample_time)
+    if isinstance(found, Response):
+        raise InputError(f"{path}: it holds a frequency response, and no waveforms against time.")
+    return found
+
+
+def read_data(
+    path: PathLike,
+    wanted: Collection[str] = (),
+    sample_time: float | None = None,
+    is_response: bool = False,
+) -> Table | Response:
+    """As `read_table`, or a frequency response: by its titles, or because it `is_response`."""
     path = Path(path)
     with reading(path, LARGEST_FILE):
         sheet = read_sheet(path, wanted)
         check_format(sheet.settings)
-        return interpret(sheet, sample_time)
+        return response_in(sheet, is_response) or interpret(sheet, sample_time)
 
 
 def read_sheet(path: Path, wanted: Collection[str] = ()) -> Sheet:

@@ -16,6 +16,8 @@ class Column:
     name: str
     unit: Unit | None
     values: Array
+    title: str = ""
+    """As the file has it, with its unit."""
 
 
 @dataclass(frozen=True, eq=False)

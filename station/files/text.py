@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from station.engine.errors import InputError
+from station.engine.errors import DesignError, InputError
 from station.files.code_pages import code_page_of
 
 PathLike = str | Path
@@ -52,6 +52,15 @@ def reading(path: Path, most_bytes: int) -> Iterator[None]:
         ) from error
     except MemoryError as error:
         raise InputError(f"{path}: too large for the memory. Save less.", "too-large") from error
+
+
+@contextmanager
+def about(path: Path) -> Iterator[None]:
+    """Names the file in a refusal of what it holds."""
+    try:
+        yield
+    except (InputError, DesignError) as error:
+        raise type(error)(f"{path}: {error}", error.kind) from error
 
 
 def check_size(size: int, most_bytes: int) -> None:

@@ -55,6 +55,10 @@ _UNITS = {
     "micros": Unit("s", 1e-6),
     **dict.fromkeys(["lsb", "counts", "codes", "cnt"], Unit("counts")),
     **dict.fromkeys(["div", "divs"], Unit("divisions")),
+    **dict.fromkeys(["deg", "degree", "degrees", "°"], Unit("deg")),
+    **dict.fromkeys(["rad", "radian", "radians"], Unit("rad")),
+    **dict.fromkeys(["rad/s", "rad/sec"], Unit("rad/s")),
+    "db": Unit("dB"),
 }
 _SPICE_VECTOR = re.compile(r"[vi]x?\([^()]*\)", re.IGNORECASE)
 _WIDE_BRACKETS = str.maketrans("【】〔〕「」〈〉《》", "()" * 5)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from station import readable
 from station.engine.arrays import Array, ComplexArray
 from station.engine.plant import DEVIATIONS, Plant
+from station.engine.sweep import Sweep
 from station.report import drawing as draw
 from station.report.drawing import Props, axis, band, below, decibels, dots, line, panels, rule
 from station.report.page import Chart
@@ -25,6 +26,28 @@ class _Point(NamedTuple):
     hertz: Array
     controller: ComplexArray
     loop_gain: ComplexArray
+
+
+def sweep_chart(sweep: Sweep, plant: Plant | None) -> Chart:
+    """The measured points; and the fit, without any delay that was added to them."""
+    shown = _spread_over_decades(sweep.frequency, 600)
+    hertz, values = sweep.frequency[shown], sweep.response[shown]
+    phase = _degrees(values)
+    traces = [
+        dots("measured", hertz, decibels(values), draw.ORANGE, 4),
+        below(dots("measured", hertz, phase, draw.ORANGE, 4)),
+    ]
+    if plant and plant.swept:
+        omega = plant.omega[(plant.omega >= plant.swept[0]) & (plant.omega <= plant.swept[1])]
+        fit = plant.response(omega) * np.exp(1j * plant.added_delay * omega)
+        hertz, angle = omega / (math.tau * plant.sample_time), _degrees(fit)
+        angle += 360 * np.round((phase[0] - angle[0]) / 360)
+        traces.append(line("fit", hertz, decibels(fit), draw.BLUE))
+        traces.append(below(line("fit", hertz, angle, draw.BLUE)))
+    gain = axis(f"|G| (dB {sweep.loop.plant_unit})", zeroline=False)
+    layout = panels(draw.FREQUENCY, gain, draw.PHASE, height=_TALL, showlegend=True)
+    caption = f"The plant at {len(sweep.frequency):,} points, with any compensator divided out."
+    return Chart(f"Sweep: {sweep.name}", traces, layout, caption)
 
 
 def plant_chart(result: Result) -> Chart:

@@ -1,12 +1,13 @@
 """The report of one run: the verdict, then the evidence, then how to repeat it."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 from station import readable
-from station.engine.record import Record
+from station.engine.sweep import Measurement, Sweep
 from station.report import frequency_charts, search_charts, tables, time_charts
 from station.report.page import Block, Chart, Listing, Section, Verdict, render_page
 from station.report.stages import judged_stages
@@ -22,7 +23,7 @@ class Run:
     created: datetime
     versions: Mapping[str, str]
     bench: str | None
-    records: Sequence[Record]
+    records: Sequence[Measurement]
     scope_capture: Mapping[str, Any] | None
     result: Result | None
     failure: Failure | None
@@ -71,7 +72,14 @@ def _verdict(run: Run) -> Verdict:
 
 
 def _capture_charts(run: Run) -> list[Chart]:
-    charts = [time_charts.record_chart(record, whole=not run.result) for record in run.records]
+    plants = run.result.design.plants if run.result else ()
+    charts = [
+        frequency_charts.sweep_chart(record, plant)
+        if isinstance(record, Sweep)
+        else time_charts.record_chart(record, whole=not run.result)
+        for record, plant in itertools.zip_longest(run.records, plants)
+        if record
+    ]
     if run.scope_capture:
         sample_time = run.records[0].sample_time if run.records else None
         charts.append(time_charts.oscilloscope_chart(run.scope_capture, sample_time))

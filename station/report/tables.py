@@ -60,7 +60,8 @@ def design_table(result: Result) -> Table:
     fits = []
     for name, plant in zip(result.point_names, result.design.plants, strict=True):
         signal, noise = readable.si(plant.signal, "V"), readable.si(plant.noise, "V")
-        fits.append((f"fit of {name}", f"{signal} rms explained, {noise} rms left"))
+        if not plant.swept:
+            fits.append((f"fit of {name}", f"{signal} rms explained, {noise} rms left"))
     return Table("Design", _rows(json_values(options | found)) + fits)
 
 

@@ -33,7 +33,8 @@ _LATER_OPTIONS = (
 """Release 0.1 wrote none of the keys that are called later."""
 _DESIGN = "sample_time ms ms_bound ms_toeplitz limiting_point warnings reference_model convergence"
 _PLANT = "name num den omega sigma coherence noise signal warnings"
-_LATER_PLANT = "duty output measured_noise topology hidden_height loop needs_feedback"
+_LATER_PLANT = "duty output measured_noise topology hidden_height loop needs_feedback "
+_LATER_PLANT += "samples swept added_delay"
 _LATER_POINT = "crossover_hz phase_margin_deg gain_margin_db"
 _POINT = "name ms deviation predicted_ms frequency magnitude"
 _LOAD_STEP = "label dip recovery time volts"
@@ -136,8 +137,8 @@ def _plant(data: Data, sample_time: float) -> Plant:
         omega=omega,
         sigma=np.nan_to_num(sigma, nan=math.inf),
         coherence=coherence,
-        noise=float(data["noise"]),
-        signal=float(data["signal"]),
+        noise=_optional(data, "noise"),
+        signal=_optional(data, "signal"),
         warnings=tuple(map(str, data["warnings"])),
         duty=_optional(data, "duty"),
         output=_optional(data, "output"),
@@ -145,6 +146,9 @@ def _plant(data: Data, sample_time: float) -> Plant:
         topology=data.get("topology"),
         loop=Loop(*map(str, data.get("loop", ()))),
         needs_feedback=data.get("needs_feedback") is True,
+        samples=int(data.get("samples", 0)),
+        swept=data.get("swept") and (float(data["swept"][0]), float(data["swept"][1])),
+        added_delay=float(data.get("added_delay", 0)),
         hidden_height=_curves(data, "omega hidden_height")[1]
         if data.get("hidden_height")
         else None,

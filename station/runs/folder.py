@@ -16,7 +16,9 @@ import station
 from station.engine.errors import InputError
 from station.engine.record import Record
 from station.engine.specification import Specification
+from station.engine.sweep import Measurement, Sweep
 from station.files import load_record, write_record
+from station.files.sweep_format import stored_sweep, write_sweep
 from station.result import REPORT_NAME, Failure, Result
 from station.runs import evidence, storage
 from station.runs.naming import MANIFEST, claim_folder, file_name, is_run, numbered
@@ -90,10 +92,13 @@ class RunFolder:
         with storage.writing(self._free_path(f"captures/{file_name(name)}", ".npz")) as draft:
             np.savez(draft, allow_pickle=False, **arrays)
 
-    def save_record(self, record: Record) -> None:
+    def save_record(self, record: Measurement) -> None:
         """The data of the next operating point."""
         with storage.writing(self._record_path(len(self._record_paths()) + 1)) as draft:
-            write_record(draft, record, overwrite=True)
+            if isinstance(record, Sweep):
+                write_sweep(draft, record)
+            else:
+                write_record(draft, record, overwrite=True)
 
     def set_records_aside(self) -> None:
         """Keep the records so far in a numbered folder, and make room for a second design's."""
@@ -150,9 +155,13 @@ class RunFolder:
                 raise ValueError(f"its gains are not those that {_EVIDENCE} vouches for")
         return result
 
+    def measurements(self) -> list[Measurement]:
+        """A record or a sweep for each operating point that the run reached."""
+        return [self._sweep_at(path) or load_record(path)[0] for path in self._record_paths()]
+
     def records(self) -> list[Record]:
-        """One for each operating point that the run reached."""
-        return [load_record(path)[0] for path in self._record_paths()]
+        """Those of the measurements that are against time."""
+        return [each for each in self.measurements() if isinstance(each, Record)]
 
     def specification(self) -> Specification:
         """The design options, with the seed. For a run with no gains, its release's defaults."""
@@ -191,7 +200,7 @@ class RunFolder:
             self.created,
             self.versions,
             self._bench(),
-            self.records(),
+            self.measurements(),
             self._scope_capture(),
             result,
             self.failure,
@@ -210,6 +219,11 @@ class RunFolder:
                 if {"u", "y", "sample_time", "start_time"} <= set(arrays):
                     return dict(arrays)
         return None
+
+    @staticmethod
+    def _sweep_at(path: Path) -> Sweep | None:
+        with storage.reporting_damage(path):
+            return stored_sweep(path)
 
     def _record_path(self, number: int) -> Path:
         return self.path / "records" / f"point-{number}.npz"

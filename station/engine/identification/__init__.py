@@ -1,4 +1,4 @@
-"""From a record to a plant: its frequency response, and an honest deviation of it."""
+"""From a record or a sweep to a plant: its frequency response, and an honest deviation of it."""
 
 import math
 from dataclasses import replace
@@ -20,8 +20,10 @@ from station.engine.identification.screening import (
     is_closed_loop,
 )
 from station.engine.identification.stabilised import fit_in_closed_loop, needs_feedback
+from station.engine.identification.swept import identify_sweep
 from station.engine.plant import Plant
 from station.engine.record import DOUBT_OMEGA, Record
+from station.engine.sweep import Measurement, Sweep
 from station.engine.transfer import hidden_delay
 
 __all__ = ["hidden_delay", "identify", "unbroken"]
@@ -32,12 +34,18 @@ _GLITCHES = (
 )
 
 
-def identify(record: Record, may_be_sepic: bool = True) -> Plant:
+def identify(measurement: Measurement, may_be_sepic: bool = True) -> Plant:
     """The response from u to y, and its deviation.
 
     That allows for a SEPIC's unseen resonance, unless `may_be_sepic` is false. Raises DesignError,
-    with the cause, for a record that shows no plant.
+    with the cause, for data that shows no plant.
     """
+    if isinstance(measurement, Sweep):
+        return identify_sweep(measurement, may_be_sepic)
+    return replace(_identify_record(measurement, may_be_sepic), samples=len(measurement.u))
+
+
+def _identify_record(record: Record, may_be_sepic: bool) -> Plant:
     record, left_out = pooling.affordable(record)
     check_signals(record)
     # A loop has a period of delay at least. Only where the record hides it may u act at once.

@@ -11,7 +11,7 @@ from station.engine.identification.modes import clarity_at, hidden_from
 from station.engine.identification.noise import noise_variance
 from station.engine.identification.selection import condense, select, tolerant
 from station.engine.identification.spectra import Spectra, squared, waveform
-from station.engine.identification.uncertainty import deviation, frequency_grid
+from station.engine.identification.uncertainty import deviation, frequency_grid, record_bias
 from station.engine.transfer import TransferFunction
 
 _ROUNDS = 5
@@ -74,7 +74,8 @@ def estimate(
     spectra, omega = fitted.spectra, frequency_grid(fitted.model.poles)
     explained, left = squared(fitted.response(spectra.lag) * spectra.u), squared(fitted.residual)
     coherence = spectra.smooth(explained / (explained + left), explained + left)
-    sigma, if_no_sepic = deviation(fitted, rivals, omega, float(coherence.max()))
+    bias = record_bias(fitted, omega, float(coherence.max()))
+    sigma, if_no_sepic = deviation(fitted, rivals, omega, bias)
     return Estimate(
         fitted.model,
         omega,

@@ -190,6 +190,9 @@ def _moved(current: Fit, change: Array) -> Fit:
     if radii.max() > largest:
         shrink = largest / np.maximum(radii, 1e-9) / np.maximum(radii, 1)
         a = with_roots(poles * np.minimum(1, shrink))
+    if spectra.slowest:
+        roots = np.log(np.roots(a) + 1e-300 + 0j)
+        a = with_roots(np.exp(roots * np.maximum(1, spectra.slowest / np.abs(roots))))
     return _linear_fit(spectra, current.structure._replace(a=a))
 
 

@@ -43,7 +43,8 @@ class Modes:
         lowest = np.log(bands.omega[0])
         centres = [np.exp(np.arange(lowest, np.log(np.pi), 1.5 * zeta)) for zeta in _DAMPINGS]
         # A mode narrower than the lines are apart would ring for longer than the record lasts.
-        centres = [c[z * c > bands.omega[0] / 4] for z, c in zip(_DAMPINGS, centres, strict=True)]
+        narrowest = np.pi / 2 / bands.samples
+        centres = [c[z * c > narrowest] for z, c in zip(_DAMPINGS, centres, strict=True)]
         self._centres = np.concatenate(centres)
         self._widths = self._centres * np.repeat(_DAMPINGS, [len(c) for c in centres])
         offsets = self._offsets_at(bands.omega)

@@ -14,7 +14,7 @@ from station.engine.identification.spectra import Spectra, squared
 HIGHEST_ORDER = 12
 _MOST_ZEROS_BEYOND_POLES = 5
 _LONGEST_DELAY = 64
-_TOLERANCE = 0.01
+TOLERANCE = 0.01
 """No band counts as known better than this share, so a detail that no loop feels buys no poles."""
 
 
@@ -32,7 +32,7 @@ class Misfit(NamedTuple):
 
 def tolerant(spectra: Spectra, variance: Array, gain: Array) -> Spectra:
     """The spectra with the noise's `variance` and the tolerance; `gain` is |G|²."""
-    floor = _TOLERANCE**2 * spectra.spread(spectra.band_sums(gain * spectra.power))
+    floor = TOLERANCE**2 * spectra.spread(spectra.band_sums(gain * spectra.power))
     return replace(spectra, variance=variance + floor)
 
 
@@ -46,13 +46,14 @@ def condense(fitted: Fit) -> Spectra:
     freedom = full.band_sums(weights * fitted.freedom) / information
     response = fitted.response(np.exp(-1j * omega)) + error / freedom
     variance = 1 / full.band_sums(full.excitation / full.variance) / freedom
+    bands = replace(
+        Spectra.of_response(omega, response, variance, full.samples), stable=full.stable
+    )
     # Where u is mostly its own two ends, response and transient can stand in for each other.
-    confounded = (full.excitation < full.power / 2).any()
-    ones, no_rows = np.ones(len(omega), complex), np.empty((0, len(omega)), complex)
-    ends = no_rows
-    if confounded:
-        ends = (full.band_sums(full.u.conj() / full.variance) / information)[None]
-    return Spectra(omega, ones, response, variance, full.samples, no_rows, ends, stable=full.stable)
+    if (full.excitation < full.power / 2).any():
+        ends = full.band_sums(full.u.conj() / full.variance) / information
+        return replace(bands, ends=ends[None])
+    return bands
 
 
 def select(bands: Spectra, start: Structure, least_delay: int) -> list[Fit]:

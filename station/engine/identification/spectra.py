@@ -1,4 +1,4 @@
-"""A record in the frequency domain, where Y = G·U + transient + noise holds line by line."""
+"""A record or a sweep as lines, where Y = G·U + transient + noise holds line by line."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from station.engine.arrays import Array, ComplexArray
 
-_BAND_WIDTH = 0.01
+BAND_WIDTH = 0.01
 """Relative to a band's frequency: fine enough for a resonance with a Q of 100."""
 _SMOOTHING = 0.15
 _FEWEST_NEIGHBOURS = 8
@@ -43,6 +43,8 @@ class Spectra:
     """The samples at which a new burst begins."""
     stable: bool = True
     """False lets a fit put its slowest pole, or pair, outside the unit circle."""
+    slowest: float = 0.0
+    """Radians a sample. A fit may put no pole below this, where a sweep has no point."""
 
     @classmethod
     def of(
@@ -53,6 +55,14 @@ class Spectra:
         ends = np.exp(-1j * np.outer([0, *seams], omega))
         variance = np.ones(len(omega))
         return cls(omega, lines(u), lines(y), variance, len(u), lines(trends), ends, seams, stable)
+
+    @classmethod
+    def of_response(
+        cls, omega: Array, response: ComplexArray, variance: Array, samples: int
+    ) -> Spectra:
+        """An empirical response, with no transient or trend. No mode outlasts `samples`."""
+        no_rows = np.empty((0, len(omega)), complex)
+        return cls(omega, np.ones_like(response), response, variance, samples, no_rows, no_rows)
 
     @cached_property
     def lag(self) -> ComplexArray:
@@ -87,8 +97,8 @@ class Spectra:
 
     @cached_property
     def _band_starts(self) -> NDArray[np.intp]:
-        steps = np.arange(np.log(len(self.omega)) / _BAND_WIDTH)
-        return np.unique(np.exp(_BAND_WIDTH * steps).astype(np.intp)) - 1
+        steps = np.arange(np.log(len(self.omega)) / BAND_WIDTH)
+        return np.unique(np.exp(BAND_WIDTH * steps).astype(np.intp)) - 1
 
     def is_sparse_line(self, omega: float) -> bool:
         return bool(np.any(np.abs(self.omega[self.sparse_lines] - omega) < 0.2 * self.omega[0]))

@@ -11,7 +11,7 @@ from station.engine.identification.selection import misfit
 from station.engine.identification.spectra import Spectra, squared
 from station.engine.plant import DEVIATIONS
 
-_SIGNIFICANT = 14
+SIGNIFICANT = 14
 """Noise alone gives a window's misfit this score about once in a million."""
 _SILENT = 0.01
 """A band is not excited if u has less than this share of its highest power density there."""
@@ -29,19 +29,27 @@ def frequency_grid(poles: ComplexArray) -> Array:
     return np.unique(np.clip(np.concatenate([low, high, peaks.ravel()]), lowest, np.pi))
 
 
-def deviation(fitted: Fit, rivals: Sequence[Fit], omega: Array, coherence: float) -> Array:
+def deviation(fitted: Fit, rivals: Sequence[Fit], omega: Array, bias: Array) -> Array:
     """σ of the response: a row for a plant that may be a SEPIC, and one for a plant that is not.
 
-    `rivals` are the fits to bands, and `coherence` is the highest seen.
-    Random errors add in squares, and biases on top. Noise in the measured u makes the gain read
-    low, by the share of u that it is: at most 1 − `coherence`.
+    `rivals` are the fits to bands, and `bias` is the deviation for what the lines cannot show.
+    Random errors add in squares, and biases on top.
     """
     lag, bands = np.exp(-1j * omega), rivals[0]
     gain = np.abs(fitted.response(lag))
     variance = fitted.deviation(lag) ** 2 + _structure_deviation(rivals, omega) ** 2
     variance = variance + (gain * Modes(bands.spectra).deviation(bands, omega)) ** 2
-    bias = _misfit_deviation(bands, omega) + _silence_deviation(fitted.spectra, omega, gain)
-    return np.asarray(np.sqrt(variance) + bias + gain * (1 - coherence) / DEVIATIONS)
+    return np.asarray(np.sqrt(variance) + _misfit_deviation(bands, omega) + bias)
+
+
+def record_bias(fitted: Fit, omega: Array, coherence: float) -> Array:
+    """The `bias` of a fit to a record, whose highest coherence is given.
+
+    Noise in the measured u makes the gain read low, by the share of u that it is: at most
+    1 − `coherence`.
+    """
+    gain = np.abs(fitted.response(np.exp(-1j * omega)))
+    return _silence_deviation(fitted.spectra, omega, gain) + gain * (1 - coherence) / DEVIATIONS
 
 
 def _structure_deviation(rivals: Sequence[Fit], omega: Array) -> Array:
@@ -59,7 +67,7 @@ def _structure_deviation(rivals: Sequence[Fit], omega: Array) -> Array:
 def _misfit_deviation(fitted: Fit, omega: Array) -> Array:
     """Covers whatever the residual still has in common with u."""
     windows, error = misfit(fitted), np.zeros(len(omega))
-    for i in np.flatnonzero(windows.score > _SIGNIFICANT):
+    for i in np.flatnonzero(windows.score > SIGNIFICANT):
         inside = slice(*np.searchsorted(omega, [windows.low[i], windows.high[i] + 1e-9]))
         error[inside] = np.maximum(error[inside], windows.size[i])
     return 1.5 * error / DEVIATIONS  # an error's peak is higher than its mean

@@ -1,0 +1,89 @@
+"""What frequency-response analysers and simulators' AC analyses save."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from station.engine.arrays import Array
+from station.engine.errors import InputError
+from station.files.table import Column, Sheet, plain
+from station.files.traces import Trace, has_phase, paired, unpaired
+
+_FREQUENCY = re.compile(r"f|fr|hz|.*(freq|fréq|frec|частота|频率|頻率|周波数|주파수).*")
+_ANGULAR = re.compile(r"\b(w|ω|omega|angular)(\b|_)|rad ?(/|per|_) ?s", re.IGNORECASE)
+_POINT_NUMBER = re.compile(r"|index|samples?|points?|no|n")
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """A file's columns against frequency, and the complex responses that they make up."""
+
+    frequency: Array
+    """In Hz, rising."""
+    columns: list[Column]
+    """With the values as the file has them."""
+    traces: list[Trace]
+    warnings: list[str]
+
+
+def response_in(sheet: Sheet, is_said_to_be_one: bool = False) -> Response | None:
+    """None for a sheet against time. A sheet with no titles is a response only if said to be."""
+    columns = [column for column in sheet.columns if not _is_point_number(column)]
+    axis = next((column for column in columns if _is_frequency(column)), None)
+    warnings = list(sheet.warnings)
+    # A log against time may hold a frequency and a phase too.
+    if axis is None or not (axis is columns[0] or (has_phase(columns) and _is_swept(axis.values))):
+        if not is_said_to_be_one:
+            return None
+        if not columns or columns[0].name or not _is_swept(columns[0].values):
+            raise InputError(
+                "it has no column of frequencies, so it is no frequency response. Title that "
+                "column 'Frequency (Hz)'; or, for a record against time, leave out --measured."
+            )
+        axis = columns[0]
+        warnings.append("Its first column has no title, and is read as the frequency in Hz.")
+    frequency = axis.values * (axis.unit.scale if axis.unit and axis.unit.symbol == "Hz" else 1)
+    frequency = frequency / (2 * np.pi) if _ANGULAR.search(axis.title) else frequency
+    columns = [column for column in columns if not np.array_equal(column.values, axis.values)]
+    if axis.title and any(column.title == axis.title for column in columns):
+        raise InputError("its traces have different frequencies. Save one sweep in a file.")
+
+    rows = np.argsort(frequency, kind="stable")
+    rows = rows[frequency[rows] > 0]
+    if not _is_swept(frequency):
+        raise InputError(
+            "its frequencies start again, so it holds several sweeps. Save each in a file of its "
+            "own: each is then an operating point."
+        )
+    frequency, columns = frequency[rows], [replace(c, values=c.values[rows]) for c in columns]
+    if len(rows) < 2 or frequency[0] == frequency[-1]:
+        raise InputError("it holds fewer than two frequencies. Export the whole sweep.", "no-data")
+    traces = paired(frequency, columns, warnings)
+    if not traces:
+        raise InputError(
+            "it holds a spectrum, or a gain without its phase. Export the waveforms against time, "
+            "or a frequency response with both its magnitude and its phase."
+        )
+    if unused := unpaired(columns, traces):
+        warnings.append(f"No trace uses the column(s) {', '.join(unused)}.")
+    return Response(frequency, columns, traces, warnings)
+
+
+def _is_frequency(column: Column) -> bool:
+    if column.unit and column.unit.symbol == "Hz":
+        return bool(column.values[0] != column.values[-1])
+    is_named = _FREQUENCY.fullmatch(plain(column.name)) or _ANGULAR.search(column.title)
+    start = column.values[:6]
+    return bool(is_named and _is_swept(start) and np.diff(start).all())
+
+
+def _is_swept(values: Array) -> bool:
+    """Whether the frequencies run one way."""
+    steps = np.diff(values)
+    return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
+
+
+def _is_point_number(column: Column) -> bool:
+    counts = bool((np.diff(column.values[:100]) == 1).all()) and column.values[0] in (0, 1)
+    return counts and not column.unit and bool(_POINT_NUMBER.fullmatch(plain(column.name)))
