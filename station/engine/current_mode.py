@@ -23,6 +23,13 @@ _CANCELS = 0.2
 """A real zero this near to a pole, as a share of that pole's distance from 1, only offsets it."""
 _ACROSS = np.sinh(np.linspace(-3, 3, 41))
 """Grid points around a resonance, in half-widths."""
+_LEAST_RHP_LAG, _LEAST_ESR_LEAD = 1.25, 0.3
+"""Periods. A Boost's zero lags by D/ripple + D/2, so by the first at a duty of 0.5 and a ripple of
+50%. An ESR's lead hides as much of that lag as it is long, and the corners part the two again."""
+_BUCK_LAG = 0.5
+"""Periods: its duty, by which the charge comes later than the sampled current."""
+_LARGEST_DOUBT_RISE = 2.5
+"""Where a zero moves off the unit circle, the response grows manyfold, and its doubt does not."""
 
 
 class _Moves(NamedTuple):
@@ -43,7 +50,7 @@ def topologies(plant: Plant) -> tuple[Topology, ...]:
     """The user's; or a Boost, whose laws are the harsher, and a Buck if no zero rules it out."""
     if plant.topology:
         return (plant.topology,)
-    return ("boost",) if _rhp_zeros(plant).any() else ("boost", "buck")
+    return ("boost",) if _fast_zero_lag(plant) > 1 else ("boost", "buck")
 
 
 def subharmonic_pole(plant: Plant) -> float:
@@ -64,11 +71,9 @@ def disturbance_path(plant: Plant) -> Array:
     model = plant.model
     if not _is_current_source(plant):
         return model.b
-    others = np.delete(model.poles, np.abs(model.poles - slowest_pole(model)).argmin())
-    esr_zeros = model.zeros[_esr_zeros(plant)]
-    for zero in esr_zeros[:1]:  # a second bank's pole is the impedance's own too
-        others = others[(others.imag != 0) | (others.real < _NOTABLE_ROOT) | (others.real > zero)]
-    path = with_roots([*others[others != 0], *esr_zeros[:1]])
+    distance = np.abs(model.poles - 1)
+    others = model.poles[(distance > distance.min()) & ~_bank_pole(plant) & (model.poles != 0)]
+    path = with_roots([*others, *model.zeros[_esr_zeros(plant)][:1]])
     return np.pad(path, (0, len(model.a)))[: len(model.a)]
 
 
@@ -82,11 +87,13 @@ def corner_response(
     # A SEPIC's coupling capacitor resonates with the same inductors.
     ringing = inductance**-0.5 if topology == "sepic" else 1.0
     pole_factors = np.where(is_slowest, moves.slowest, np.where(_rings(model.poles), ringing, 1))
-    zero_factors = np.select(
-        [_rhp_zeros(plant), _esr_zeros(plant), _rings(model.zeros)],
-        [moves.rhp_zero, moves.esr_zero, ringing],
-        1,
-    )
+    pole_factors[_bank_pole(plant)] = moves.esr_zero
+    zero_factors = np.where(_rings(model.zeros), ringing, 1)
+    if _is_current_source(plant):
+        zero_factors[_bank_zero(plant)] = moves.esr_zero
+    else:
+        zero_factors[_esr_zeros(plant)] = moves.esr_zero
+        zero_factors[(model.zeros.imag == 0) & (model.zeros.real > 1)] = moves.rhp_zero
     poles, zeros = _sped_up(model.poles, pole_factors), _sped_up(model.zeros, zero_factors)
     sharp = poles[poles.imag > 0]
     peaks = np.angle(sharp)[:, None] + np.abs(1 - np.abs(sharp))[:, None] * _ACROSS
@@ -98,15 +105,21 @@ def corner_response(
     stays_high = _esr_zeros(plant) & plant.loop.measures_current
     ratio = moves.gain * _change(z, model.zeros, zeros, stays_high)
     ratio /= _change(z, model.poles, poles, is_slowest)
+    if _is_current_source(plant):
+        ratio *= _fast_zero_change(z, plant, topology, moves)
     if _is_current_source(plant) and plant.loop.u_unit != "A":
         before = subharmonic_pole(plant)
         after = _moved_subharmonic_pole(before, topology, line, inductance)
         ratio *= (1 + after) * (z + before) / ((1 + before) * (z + after))
     values = plant.response(omega) * ratio
-    source = omega / moves.slowest if slowest.imag else omega
-    doubt = np.interp(source, plant.omega, plant.radius / np.abs(plant.values))
+    if slowest.imag:  # the doubt is largest at the resonance, and goes where that goes
+        share = np.interp(omega / moves.slowest, plant.omega, plant.radius / np.abs(plant.values))
+        radius = share * np.abs(values)
+    else:
+        radius = np.interp(omega, plant.omega, plant.radius)
+        radius *= np.minimum(np.abs(ratio), _LARGEST_DOUBT_RISE)
     free_pole = _sped_up(np.array([slowest]), np.array([moves.slowest]))[0]
-    return Response(omega, values, doubt * np.abs(values), plant.free_pole and complex(free_pole))
+    return Response(omega, values, radius, plant.free_pole and complex(free_pole))
 
 
 def _is_current_source(plant: Plant) -> bool:
@@ -145,9 +158,43 @@ def _moved_subharmonic_pole(
     return min((fall - ramp * inductance) / (rise + ramp * inductance), 0.99)
 
 
-def _rhp_zeros(plant: Plant) -> Mask:
-    zeros = plant.model.zeros
-    return np.asarray((zeros.imag == 0) & (zeros.real > 1))
+def _fast_zero_lag(plant: Plant) -> float:
+    """τ of the factor 1 − τ·(1 − 1/z), in periods; NaN if the model has no such zero.
+
+    Sampled once a period, a right-half-plane zero and the ESR's merge into it: τ is the lag of the
+    one less the lead of the other.
+    """
+    zeros, poles = plant.model.zeros, plant.model.poles
+    apart = (np.abs(zeros[:, None] - poles) > _CANCELS * np.abs(1 - poles)).all(axis=1)
+    real = zeros[(zeros.imag == 0) & apart & ~_bank_zero(plant)].real
+    return float(max(real / (real - 1), key=lambda lag: abs(lag - 0.5), default=math.nan))
+
+
+def _fast_zero_change(
+    z: ComplexArray, plant: Plant, topology: Topology, moves: _Moves
+) -> ComplexArray:
+    lag = _fast_zero_lag(plant)
+    if math.isnan(lag):  # a lag of 0 or of 1 is a mere delay, so take the harsher
+        lag = float(topology != "buck")
+    if topology == "buck":
+        by_inductor = max(lag, _BUCK_LAG)
+    else:
+        by_inductor = max(lag + _LEAST_ESR_LEAD, _LEAST_RHP_LAG)
+    # The ESR's own share of the response stays, while the capacitor's moves with the gain.
+    moved = by_inductor / moves.rhp_zero - (by_inductor - lag) / moves.gain
+    return np.asarray((1 - moved * (1 - 1 / z)) / (1 - lag * (1 - 1 / z)))
+
+
+def _bank_pole(plant: Plant) -> Mask:
+    """Where the ceramics take over from a second bank's ESR, above that bank's zero."""
+    poles, zeros = plant.model.poles, plant.model.zeros[_esr_zeros(plant)].real
+    is_above = (poles.real > _NOTABLE_ROOT) & (poles.real < zeros.max(initial=0))
+    return np.asarray((poles.imag == 0) & is_above & _is_current_source(plant))
+
+
+def _bank_zero(plant: Plant) -> Mask:
+    zeros = np.where(_esr_zeros(plant), plant.model.zeros.real, -1)
+    return np.asarray((zeros == zeros.max(initial=0)) & _bank_pole(plant).any())
 
 
 def _esr_zeros(plant: Plant) -> Mask:
