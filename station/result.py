@@ -12,6 +12,7 @@ from station.engine.assessment import Assessment
 from station.engine.controller import Compensator
 from station.engine.design import Design
 from station.engine.lines import Lines
+from station.engine.loop import Loop
 from station.json_values import json_values
 
 REPORT_NAME = "report.html"
@@ -152,6 +153,11 @@ class Result:
         return self.design.sample_time
 
     @property
+    def loop(self) -> Loop:
+        """The units of the command and the measurement, and so of the gains."""
+        return self.design.plants[0].loop
+
+    @property
     def robustness(self) -> Robustness:
         design = self.design
         at_the_points = design.ms, design.ms_bound, design.ms_toeplitz, design.specification.ms
@@ -195,6 +201,7 @@ class Result:
             "format": 1,
             "sample_time": self.sample_time,
             "objective": self.design.specification.objective,
+            "loop": self.loop._asdict(),
             "controller": self.controller.to_dict(),
             "robustness": self.robustness._asdict(),
             "vrft": self.vrft and self.vrft._asdict(),

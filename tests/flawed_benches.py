@@ -32,10 +32,11 @@ LEAST_DAMPING = 0.01
 """Of the open loop, on the way up and at every corner, so that it can be ramped."""
 
 
-def random_bench(seed):
+def random_bench(seed, topology=None):
     """A sensibly designed Boost, SEPIC or Buck, with a random subset of the flaws."""
     rng = np.random.default_rng([seed, 11])
-    topology = str(rng.choice(["boost", "sepic", "buck"]))
+    drawn = str(rng.choice(["boost", "sepic", "buck"]))
+    topology = topology or drawn
     flaws = {flaw for flaw, chance in FLAW_CHANCES.items() if rng.random() < chance}
     if "synchronous" in flaws:
         flaws.discard("discontinuous")
@@ -224,7 +225,7 @@ def failure(bench, controller):
         return "unstable"
     settling = plant.sample_time * np.clip(-6 / np.log(slowest), 2000, 100_000)
     gains = Gains(controller.kp, controller.ki, controller.kd, controller.alpha)
-    limits = Limits(*bench.limits.duty, bench.limits.output_voltage, bench.limits.current)
+    limits = Limits(*bench.command_range, bench.limits.output_voltage, bench.limits.current)
     with serve(bench) as (_, simulator), SerialConverter(simulator.port) as mcu:
         try:
             mcu.borrow(limits)

@@ -21,7 +21,10 @@ DUTY_NUDGE = 64  # fine steps
 
 
 class Linearised(NamedTuple):
-    """x' = a·x + b·duty and sample = c·x, over a control period, about `state` and `duty`."""
+    """x' = a·x + b·duty and sample = c·x, over a control period, about `state` and `duty`.
+
+    In peak current mode, the duty here is the command's share of its full scale.
+    """
 
     a: np.ndarray
     b: np.ndarray
@@ -61,6 +64,7 @@ class SampledStage:
         self.circuit = circuit_of(bench)
         divider = bench.simulation.control_divider
         fine = replace(peripherals_of(bench), pwm_steps=FINE_STEPS)
+        self.comparator = fine.comparator
         self.stage = build_stage(self.circuit, divider, 0, fine)
         self.sample_time = divider / self.circuit.switching_frequency
         self.moving = self.stage.names.index("supply")
@@ -124,6 +128,11 @@ class SampledStage:
         guess |= {"flux": inductor, "excess": inductor, "input_current": amps * ratio}
         scales = np.array([guess[name] for name in self.stage.names[: self.moving]])
         compare = round(np.clip(duty, 0.02, 0.95) * FINE_STEPS)
+        if self.comparator:
+            switched, ramp = circuit.switch_current(volts), self.comparator.ramp
+            is_continuous = duty > 0.99 * switched.duty
+            peak = switched.threshold(ramp) if is_continuous else duty * (switched.rise + ramp)
+            compare = round(peak / self.comparator.full_scale * FINE_STEPS)
         state = scales
         for _ in range(5):  # into the right mode of conduction
             state = self.step(state, compare)

@@ -11,8 +11,11 @@ from drivers.sim.circuit import Circuit
 from drivers.sim.flash import Flash
 from drivers.sim.probes import Probes
 from drivers.sim.stage import Peripherals, build_stage, rewire
+from firmware_iface import units, values
+from firmware_iface.protocol import LONG_SET_SIZE
+from firmware_iface.values import Gains, Limits
 
-__all__ = ["Board", "BoardDesign", "PortOptions"]
+__all__ = ["Board", "BoardDesign", "FactoryGains", "PortOptions"]
 
 HIGHEST_DUTY = 0.95
 TOP_MARGIN_CODES = 8
@@ -25,6 +28,15 @@ INPUT_HEADROOM = 2
 LOCKOUT_HYSTERESIS = 1.05
 _DIODE_STAGE = 1
 _SYNCHRONOUS_STAGES = {"buck": 2, "boost": 3, "sepic": 4}
+
+
+@dataclass(frozen=True)
+class FactoryGains:
+    """What a board runs while its flash is blank."""
+
+    gains: Gains
+    setpoint: float
+    limits: Limits
 
 
 @dataclass(frozen=True)
@@ -41,7 +53,8 @@ class PortOptions:
     flash_write_time: float = 0.0
     flash_stalls: bool = False
     """A write holds up the control interrupt, so the port stops the PWM meanwhile."""
-    factory_set: bytes | None = None
+    factory_set: bytes | FactoryGains | None = None
+    """As `station export` writes it, or as the values to encode for this board."""
     late_compare: bool = False
     """The port loads a compare value one step later than it drives or opens the switches."""
 
@@ -121,9 +134,31 @@ class Board:
             input_start=round(LOCKOUT_HYSTERESIS * lockout),
             input_stop=round(lockout),
             input_scale=round(1024 * input_scale) if input_scale < 63 else 0,
-            factory_set=options.factory_set,
+            factory_set=self._factory_set(),
             late_compare=options.late_compare,
         )
+
+    def _factory_set(self) -> bytes | None:
+        given, design, codes = self.design.options.factory_set, self.design, self.stage.adc_codes
+        if not isinstance(given, FactoryGains):
+            return given
+        volts, amps = design.full_scale_volts / codes, design.full_scale_amps / codes
+        top = codes - TOP_MARGIN_CODES
+        board = values.Board(
+            "",
+            self.control_rate,
+            volts,
+            self.stage.pwm_steps,
+            Limits(0, HIGHEST_DUTY, top * volts, top * amps),
+            design.buffer_samples,
+            design.fixed_point,
+            amps,
+            ("current-mode",),
+        )
+        limits = units.encode_limits(board, given.limits)
+        is_current = design.peripherals.comparator is not None
+        encoded = units.encode_set(board, given.gains, given.setpoint, limits, is_current)
+        return encoded.ljust(LONG_SET_SIZE, b"\0")
 
     def cut_power(self) -> None:
         """Of the microcontroller. The gate falls low, and the input supply stays."""

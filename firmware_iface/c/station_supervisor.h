@@ -92,9 +92,11 @@ static inline void require_output(station_control *c) {
 
 static inline bool is_at_target(const station_control *c) { return c->ramp.level == c->ramp.target; }
 
+/* A constant-power load runs away from a fixed current, so that loop closes with room to catch it. */
 static inline void check_start(station_control *c) {
     unsigned setpoint = c->running.setpoint;
 
+    if (c->running.current_mode) setpoint -= setpoint / 4u;
     if (c->ramp.patience)
         c->ramp.patience--;
     else if (is_at_target(c) ||
@@ -119,6 +121,18 @@ static inline uint16_t move_reference(station_control *c) {
     return regulate(c);
 }
 
+/* A current command moves nothing until it passes what the load draws already: through a Boost's
+ * diode, or as a constant current. Meanwhile it is enough that the reading is there, and alive. */
+RARE static uint16_t unfollowed_step(station_control *c) {
+    uint16_t duty = within_duty_limits(c, pid_integral(&c->pid));
+
+    if (!c->running.current_mode || c->voltage <= c->least_change ||
+        c->steps - c->change_step > c->start.window)
+        return trip(c, STATION_LOST_FEEDBACK);
+    follow_from(c, duty);
+    return switch_at(c, duty);
+}
+
 APART static uint16_t ramp_step(station_control *c) {
     unsigned turn = c->ramp.turn++;
 
@@ -126,7 +140,7 @@ APART static uint16_t ramp_step(station_control *c) {
         if (turn & 1u) {
             if (!proof_holds(c)) return trip(c, STATION_FEEDBACK_LOW);
         } else if (!output_follows(c)) {
-            return trip(c, STATION_LOST_FEEDBACK);
+            return unfollowed_step(c);
         }
     } else if (turn & 1u) {
         if (c->mode == STATION_SOFT_START) {

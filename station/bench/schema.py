@@ -29,16 +29,22 @@ class ConverterSection(Section):
     topology: Word[Literal["boost", "sepic", "buck"]]
     switching_frequency: Hertz
     output_voltage: Volts
+    control: Word[Literal["voltage", "peak-current"]] = "voltage"
+    command_full_scale: Amperes | None = None
 
 
 class LimitsSection(Section):
-    duty: tuple[Fraction, Fraction]
+    duty: tuple[Fraction, Fraction] = (0.0, 1.0)
+    """Required where the station commands a duty, which `Bench` checks."""
+    command: tuple[Fraction, Fraction] | None = None
     output_voltage: Volts
     current: Amperes | None = None
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         require(self.duty[0] < self.duty[1], "duty must be [lowest, highest], such as [0.05, 0.8]")
+        low, high = self.command or (0, 1)
+        require(low < high, "command must be [lowest, highest], such as [0.02, 0.9]")
         return self
 
 
@@ -168,6 +174,38 @@ class Bench(Section):
     load: LoadSection | None = None
     points: tuple[Point, ...] = ()
     simulation: SimulationSection | None = None
+
+    @property
+    def command_range(self) -> tuple[float, float]:
+        """The limits of the voltage loop's command: a duty, or a share of full scale."""
+        return self.limits.command or self.limits.duty
+
+    @model_validator(mode="after")
+    def _suits_its_control(self) -> Self:
+        is_peak, parts = self.converter.control == "peak-current", self.simulation
+        if is_peak:
+            require(
+                self.limits.command is not None,
+                "[limits] command is missing: add the lowest and the highest share of the "
+                "comparator's full scale, such as [0.02, 0.9]",
+            )
+            require(
+                not parts or parts.pwm_alignment == "edge",
+                "[simulation] pwm_alignment must be edge in peak current mode: remove it",
+            )
+            return self
+        for key, is_given in {
+            "[limits] command": self.limits.command,
+            "[converter] command_full_scale": self.converter.command_full_scale,
+            "[simulation] slope_compensation": parts and parts.slope_compensation is not None,
+            "[simulation] largest_duty": parts and "largest_duty" in parts.model_fields_set,
+        }.items():
+            require(
+                not is_given,
+                f'{key} is for current mode: remove it, or set [converter] control',
+            )
+        require("duty" in self.limits.model_fields_set, "[limits] duty is missing: add it")
+        return self
 
     @model_validator(mode="after")
     def _has_headroom(self) -> Self:

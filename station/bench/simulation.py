@@ -6,8 +6,11 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from station.bench.quantities import (
     Amperes,
+    AmperesOrZero,
     Counts,
     Farads,
+    Fraction,
+    Gain,
     Henries,
     Ohms,
     ParasiticOhms,
@@ -65,10 +68,13 @@ class SimulationSection(Section):
 
     pwm_steps: Annotated[int, Field(ge=64, le=65535)] = 8192
     pwm_alignment: _Alignment = "edge"
+    slope_compensation: AmperesOrZero | None = None
+    largest_duty: Annotated[Fraction, Field(ge=0.1)] = 0.9
     adc_bits: Annotated[int, Field(ge=8, le=16)] = 12
     adc_noise: Counts = 0.5
     control_divider: Annotated[int, Field(ge=1, le=64)] = 1
     fixed_point: bool = False
+    factory_gains: Annotated[tuple[Gain, ...], Field(min_length=2, max_length=3)] | None = None
     buffer_samples: Annotated[int, Field(ge=16, le=65535)] = 256
     real_time: bool = False
     baudrate: Annotated[int, Field(ge=1200, le=12_000_000)] = 115_200

@@ -50,20 +50,25 @@ def _print(now: Status, as_json: bool) -> None:
     from station.tuning.gains import as_controller
 
     sets = {"active": now.active, "stored": now.stored, "previous": now.previous}
+    is_current = any(held and held.current_mode for held in (now.active, now.stored))
     data = {
         "mode": now.mode,
         "trial": now.trial,
         **{name: held and as_controller(held.gains).to_dict() for name, held in sets.items()},
         "setpoint": now.active and now.active.setpoint,
         "output_voltage": now.output,
-        "duty": now.duty,
+        "duty": None if is_current else now.duty,
+        "command": now.duty,
         "trip": now.trip,
         "stored_problem": now.stored_problem,
         **{name: getattr(now, name) for name in _NOTES},
     }
     rows = [
         ("Mode", now.mode + (", gains on trial" if now.trial else "")),
-        ("Output", f"{now.output:.4g} V at duty {now.duty:.3f}"),
+        (
+            "Output",
+            f"{now.output:.4g} V at {'current command' if is_current else 'duty'} {now.duty:.3f}",
+        ),
         *((name.capitalize(), _describe(held)) for name, held in sets.items()),
     ]
     if now.trip:

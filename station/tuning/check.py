@@ -38,9 +38,15 @@ def findings(rig: Rig) -> Iterator[tuple[str, str]]:
         yield "Limits", "within the board's own"
         experiment = run_experiment(rig, "", keep_nothing)
     status, pilot = experiment.status, experiment.pilot
-    yield "Ramp", f"{status.output:.4g} V at duty {status.duty:.3f}"
+    yield "Ramp", f"{status.output:.4g} V at {rig.loop.command} {status.duty:.3f}"
     noise = f"{1e3 * pilot.noise:.2g} mV rms of ADC noise"
-    yield "Response", f"{pilot.plant.dc_gain:.3g} V per duty, with {noise}"
+    gain = f"{pilot.plant.dc_gain:.3g} V per {rig.loop.u_unit}"
+    yield (
+        "Response",
+        f"{'integrating or unstable' if pilot.plant.needs_feedback else gain}, with {noise}",
+    )
+    for warning in experiment.warnings:
+        yield "Warning", warning
     if calibration := experiment.calibration:
         yield "Probes", "duty, output and sync agree with the MCU"
         late = ": check the divider's filter" if calibration.lag > _WRONG_LAG else ""

@@ -13,12 +13,15 @@ from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitu
 from station.tuning.gains import as_controller, put_on_trial
 from station.tuning.keeping import Keep
 from station.tuning.pilot import Pilot, run_pilot
-from station.tuning.probes import look
-from station.tuning.ramp import ramp_to_setpoint
+from station.tuning.probes import View, look
 from station.tuning.recording import Recording, record_on_mcu, record_on_scope
 from station.tuning.rig import Rig
+from station.tuning.start import hold_at_setpoint
+from station.tuning.subharmonics import OSCILLATES, pulses_alternate
 
 _HARMLESS_DISTORTION = 0.01  # of the response
+_CURRENT_MODE_MEMORY = 1000
+"""Periods. The one slow pole lies far below any crossover, so more repeats serve better."""
 
 
 @dataclass(frozen=True)
@@ -32,14 +35,16 @@ class Experiment:
     """None where the record is the MCU's own."""
     linear_share: float
     """Of the usual amplitude, that the converter answers without distortion."""
+    warnings: tuple[str, ...] = ()
 
     @property
     def facts(self) -> dict[str, object]:
+        command = self.record.loop.command.replace(" ", "_")
         return {
             "capture": "scope" if self.calibration else "mcu",
-            "duty": self.status.duty,
+            command: self.status.duty,
             "output_voltage": self.status.output,
-            "prbs_on": self.injection.target,
+            "prbs_on": command if self.injection.target == "duty" else "setpoint",
             "amplitude": self.injection.amplitude,
             "prbs_bits": self.injection.bits,
             "periods": len(self.record.u) // (2**self.injection.bits - 1),
@@ -55,7 +60,7 @@ def run_experiment(rig: Rig, name: str, keep: Keep, stretch: int = 1) -> Experim
     if wishes.loop == "closed" and rig.regulates_at_setpoint(status):
         status = rig.wait_until_steady()
     else:
-        status = ramp_to_setpoint(rig)
+        status = hold_at_setpoint(rig)
     view = look(rig, rig.scope, status) if rig.scope else None
     pilot = run_pilot(rig, status)
     gains = status.active.gains if status.active and status.mode == "closed-loop" else None
@@ -67,7 +72,8 @@ def run_experiment(rig: Rig, name: str, keep: Keep, stretch: int = 1) -> Experim
 
     def record(share: float) -> tuple[Injection, Recording]:
         played = converter.inject(replace(injection, amplitude=share * injection.amplitude))
-        if rig.scope and view:
+        # Under a current command the gate does not show the sequence, so nothing would align it.
+        if rig.scope and view and not rig.loop.commands_current:
             taken = record_on_scope(
                 rig, rig.scope, played, view, share * swing, pilot.noise, stretch, keep
             )
@@ -82,9 +88,17 @@ def run_experiment(rig: Rig, name: str, keep: Keep, stretch: int = 1) -> Experim
     if recording.calibration:
         require_agreement(recording.calibration)
     if wishes.loop == "closed" and status.mode == "open-loop":
-        ramp_to_setpoint(rig)
+        hold_at_setpoint(rig)
     named = replace(recording.record, name=name, sensor_noise=pilot.noise)
-    return Experiment(named, status, pilot, played, recording.calibration, share or 1.0)
+    warnings = (OSCILLATES,) * _oscillates(rig, pilot, view)
+    return Experiment(named, status, pilot, played, recording.calibration, share or 1.0, warnings)
+
+
+def _oscillates(rig: Rig, pilot: Pilot, view: View | None) -> bool:
+    if not rig.loop.commands_current:
+        return False
+    pulses = view.pulses if view else None
+    return pilot.alternates or (pulses is not None and pulses_alternate(pulses.duty))
 
 
 def _gentler(recording: Recording) -> float | None:
@@ -100,11 +114,18 @@ def _size(
 ) -> tuple[Injection, float]:
     """The injection, and the most that it will move the output."""
     wishes, room = rig.bench.experiment, rig.room(status)
-    bits = wishes.prbs_bits or bits_for(pilot.plant.memory)
+    memory = min(
+        pilot.plant.memory, _CURRENT_MODE_MEMORY if rig.loop.commands_current else math.inf
+    )
+    bits = wishes.prbs_bits or bits_for(memory)
     omega = harmonics(bits)
     plant = pilot.plant.response(omega)
     to_duty = np.ones_like(plant)
-    if gains:
+    # The slow gains that hold a current-mode stage would pass little of a setpoint's sequence on.
+    on_setpoint = gains is not None and not rig.loop.commands_current
+    if gains and not on_setpoint:
+        to_duty = 1 / (1 + as_controller(gains).response(omega) * plant)
+    elif gains:
         controller = as_controller(gains).response(omega)
         to_duty = controller / (1 + controller * plant)
         if isinstance(gains, Polynomials) or gains.kd:
@@ -117,7 +138,8 @@ def _size(
     if swing > rig.trial_band or room.duty > rig.duty_headroom(status):
         raise DeviceError(
             f"[experiment] amplitude = {room.duty:g} would move the output by {swing:.2g} V and "
-            f"the duty from {status.duty:.2f}, too near the limits. Lower it, or leave it out.",
+            f"the {rig.loop.command} from {status.duty:.2f}, too near the limits. Lower it, or "
+            "leave it out.",
             "no-headroom",
         )
-    return Injection("setpoint" if gains else "duty", amplitude, bits), swing
+    return Injection("setpoint" if on_setpoint else "duty", amplitude, bits), swing

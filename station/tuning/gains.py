@@ -30,5 +30,5 @@ def as_the_board_holds(rig: Rig, controller: Compensator) -> Compensator:
 
 def put_on_trial(rig: Rig, gains: Gains, settling_steps: float = 1000) -> Status:
     """Close the loop on gains in RAM. The caller has shown from data that they are safe."""
-    rig.converter.try_gains(gains, rig.setpoint, rig.trial_band)
+    rig.converter.try_gains(gains, rig.setpoint, rig.trial_band, rig.flags_current_mode)
     return rig.wait_until_steady(settling_steps)

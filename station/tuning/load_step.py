@@ -49,6 +49,7 @@ def _step(rig: Rig, scope: Scope, load: Load, size: float, label: str) -> LoadSt
     Stepping up to the operating point, not beyond it, asks no more current than was verified.
     """
     rig.progress(f"Stepping the load ({label})")
+    rig.wait_until_steady(0)  # a board may still be starting
     nominal = load.resistance()
     try:
         for stage in range(1, _EASING_STAGES + 1):

@@ -9,10 +9,10 @@ from firmware_iface.values import Injection, Status
 from station.engine.errors import DesignError
 from station.engine.identification import identify
 from station.engine.plant import Plant
-from station.engine.record import Record
-from station.tuning.excitation import values
+from station.tuning.records import as_record
 from station.tuning.rig import Rig
 from station.tuning.sampling import affordable, record_repeat
+from station.tuning.subharmonics import output_alternates
 
 _BITS = 10
 _BITS_FOR_SLOW_PLANTS = 14
@@ -26,10 +26,12 @@ class Pilot:
     plant: Plant
     noise: float
     """Of one MCU sample, in volts rms."""
+    alternates: bool = False
+    """The samples swing at half their rate, far more than the excitation explains."""
 
 
 def run_pilot(rig: Rig, status: Status) -> Pilot:
-    """Excite the duty, in whichever loop is running, until the output just shows it well."""
+    """Excite the command, in whichever loop is running, until the output just shows it well."""
     report = rig.reporting("Pilot run")
     converter, room = rig.converter, rig.room(status)
     window = converter.board.buffer_samples
@@ -45,18 +47,15 @@ def run_pilot(rig: Rig, status: Status) -> Pilot:
     rounding = converter.board.volts_per_count / np.sqrt(12)
     noise = max(float(np.std(again - first)) / np.sqrt(2), rounding)
     try:
-        plant = _identified(rig, status, injection, report)
+        plant = _identified(rig, injection, report)
     except DesignError:
         # At light load the output can take longer to answer than the sequence lasts.
         longer = converter.inject(replace(injection, bits=_BITS_FOR_SLOW_PLANTS))
-        plant = _identified(rig, status, longer, rig.reporting("Pilot run, longer"))
-    return Pilot(plant, noise)
+        plant = _identified(rig, longer, rig.reporting("Pilot run, longer"))
+    return Pilot(plant, noise, output_alternates(again))
 
 
-def _identified(
-    rig: Rig, status: Status, injection: Injection, report: Callable[[float], None]
-) -> Plant:
+def _identified(rig: Rig, injection: Injection, report: Callable[[float], None]) -> Plant:
     samples = record_repeat(rig, injection, affordable(rig, _REPEATS, injection.bits), report)
     rig.converter.inject(None)
-    excitation = values(injection) if status.mode == "closed-loop" else None
-    return identify(Record(samples.u, samples.y, rig.sample_time, excitation))
+    return identify(as_record(rig, injection, samples.u, samples.y))

@@ -36,20 +36,27 @@ class View:
     def output(self) -> float:
         return float(self.y.volts.mean())
 
+    @property
+    def pulses(self) -> Pwm | None:
+        """What the probe on u shows, if that is a gate."""
+        return _as_pwm(self.u)
+
 
 class ProbeWatch:
     """Looks early in the rise and along it: more often while the output is too small to tell."""
 
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
-        self._next_duty = 0.0
+        self._next_look = 0.0
 
     def check_while_rising(self, status: Status) -> None:
         rig = self._rig
-        if rig.scope and status.duty >= self._next_duty:
+        # A current command need not rise with the output, so there the output marks the way.
+        way = status.output / rig.setpoint / 2 if rig.loop.commands_current else status.duty
+        if rig.scope and way >= self._next_look:
             view = look(rig, rig.scope, status, exact=False)
             conclusive = view.output >= _CONCLUSIVE_OUTPUT * rig.setpoint
-            self._next_duty = status.duty + _DUTY_BETWEEN_LOOKS * (2.5 if conclusive else 1)
+            self._next_look = way + _DUTY_BETWEEN_LOOKS * (2.5 if conclusive else 1)
 
 
 @offering_mcu_capture()
@@ -70,7 +77,9 @@ def look(rig: Rig, scope: Scope, status: Status, exact: bool = True) -> View:
     # Unlike status(), wait() raises if a trip or a reset is why the probes show nothing.
     readings = (status.output, rig.converter.wait(0).output)
     measured = min(max(view.output, min(readings)), max(readings))
-    if wiring.u.kind == "gate" and _NARROWEST_PULSE < status.duty < 1 - _NARROWEST_PULSE:
+    is_wide = _NARROWEST_PULSE < status.duty < 1 - _NARROWEST_PULSE
+    # A current command says nothing of the pulses, but at the setpoint they are wide.
+    if wiring.u.kind == "gate" and (exact if rig.loop.commands_current else is_wide):
         _require_gate(rig, scope, view)
     slack = 0.0 if exact else _OFFSET_ERROR * top
     if abs(view.output - measured) > AGREEMENT * abs(view.output) + slack:
@@ -90,7 +99,7 @@ def _as_pwm(trace: Trace) -> Pwm | None:
 
 def _require_gate(rig: Rig, scope: Scope, view: View) -> None:
     u, y = scope.wiring.u.channel, scope.wiring.y.channel
-    pwm = _as_pwm(view.u)
+    pwm = view.pulses
     if pwm is None and _as_pwm(view.y):
         raise DeviceError(
             f"The probes are swapped: the gate is on channel {y}, not {u}. "

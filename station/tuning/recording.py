@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from firmware_iface.values import Injection
-from station.engine.arrays import Array
 from station.engine.identification import identify
 from station.engine.plant import Plant
 from station.engine.record import Record
 from station.tuning.calibration import Calibration, as_the_controller_sees, calibrate, doubt
-from station.tuning.excitation import harmonics, periodic_response, values
+from station.tuning.excitation import harmonics, periodic_response
 from station.tuning.keeping import Keep
 from station.tuning.probes import View
+from station.tuning.records import as_record
 from station.tuning.rig import Rig, Scope
 from station.tuning.sampling import affordable, record_repeat
 from station.tuning.scope_capture import capture_output
@@ -58,7 +58,7 @@ def record_on_mcu(
     ]
     u, y = np.concatenate([b.u for b in batches]), np.concatenate([b.y for b in batches])
     keep("mcu", {"u": u, "y": y})
-    record = _as_record(rig, injection, u, y)
+    record = as_record(rig, injection, u, y)
     return Recording(record, identify(record), sensor_noise / math.sqrt(repeats))
 
 
@@ -78,7 +78,7 @@ def record_on_scope(
     keep("mcu", {"u": seen.u, "y": seen.y})
     periods = stretch * _periods(rig, injection, _SCOPE_STEPS, 2)
     y = capture_output(rig, scope, injection, seen.u, periods, view, swing, keep)
-    record = _as_record(rig, injection, np.resize(seen.u, len(y)), y)
+    record = as_record(rig, injection, np.resize(seen.u, len(y)), y)
     plant, rows = identify(record), y.reshape(-1, len(seen.u))
     clean = y.mean() + periodic_response(seen.u, plant.response(harmonics(injection.bits)))
     calibration = calibrate(seen.u, clean, seen.y, sensor_noise / math.sqrt(repeats))
@@ -93,8 +93,3 @@ def record_on_scope(
 
 def _periods(rig: Rig, injection: Injection, steps: int, fewest: int) -> int:
     return rig.bench.experiment.periods or max(fewest, round(steps / 2**injection.bits))
-
-
-def _as_record(rig: Rig, injection: Injection, u: Array, y: Array) -> Record:
-    excitation = np.resize(values(injection), len(u)) if injection.target == "setpoint" else None
-    return Record(u, y, rig.sample_time, excitation)

@@ -13,6 +13,7 @@ from drivers.power import Load, Supply
 from firmware_iface.values import Limits, Status
 from station.bench.schema import Bench, ScopeSection
 from station.engine.errors import InputError
+from station.engine.loop import FULL_SCALE, Loop
 from station.progress import Progress
 from station.tuning.excitation import Room
 from station.tuning.instruments import Instruments
@@ -20,6 +21,7 @@ from station.tuning.instruments import Instruments
 TrafficLog = Callable[[str], None]
 
 _LARGEST_DUTY_SWING = 0.02
+_LARGEST_CURRENT_SWING = 0.05  # of the command: each step of it then moves the duty by 0.1 to 0.2
 _LARGEST_OUTPUT_SWING = 0.02  # of the setpoint
 _TRIAL_BAND = 0.15  # of the setpoint
 
@@ -44,6 +46,15 @@ class Rig:
         return self.bench.converter.output_voltage
 
     @property
+    def loop(self) -> Loop:
+        return Loop(FULL_SCALE) if self.bench.converter.control == "peak-current" else Loop()
+
+    @property
+    def flags_current_mode(self) -> bool:
+        """Whether gains tell the firmware to start in closed loop, which release 0.1 cannot."""
+        return self.loop.commands_current and "current-mode" in self.converter.board.abilities
+
+    @property
     def sample_time(self) -> float:
         return 1 / self.converter.board.control_rate
 
@@ -55,7 +66,7 @@ class Rig:
     @property
     def limits(self) -> Limits:
         limits = self.bench.limits
-        return Limits(*limits.duty, limits.output_voltage, limits.current)
+        return Limits(*self.bench.command_range, limits.output_voltage, limits.current)
 
     @property
     def trial_band(self) -> float:
@@ -65,17 +76,31 @@ class Rig:
     def duty_headroom(self, status: Status) -> float:
         return min(status.duty - self.limits.duty_min, self.limits.duty_max - status.duty)
 
+    def affordable_noise(self, status: Status) -> float:
+        """The command's rms. Three deviations may take a quarter of its headroom."""
+        noise = self.duty_headroom(status) / 12
+        # Noise in a current command moves the duty far, and its limits do not show that.
+        return (
+            min(noise, _LARGEST_CURRENT_SWING * status.duty / 2)
+            if self.loop.commands_current
+            else noise
+        )
+
     def room(self, status: Status) -> Room:
         """What keeps the converter linear, and well inside its limits."""
         headroom = self.duty_headroom(status)
         if headroom * self.converter.board.pwm_steps < 3 or headroom < 0.005:
+            key = "command" if self.loop.commands_current else "duty"
             raise DeviceError(
-                f"The duty, {status.duty:.3f}, is too near its limits to excite the converter. "
-                "Widen [limits] duty if the power stage allows it, or change the operating point.",
+                f"The {self.loop.command}, {status.duty:.3f}, is too near its limits to excite the "
+                f"converter. Widen [limits] {key} if the power stage allows it, or change the "
+                "operating point.",
                 "no-headroom",
             )
+        is_current = self.loop.commands_current
+        swing = _LARGEST_CURRENT_SWING * status.duty if is_current else _LARGEST_DUTY_SWING
         return Room(
-            duty=min(_LARGEST_DUTY_SWING, headroom / 2),
+            duty=min(swing, headroom / 2),
             output=min(_LARGEST_OUTPUT_SWING * status.output, self.trial_band / 3),
         )
 

@@ -18,6 +18,7 @@ from station.engine.specification import Specification
 from station.result import PointVerification, Result, Verification
 from station.runs import RunFolder
 from station.tuning.backing_off import stricter
+from station.tuning.caveats import caveats
 from station.tuning.confirmation import confirm_regulating
 from station.tuning.experiment import Experiment, run_experiment
 from station.tuning.gains import as_controller, as_gains, as_the_board_holds, put_on_trial
@@ -25,30 +26,25 @@ from station.tuning.keeping import Keep
 from station.tuning.load_step import LoadStepper
 from station.tuning.points import Operator, Tour
 from station.tuning.probes import look
-from station.tuning.ramp import ramp_to_setpoint
 from station.tuning.rig import Rig, borrowed
+from station.tuning.start import hold_at_setpoint, is_held
 from station.tuning.verification import TOLERANCE, judge, measure_loop, record_loop, remarks
 
 Decision = Callable[[Result], bool]
 """Whether to commit gains that have passed. They are running while it decides."""
 
-_HEADROOM_IN_NOISE = 12  # three deviations of duty noise may take a quarter of the headroom
 _STRETCHES = (1, 3, 8)  # how many times longer than usual each next record is
 _BACK_OFFS = 3  # one nearly always does; a noisy loop may need its effort halved twice
 _TOO_CLOSE_TO_TELL = 1.01
 _COSTLY_DOUBT = 1.035
 _NOISY = 0.08  # of the response
 _NOISE_LIMITS = (
-    "The sensor's noise and the duty's headroom limit these gains, to an effort of {:.3g} duty/V. "
-    "A higher --effort gives a faster loop and a noisier duty."
+    "The sensor's noise and the {loop.command}'s headroom limit these gains, to an effort of "
+    "{:.3g} {loop.gain_unit}. A higher --effort gives a faster loop and a noisier {loop.command}."
 )
 _BACKED_OFF = (
     "A first loop measured Ms = {:.2f} +/- {:.2f}, which did not show that it meets every limit. "
     "So the gains were lowered, and measured again."
-)
-_NO_SCOPE = (
-    "No oscilloscope checked the MCU's voltage reading, on which the setpoint and the "
-    "over-voltage trip depend. Check the output with a meter."
 )
 
 
@@ -76,7 +72,7 @@ class TuningRun:
         self._records: list[Record] = []
         """What the gains are designed from, at each point."""
         self._load_stepper = LoadStepper(rig, specification.objective == "disturbance")
-        self._warnings = [] if rig.scope else [_NO_SCOPE]
+        self._warnings = list(caveats(rig))
         self._committed = False
 
     def tune(self, decide: Decision) -> Result:
@@ -95,7 +91,7 @@ class TuningRun:
                 found, trials = second, self._try_everywhere(second)
             found, trials = self._backed_off(found, trials)
             if affordable and max(loop.effort for loop in found.assessments) > 0.9 * affordable:
-                self._warnings.append(_NOISE_LIMITS.format(affordable))
+                self._warnings.append(_NOISE_LIMITS.format(affordable, loop=self._rig.loop))
             # Gains that the station chose get no allowance: it can always choose lower ones.
             return self._conclude(found, self._judged(trials, tolerance=0), decide)
 
@@ -125,6 +121,7 @@ class TuningRun:
             experiment = run_experiment(rig, _label(point), self._keeping_for(point), stretch)
             self._folder.save_record(experiment.record)
             self._experiments.append(experiment)
+            self._warnings += (text for text in experiment.warnings if text not in self._warnings)
         self._records = [each.record for each in self._experiments]
 
     def _plants_that_decide(self, controller: Compensator) -> list[Plant]:
@@ -153,8 +150,7 @@ class TuningRun:
 
     def _affordable_effort(self) -> float:
         return min(
-            self._rig.duty_headroom(each.status) / (_HEADROOM_IN_NOISE * each.pilot.noise)
-            for each in self._experiments
+            self._rig.affordable_noise(each.status) / each.pilot.noise for each in self._experiments
         )
 
     def _design(
@@ -193,7 +189,7 @@ class TuningRun:
 
     def _leave_a_failed_trial(self, trials: list[_Trial]) -> None:
         if not self._judged(trials).passed:
-            ramp_to_setpoint(self._rig)
+            hold_at_setpoint(self._rig)
 
     def _design_again(self, trials: list[_Trial]) -> Design | None:
         """Where the loop was not as predicted, its own data replaces the experiment's.
@@ -240,8 +236,8 @@ class TuningRun:
         stops = zip(points, found.plants, found.assessments, experiments, strict=True)
         for point, plant, predicted, experiment in reversed(list(stops)):
             self._tour.go_to(point)
-            if rig.converter.status().mode != "open-loop":
-                ramp_to_setpoint(rig)
+            if not is_held(rig):
+                hold_at_setpoint(rig)
             rig.progress("Trying the gains in RAM")
             status = put_on_trial(rig, as_gains(found.controller), max(1000, predicted.memory))
             keep, name = self._keeping_for(point), _label(point)
@@ -297,6 +293,8 @@ class TuningRun:
             "experiments": [each.facts for each in self._experiments],
             "serial_bytes": rig.converter.bytes_transferred,
         }
+        if amps := rig.bench.converter.command_full_scale:
+            setup["command_full_scale"] = amps
         if rig.scope:
             setup["oscilloscope"] = rig.scope.device.identity
             setup["oscilloscope_bytes"] = rig.scope.device.bytes_transferred

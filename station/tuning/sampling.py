@@ -41,8 +41,8 @@ def record_unclipped(
     samples = rig.converter.record(0, count, repeats, report, signals=signals)
     if samples.saturated:
         raise DeviceError(
-            "The duty reached its limits during the measurement, which is then not linear. "
-            "Check that supply and load are steady, lower [experiment] amplitude, or set a "
+            f"The {rig.loop.command} reached its limits during the measurement, which is then not "
+            "linear. Check that supply and load are steady, lower [experiment] amplitude, or set a "
             "lower --effort if the gains amplify too much noise.",
             "saturated",
         )

@@ -6,9 +6,11 @@ from dataclasses import fields
 from pathlib import Path
 
 from drivers.sim.bench import PortOptions, SimulatedBench
+from drivers.sim.board import FactoryGains
 from drivers.sim.circuit import ActiveLoad, Circuit
 from drivers.sim.scopes import MODELS, default_wiring
-from drivers.sim.stage import Peripherals
+from drivers.sim.stage import Comparator, Peripherals
+from firmware_iface.values import Gains, Limits
 from station.bench.schema import (
     Bench,
     LoadSection,
@@ -23,6 +25,10 @@ ADC_HEADROOM = 1.25
 """The simulated divider puts the ADC's full scale this far above the trip level."""
 _KNEE_SHARE = 0.7
 """Of the setpoint: about where a downstream converter's under-voltage lockout would let go."""
+_RAMP_SHARE = 0.75
+"""Of the inductor's down-slope: between the least that is stable at any duty, and deadbeat."""
+_COMMAND_HEADROOM = 2.5
+"""The comparator's full scale over the command at the setpoint: room for a start and load steps."""
 
 
 def circuit_of(bench: Bench) -> Circuit:
@@ -43,7 +49,26 @@ def peripherals_of(bench: Bench) -> Peripherals:
     """The PWM and ADC of a simulated bench."""
     assert bench.simulation is not None
     keys = {field.name for field in fields(Peripherals)}
-    return Peripherals(**bench.simulation.model_dump(include=keys))
+    comparator = _comparator_of(bench) if bench.converter.control == "peak-current" else None
+    return Peripherals(**bench.simulation.model_dump(include=keys), comparator=comparator)
+
+
+def _comparator_of(bench: Bench) -> Comparator:
+    """What the bench file leaves out is sized as a designer would, for the setpoint."""
+    parts = bench.simulation
+    assert parts is not None
+    amps = circuit_of(bench).switch_current(bench.converter.output_voltage)
+    ramp = _RAMP_SHARE * amps.fall if parts.slope_compensation is None else parts.slope_compensation
+    full_scale = bench.converter.command_full_scale or _COMMAND_HEADROOM * amps.threshold(ramp)
+    return Comparator(full_scale, ramp, largest_duty=parts.largest_duty)
+
+
+def _factory_gains(bench: Bench) -> FactoryGains | None:
+    if not (bench.simulation and bench.simulation.factory_gains):
+        return None
+    limits = Limits(*bench.command_range, bench.limits.output_voltage, bench.limits.current)
+    gains = Gains(*bench.simulation.factory_gains)
+    return FactoryGains(gains, bench.converter.output_voltage, limits)
 
 
 @contextmanager
@@ -72,6 +97,7 @@ def serve(bench: Bench, state: Path | None = None) -> Iterator[tuple[Bench, Simu
             restart_delay=parts.restart_delay or 0,
             flash_write_time=parts.flash_write_time or 0,
             flash_stalls=parts.flash_stalls,
+            factory_set=_factory_gains(bench),
         ),
         scope=parts.scope if bench.experiment.capture == "scope" else None,
         fixed_point=parts.fixed_point,

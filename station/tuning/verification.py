@@ -26,6 +26,7 @@ from station.result import PointVerification, Verification
 from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude, values
 from station.tuning.keeping import Keep
 from station.tuning.pilot import Pilot
+from station.tuning.records import as_record
 from station.tuning.rig import Rig
 from station.tuning.sampling import affordable, record_unclipped
 
@@ -139,8 +140,8 @@ def record_loop(rig: Rig, measurement: Measurement, sensor_noise: float, keep: K
     y = record_unclipped(rig, len(sequence), measurement.repeats, "y", report).y
     rig.converter.inject(None)
     keep("loop-output", {"d": sequence, "u": measurement.u, "y": y})
-    name = measurement.point.name
-    return Record(measurement.u, y, rig.sample_time, sequence, name=name, sensor_noise=sensor_noise)
+    record = as_record(rig, measurement.injection, measurement.u, y)
+    return replace(record, name=measurement.point.name, sensor_noise=sensor_noise)
 
 
 def _as_point(

@@ -1,0 +1,17 @@
+"""How a converter gets to its operating point, and stays there, before it has proven gains."""
+
+from firmware_iface.values import Status
+from station.tuning.closed_start import start_in_closed_loop
+from station.tuning.ramp import ramp_to_setpoint
+from station.tuning.rig import Rig
+
+
+def hold_at_setpoint(rig: Rig) -> Status:
+    """From any state. A duty is held still; a current command needs a slow loop around it."""
+    return (start_in_closed_loop if rig.loop.commands_current else ramp_to_setpoint)(rig)
+
+
+def is_held(rig: Rig) -> bool:
+    """Whether gains can go on trial from here. Within a run, only a change of point stops it."""
+    status = rig.converter.status()
+    return status.trial if rig.loop.commands_current else status.mode == "open-loop"
