@@ -4,7 +4,7 @@ A driver and an emulator from one hand could share a mistake. These clients shar
 and each is given a loopback address, so that none searches a network. In an environment of its own:
 
     pip install keyoscacquire==4.0.0 SCPI-Instrument-Control==7.3.0 pymeasure==0.16.0
-    pip install ds1054z==0.4.0 pyvisa-py pyusb
+    pip install ds1054z==0.4.0 lecroyparser==1.4.2 RsInstrument==1.131.0 pyvisa-py pyusb pyvicp
     python -m benchmarks.independent_clients
 """
 
@@ -13,6 +13,7 @@ import sys
 import warnings
 
 import numpy as np
+import pyvisa
 
 from drivers.sim.scopes import serve_oscilloscope
 from tests.drivers.links import vxi11
@@ -103,6 +104,33 @@ def ds1054z(emulator):
     return preamble["xorig"] + preamble["xinc"] * np.arange(len(volts)), np.array(volts)
 
 
+def lecroyparser(emulator):
+    """It reads the files that a LeCroy saves, which hold what `WF? ALL` sends."""
+    from lecroyparser import ScopeData
+
+    with pyvisa.ResourceManager().open_resource(emulator.resource, read_termination="\n") as scope:
+        scope.write("CHDR OFF;CFMT DEF9,WORD,BIN;CORD LO")
+        scope.write(f"C2:TRA ON;ATTN {PROBE};VDIV {SCALE};OFST {-CENTRE}")
+        trace = ScopeData(data=scope.query_binary_values("C2:WF? ALL", "B", container=bytes))
+    return trace.x, trace.y
+
+
+def rsinstrument(emulator):
+    """The maker's own library. It knows the link and the formats, and leaves scaling to its user."""
+    from RsInstrument import BinFloatFormat, RsInstrument
+
+    with RsInstrument(emulator.resource, False, options="SelectVisa=socketio") as scope:
+        for command in f"PROB2:SET:ATT:MAN {PROBE}", f"CHAN2:SCAL {SCALE}", f"CHAN2:OFFS {CENTRE}":
+            scope.write(command)
+        for command in "CHAN2:STAT ON", "SING", "FORM REAL,32", "FORM:BORD LSBF":
+            scope.write(command)
+        scope.query_opc()
+        scope.bin_float_numbers_format = BinFloatFormat.Single_4bytes
+        volts = scope.query_bin_or_ascii_float_list("CHAN2:DATA?")
+        first, last, *_ = scope.query_bin_or_ascii_float_list("CHAN2:DATA:HEAD?")
+    return np.linspace(first, last, len(volts)), np.array(volts)
+
+
 TRIALS = [
     (ds1054z, "ds1054z"),
     (keyoscacquire, "dsox3034t"),
@@ -111,6 +139,9 @@ TRIALS = [
         (scpi_instrument_control, model)
         for model in ("tbs1052c", "mso22", "mso44", "sds1104xe", "sds2104xplus", "sds2104xhd")
     ),
+    *((scpi_instrument_control, model) for model in ("sds824xhd", "sds5034x", "ws3024z")),
+    (lecroyparser, "hdo6104a"),
+    (rsinstrument, "rtb2004"),
 ]
 
 
@@ -119,6 +150,7 @@ def main():
     print(f"{'client':24} {'emulator':13} {'points':>8} {'mean error':>11} {'gain':>7}")
     for client, model in TRIALS:
         with serve_oscilloscope(model, Source()) as emulator:
+            emulator.is_busy = lambda: False  # These clients do not pause as a Siglent needs.
             t, volts = client(emulator)
         error, gain = np.mean(volts - signal(t)), np.polyfit(signal(t), volts, 1)[0]
         is_right = abs(error) < VOLTS_ALLOWED and abs(gain - 1) < GAIN_ERROR_ALLOWED

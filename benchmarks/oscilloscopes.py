@@ -2,6 +2,7 @@
 
     python -m benchmarks.oscilloscopes
 
+The objective is tracking, whose optimum is sharp, so that the gains show any error of a capture.
 Ms is judged by python-control on the averaged model. The bytes are all those of a run.
 """
 
@@ -22,7 +23,7 @@ def main():
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             bench = write_bench(folder, BOOST, simulation={"scope": model})
-            result = station.tune(bench, commit=True, out=folder / "run")
+            result = station.tune(bench, commit=True, out=folder / "run", objective="tracking")
             captures = len(list(folder.glob("run/captures/*scope*")))
         gains = result.controller
         print(

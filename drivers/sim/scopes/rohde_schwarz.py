@@ -35,6 +35,10 @@ class RTB(Instrument):
         self._declare_acquisition()
         self._declare_waveform()
         self.on("*OPC?", self._operation_complete)
+        self.on("*OPT?", lambda: "0")
+        self.on("*STB?", lambda: str(4 * bool(self.errors)))
+        for mask in "*ESE", "*SRE":
+            self.option(mask, mask, Number("{:.0f}"), "0")
         self.on(":SYSTem:ERRor[:NEXT]?", self.next_error)
 
     def _declare_channels(self) -> None:
