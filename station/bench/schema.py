@@ -202,7 +202,7 @@ class Bench(Section):
         }.items():
             require(
                 not is_given,
-                f'{key} is for current mode: remove it, or set [converter] control',
+                f"{key} is for current mode: remove it, or set [converter] control",
             )
         require("duty" in self.limits.model_fields_set, "[limits] duty is missing: add it")
         return self

@@ -20,30 +20,34 @@ _WORST_MISFIT = 0.25
 """Relative, in rms. Measured converters stay below 0.1."""
 
 
-def check_points(omega: Array, response: ComplexArray, sample_time: float) -> None:
-    """Refuses what shows before a fit. `omega` holds only the points below half the rate."""
-    if len(omega) < FEWEST_POINTS:
+def check_count(points: int, sample_time: float) -> None:
+    if points < FEWEST_POINTS:
         raise DesignError(
-            f"The sweep has {len(omega)} points below half the control rate, "
-            f"{_hertz(np.pi, sample_time)}, and a design needs {FEWEST_POINTS}. Check "
+            f"The sweep has {points} points below half the control rate, "
+            f"{hertz(np.pi, sample_time)}, and a design needs {FEWEST_POINTS}. Check "
             "--sample-time; or sweep with 20 points a decade, so that it misses no resonance.",
             "sparse-sweep",
         )
-    gain, first = np.abs(response), response[:3].mean()
-    early = slice(max(int(np.searchsorted(omega, 1.5 * omega[0])), 3))
-    slope = np.polyfit(np.log(omega[early]), np.log(gain[early]), 1)[0]
-    if abs(first.real) < math.cos(_FLAT_LAG) * abs(first) or slope < -1.2:
+
+
+def check_points(omega: Array, response: ComplexArray, sample_time: float) -> None:
+    """Refuses a sweep that does not run from the flat part of the response to its fall."""
+    early = slice(max(int(np.searchsorted(omega, 1.5 * omega[0])), 4))
+    gain, first = np.abs(response), response[early].mean()
+    (slope, _), spread = np.polyfit(np.log(omega[early]), np.log(gain[early]), 1, cov=True)
+    falls = slope + 3 * math.sqrt(spread[0, 0]) < -1.2
+    if abs(first.real) < math.cos(_FLAT_LAG) * abs(first) or falls:
         raise DesignError(
-            f"The sweep starts too high: at {_hertz(omega[0], sample_time)}, the plant's response "
+            f"The sweep starts too high: at {hertz(omega[0], sample_time)}, the plant's response "
             "is not flat, so it does not show the gain or the resonance. Sweep from a tenth of "
             "the resonance. If it is flat on the analyser, check --measured and --running.",
             "short-sweep",
         )
     if omega[-1] < _HIGH_ENOUGH and np.median(gain[-3:]) > 0.5 * abs(first):
         raise DesignError(
-            f"The sweep ends too low: at {_hertz(omega[-1], sample_time)}, the gain has not yet "
+            f"The sweep ends too low: at {hertz(omega[-1], sample_time)}, the gain has not yet "
             "fallen, so a resonance may lie above it. Sweep on to a quarter of the control rate, "
-            f"{_hertz(np.pi / 2, sample_time)}.",
+            f"{hertz(np.pi / 2, sample_time)}.",
             "short-sweep",
         )
 
@@ -57,17 +61,18 @@ def check_fit(fitted: Fit, sample_time: float) -> None:
             if math.log(high / low) > max(_WIDEST_STEP, -2 * root.real / abs(root)):
                 raise DesignError(
                     f"The sweep misses a resonance: it has no point between "
-                    f"{_hertz(low, sample_time)} and {_hertz(high, sample_time)}, where the "
+                    f"{hertz(low, sample_time)} and {hertz(high, sample_time)}, where the "
                     "response peaks. Sweep with 20 points a decade or more.",
                     "sparse-sweep",
                 )
+    gain = np.maximum(np.abs(lines.y), np.abs(lines.y - fitted.residual))
     passband = np.abs(lines.y) > 0.1 * np.abs(lines.y[:3]).mean()
-    misfit = np.sqrt(np.mean(squared(fitted.residual / lines.y), where=passband))
+    misfit = np.sqrt(np.mean(squared(fitted.residual / gain), where=passband))
     if not (misfit < _WORST_MISFIT and fitted.model.is_stable):
         raise DesignError(
-            f"No stable response fits the sweep: the best misses its points by {misfit:.0%}. Check "
-            "that a lag has a negative phase, and the units of the gain and the phase. If the "
-            "points scatter that much, average for longer or inject more.",
+            "No stable response fits the sweep. Check that a lag has a negative phase, and the "
+            "units of the gain and the phase. If the points scatter widely, average for longer or "
+            "inject more. A converter that is unstable by itself needs a closed-loop record.",
             "too-uncertain",
         )
 
@@ -89,5 +94,5 @@ def room(fitted: Fit, omega: Array) -> Array:
     return np.asarray(gain * (below + between) + above)
 
 
-def _hertz(omega: float, sample_time: float) -> str:
+def hertz(omega: float, sample_time: float) -> str:
     return f"{float(f'{omega / (math.tau * sample_time):.3g}'):,g} Hz"

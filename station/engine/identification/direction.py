@@ -85,6 +85,8 @@ def _check_which_follows(record: Record) -> None:
     forward = estimate(record.u, record.y, 0, record.seams)
     backward = estimate(record.y, record.u, 0, record.seams)
     check_is_no_regulator(record, forward)
+    if _is_regulator(backward, record) and _misfit(backward) < 2 * _EXACT:
+        raise running_loop()  # however much the other way round looks like a converter
     follows = _misfit(backward) <= max(_misfit(forward), _EXACT) or _is_regulator(backward, record)
     if _misfit(backward) > 1 or (_is_converter(forward, record) and not follows):
         return

@@ -20,6 +20,9 @@ from station.engine.transfer import TransferFunction
 
 DELAY_PENALTY = 0.5
 """In χ², for each sample. Under a square wave, half its period of delay only turns the sign."""
+_UNDAMPED, _HIGHEST_RESONANCE = 0.002, 0.5
+"""A damping, and radians a sample, that no resonance of a power stage has."""
+_UNLIKELY, _NEVER = 20.0, 1e12
 _CONVERGED = 0.05
 """A fall in χ² that is not worth another step."""
 _MOST_STATES_A_BURST = 12
@@ -65,6 +68,8 @@ class Fit:
         delay, terms, order = self.structure.size
         parameters = order + terms + max(terms - order - 1, 0)
         prior = parameters * math.log(2 * len(self.spectra.omega)) + DELAY_PENALTY * delay
+        if self.spectra.slowest:
+            prior += _stray_pole_penalty(self.structure.a, self.spectra.slowest)
         return self.chi_square + prior
 
     @property
@@ -145,6 +150,16 @@ def relocate(spectra: Spectra, start: Structure, steps: int = 5) -> Structure:
         last = _moved(last, _pole_step(last, last.dynamic + last.error)[0])
         best = min(best, last, key=lambda candidate: candidate.chi_square)
     return best.structure
+
+
+def _stray_pole_penalty(a: Array, slowest: float) -> float:
+    """In χ², for poles that would only fit a ripple or one stray point of a sweep."""
+    roots = np.log(np.roots(a) + 1e-300 + 0j)
+    undamped = roots.imag[-roots.real < _UNDAMPED * roots.imag]
+    if np.abs(roots).min() < 0.99 * slowest or (undamped > _HIGHEST_RESONANCE).any():
+        return _NEVER
+    # Where a resonance can be, sparse points may well leave its damping unknown.
+    return _UNLIKELY * len(undamped)
 
 
 def _linear_fit(spectra: Spectra, structure: Structure) -> Fit:

@@ -44,7 +44,7 @@ class Spectra:
     stable: bool = True
     """False lets a fit put its slowest pole, or pair, outside the unit circle."""
     slowest: float = 0.0
-    """Radians a sample. A fit may put no pole below this, where a sweep has no point."""
+    """Radians a sample. For a sweep: a fit may put no pole below this. For a record, 0."""
 
     @classmethod
     def of(

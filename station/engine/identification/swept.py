@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray, with_roots
-from station.engine.identification import coverage
+from station.engine.identification import coverage, scatter
 from station.engine.identification.continuous import missing_delay
 from station.engine.identification.fitting import Fit, Structure, fit, relocate
 from station.engine.identification.modes import clarity_at, hidden_from
@@ -17,15 +17,22 @@ from station.engine.plant import DEVIATIONS, Plant
 from station.engine.sweep import Sweep
 
 _LOWEST_OMEGA, _LONGEST_RINGING = 1e-6, 1 << 17
-_NEIGHBOURS = 12
-"""On each side. The scatter's variance is then known to about a quarter."""
+_BENT = 0.5
+"""Of the gain at DC. One pole moves the response this far at 0.6 times its frequency."""
 _ROUNDS = 3
 
 
 def identify_sweep(sweep: Sweep, may_be_sepic: bool) -> Plant:
     """The response and its deviation. Raises DesignError for a sweep that does not show them."""
     delay, warnings = sweep.delay or 0.0, list[str]()
+    coverage.check_count(len(_merged(sweep)[0]), sweep.sample_time)
     omega, response = lines_of(sweep, delay)
+    if lone := np.setdiff1d(_merged(sweep)[0], omega).tolist():
+        listed = ", ".join(coverage.hertz(x, sweep.sample_time) for x in lone[:6])
+        warnings.append(
+            f"The sweep has lone points far from their neighbours, at {listed}. They were taken "
+            "for glitches and left out. If they are sharp resonances, sweep there more densely."
+        )
     coverage.check_points(omega, response, sweep.sample_time)
     if sweep.delay is None:
         delay = missing_delay(_as_spectra(omega, response), warnings)
@@ -63,10 +70,16 @@ def identify_sweep(sweep: Sweep, may_be_sepic: bool) -> Plant:
 
 
 def lines_of(sweep: Sweep, delay: float) -> tuple[Array, ComplexArray]:
-    """Radians a sample below π, and the response there behind `delay`. Close points are merged."""
+    """Radians a sample, and the response there behind `delay`, without its glitches."""
+    omega, response = _merged(sweep)
+    kept = ~scatter.glitches(omega, response)
+    return omega[kept], (response * np.exp(-1j * delay * omega))[kept]
+
+
+def _merged(sweep: Sweep) -> tuple[Array, ComplexArray]:
+    """The points below half the rate, with those that lie close together averaged."""
     used = (sweep.omega > _LOWEST_OMEGA) & (sweep.omega < np.pi)
-    omega = sweep.omega[used]
-    response = sweep.response[used] * np.exp(-1j * delay * omega)
+    omega, response = sweep.omega[used], sweep.response[used]
     _, band, counts = np.unique(np.log(omega) // BAND_WIDTH, False, True, True)
     mean = np.bincount(band, response.real) + 1j * np.bincount(band, response.imag)
     return np.bincount(band, omega) / counts, np.asarray(mean / counts, complex)
@@ -74,19 +87,14 @@ def lines_of(sweep: Sweep, delay: float) -> tuple[Array, ComplexArray]:
 
 def _as_spectra(omega: Array, response: ComplexArray) -> Spectra:
     """With a first variance, from how much the points bend."""
-    rough = np.diff(np.log(np.abs(response)) + 1j * np.unwrap(np.angle(response)), 2) / 6**0.5
-    variance = _variance(omega, squared(response), _typical(squared(rough)))
-    # A pole below the first point would show there as lag.
-    lag = abs(np.angle(response[:3].mean() ** 2)) / 2
+    power = squared(response)
+    variance = _with_tolerance(omega, power, scatter.roughness(response) * power)
     lines = Spectra.of_response(omega, response, variance, _LONGEST_RINGING)
-    return replace(lines, slowest=omega[0] / max(math.tan(lag + 0.2), 0.5))
-
-
-def _typical(powers: Array) -> Array:
-    """The mean of the noise's powers about each of two more lines, from their running median."""
-    padded = np.pad(powers, _NEIGHBOURS + 1, "symmetric")
-    around = np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1)
-    return np.asarray(np.median(around, axis=1) / math.log(2))
+    # A pole far inside the flat part would only chase ripples, and leave the gain at DC in doubt.
+    start = np.median(response[:5].real) + 1j * np.median(response[:5].imag)
+    bent = np.abs(response / abs(start) * np.sign(start.real) - 1) > _BENT
+    flat_until = omega[np.argmax(bent[:-1] & bent[1:])]
+    return replace(lines, slowest=flat_until / 3)
 
 
 def _fits(lines: Spectra, least_delay: int) -> tuple[list[Fit], Array]:
@@ -94,9 +102,9 @@ def _fits(lines: Spectra, least_delay: int) -> tuple[list[Fit], Array]:
     best, omega = _first_fit(lines, least_delay), lines.omega
     for _ in range(_ROUNDS):
         size = best.structure.size
-        power = squared(best.response(lines.lag))
-        share = _scatter(best.residual / best.response(lines.lag))
-        lines = replace(lines, variance=_variance(omega, power, share))
+        model = best.response(lines.lag)
+        noise = scatter.noise_variance(best.residual, model)
+        lines = replace(lines, variance=_with_tolerance(omega, squared(model), noise))
         best, *others = select(lines, best.structure, least_delay)
         if best.structure.size == size:
             break
@@ -128,8 +136,7 @@ def _tolerant_fit(strict: Fit, least_delay: int) -> Fit:
 
 def _first_fit(lines: Spectra, least_delay: int) -> Fit:
     """The better of a second order and a fourth, from poles near where the gain falls."""
-    gain = np.abs(lines.y)
-    corner = lines.omega[np.flatnonzero(gain > 0.7 * np.median(gain[:3]))[-1]]
+    corner = scatter.corner_of(lines.omega, lines.y)
     pairs = np.exp(np.outer([1, 2.5], [-0.3 + 1j, -0.3 - 1j]) * min(corner, 1))
     fits = []
     for poles in pairs[0], pairs.ravel():
@@ -139,26 +146,11 @@ def _first_fit(lines: Spectra, least_delay: int) -> Fit:
     return min(fits, key=lambda fitted: fitted.bic)
 
 
-def _variance(omega: Array, power: Array, share: Array) -> Array:
-    """Of each line. Near half the rate, an analyser sees only part of what a sampler does."""
-    return np.asarray(power * (share + TOLERANCE**2 + (_aliased(omega) / DEVIATIONS) ** 2))
+def _with_tolerance(omega: Array, power: Array, noise: Array) -> Array:
+    """Each line's variance. Near half the rate, an analyser sees less than a sampler does."""
+    return np.asarray(noise + power * (TOLERANCE**2 + (_aliased(omega) / DEVIATIONS) ** 2))
 
 
 def _aliased(omega: Array) -> Array:
     """The share of a response that falls as 1/f which sampling folds back from above."""
     return np.asarray((omega / (math.tau - omega)) ** 2)
-
-
-def _scatter(error: ComplexArray) -> Array:
-    """The variance of a relative error at each line, from the steps between neighbours.
-
-    A smooth misfit makes no steps, and a lone peak is cut down: neither passes for noise.
-    """
-    steps = squared(np.diff(error)) / 2
-    reach = min(_NEIGHBOURS, len(steps) // 2)
-    around = np.lib.stride_tricks.sliding_window_view(
-        np.pad(steps, (reach, reach - 1), "symmetric"), 2 * reach
-    )
-    around = np.vstack([around, around[-1]])
-    # Noise exceeds six times its median once in 64, and is then 2% short.
-    return np.asarray(np.minimum(around, 6 * np.median(around, axis=1)[:, None]).mean(axis=1))

@@ -17,6 +17,11 @@ def test_the_verdict_on_a_random_record(cause, seed):
     assert verdict(cause, seed) == "right"
 
 
+@pytest.mark.parametrize("seed", [5017, 5021])
+def test_a_running_loop_whose_log_looks_like_a_converters(seed):
+    assert verdict("running loop, with --delay 1", seed) == "right"
+
+
 def test_a_running_loop_whose_setpoint_was_logged():
     record = running_loop(np.random.default_rng(1))
     with pytest.raises(station.DesignError, match=r"running loop with no excitation.*PRBS"):

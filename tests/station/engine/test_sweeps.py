@@ -97,6 +97,22 @@ def test_refusals(sweep, words):
         station.design(sweep)
 
 
+def test_glitches_and_a_noise_floor_cost_little():
+    clean = sweep_of(points=150)
+    floor = 0.1 * np.random.default_rng(1).standard_normal(300).view(complex)
+    values = clean.response + floor
+    values[[18, 125]] *= 1.8j, 0.4
+    result = station.design(replace(clean, response=values), objective="tracking")
+    assert 1.45 < true_ms(BOOST, result.controller) <= 1.6
+    assert "lone points far from their neighbours, at 50.1 Hz" in "".join(result.warnings)
+
+
+def test_a_converter_that_is_unstable_by_itself_is_refused():
+    unstable = replace(BOOST, num=np.array([0, 0, 0.05]), den=np.array([1, -1.01, 0]))
+    with pytest.raises(station.DesignError, match="unstable by itself"):
+        station.design(sweep_of(unstable))
+
+
 def test_a_short_sweep_keeps_the_loop_inside_it():
     result = station.design(sweep_of(band=(1e-4, 0.025)), objective="tracking")
     assert true_ms(BOOST, result.controller) <= 1.6
