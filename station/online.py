@@ -284,6 +284,13 @@ def _controller_of(gains: Result | Controller | Sequence[float]) -> Compensator:
 
 def _require_made_for(rig: Rig, result: Result) -> None:
     board = rig.converter.board
+    if result.loop != rig.loop:
+        raise InputError(
+            f"These gains are in {result.loop.gain_unit}, and this board takes "
+            f"{rig.loop.gain_unit}. Design again with --u-scale and --y-scale, or check "
+            "[converter] control.",
+            "wrong-units",
+        )
     if not math.isclose(result.sample_time, rig.sample_time, rel_tol=0.01):
         raise InputError(
             f"These gains were made for a control rate of {1 / result.sample_time:g} Hz, and the "

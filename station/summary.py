@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from station import readable
 from station.engine.limits import Limits
+from station.engine.loop import FULL_SCALE, Loop
 from station.engine.plant import Plant
 from station.result import REPORT_NAME, Result, Verification
 
@@ -13,8 +14,8 @@ Row = tuple[str, str]
 _LIMITED_BY = {
     "ms": "the limit on Ms",
     "ms-corners": "the limit on Ms at the corners",
-    "effort": "the limit on the duty's effort",
-    "duty-noise": "the limit on the duty's noise",
+    "effort": "the limit on the {}'s effort",
+    "duty-noise": "the limit on the {}'s noise",
     "phase-margin": "the phase margin",
     "gain-margin": "the gain margin",
     "crossover": "the wanted crossover",
@@ -43,7 +44,7 @@ def measured_margins(measured: Verification) -> dict[str, str]:
 
 def limited_by(result: Result) -> str | None:
     name = result.design.limited_by
-    return name and f"{_LIMITED_BY[name]} (--{name})"
+    return name and f"{_LIMITED_BY[name].format(result.loop.command)} (--{name})"
 
 
 def _rows(result: Result) -> Iterator[Row]:
@@ -55,6 +56,8 @@ def _rows(result: Result) -> Iterator[Row]:
             yield "Read", f"{name}: " * (len(design.plants) > 1) + _data_of(plant)
     yield "Controller", f"{result.controller.type.upper()} at {rate}{purpose}"
     yield "Gains", readable.gains_line(result.controller)
+    if result.loop != Loop():
+        yield "Units", _units_of(result)
     yield from _margins(result, limits)
     yield from _robustness(result, limits)
     yield from _responses(result, limits)
@@ -64,6 +67,14 @@ def _rows(result: Result) -> Iterator[Row]:
         yield "Points", f"worst of {count} shown; {result.limiting_point} limits Ms"
     if result.committed is not None:
         yield "Committed", "yes" if result.committed else "no"
+
+
+def _units_of(result: Result) -> str:
+    loop, amps = result.loop, result.setup.get("command_full_scale")
+    text = f"{loop.gain_unit}, from the {loop.measurement}'s error to the {loop.command}"
+    if loop.u_unit != FULL_SCALE:
+        return text
+    return f"{text}; 1 FS is its full scale" + (f", {amps:g} A" if amps else "")
 
 
 def _data_of(plant: Plant) -> str:
@@ -113,6 +124,8 @@ def _responses(result: Result, limits: Limits) -> Iterator[Row]:
         yield "Load step", f"{step.label}: dips {dip}, recovers in {recovery}, measured"
     settling, overshoot = figures["Settling to 2%"], figures["Overshoot"]
     yield "Setpoint step", f"settles to 2% in {settling} with {overshoot} overshoot, predicted"
-    noise = readable.figure(result.duty_noise, "{:.2%} rms")
-    limit = f" (limit {limits.duty_noise:.2%})" if limits.duty_noise else ""
-    yield "Duty noise", f"{noise} predicted{limit}, from an effort of {figures['Effort']}"
+    loop, effort = result.loop, readable.figure(result.performance.effort, "{:.3g}")
+    noise = loop.swing(math.inf if result.duty_noise is None else result.duty_noise)
+    limit = f" (limit {loop.swing(limits.duty_noise)})" if limits.duty_noise else ""
+    label = "Duty noise" if loop.u_unit == "duty" else "Command noise"
+    yield label, f"{noise} rms predicted{limit}, from an effort of {effort} {loop.gain_unit}"

@@ -59,9 +59,10 @@ def _breach(
             "corner-above-limit",
         )
     if name == "duty-noise":
+        noise = plant.loop.swing(loop.duty_noise * plant.sensor_noise)
         return DesignError(
-            f"These gains put {loop.duty_noise * plant.sensor_noise:.2%} rms of noise on the duty"
-            f"{where}, above the limit of {limits.duty_noise:.2%}. {_CURE}",
+            f"These gains put {noise} rms of noise on the {plant.loop.command}{where}, above the "
+            f"limit of {plant.loop.swing(limits.duty_noise or 0)}. {_CURE}",
             "noise-above-limit",
         )
     found, least = f"{loop.phase_margin_deg:.1f}°", f"{limits.phase_margin or 0:g}°"

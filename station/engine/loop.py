@@ -1,5 +1,6 @@
 """What a control loop commands and what it measures."""
 
+import math
 from typing import NamedTuple
 
 FULL_SCALE = "FS"
@@ -37,6 +38,15 @@ class Loop(NamedTuple):
         return "current" if self.measures_current else "output"
 
     @property
+    def command_axis(self) -> str:
+        """Its name and unit on a chart."""
+        return "Duty" if self.u_unit == "duty" else f"{self.command.capitalize()} ({self.u_unit})"
+
+    @property
+    def measurement_axis(self) -> str:
+        return f"{self.measurement.capitalize()} ({self.y_unit})"
+
+    @property
     def gain_unit(self) -> str:
         """Of a compensator, such as "duty/V"."""
         return f"{self.u_unit}/{self.y_unit}"
@@ -52,6 +62,8 @@ class Loop(NamedTuple):
 
     def swing(self, amount: float) -> str:
         """An amount of the command, such as its noise, with its unit."""
+        if not math.isfinite(amount):
+            return "none"
         if self.u_unit == "duty":
             return f"{amount:.2%}"
         if self.u_unit == FULL_SCALE:

@@ -64,10 +64,11 @@ def plant_chart(result: Result) -> Chart:
             below(line(name, hertz, phase, colour)),
             below(line(name, hertz, plant.coherence, colour), panel=3),
         ]
+    loop = result.loop
     gains = np.concatenate([decibels(plant.values) for plant in result.design.plants])
     layout = panels(
         _frequency_axis(result),
-        axis("|G| (dB V/duty)", range=[gains.min() - 6, gains.max() + 6], zeroline=False),
+        axis(f"|G| (dB {loop.plant_unit})", range=[gains.min() - 6, gains.max() + 6], zeroline=False),
         draw.PHASE | {"dtick": 180},
         axis("Coherence", range=[-0.05, 1.08], dtick=0.5),
         shares=(0.45, 0.35, 0.2),
@@ -75,8 +76,9 @@ def plant_chart(result: Result) -> Chart:
         showlegend=len(result.design.plants) > 1,
     )
     caption = (
-        f"From duty to output, with the loop's delay. The tint is ±{DEVIATIONS} deviations of the "
-        "fit. Coherence is the share of the output's power that the fit explains."
+        f"From {loop.command} to {loop.measurement}, with the loop's delay. The tint is "
+        f"±{DEVIATIONS} deviations of the fit. Coherence is the share of the {loop.measurement}'s "
+        "power that the fit explains."
     )
     return Chart("Plant", traces, layout, caption)
 
@@ -172,16 +174,19 @@ def effort_chart(result: Result) -> Chart:
     highest = float(np.clip(limit or 0, result.performance.effort, 2 * result.performance.effort))
     layout = panels(
         _frequency_axis(result),
-        axis("|C·S| (duty/V)", range=[0, 1.12 * highest], exponentformat="none"),
+        axis(f"|C·S| ({result.loop.gain_unit})", range=[0, 1.12 * highest], exponentformat="none"),
         shapes=[rule(limit, f" limit, {limit:.3g}", draw.RED)]
         if limit and limit <= highest
         else [],
     )
-    noise = readable.figure(result.duty_noise, "{:.2%}")
-    caption = f"How far a volt of error or noise moves the duty. Expected duty noise: {noise} rms."
+    loop = result.loop
+    caption = (
+        f"How far 1 {loop.y_unit} of error or noise moves the {loop.command}. Expected "
+        f"{loop.command} noise: {loop.swing(result.duty_noise or 0)} rms."
+    )
     if limit and limit > highest:
         caption += f" The limit, {limit:.3g}, is far above."
-    return Chart("Duty effort", traces, layout, caption)
+    return Chart(f"{loop.command.capitalize()} effort", traces, layout, caption)
 
 
 def _points(result: Result) -> Iterator[_Point]:

@@ -30,17 +30,18 @@ def record_chart(record: Record, whole: bool) -> Chart:
     """A long record opens at its start, where single periods show, unless it is wanted `whole`."""
     period = record.sample_time * 1e6
     time = np.arange(len(record.u), dtype=np.float64) * period
-    held = {"color": draw.GREY, "width": 1, "shape": "hv"}
+    loop, held = record.loop, {"color": draw.GREY, "width": 1, "shape": "hv"}
     traces = [
-        line("output", *envelope(time, record.y, _MOST_CAPTURED), draw.BLUE),
-        below(line("duty", *envelope(time, record.u, _MOST_CAPTURED), draw.GREY, line=held)),
+        line(loop.measurement, *envelope(time, record.y, _MOST_CAPTURED), draw.BLUE),
+        below(line(loop.command, *envelope(time, record.u, _MOST_CAPTURED), draw.GREY, line=held)),
     ]
     caption = f"{len(time):,} control periods of {readable.si(record.sample_time, 's', 5)}."
     x = draw.TIME
     if not whole and _PERIODS_IN_VIEW < len(time) <= _MOST_CAPTURED:
         x = x | {"range": [0, _PERIODS_IN_VIEW * period]}
         caption += " Double-click to see them all."
-    layout = panels(x, axis("Output (V)"), axis("Duty"), shares=(0.6, 0.4), showlegend=False)
+    axes = axis(loop.measurement_axis), axis(loop.command_axis)
+    layout = panels(x, *axes, shares=(0.6, 0.4), showlegend=False)
     return Chart(f"Record: {record.name}" if record.name else "Record", traces, layout, caption)
 
 
@@ -76,12 +77,12 @@ def step_chart(result: Result, stages: Sequence[JudgedStage]) -> Chart:
             traces.append(below(line(label, *duty, *_STYLES[label])))
     layout = panels(
         draw.TIME | {"range": [0, (in_view - 1) * result.sample_time * 1e6]},
-        axis("Output (V)"),
-        axis("Duty", exponentformat="none"),
+        axis(result.loop.measurement_axis),
+        axis(result.loop.command_axis, exponentformat="none"),
         shares=(0.68, 0.32),
         shapes=[rule(1)],
     )
-    caption = "Predicted small-signal response, scaled to a step of 1 V"
+    caption = f"Predicted small-signal response, scaled to a step of 1 {result.loop.y_unit}"
     caption += f", at {result.limiting_point}." if len(result.design.plants) > 1 else "."
     if unstable := [label for label, _, loops in stages if not loops[at].stable]:
         caption += f" Unstable, and not drawn: {', '.join(unstable)}."
@@ -96,8 +97,10 @@ def disturbance_chart(result: Result) -> Chart:
         volts = 0.01 * close_loop(plant, result.controller).disturbance.step(longest)
         end = np.flatnonzero(np.abs(volts) >= 0.01 * np.abs(volts).max())[-1] + 10
         traces.append(line(name, *_timed(volts[:end], result), draw.point_colour(i)))
-    layout = panels(draw.TIME, axis("Output (V)", exponentformat="none"))
-    caption = "Predicted after the duty is pushed up by 0.01. A step of the input voltage is alike."
+    layout = panels(draw.TIME, axis(result.loop.measurement_axis, exponentformat="none"))
+    alike = "load" if result.loop.commands_current else "input voltage"
+    caption = f"Predicted after the {result.loop.command} is pushed up by 0.01."
+    caption += f" A step of the {alike} is alike."
     return Chart("Disturbance step", traces, layout, caption)
 
 
