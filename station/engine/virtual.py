@@ -12,7 +12,6 @@ import numpy as np
 
 from station.engine.arrays import Array
 from station.engine.identification import hidden_delay, unbroken
-from station.engine.identification.swept import lines_of
 from station.engine.impulse import impulse_response
 from station.engine.optimizers import Box, minimise, penalised, spawn
 from station.engine.plant import Plant
@@ -46,6 +45,8 @@ class Signals(NamedTuple):
     @classmethod
     def of(cls, measurement: Measurement, plant: Plant) -> Signals:
         if isinstance(measurement, Sweep):
+            from station.engine.identification.swept import lines_of  # a record starts faster
+
             omega, response = lines_of(measurement, plant.added_delay)
             white = np.sqrt(np.gradient(omega)) + 0j  # each line stands for the band around it
             u, y, x = ((white * g).view(float) for g in (1, response, plant.response(omega)))

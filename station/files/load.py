@@ -18,7 +18,6 @@ from station.files.responses import Response
 from station.files.scale import unit_of_input
 from station.files.signals import choose_channels, group_captures
 from station.files.stretches import between, pooled
-from station.files.sweeps import merged, sweep_of
 from station.files.table import Channel, Table, TimeBase
 from station.files.text import PathLike, about
 
@@ -106,12 +105,16 @@ def adjusted(record: Record, reading: Reading) -> Record:
 
 
 def _sweeps(responses: list[tuple[Path, Response]], reading: Reading, notes: _Notes) -> list[Sweep]:
+    if not responses:
+        return []
+    from station.files.sweeps import merged, sweep_of  # a record starts faster
+
     sweeps = []
     for path, response in responses:
         notes.append((path, warnings := list(response.warnings)))
         with about(path):
             sweeps.append(sweep_of(response, path.stem, reading, warnings))
-    return [merged(sweeps)] if reading.get("same_point") and sweeps else sweeps
+    return [merged(sweeps)] if reading.get("same_point") else sweeps
 
 
 def _records(tables: list[tuple[Path, Table]], reading: Reading, notes: _Notes) -> list[Record]:

@@ -2,13 +2,16 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from station.engine.arrays import Array
 from station.engine.errors import InputError
 from station.files.table import Column, Sheet, plain
-from station.files.traces import Trace, has_phase, paired, unpaired
+
+if TYPE_CHECKING:
+    from station.files.traces import Trace
 
 _FREQUENCY = re.compile(r"f|fr|hz|.*(freq|fréq|frec|частота|频率|頻率|周波数|주파수).*")
 _ANGULAR = re.compile(r"\b(w|ω|omega|angular)(\b|_)|rad ?(/|per|_) ?s", re.IGNORECASE)
@@ -23,7 +26,7 @@ class Response:
     """In Hz, rising."""
     columns: list[Column]
     """With the values as the file has them."""
-    traces: list[Trace]
+    traces: "list[Trace]"
     warnings: list[str]
 
 
@@ -31,6 +34,10 @@ def response_in(sheet: Sheet, is_said_to_be_one: bool = False) -> Response | Non
     """None for a sheet against time. A sheet with no titles is a response only if said to be."""
     columns = [column for column in sheet.columns if not _is_point_number(column)]
     axis = next((column for column in columns if _is_frequency(column)), None)
+    if axis is None and not is_said_to_be_one:
+        return None
+    from station.files.traces import has_phase, paired, unpaired  # a record starts faster
+
     warnings = list(sheet.warnings)
     # A log against time may hold a frequency and a phase too.
     if axis is None or not (axis is columns[0] or (has_phase(columns) and _is_swept(axis.values))):

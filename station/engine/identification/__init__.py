@@ -20,7 +20,6 @@ from station.engine.identification.screening import (
     is_closed_loop,
 )
 from station.engine.identification.stabilised import fit_in_closed_loop, needs_feedback
-from station.engine.identification.swept import identify_sweep
 from station.engine.plant import Plant
 from station.engine.record import DOUBT_OMEGA, Record
 from station.engine.sweep import Measurement, Sweep
@@ -41,6 +40,8 @@ def identify(measurement: Measurement, may_be_sepic: bool = True) -> Plant:
     with the cause, for data that shows no plant.
     """
     if isinstance(measurement, Sweep):
+        from station.engine.identification.swept import identify_sweep  # a record starts faster
+
         return identify_sweep(measurement, may_be_sepic)
     return replace(_identify_record(measurement, may_be_sepic), samples=len(measurement.u))
 

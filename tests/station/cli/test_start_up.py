@@ -37,6 +37,7 @@ def test_it_imports_nothing_slow_that_it_does_not_need(designs):
     imported = {line.rpartition("|")[2].strip() for line in designs[0].stderr.splitlines()}
     assert {"numpy", "jinja2"} <= imported
     assert not imported & {"scipy", "plotly", "rich", "serial", "pyvisa", "firmware_iface"}
+    assert not imported & {"RigolWFM", "python_calamine", "charset_normalizer", "psutil"}
 
 
 def test_its_gains_do_not_depend_on_the_threads(designs):
