@@ -32,6 +32,10 @@ def without_holes(sheet: Sheet, first_fault: str = "") -> Sheet:
             "no-data",
         )
     warnings = list(sheet.warnings)
+    if _is_sweep(sheet):  # whose points do not depend on each other
+        warnings.append(f"Left out {bad.sum() + len(sheet.seams)} point(s) that lack a value.")
+        columns = [replace(column, values=column.values[whole]) for column in sheet.columns]
+        return replace(sheet, columns=columns, warnings=warnings, seams=[], pauses=[])
     if at_ends := len(bad) - (whole[-1] + 1 - whole[0]):
         warnings.append(f"Left out {at_ends} row(s) at the ends that lack a value.")
     inner = whole[0] + np.flatnonzero(bad[whole[0] : whole[-1]])
@@ -74,6 +78,11 @@ def jumps_at(rows: Sequence[int], signals: Sequence[Array]) -> list[int]:
             # Gaussian noise passes this at one place in 600, and a needless seam does no harm.
             jumped |= np.maximum(bends[at - 2], bends[at - 1]) > 1.3 * np.quantile(elsewhere, 0.99)
     return [int(row) for row in at[jumped]]
+
+
+def _is_sweep(sheet: Sheet) -> bool:
+    units = {column.unit.symbol for column in sheet.columns if column.unit}
+    return "s" not in units and bool(units & {"Hz", "rad/s"}) and bool(units & {"dB", "deg", "rad"})
 
 
 def _filled(values: Array, rows: Sequence[int] | np.ndarray) -> Array:

@@ -12,16 +12,6 @@ GATE = {"u": "1", "y": "2", "u_kind": "gate"}
 
 
 @pytest.fixture
-def save(tmp_path):
-    def save(heading, *columns, name="data.csv"):
-        table = np.column_stack(columns)
-        np.savetxt(tmp_path / name, table, "%.9g", ",", header=heading, comments="")
-        return tmp_path / name
-
-    return save
-
-
-@pytest.fixture
 def capture(save):
     """An export of a gate and an output, at 100 kHz."""
 

@@ -119,6 +119,13 @@ def test_a_gain_in_db_that_is_never_negative_is_not_taken_for_a_ratio(tmp_path):
     assert sweep.response == pytest.approx(30 * G, rel=1e-4)
 
 
+def test_points_without_a_value_are_left_out(tmp_path):
+    values = np.where(np.arange(120) % 50 == 20, np.nan, G)
+    (sweep,), (said,) = load_measurements(save_bode(tmp_path / "a.csv", F, values), **PLANT)
+    assert sweep.response == pytest.approx(G[np.isfinite(values)], rel=1e-4)
+    assert "Left out 2 point(s)" in said
+
+
 def test_a_workbook_whose_titles_say_what_it_holds(tmp_path):
     book, (heading, pattern) = openpyxl.Workbook(), LAYOUTS["TI"]
     for row in heading.split(","), *([*map(float, row.split(","))] for row in rows(pattern)):

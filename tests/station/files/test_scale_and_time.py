@@ -12,16 +12,6 @@ U, Y = RECORD.u, RECORD.y
 T = 1e-5 * np.arange(len(U))
 
 
-@pytest.fixture
-def save(tmp_path):
-    def save(heading, *columns, name="data.csv"):
-        table = np.column_stack(columns)
-        np.savetxt(tmp_path / name, table, "%.9g", ",", header=heading, comments="")
-        return tmp_path / name
-
-    return save
-
-
 @pytest.mark.parametrize("title", ["pwm", "duty", "u"])
 def test_counts_that_could_be_percent_are_refused_until_scaled(save, title):
     path = save(f"t,{title},y", T, np.round(160 * U), Y)
