@@ -157,6 +157,8 @@ def random_converter(rng):
 
 
 def polynomials(controller):
+    if controller.kp is None:
+        return np.array(controller.b), np.array(controller.a)
     kp, ki, kd, alpha = controller.kp, controller.ki, controller.kd, controller.alpha
     den = np.convolve([1, -1], [1, -alpha])
     return kp * den + ki * np.array([1, -alpha, 0]) + kd * (1 - alpha) * np.array([1, -2, 1]), den

@@ -114,6 +114,11 @@ class Controller(Compensator):
         return self
 
 
+def label(structure: str) -> str:
+    """A structure's name as engineers write it: PID, but 3p3z."""
+    return structure.upper() if structure.isalpha() else structure
+
+
 def pid_basis(kind: str, alpha: float = 0.0) -> Basis:
     """What kp, ki and kd multiply: 1, z/(z−1) and, but for a "pi", (1−α)(z−1)/(z−α)."""
     proportional, integral = TransferFunction(1.0), TransferFunction([1, 0], [1, -1])

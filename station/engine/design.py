@@ -18,6 +18,8 @@ from station.engine.plant import Plant
 from station.engine.population import Controllers
 from station.engine.power_stage import power_stage
 from station.engine.problem import Problem
+from station.engine.simplest import simplest
+from station.engine.structures import STRUCTURES
 from station.engine.specification import Polynomials, Specification
 from station.engine.starts import safe_starts
 from station.engine.sweep import Measurement
@@ -73,17 +75,30 @@ def design(
     specification: Specification,
     plants: Sequence[Plant] | None = None,
     tightened: Limits | None = None,
+    structures: Sequence[str] = tuple(STRUCTURES),
 ) -> Design:
     """One controller for all records, each an operating point.
 
     `plants` are the records', if they are identified already. The search keeps to `tightened`
-    limits in place of the specification's, if given. Raises DesignError if the data supports no
-    safe controller.
+    limits in place of the specification's, if given. The controller "best" is chosen from
+    `structures`. Raises DesignError if the data supports no safe controller.
     """
     plants = plants_of(records if plants is None else plants, specification)
     problem = Problem(plants, specification, tightened)
     _check_effort(problem)
     data = [Signals.of(*point) for point in zip(records, problem.plants, strict=True)]
+    if specification.controller != "best":
+        return _solved(problem, data)[0]
+
+    def attempt(name: str) -> tuple[Design, float]:
+        return _solved(Problem(plants, replace(specification, controller=name), tightened), data)
+
+    return replace(simplest(structures, attempt), specification=specification)
+
+
+def _solved(problem: Problem, data: Sequence[Signals]) -> tuple[Design, float]:
+    """The design for one structure, and how far it is from what the user asked for."""
+    specification = problem.specification
     options, safe = _made_safe(problem, targets(problem, data))
     chosen = int(_shortfalls(problem, options, safe).argmin())
     target, published = options[chosen], specification.ms_estimator == "toeplitz"
@@ -110,7 +125,7 @@ def design(
     if published:
         reading = PublishedMs(problem, data, final)(final[None])[0]
         result = replace(result, ms_toeplitz=float(reading))
-    return replace(
+    result = replace(
         result,
         vrft=_stage(problem, target.gains),
         robust=_stage(problem, robust),
@@ -119,6 +134,7 @@ def design(
         warnings=(*unmet, *result.warnings),
         limited_by=result.limited_by or _held_back_by(problem, result.controller),
     )
+    return result, wishes.cost(problem, final, target.model)
 
 
 def assess(

@@ -10,7 +10,7 @@ import numpy as np
 from station.engine.errors import InputError
 from station.engine.structures import STRUCTURES
 
-CONTROLLERS = tuple(STRUCTURES)
+CONTROLLERS = (*STRUCTURES, "best")
 OptimizerName = Literal["pso", "abc", "gwo", "igwo"]
 MsEstimator = Literal["response", "toeplitz"]
 Objective = Literal["regulation", "tracking", "disturbance"]

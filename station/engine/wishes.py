@@ -10,6 +10,7 @@ import numpy as np
 
 from station.engine import advice, current_mode
 from station.engine.arrays import Array
+from station.engine.controller import label
 from station.engine.problem import Problem
 from station.engine.refinement import refine
 from station.engine.regulation import impedance_zero
@@ -48,15 +49,15 @@ def _with_the_load_zero_cancelled(problem: Problem, candidates: Array) -> Array:
 
 def cross_over_at(problem: Problem, starts: Array, hertz: float) -> Array:
     """The least predicted IAE among the safe loops whose crossover is nearest to `hertz`."""
-
-    def cost(rows: Array) -> Array:
-        miss = np.abs(np.log((problem.crossover(rows) + 1e-9 * hertz) / hertz))
-        # Steep enough that no gain in IAE pays for a miss.
-        return np.asarray(problem.iae(rows) ** 0.1 * np.exp(3 * np.maximum(miss, _NEAR_CROSSOVER)))
-
     best = fastest(problem, starts)
     slower = np.vstack([scaled(best, np.geomspace(1, 1e-4, 40)), starts])
-    return refine(problem, cost, slower[problem.is_safe(slower)])
+    return refine(problem, partial(_off_crossover, problem, hertz), slower[problem.is_safe(slower)])
+
+
+def _off_crossover(problem: Problem, hertz: float, rows: Array) -> Array:
+    """The tenth root of the IAE, with a penalty so steep that no gain in IAE pays for a miss."""
+    miss = np.abs(np.log((problem.crossover(rows) + 1e-9 * hertz) / hertz))
+    return np.asarray(problem.iae(rows) ** 0.1 * np.exp(3 * np.maximum(miss, _NEAR_CROSSOVER)))
 
 
 def lateness(problem: Problem, candidates: Array, wish: float) -> Array:
@@ -72,14 +73,14 @@ def settle_in_time(problem: Problem, robust: Array, others: Array, wish: float) 
     if late.min() < 1:
         return np.asarray(candidates[0 if late[0] < 1 else late.argmin()])
 
-    def cost(rows: Array) -> Array:
+    def timed(rows: Array) -> Array:
         # Settling moves in whole samples. IAE breaks the ties, and shows the way between them.
         times, safe = np.full(len(rows), np.inf), problem.is_safe(rows)
         times[safe] = np.maximum(problem.settling_time(rows[safe]), wish)
         return np.asarray(times * problem.iae(rows) ** 0.05)
 
     starts = np.vstack([refine(problem, problem.iae, candidates), candidates])
-    return refine(problem, cost, starts, spread=0.2, generations=25)
+    return refine(problem, timed, starts, spread=0.2, generations=25)
 
 
 def follow_model(
@@ -97,9 +98,21 @@ def follow_model(
     return nearest if miss(nearest[None]) + _FAR_CLOSER < miss(robust[None]) else robust
 
 
+def cost(problem: Problem, candidate: Array, td: TransferFunction) -> float:
+    """A positive figure by which structures are compared: lower is nearer to the user's wish."""
+    wanted, alone = problem.specification, candidate[None]
+    if wanted.reference_model is not None:
+        return 1 + float(problem.model_miss(alone, td)[0])
+    if problem.settling_aim is not None:
+        return max(float(problem.settling_time(alone)[0]), problem.settling_aim)
+    if wanted.crossover is not None:
+        return float(_off_crossover(problem, wanted.crossover, alone)[0] ** 10)
+    return float(problem.iae(alone)[0])
+
+
 def unmet(problem: Problem, final: Array, td: TransferFunction, held_back: bool) -> Iterator[str]:
     """A plain word for each wish that the `final` gains do not meet."""
-    wanted, kind = problem.specification, problem.specification.controller.upper()
+    wanted, kind = problem.specification, label(problem.specification.controller)
     if wanted.settling_time and lateness(problem, final[None], wanted.settling_time)[0] > 1:
         yield (
             f"The settling time of {wanted.settling_time:.3g} s cannot be met by a safe {kind}. "
