@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from firmware_iface.values import Injection, Status
+from station.engine.arrays import Array
 from station.engine.errors import DesignError
 from station.engine.identification import identify
 from station.engine.plant import Plant
@@ -19,6 +20,8 @@ _BITS_FOR_SLOW_PLANTS = 14
 _FIRST_AMPLITUDE = 0.002
 _GROWTH = 3
 _REPEATS = 4
+_LEAST_RESPONSE = 0.06
+"""Of a window's power. Two windows of 256 samples cannot tell less than this from none."""
 
 
 @dataclass(frozen=True)
@@ -42,8 +45,9 @@ def run_pilot(rig: Rig, status: Status) -> Pilot:
         swing = float(np.abs(first - status.output).max())
         amplitude = _GROWTH * injection.amplitude
         if _GROWTH * swing > room.output or amplitude > room.duty:
-            break
-    again = converter.record(0, window, 1, signals="y").y
+            again = converter.record(0, window, 1, signals="y").y
+            if _GROWTH * swing * _repeating(first, again) > room.output or amplitude > room.duty:
+                break
     rounding = converter.board.volts_per_count / np.sqrt(12)
     noise = max(float(np.std(again - first)) / np.sqrt(2), rounding)
     try:
@@ -53,6 +57,12 @@ def run_pilot(rig: Rig, status: Status) -> Pilot:
         longer = converter.inject(replace(injection, bits=_BITS_FOR_SLOW_PLANTS))
         plant = _identified(rig, longer, rig.reporting("Pilot run, longer"))
     return Pilot(plant, noise, output_alternates(again))
+
+
+def _repeating(first: Array, again: Array) -> float:
+    """The share of a window's rms that comes again: the response, and not the sensor's noise."""
+    noise, total = np.var(again - first) / 2, np.var(first)
+    return float(np.sqrt(max(1 - noise / total, _LEAST_RESPONSE))) if total else 1.0
 
 
 def _identified(rig: Rig, injection: Injection, report: Callable[[float], None]) -> Plant:
