@@ -191,5 +191,8 @@ def _matching(plant: Plant, rhp_zero: float, has_doublet: bool) -> tuple[Topolog
         fits.discard("boost")
     if "sepic" in fits and has_doublet:
         return ("sepic",)
+    # In continuous conduction a SEPIC's zero lies below 2/D, and its gain is above a Buck's.
+    if "buck" in fits and rhp_zero * duty > 2 and ratios["buck"] < 1.02:
+        fits.discard("sepic")
     names: tuple[Topology, ...] = "sepic", "boost", "buck"
     return tuple(name for name in names if name in fits)
