@@ -8,7 +8,7 @@ COMPILED := $(shell find cext firmware_iface -name '*.pyx' -o -name '*.px[di]' -
 demo: $(VENV)/installed
 	$(BIN)/station tune sim-boost --yes
 
-test: $(VENV)/installed $(VENV)/with-test
+test: $(VENV)/installed $(VENV)/with-test $(VENV)/cmsis-dsp
 	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: $(VENV)/installed $(VENV)/with-lint
@@ -26,6 +26,12 @@ $(BIN)/python:
 $(VENV)/installed: pyproject.toml setup.py $(COMPILED) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
+
+# Arm's own filters, against which the CMSIS exports are run. PyPI has them only as source.
+$(VENV)/cmsis-dsp: | $(BIN)/python
+	$(BIN)/python -m pip download --quiet --no-deps --no-binary cmsisdsp --dest $(VENV) cmsisdsp==1.10.3
+	$(BIN)/python -m tarfile --extract $(VENV)/cmsisdsp-1.10.3.tar.gz $(VENV)
+	mv $(VENV)/cmsisdsp-1.10.3 $@
 
 $(VENV)/with-%: pyproject.toml | $(VENV)/installed
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'

@@ -27,7 +27,11 @@ def figure(value: float | None, pattern: str = "{:.2f}") -> str:
 
 
 def gains(controller: Compensator) -> dict[str, str]:
-    """The terms that this type of controller has."""
+    """The terms that this type of controller has: a PID's gains, or else its polynomials."""
+    if controller.kp is None:
+        # The integrator lives in small sums of these, so they need more digits than a gain.
+        sides = {"num": controller.num, "den": controller.den}
+        return {name: " ".join(f"{x:.10g}" for x in side) for name, side in sides.items()}
     names = ("kp", "ki", "kd", "alpha")[: len(controller.type)]
     return {name: f"{getattr(controller, name):.5g}" for name in names}
 
@@ -48,7 +52,7 @@ def margins(crossover_hz: float, phase_deg: float, gain_db: float) -> dict[str, 
     }
 
 
-def loop_figures(loop: Assessment) -> dict[str, str]:
+def loop_figures(loop: Assessment, gain_unit: str = "duty/V") -> dict[str, str]:
     figures = {
         "Ms, predicted": figure(loop.ms),
         "Ms, upper bound": figure(loop.ms_bound),
@@ -56,7 +60,7 @@ def loop_figures(loop: Assessment) -> dict[str, str]:
         "Load-step recovery": si(loop.recovery_time, "s"),
         "Settling to 2%": si(loop.settling_time, "s"),
         "Overshoot": figure(loop.overshoot, "{:.1%}"),
-        "Effort": figure(loop.effort, "{:.3g} duty/V"),
+        "Effort": f"{figure(loop.effort, '{:.3g}')} {gain_unit}",
     }
     return figures if loop.stable else dict.fromkeys(figures, "unstable")
 

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from station.engine.controller import Controller
+from station.engine.arrays import Array
+from station.engine.controller import Compensator, Controller
+from station.engine.direct_form import beside_integrator
 
 
 @dataclass(frozen=True)
@@ -41,15 +43,19 @@ def continuous_gains(controller: Controller, sample_time: float) -> ContinuousGa
     return ContinuousGains(kp, ki, kd, tf, kp / ki if kp and ki else None, kd / kp if kp else None)
 
 
-def zeros(controller: Controller, sample_time: float) -> list[Root]:
-    roots = np.roots(controller.num)
-    upper = sorted((complex(z) for z in roots if z.imag >= 0), key=abs, reverse=True)
+def zeros(controller: Compensator, sample_time: float) -> list[Root]:
+    return _roots(controller.num, sample_time)
+
+
+def poles(controller: Compensator, sample_time: float) -> list[Root]:
+    if not controller.integral_gain:
+        return _roots(controller.den, sample_time)
+    return [_root(1 + 0j, sample_time), *_roots(beside_integrator(controller.den), sample_time)]
+
+
+def _roots(polynomial: Array, sample_time: float) -> list[Root]:
+    upper = sorted((complex(z) for z in np.roots(polynomial) if z.imag >= 0), key=abs, reverse=True)
     return [_root(z, sample_time) for z in upper]
-
-
-def poles(controller: Controller, sample_time: float) -> list[Root]:
-    terms = (1.0, controller.ki), (controller.alpha, controller.kd)
-    return [_root(complex(z), sample_time) for z, gain in terms if gain]
 
 
 def _root(z: complex, sample_time: float) -> Root:

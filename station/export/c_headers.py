@@ -2,7 +2,6 @@
 
 import math
 import re
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -11,43 +10,62 @@ import jinja2
 import numpy as np
 
 from station import readable
+from station.engine.controller import Controller
 from station.engine.errors import InputError
-from station.export.rounding import Rounded, round_safely
-from station.export.values import Export, Source
+from station.engine.loop import FULL_SCALE
+from station.export.coefficients import order_of
+from station.export.rounding import FLOAT_BITS, Rounded, round_safely
+from station.export.values import Export, Source, labelled
 
-_FLOAT_BITS = 24
 _FULL_SCALES = 1e-3, 1e6
 _SHIFTS = range(-24, 25)
 # All of printable ASCII but what could end a comment or join lines: * \ and ? (trigraphs).
 _SAFE_IN_COMMENT = " !\"#$%&'()+,/:;<=>@[]^`{|}"
 
 
-def parallel_header(source: Source) -> Export:
-    controller = source.pid
+def plain_header(source: Source) -> Export:
+    """A PID in parallel form, and any other compensator as its difference equation."""
+    controller = source.result.controller
+    if not isinstance(controller, Controller):
+        return float_header(source, order_of(controller))
+    controller = controller.scaled(source.scale.gain)
     text = render("parallel", "c", source, [], controller=controller)
-    return Export(text, {"controller": asdict(controller)})
+    return Export(text, {"controller": controller.to_dict()})
 
 
-def float_biquad_header(source: Source) -> Export:
-    rounded = round_safely(source.result.design, _FLOAT_BITS)
-    biquad = rounded.biquad
-    text = render("biquad", "2p2z", source, _notes(rounded), biquad=biquad, word="float")
-    b, a = [b * biquad.b_step for b in biquad.b], [a * biquad.a_step for a in biquad.a]
-    return Export(text, {"b": b, "a": a, **_figures(rounded)})
+def float_header(source: Source, order: int) -> Export:
+    require_order(source, order, "3p3z")
+    rounded = round_safely(source.result.design, FLOAT_BITS, source.scale.gain, order)
+    words, form = rounded.form, f"{order}p{order}z"
+    text = render("direct", form, source, notes(rounded), words=words, word="float")
+    return Export(text, {"b": words.b_values, "a": words.a_values, **figures(rounded)})
 
 
-def fixed_biquad_header(source: Source, bits: int) -> Export:
+def fixed_header(source: Source, bits: int) -> Export:
     full_scale = source.full_scale
     if not _FULL_SCALES[0] <= full_scale <= _FULL_SCALES[1]:
         raise InputError(f"--full-scale is {full_scale:g}. Give the volts of an error of 1.0.")
+    if (unit := source.result.loop.u_unit) not in ("duty", FULL_SCALE):
+        raise InputError(
+            f"In Q{bits} the output is a share from 0 to 1, and this run's is in {unit}. Use "
+            "--format cmsis-q31 or a floating-point form, or design again with --u-scale.",
+            "wrong-format",
+        )
     rounded = round_safely(source.result.design, bits, full_scale)
-    biquad = rounded.biquad
-    if biquad.shift not in _SHIFTS:
+    words = rounded.form
+    if words.shift not in _SHIFTS:
         raise InputError(f"These gains overflow at a --full-scale of {full_scale:g} V. Change it.")
-    word = f"int{bits + 1}_t"
-    text = render("fixed", f"q{bits}", source, _notes(rounded), biquad=biquad, word=word)
-    shifts = {"b_shift": biquad.shift, "a_shift": 1, "full_scale": full_scale}
-    return Export(text, {"b": biquad.b, "a": biquad.a, **shifts, **_figures(rounded)})
+    text = render("fixed", f"q{bits}", source, notes(rounded), words=words, word=f"int{bits + 1}_t")
+    shifts = {"b_shift": words.shift, "a_shift": words.a_shift, "full_scale": full_scale}
+    return Export(text, {"b": words.b, "a": words.a, **shifts, **figures(rounded)})
+
+
+def require_order(source: Source, order: int, larger_form: str) -> None:
+    if order_of(source.result.controller) == 3 > order:
+        raise InputError(
+            f"This format has two poles, and the run's 3p3z has three. Use --format {larger_form}.",
+            "wrong-format",
+        )
 
 
 def default_full_scale(output_voltage: float) -> float:
@@ -55,20 +73,20 @@ def default_full_scale(output_voltage: float) -> float:
     return 2.0 ** max(math.frexp(output_voltage)[1], 0)
 
 
-def _figures(rounded: Rounded) -> dict[str, Any]:
+def figures(rounded: Rounded[Any]) -> dict[str, Any]:
     loop = rounded.loop
-    return {"rounded": {**asdict(rounded.controller), "ms": loop.ms, "ms_bound": loop.ms_bound}}
+    return {"rounded": {**rounded.controller.to_dict(), "ms": loop.ms, "ms_bound": loop.ms_bound}}
 
 
-def _notes(rounded: Rounded) -> list[str]:
+def notes(rounded: Rounded[Any]) -> list[str]:
     return [
-        f"Rounded:  {readable.gains_line(rounded.controller)}",
+        *labelled("Rounded:", readable.gains_line(rounded.controller)),
         f"          Ms after rounding {rounded.loop.ms:.3f}, at most {rounded.loop.ms_bound:.3f}",
     ]
 
 
-def render(template: str, form: str, source: Source, notes: list[str], **values: Any) -> str:
-    """A header from its template. `notes` follow the run's provenance in its opening comment."""
+def render(template: str, form: str, source: Source, lines: list[str], **values: Any) -> str:
+    """A header from its template. `lines` follow the run's provenance in its opening comment."""
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", source.prefix):
         raise InputError(
             f"--prefix {source.prefix!r} is no C name. Give a letter, then letters, digits or _."
@@ -82,7 +100,8 @@ def render(template: str, form: str, source: Source, notes: list[str], **values:
     environment.filters |= {"comment": _comment, "c_float": _c_float}
     return environment.get_template(f"{template}.h.j2").render(
         form=form,
-        provenance=source.provenance() + notes,
+        provenance=source.provenance() + lines,
+        scale=source.scale,
         prefix=source.prefix.lower(),
         PREFIX=source.prefix.upper(),
         rate=1 / source.result.sample_time,

@@ -1,14 +1,15 @@
 """A run's gain set as the firmware library stores it, for boards whose flash is blank."""
 
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from typing import Any
 
 from firmware_iface import units
 from firmware_iface.protocol import LONG_SET_SIZE, UnrepresentableError
-from firmware_iface.values import Board, Gains, Limits
+from firmware_iface.values import Board, Limits
 from station.engine.errors import InputError
 from station.export.c_headers import render
 from station.export.values import Export, Source
+from station.firmware_gains import as_gains
 
 
 def factory_header(source: Source) -> Export:
@@ -22,7 +23,7 @@ def factory_header(source: Source) -> Export:
             "`station flash BENCH RUN`, and export that.",
             "no-board",
         )
-    gains = Gains(**{field.name: getattr(result.controller, field.name) for field in fields(Gains)})
+    gains = as_gains(result.controller)
     try:
         board = Board(**{**setup["firmware"], "limits": Limits(**setup["firmware"]["limits"])})
         limits = units.encode_limits(board, Limits(**setup["limits"]))

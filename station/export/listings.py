@@ -7,19 +7,26 @@ from dataclasses import asdict
 
 import numpy as np
 
+from station.engine.errors import InputError
 from station.export import analog
 from station.export.values import Export, Source
 from station.readable import plain_symbols, si
 
 
 def continuous_listing(source: Source) -> Export:
-    gains = analog.continuous_gains(source.pid, source.result.sample_time)
+    if (pid := source.result.controller.as_pid()) is None:
+        raise InputError(
+            f"No PID is the same as this run's {source.result.controller.type}. Use --format "
+            "poles-zeros for its analog terms.",
+            "wrong-format",
+        )
+    gains, (u, y) = analog.continuous_gains(pid, source.result.sample_time), source.result.loop
     lines = [
         "C(s) = Kp + Ki/s + Kd*s/(1 + Tf*s) = Kp*(1 + 1/(Ti*s) + Td*s/(1 + Tf*s))",
         "",
-        f"Kp  {gains.kp:.6g} duty/V",
-        f"Ki  {gains.ki:.6g} duty/(V*s)",
-        f"Kd  {gains.kd:.6g} duty*s/V",
+        f"Kp  {gains.kp:.6g} {u}/{y}",
+        f"Ki  {gains.ki:.6g} {u}/({y}*s)",
+        f"Kd  {gains.kd:.6g} {u}*s/{y}",
         f"Tf  {si(gains.tf, 's', 6)}",
         f"Ti  {si(gains.ti, 's', 6)}",
         f"Td  {si(gains.td, 's', 6)}",
@@ -31,14 +38,15 @@ def continuous_listing(source: Source) -> Export:
 
 
 def roots_listing(source: Source) -> Export:
-    controller, sample_time = source.pid, source.result.sample_time
+    controller, sample_time = source.result.controller, source.result.sample_time
     zeros, poles = analog.zeros(controller, sample_time), analog.poles(controller, sample_time)
-    unity = abs(controller.ki) / (math.tau * sample_time)
+    unit = source.result.loop.gain_unit
+    unity = abs(controller.integral_gain) / (math.tau * sample_time)
     lines = [
         *(_root_line("Zero", root) for root in zeros),
         *(_root_line("Pole", root) for root in poles),
         "",
-        f"The integrator alone has a gain of 1 duty/V at {si(unity, 'Hz', 5)}.",
+        f"The integrator alone has a gain of 1 {unit} at {si(unity, 'Hz', 5)}.",
         "A root at z lies at |ln z|/(2*pi*T) in Hz.",
     ]
     roots = {"zeros": [*map(asdict, zeros)], "poles": [*map(asdict, poles)]}

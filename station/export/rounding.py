@@ -1,60 +1,83 @@
 """Coefficients of a given word length that still make the loop that was designed."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
 
+from station.engine.arrays import Array
 from station.engine.assessment import Assessment, evaluate
 from station.engine.breaches import first_breach
-from station.engine.controller import Controller
+from station.engine.controller import Compensator
 from station.engine.design import Design
-from station.engine.errors import DesignError
+from station.engine.errors import DesignError, InputError
 from station.engine.limits import Limits
-from station.export.biquad import Biquad, roundings
-from station.export.values import required_pid
+from station.export.coefficients import Coefficients, like, order_of, roundings
 from station.result import worst_case
 
+FLOAT_BITS = 24
 _INTEGRAL_TOLERANCE = 0.05
 _TRIMS = (1, 0.99999, 0.999, 0.997, 0.99, 0.98)
 
 
+class Form(Protocol):
+    @property
+    def polynomials(self) -> tuple[Array, Array]:
+        """What firmware runs when given this form, in the compensator's own units."""
+
+
+_Form = TypeVar("_Form", bound=Form)
+
+
 @dataclass(frozen=True)
-class Rounded:
-    biquad: Biquad
-    controller: Controller
-    """The gains that the coefficients really have."""
+class Rounded(Generic[_Form]):
+    form: _Form
+    controller: Compensator
+    """The compensator that the coefficients really are."""
     loop: Assessment
-    """Of those gains, at the worst operating point."""
+    """Of that compensator, at the worst operating point."""
 
 
-def round_safely(design: Design, bits: int, full_scale: float = 1.0) -> Rounded:
-    """The nearest coefficients that keep the integral gain and the design's limits.
+def round_safely(
+    design: Design, bits: int, scale: float = 1.0, order: int | None = None
+) -> Rounded[Coefficients]:
+    """The nearest difference equation that keeps the integral gain and the design's limits."""
+    return first_safe(design, bits, lambda wanted: roundings(wanted, bits, scale, order))
 
-    A design ends right at its limit, so the very nearest would break it half of the time.
-    Their neighbours are tried next, and then those of slightly lower gains.
+
+def first_safe(
+    design: Design, bits: int, forms: Callable[[Compensator], Iterable[_Form]]
+) -> Rounded[_Form]:
+    """The first of the `forms` of the design's compensator that keeps its limits.
+
+    A design ends right at a limit, so the very nearest rounding would break it half of the time.
+    Its neighbours are tried next, and then those of slightly lower gains.
     """
-    wanted, limits = (
-        required_pid(design.controller),
-        Limits.of(design.specification, len(design.plants)),
-    )
-    own_effort = worst_case(design.assessments).effort
-    most_effort = max(limits.effort or math.inf, own_effort)
-    cure = "Use --format q31." if bits < 31 else "Use --format c."
+    wanted, limits = design.controller, Limits.of(design.specification, len(design.plants))
+    if not wanted.integral_gain or order_of(wanted) > 3:
+        raise InputError(
+            f"This format holds an integrator and up to two more poles, which the run's "
+            f"{wanted.type} is not. Use --format poles-zeros or csv.",
+            "wrong-format",
+        )
+    most_effort = max(limits.effort or math.inf, worst_case(design.assessments).effort)
+    cure = "Use --format q31." if bits < FLOAT_BITS else "Design again with a little more margin."
     rejected = []
-    for biquad in _candidates(wanted, bits, full_scale):
-        gains = biquad.as_controller(wanted)
-        if abs(gains.ki - wanted.ki) > _INTEGRAL_TOLERANCE * abs(wanted.ki):
+    for form in (form for trim in _TRIMS for form in forms(wanted.scaled(trim))):
+        held = like(wanted, *form.polynomials)
+        if abs(held.integral_gain / wanted.integral_gain - 1) > _INTEGRAL_TOLERANCE:
             continue
-        loop = worst_case(tuple(evaluate(plant, gains) for plant in design.plants))
-        breach = first_breach(design.plants, gains, limits)
+        loop = worst_case(tuple(evaluate(plant, held) for plant in design.plants))
+        breach = first_breach(design.plants, held, limits)
         if breach is None and loop.effort <= most_effort:
-            return Rounded(biquad, gains, loop)
+            return Rounded(form, held, loop)
         rejected.append((loop, breach))
 
     if not rejected:
         raise DesignError(
-            f"In {bits + 1} bits the integrator is lost: ki is {wanted.ki:.3g}, but beside the "
-            f"other gains it moves in steps of {biquad.b_step / (1 - wanted.alpha):.3g}. {cure}",
+            f"In {bits + 1} bits the integrator is lost: ki is {wanted.integral_gain:.3g}, too "
+            f"small beside coefficients of up to {abs(wanted.num).max():.3g}. Use --format "
+            f"{'q31' if bits < 31 else 'c'}.",
             "rounding-loses-integrator",
         )
     nearest, breach = rejected[0]
@@ -67,9 +90,3 @@ def round_safely(design: Design, bits: int, full_scale: float = 1.0) -> Rounded:
     else:
         fault = f"has an effort of {nearest.effort:.4g}, over the limit of {most_effort:.4g}"
     raise DesignError(f"Rounded to {bits + 1} bits, the loop {fault}. {cure}", "rounding-unsafe")
-
-
-def _candidates(wanted: Controller, bits: int, full_scale: float) -> Iterator[Biquad]:
-    for trim in _TRIMS:
-        lower = replace(wanted, kp=trim * wanted.kp, ki=trim * wanted.ki, kd=trim * wanted.kd)
-        yield from roundings(lower, bits, full_scale)

@@ -6,17 +6,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from station import readable
-from station.engine.controller import Compensator, Controller
-from station.engine.errors import InputError
+from station.export.scale import Scale
 from station.result import Result
 
 _INDENT = " " * 10
-
-
-def required_pid(controller: Compensator) -> Controller:
-    if (pid := controller.as_pid()) is None:
-        raise InputError(f"This format is for a PID, and the run has a {controller.type}.")
-    return pid
 
 
 class Export(NamedTuple):
@@ -34,10 +27,8 @@ class Source:
     """Of the names in a C header."""
     full_scale: float
     """The volts that a fixed-point error of 1.0 stands for."""
-
-    @property
-    def pid(self) -> Controller:
-        return required_pid(self.result.controller)
+    scale: Scale
+    """The units that the coefficients work in."""
 
     def provenance(self) -> list[str]:
         """Lines that say where the gains came from, and how far they have been proven."""
@@ -53,8 +44,9 @@ class Source:
             ("Ms:", f"{ms.ms:.3f}, at most {ms.ms_bound:.3f}, limit {ms.ms_limit:g}; {measured}"),
             *(("Warning:", readable.plain_symbols(warning)) for warning in result.warnings),
         ]
-        return [
-            line
-            for label, text in facts
-            for line in textwrap.wrap(f"{label:<10}{text}", 94, subsequent_indent=_INDENT)
-        ]
+        return [line for label, text in facts for line in labelled(label, text)]
+
+
+def labelled(label: str, text: str) -> list[str]:
+    """Lines that fit a comment, with the text in a column beside the label."""
+    return textwrap.wrap(f"{label:<10}{text}", 94, subsequent_indent=_INDENT)

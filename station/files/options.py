@@ -76,7 +76,7 @@ class Reading(TypedDict, total=False):
 
 def checked(options: Mapping[str, Any]) -> Reading:
     given = parsed({name: options.get(name) for name in declared(DataOptions)}, DataOptions)
-    given |= {name: _factor(name, given[name]) for name in ("u_scale", "y_scale") if name in given}
+    given |= {name: factor(name, given[name]) for name in ("u_scale", "y_scale") if name in given}
     if not 0 < given.get("sample_time", 1) < math.inf:
         raise InputError(
             f"--sample-time is {given['sample_time']}. Give the control period in seconds."
@@ -116,16 +116,16 @@ def compensator(name: str, value: Any) -> Polynomials:
     return tuple(num.tolist()), tuple(den.tolist())
 
 
-def _factor(name: str, value: float | str) -> float:
+def factor(name: str, value: float | str, *units: str) -> float:
     """A number, or a product and quotient of numbers such as "11*3.3/4096"."""
-    factor = 1.0
+    total = 1.0
     for place, term in enumerate(str(value).replace("×", "*").split("/")):
-        product = math.prod(number(name, part) for part in term.split("*"))
-        factor = factor * product if not place else factor / product if product else math.nan
-    if not 1e-30 < abs(factor) < 1e30:
+        product = math.prod(number(name, part, *units) for part in term.split("*"))
+        total = total * product if not place else total / product if product else math.nan
+    if not 1e-30 < abs(total) < 1e30:
         raise InputError(
             f"--{name.replace('_', '-')} is {value}. Give a factor that is finite and not zero, "
             "such as 0.01 or 1/255.",
             "bad-option",
         )
-    return factor
+    return total

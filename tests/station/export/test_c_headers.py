@@ -2,7 +2,8 @@
 
 import ctypes
 import subprocess
-from dataclasses import asdict, replace
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -11,10 +12,11 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from station.engine.controller import Controller
+from station.engine.direct_form import DirectForm
 from station.engine.errors import DesignError, InputError
 from station.engine.specification import Specification
 from station.export import export_run
-from station.export.biquad import roundings
+from station.export.coefficients import roundings
 from station.export.rounding import round_safely
 from station.result import Result
 from tests.plants import polynomials, step_error, true_ms
@@ -60,12 +62,13 @@ class Compiled:
 def folders(tmp_path_factory):
     return {
         kind: stored(tmp_path_factory.mktemp(kind), Result(boost_design(controller=kind)))
-        for kind in ("pi", "pid", "pidf")
+        for kind in ("pi", "pid", "pidf", "3p3z")
     }
 
 
-@pytest.mark.parametrize("kind", ["pi", "pid", "pidf"])
-@pytest.mark.parametrize("form", WORDS)
+@pytest.mark.parametrize(
+    ("form", "kind"), [*product(WORDS, ["pi", "pid", "pidf"]), ("c", "3p3z"), ("q31", "3p3z")]
+)
 def test_the_compiled_controller_is_the_design(tool, tmp_path, folders, form, kind):
     export = export_run(folders[kind], form)
     compiled = Compiled(tool("cc"), tmp_path, form, export)
@@ -79,9 +82,9 @@ def test_the_compiled_controller_is_the_design(tool, tmp_path, folders, form, ki
     tolerance = 0.02 * np.abs(duties).max() if form == "q15" else 5e-6
     assert np.abs(duties - filtered(designed)).max() < tolerance + 2 / ONE.get(form, 1e9)
     if form in ONE:
-        stated = {key: export.values["rounded"][key] for key in asdict(designed)}
-        assert np.abs(duties - filtered(Controller(**stated))).max() < 1e-6 + 0.6 / ONE[form]
-        ms = true_ms(true_plant(), Controller(**stated))
+        stated = DirectForm.of(export.values["rounded"]["num"], export.values["rounded"]["den"])
+        assert np.abs(duties - filtered(stated)).max() < 1e-6 + 0.6 / ONE[form]
+        ms = true_ms(true_plant(), stated)
         assert ms <= export.values["rounded"]["ms_bound"] <= 1.6
         assert export.values["rounded"]["ms"] == pytest.approx(ms, abs=0.03)
 
@@ -174,7 +177,7 @@ def test_every_rounding_fits_its_word_and_keeps_the_pole_at_one(kp, ki, kd, alph
     for biquad in candidates:
         assert max(map(abs, biquad.b + biquad.a)) < 2**bits
         assert sum(map(abs, biquad.b)) < 2 ** (bits + 1)
-        assert sum(biquad.a) * biquad.a_step == 1
+        assert sum(biquad.a_values) == 1
     nearest = candidates[0]
     exact = polynomials(controller)[0]
     assert np.multiply(nearest.b, nearest.b_step) == pytest.approx(exact, abs=2 * nearest.b_step)

@@ -1,0 +1,85 @@
+"""The units that exported coefficients work in: the design's own, or the firmware's counts."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from station.engine.errors import InputError
+from station.engine.loop import FULL_SCALE, Loop
+
+_WORDS = {
+    "V": "volts",
+    "A": "amperes",
+    "duty": "a duty of 0 to 1",
+    FULL_SCALE: "a share of the command's full scale, 0 to 1",
+}
+
+
+@dataclass(frozen=True)
+class Scale:
+    """An error of 1 is `per_count` of the design's measurement; a command of `steps` is its 1."""
+
+    error: str
+    """The error's unit, in words."""
+    command: str
+    per_count: float = 1.0
+    steps: float = 1.0
+    in_counts: bool = False
+
+    @property
+    def gain(self) -> float:
+        """What a compensator is multiplied by, to work in these units."""
+        return self.per_count * self.steps
+
+    @property
+    def sentence(self) -> str:
+        return f"The error e is in {self.error}, and the output u is {self.command}."
+
+    def to_dict(self) -> dict[str, float]:
+        return (
+            {"volts_per_count": self.per_count, "pwm_steps": self.steps} if self.in_counts else {}
+        )
+
+
+def own_units(loop: Loop) -> Scale:
+    command = _WORDS.get(loop.u_unit, loop.u_unit)
+    is_share = loop.u_unit in ("duty", FULL_SCALE)
+    return Scale(_WORDS.get(loop.y_unit, loop.y_unit), command if is_share else f"in {command}")
+
+
+def counts(
+    loop: Loop, setup: Mapping[str, Any], volts_per_count: float | None, pwm_steps: float | None
+) -> Scale:
+    """ADC counts to PWM counts. What is not given comes from the run's board, if it had one."""
+    board = setup.get("firmware")
+    known = board if isinstance(board, Mapping) else {}
+    per_count = _factor(
+        "volts-per-count",
+        volts_per_count,
+        1 if loop.y_unit == "counts" else known.get("volts_per_count"),
+        f"what one ADC count is in {own_units(loop).error} at the output, divider included, such "
+        "as 3.3*11/4096",
+    )
+    steps = _factor(
+        "pwm-steps",
+        pwm_steps,
+        1 if loop.u_unit == "counts" else known.get("pwm_steps"),
+        f"the counts for a {loop.command} of 1, such as the timer's period",
+    )
+    error = f"ADC counts of {per_count:.6g} {loop.y_unit}"
+    command = f"in counts, of which {steps:g} are a {loop.command} of 1"
+    return Scale(error, command, per_count, steps, in_counts=True)
+
+
+def _factor(flag: str, given: float | None, known: Any, meaning: str) -> float:
+    value = known if given is None else given
+    if not isinstance(value, int | float):
+        raise InputError(
+            f"This export is in the firmware's counts, and the run does not know their size. Give "
+            f"--{flag}: {meaning}.",
+            "no-scale",
+        )
+    if not 0 < value < math.inf:
+        raise InputError(f"--{flag} is {value:g}. Give {meaning}.", "bad-option")
+    return float(value)
