@@ -116,7 +116,7 @@ def lecroyparser(emulator):
 
 
 def rsinstrument(emulator):
-    """The maker's own library. It knows the link and the formats, and leaves scaling to its user."""
+    """The maker's own library. It knows the link and the formats, and leaves scaling to us."""
     from RsInstrument import BinFloatFormat, RsInstrument
 
     with RsInstrument(emulator.resource, False, options="SelectVisa=socketio") as scope:

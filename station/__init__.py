@@ -1,4 +1,4 @@
-"""Data-driven PI/PID tuning of DC-DC converters: `design` from data, `tune` on a bench."""
+"""Data-driven tuning of DC-DC converters: `design` from data, `tune` on a bench."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from station.engine.controller import Controller
     from station.engine.errors import DesignError, InputError
     from station.engine.record import Record
+    from station.judging import assess
     from station.linear import vrft
     from station.offline import design
     from station.online import (
@@ -32,6 +33,7 @@ __all__ = [
     "InputError",
     "Record",
     "Result",
+    "assess",
     "capture",
     "check",
     "clear",
@@ -53,6 +55,7 @@ _OUTSIDE_ONLINE = {
     "InputError": "station.engine.errors",
     "Record": "station.engine.record",
     "Result": "station.result",
+    "assess": "station.judging",
     "design": "station.offline",
     "vrft": "station.linear",
 }

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Unpack
 from numpy.typing import ArrayLike
 
 from station.engine.design import design as design_for
+from station.engine.direct_form import given_compensator
 from station.engine.errors import InputError
 from station.engine.record import Record
 from station.engine.specification import Polynomials, Specification
@@ -83,11 +84,18 @@ def design(
     running
         The compensator that was running, as "NUM / DEN" or two lists in falling powers of z. It
         is divided out of a loop gain, and is the known stabiliser of a closed-loop record.
+        The result shows it beside the new one.
     out
         A run folder to write, with the report.
     **options
-        controller, ms, settling_time, reference_model, flexible, optimizer, ms_estimator,
-        objective, effort and seed, as on the command line.
+        The design options of the command line, with _ for -: controller, objective, crossover,
+        the limits ms, ms_corners, phase_margin, gain_margin, duty_noise and effort, and so on.
+        A quantity is a number in base units, or text such as "5kHz" or "20%".
+
+    Returns
+    -------
+    Result
+        The compensator, its predicted robustness and speed, and any warnings.
 
     Raises
     ------
@@ -106,11 +114,12 @@ def design(
     reading |= {"same_point": same_point, "measured": measured, "running": running}
     given = loaded(data, reading)
     specification = overridden(given.specification, options)
+    before = given.running and given_compensator(*given.running)
 
     def designed() -> Result:
         found = design_for(given.measurements, specification)
         setup = {"sources": given.sources}
-        return Result(found, warnings=(*given.warnings, *found.warnings), setup=setup)
+        return Result(found, (*given.warnings, *found.warnings), before=before, setup=setup)
 
     if out is None:
         return designed()

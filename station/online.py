@@ -7,21 +7,22 @@ with each step's name, and `trace` with each line of serial and SCPI traffic.
 import math
 import os
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Unpack
 
 from drivers.errors import DeviceError
-from firmware_iface.values import Gains, Status
+from firmware_iface.values import Status
 from station.bench.file import BenchName, bench_text, read_bench
 from station.bench.schema import Bench
-from station.engine.controller import Compensator, Controller
 from station.engine.errors import DesignError, InputError
 from station.engine.limits import Limits
 from station.engine.record import Record
 from station.engine.specification import Specification
 from station.files import write_record
+from station.firmware_gains import as_controller
+from station.given import GivenCompensator, compensator_of
 from station.offline import Location
 from station.options import (
     DesignOptions,
@@ -38,7 +39,6 @@ from station.runs import RunFolder
 from station.tuning.check import findings, saving_conversation
 from station.tuning.confirmation import roll_back
 from station.tuning.experiment import run_experiment
-from station.tuning.gains import as_controller
 from station.tuning.keeping import keep_nothing
 from station.tuning.pilot import run_pilot
 from station.tuning.points import Operator
@@ -91,7 +91,7 @@ def tune(
 
 def flash(
     bench: BenchName,
-    gains: Location | Result | Controller | Sequence[float],
+    gains: Location | GivenCompensator,
     *,
     ms: Quantity = None,
     commit: bool | Decision = False,
@@ -104,17 +104,19 @@ def flash(
     """Measure the converter, and if that shows these gains to be safe, go on as `tune` does.
 
     `gains` is a run folder, a Result, a Controller, or (kp, ki, kd) with alpha as a fourth if
-    there is one. `ms` and the other `limits` of `design` override the bench file's. Given gains
+    there is one; or a numerator and a denominator, as two lists in falling powers of z.
+    `ms` and the other `limits` of `design` override the bench file's. Given gains
     are held to the margins and corners only if those, or the regulation objective, are asked for.
     """
     described = read_bench(bench)
     specification = _for_given_gains(described, {"ms": ms, **limits})
     if isinstance(gains, str | os.PathLike):
         gains = RunFolder.open(Path(gains)).load_result()
-    controller = _controller_of(gains)
+    controller = compensator_of(gains)
     if not controller.integral_gain:
         raise DesignError(
-            "With ki = 0 the loop cannot reach its setpoint after power-up. Give an integral gain.",
+            "With no integrator (ki = 0) the loop cannot reach its setpoint after power-up. "
+            "Give an integral gain, or a denominator whose coefficients add up to zero.",
             "no-integrator",
         )
     with connect(described, progress, trace) as rig:
@@ -270,16 +272,6 @@ def _run_folder(bench: Bench, out: Location | None, label: str) -> Iterator[RunF
     with RunFolder.create(None if out is None else Path(out), label) as folder:
         folder.save_bench(bench_text(bench))
         yield folder
-
-
-def _controller_of(gains: Result | Controller | Sequence[float]) -> Compensator:
-    if isinstance(gains, Result):
-        return gains.controller
-    if isinstance(gains, Controller):
-        return gains
-    if len(gains) not in (2, 3, 4):
-        raise InputError(f"Gains are (kp, ki, kd), not {len(gains)} numbers.")
-    return as_controller(Gains(*map(float, gains)))
 
 
 def _require_made_for(rig: Rig, result: Result) -> None:

@@ -81,11 +81,16 @@ class LimitOptions(_MsLimit, OtherLimits, total=False):
     """All that a loop must meet."""
 
 
-class DesignOptions(LimitOptions, total=False):
+class JudgingOptions(LimitOptions, total=False):
+    """The limits, and the objective, which decides on their defaults."""
+
+    objective: Annotated[str | None, choice(Objective, "Default: regulation.")]
+
+
+class DesignOptions(JudgingOptions, total=False):
     """The limits, and what to design within them. None leaves the default in place."""
 
     controller: Annotated[str | None, choice(CONTROLLERS, "Default: pid.")]
-    objective: Annotated[str | None, choice(Objective, "Default: regulation.")]
     crossover: Annotated[Quantity, quantity("HZ", "Wanted crossover, such as 5kHz.", "Hz")]
     effort: Annotated[Quantity, quantity("LIMIT", "Limit on max|C*S|, in duty per volt.")]
     settling_time: Annotated[Quantity, quantity("TIME", "Wanted settling time, such as 2ms.", "s")]

@@ -3,14 +3,17 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from station import readable
 from station.engine.arrays import Array, ComplexArray
 from station.engine.assessment import Assessment
+from station.engine.breaches import first_breach
 from station.engine.controller import Compensator
 from station.engine.design import Design
+from station.engine.limits import Limits
 from station.engine.lines import Lines
 from station.engine.loop import Loop
 from station.json_values import json_values
@@ -105,7 +108,7 @@ class Robustness(NamedTuple):
 
 
 class PlainVrft(NamedTuple):
-    """The gains before the constraint. `ms` is infinite if they make an unstable loop."""
+    """The gains before the constraint. None for a 2p2z or a 3p3z; `ms` is infinite if unstable."""
 
     kp: float | None
     ki: float | None
@@ -175,6 +178,16 @@ class Result:
         model = self.design.reference_model
         return None if model is None else ReferenceModel(*model)
 
+    @cached_property
+    def breach(self) -> Failure | None:
+        """The first limit that the loop is predicted to break. Only `assess` gives such a loop."""
+        design = self.design
+        if design.vrft or self.verification:
+            return None
+        limits = Limits.of(design.specification, len(design.plants))
+        error = first_breach(design.plants, design.controller, limits)
+        return None if error is None else Failure(error.kind, str(error))
+
     @property
     def performance(self) -> Assessment:
         """The predicted margins, speed and effort: each the worst of all operating points."""
@@ -215,8 +228,12 @@ class Result:
             ],
             "limiting_point": self.limiting_point,
         }
-        if self.verification or self.committed is not None:
+        if stage := self.design.vrft:
+            data["vrft"] |= {"num": stage.controller.num, "den": stage.controller.den}
+        on_a_bench = self.verification or self.committed is not None
+        if self.before or on_a_bench:
             data["before"] = self.before and self.before.to_dict()
+        if on_a_bench:
             data["load_steps"] = [_pick(s, "label", "dip", "recovery") for s in self.load_steps]
             data["verification"] = self.verification and self.verification.to_dict()
             data["committed"] = self.committed

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 
 from station import readable
+from station.comparison import side_by_side
+from station.engine.controller import Compensator, structure_label
 from station.engine.limits import Limits
 from station.engine.loop import FULL_SCALE, Loop
 from station.engine.plant import Plant
@@ -54,8 +56,8 @@ def _rows(result: Result) -> Iterator[Row]:
     for name, plant in zip(result.point_names, design.plants, strict=True):
         if plant.samples:
             yield "Read", f"{name}: " * (len(design.plants) > 1) + _data_of(plant)
-    yield "Controller", f"{result.controller.type.upper()} at {rate}{purpose}"
-    yield "Gains", readable.gains_line(result.controller)
+    yield "Controller", f"{structure_label(result.controller.type)} at {rate}{purpose}"
+    yield from _terms(result.controller)
     if result.loop != Loop():
         yield "Units", _units_of(result)
     yield from _margins(result, limits)
@@ -63,8 +65,14 @@ def _rows(result: Result) -> Iterator[Row]:
     yield from _responses(result, limits)
     if cause := limited_by(result):
         yield "Limited by", cause
+    elif design.vrft:
+        yield "Limited by", "no limit: higher gains would only ring more"
     if (count := len(design.plants)) > 1:
         yield "Points", f"worst of {count} shown; {result.limiting_point} limits Ms"
+    if result.before:
+        yield "Side by side", f"{'(predicted)':<20}{'running':<12}new"
+        for name, theirs, ours in side_by_side(design, result.before):
+            yield "", f"{name:<20}{readable.plain_symbols(theirs):<12}{ours}"
     if result.committed is not None:
         yield "Committed", "yes" if result.committed else "no"
 
@@ -75,6 +83,13 @@ def _units_of(result: Result) -> str:
     if loop.u_unit != FULL_SCALE:
         return text
     return f"{text}; 1 FS is its full scale" + (f", {amps:g} A" if amps else "")
+
+
+def _terms(controller: Compensator) -> list[Row]:
+    if controller.kp is not None:
+        return [("Gains", readable.gains_line(controller))]
+    sides = readable.gains(controller)
+    return [("Numerator", sides["num"]), ("Denominator", sides["den"])]
 
 
 def _data_of(plant: Plant) -> str:

@@ -10,8 +10,9 @@ import numpy as np
 
 from drivers.errors import DeviceError
 from drivers.mcu import SerialConverter
-from firmware_iface.values import Gains, Limits
+from firmware_iface.values import Limits
 from station.bench.schema import Bench
+from station.firmware_gains import as_gains
 from station.tuning.simulation import ADC_HEADROOM, circuit_of, serve
 from tests.true_loop import SampledStage, closed_loop_poles, loop_of, true_plant
 
@@ -224,7 +225,7 @@ def failure(bench, controller):
     if slowest >= 1:
         return "unstable"
     settling = plant.sample_time * np.clip(-6 / np.log(slowest), 2000, 100_000)
-    gains = Gains(controller.kp, controller.ki, controller.kd, controller.alpha)
+    gains = as_gains(controller)
     limits = Limits(*bench.command_range, bench.limits.output_voltage, bench.limits.current)
     with serve(bench) as (_, simulator), SerialConverter(simulator.port) as mcu:
         try:

@@ -7,9 +7,15 @@ PSOC Control C3 kit (mtb-example-ce240553).
 from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
 
+import station
+from station.bench.file import read_bench
 from station.engine.direct_form import given_compensator
+from tests.benches import write_bench
+from tests.corners import open_loop_step
 from tests.plants import Converter
+from tests.true_loop import loop_of, true_plant
 
 
 class Maker(NamedTuple):
@@ -47,3 +53,42 @@ MAKERS = {
         {},
     ),
 }
+
+
+class Figures(NamedTuple):
+    crossover_hz: float
+    phase_deg: float
+    ms: float
+    effort: float
+    iae: float
+    """After a load step of 1 A, in volt-periods."""
+
+
+class Comparison(NamedTuple):
+    theirs: Figures
+    assessed: Figures
+    """What `assess` says of the maker's loop, from the tuning run's record. It gives no IAE."""
+    ours: Figures
+
+
+def compared(maker, folder):
+    """Tunes a 3p3z on the switched stage, and judges it and the maker's on that stage."""
+    path = write_bench(folder, maker.stage, simulation={"pwm_steps": maker.pwm_steps})
+    options = {"controller": "3p3z", "effort": maker.effort, **maker.limits}
+    result = station.tune(path, commit=True, out=folder / "run", **options)
+    said = station.assess(result.run, compensator=maker.compensator).performance
+    theirs, ours = (_truth(maker, path, c) for c in (maker.compensator, result.controller))
+    assessed = Figures(said.crossover_hz, said.phase_margin_deg, said.ms, said.effort, np.nan)
+    return Comparison(theirs, assessed, ours)
+
+
+def _truth(maker, path, compensator):
+    plant = true_plant(read_bench(path))
+    loop, size = loop_of(plant, compensator), 2**14
+    omega = np.arange(1, size // 2 + 1) * 2 * np.pi / size
+    c = signal.freqz(compensator.num, compensator.den, omega)[1]
+    sensitivity = 1 / (1 + c * plant.response(omega))
+    pulses = np.fft.irfft(np.append(0, sensitivity), size)[:6000]
+    fall = signal.fftconvolve(pulses, open_loop_step(maker.stage, "load"))[:6000]
+    effort = np.abs(c * sensitivity).max()
+    return Figures(loop.crossover_hz, loop.phase_margin_deg, loop.ms, effort, np.abs(fall).sum())

@@ -18,6 +18,7 @@ ARGUMENTS = {
     "Record": "u y sample_time r delay name seams u_unit y_unit sensor_noise doubt running",
     "design": "data u y r sample_time u_kind delay u_scale y_scale start end same_point measured "
     "running out options",
+    "assess": "data compensator out options",
     "vrft": "u y reference_model basis instrument whiten at_rest",
     "tune": "bench commit out operator progress trace options",
     "flash": "bench gains ms commit out operator progress trace limits",
@@ -38,8 +39,9 @@ DATA = "u y r sample-time u-kind delay u-scale y-scale start end same-point meas
 FLAGS = {
     "tune": f"yes out trace {DESIGN}",
     "design": f"out {DESIGN} {DATA}",
+    "assess": f"compensator gains alpha out objective {LIMITS} {DATA}",
     "capture": "out trace",
-    "flash": f"gains alpha yes out trace {LIMITS}",
+    "flash": f"compensator gains alpha yes out trace {LIMITS}",
     "verify": f"trace {LIMITS}",
     "status": "trace",
     "rollback": "trace",
@@ -50,12 +52,12 @@ FLAGS = {
     "sim": "write-bench state",
     "inspect": "y measured sample-time",
     "report": "out open",
-    "export": "format out prefix full-scale",
+    "export": "format out prefix full-scale units volts-per-count pwm-steps",
     "history": "runs trace",
     "compare": f"out runs agents iterations box {WISHES} {DATA}",
 }
 
-GAINS = "type kp ki kd alpha"
+GAINS = "type kp ki kd alpha num den"
 FIGURES = (
     "phase_margin_deg gain_margin_db crossover_hz settling_time overshoot iae disturbance_iae "
     "effort"

@@ -16,6 +16,7 @@ _COMMANDS = {
     # command: its module in station.cli, and its panel in the help
     "tune": ("bench", "Tune"),
     "design": ("design", "Tune"),
+    "assess": ("assess", "Tune"),
     "capture": ("bench", "Tune"),
     "flash": ("bench", "Tune"),
     "verify": ("bench", "Tune"),
@@ -57,7 +58,7 @@ def _station(
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Tune a DC-DC converter's PI or PID from measured data, under a limit on Ms.
+    """Tune a DC-DC converter's compensator from measured data, under a limit on Ms.
 
     Exit status: 0 done, 2 bad input, 3 no safe design, 4 device fault or failed verification.
 

@@ -18,6 +18,7 @@ from station.cli.output import (
 )
 from station.cli.prompts import confirm_commit, instruct_operator
 from station.engine.errors import InputError
+from station.given import compensator_of
 from station.options import DesignOptions, LimitOptions
 from station.readable import plain_symbols
 from station.summary import measured_margins
@@ -53,13 +54,9 @@ def tune(
 def flash(
     bench: options.BenchArgument,
     run: Annotated[Path | None, typer.Argument(help="A run folder that holds the gains.")] = None,
-    gains: Annotated[
-        tuple[float, float, float] | None,
-        typer.Option(metavar="KP KI KD", help="Gains in duty per volt, per control period."),
-    ] = None,
-    alpha: Annotated[
-        float, typer.Option(metavar="POLE", help="With --gains: the derivative's pole, for a PIDF.")
-    ] = 0.0,
+    compensator: options.Compensator = None,
+    gains: options.Gains = None,
+    alpha: options.Alpha = 0.0,
     yes: options.Yes = False,
     out: options.RunOut = None,
     trace: options.Trace = False,
@@ -70,9 +67,13 @@ def flash(
 
     Example: station flash sim-boost --gains 0.005 0.002 0.35 --yes
     """
-    source = (*gains, alpha) if gains else run
-    if source is None or (run and (gains or alpha)):
-        raise InputError("Give a run folder or --gains KP KI KD: one of the two.", "usage")
+    given = options.one_compensator(compensator, gains, alpha)
+    # Text would be taken for the path of a run folder.
+    source = run if given is None else compensator_of(given)
+    if source is None or (run and given is not None):
+        raise InputError(
+            'Give one of a run folder, --gains KP KI KD or --compensator="NUM / DEN".', "usage"
+        )
     with showing_progress() as progress:
         result = station.flash(
             bench,

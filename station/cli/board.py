@@ -1,7 +1,5 @@
 """The commands that speak to the board alone."""
 
-from dataclasses import asdict
-
 import station
 from firmware_iface.values import GainSet, Status
 from station.cli import options
@@ -47,7 +45,7 @@ def clear(
 
 
 def _print(now: Status, as_json: bool) -> None:
-    from station.tuning.gains import as_controller
+    from station.firmware_gains import as_controller
 
     sets = {"active": now.active, "stored": now.stored, "previous": now.previous}
     is_current = any(held and held.current_mode for held in (now.active, now.stored))
@@ -80,7 +78,11 @@ def _print(now: Status, as_json: bool) -> None:
 
 
 def _describe(held: GainSet | None) -> str:
+    from station import readable
+    from station.firmware_gains import as_controller
+
     if held is None:
         return "none"
-    gains = ", ".join(f"{name} = {value:.5g}" for name, value in asdict(held.gains).items())
+    terms = readable.gains(as_controller(held.gains))
+    gains = ", ".join(f"{name} = {value}" for name, value in terms.items())
     return f"{gains}; for {held.setpoint:.4g} V at {held.control_rate:g} Hz"

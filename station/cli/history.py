@@ -1,6 +1,5 @@
 """station history"""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -46,7 +45,11 @@ def history(
 
 
 def _as_data(entry: "Entry") -> dict[str, Any]:
-    return asdict(entry) | {"created": entry.created and entry.created.isoformat()}
+    created = entry.created and entry.created.isoformat()
+    return vars(entry) | {
+        "created": created,
+        "controller": entry.controller and entry.controller.to_dict(),
+    }
 
 
 def _listing(entries: list["Entry"]) -> str:
@@ -63,6 +66,8 @@ def _listing(entries: list["Entry"]) -> str:
 
 
 def _board(status: "Status", entries: list["Entry"]) -> tuple[dict[str, Any], str]:
+    from station.firmware_gains import as_controller
+    from station.readable import gains_line
     from station.runs.history import origin
 
     data: dict[str, Any] = {"mode": status.mode, "trial": status.trial}
@@ -73,9 +78,9 @@ def _board(status: "Status", entries: list["Entry"]) -> tuple[dict[str, Any], st
             data[role] = None
             rows.append((role.capitalize(), "none", ""))
             continue
-        source, gains = origin(held, entries), asdict(held.gains)
-        data[role] = {**gains, "setpoint": held.setpoint, "run": source and source.run}
-        terms = "  ".join(f"{name} {value:.5g}" for name, value in gains.items() if value)
+        source, gains = origin(held, entries), as_controller(held.gains)
+        data[role] = {**gains.to_dict(), "setpoint": held.setpoint, "run": source and source.run}
+        terms = gains_line(gains)
         where = f"from {source.run}" if source else "from none of these runs"
         rows.append((role.capitalize(), f"{terms}, at {held.setpoint:g} V", where))
     return data, table(rows)

@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
+from station.engine.errors import InputError
 from station.options import Option, declared
 from station.quantities import parse_quantity
 
@@ -61,8 +62,28 @@ def in_units(*units: str) -> Callable[[str], object]:
     return quantity
 
 
+def one_compensator(
+    text: str | None, gains: tuple[float, ...] | None, alpha: float
+) -> str | tuple[float, ...] | None:
+    """What --compensator, or else --gains with --alpha, gives; None for neither."""
+    if (text is not None and gains) or (alpha and not gains):
+        raise InputError("Give --compensator, or --gains with its --alpha, but not both.", "usage")
+    return (*gains, alpha) if gains else text
+
+
 BenchArgument = Annotated[
     str, typer.Argument(metavar="BENCH", help="A bench file, or a bundled name such as sim-boost.")
+]
+Compensator = Annotated[
+    str | None,
+    typer.Option(metavar='"NUM / DEN"', help="In duty per volt, and in falling powers of z."),
+]
+Gains = Annotated[
+    tuple[float, float, float] | None,
+    typer.Option(metavar="KP KI KD", help="Gains in duty per volt, per control period."),
+]
+Alpha = Annotated[
+    float, typer.Option(metavar="POLE", help="With --gains: the derivative's pole, for a PIDF.")
 ]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Commit without asking.")]
 RunOut = Annotated[

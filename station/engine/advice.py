@@ -14,6 +14,8 @@ from station.engine.power_stage import power_stage
 from station.engine.sweep import Measurement
 from station.engine.transfer import TransferFunction
 
+_NOISY = 150.0
+"""max|C·S| over its value at DC. The makers' loops that we know have 20 and 50."""
 _RINGING = 0.5
 """Of the pole at z = −α: a Q of 1.9 at half the switching frequency, where designers aim at 1."""
 
@@ -48,9 +50,24 @@ def about_points(
             "These gains hold for the operating point that was measured. At another input voltage "
             "or load they may be unstable: add records of the extremes."
         )
+    yield from _about_noise(plants, assessments, limits)
     for index, (plant, assessment) in enumerate(zip(plants, assessments, strict=True)):
         where = f"{point_name(plants, index)}: " if len(plants) > 1 else ""
         yield from (where + text for text in (*plant.warnings, *_about_point(plant, assessment)))
+
+
+def _about_noise(
+    plants: Sequence[Plant], assessments: Sequence[Assessment], limits: Limits
+) -> Iterator[str]:
+    """With no limit on it, a search spends any amount of noise for a little more speed."""
+    steady = [(g, a) for g, a in zip(plants, assessments, strict=True) if not g.needs_feedback]
+    gain = max((loop.effort * abs(plant.dc_gain) for plant, loop in steady), default=0)
+    if limits.effort is None and limits.duty_noise is None and _NOISY < gain < math.inf:
+        yield (
+            f"This compensator amplifies the sensor's noise strongly: at its worst frequency, an "
+            f"error moves the {plants[0].loop.command} {gain:.0f} times as far as it takes to "
+            "correct it. Give --effort or --duty-noise for a quieter loop."
+        )
 
 
 def looks_discontinuous(plant: Plant) -> bool:
@@ -124,7 +141,12 @@ def _about_voltage_mode(plant: Plant, assessment: Assessment) -> Iterator[str]:
             "Hz, and Ms may then exceed the bound. A measurement of the running loop, or a longer "
             "or cleaner record, rules that out. With --topology sepic, the bound has room for it."
         )
-    if plant.hidden_height is not None:
+    if plant.hidden_height is not None and plant.topology is None:
+        yield (
+            "The response may be a SEPIC's, so the bound leaves room for a second resonance that "
+            "the data does not show. If this is a Boost or a Buck, say so with --topology."
+        )
+    elif plant.hidden_height is not None:
         yield (
             "The data does not show this SEPIC's second resonance: its notch cancels it, or noise "
             "hides it. The gains leave room for it, which can make the loop slower. Cleaner "

@@ -103,14 +103,13 @@ def evaluate(plant: Plant, controller: Compensator) -> Assessment:
 
 
 def load_step(plant: Plant, controller: Compensator, samples: int) -> Array:
-    """The output's fall after a step of the load, as a share of its deepest."""
+    """The output's fall after a step of the load, to a scale that only the plant decides."""
     closed = close_loop(plant, controller).sensitivity.a
-    fall = lfilter(np.convolve(controller.den, paths(plant).load), closed, np.ones(samples))
-    return np.asarray(fall / np.abs(fall).max())
+    return lfilter(np.convolve(controller.den, paths(plant).load), closed, np.ones(samples))
 
 
 def _recovery_samples(fall: Array) -> float:
-    return settling_samples(fall * SETTLING_BAND / RECOVERY_BAND)
+    return settling_samples(fall / np.abs(fall).max() * SETTLING_BAND / RECOVERY_BAND)
 
 
 def peak_sensitivity(plant: Plant, controller: Compensator) -> float:

@@ -114,7 +114,7 @@ class Controller(Compensator):
         return self
 
 
-def label(structure: str) -> str:
+def structure_label(structure: str) -> str:
     """A structure's name as engineers write it: PID, but 3p3z."""
     return structure.upper() if structure.isalpha() else structure
 

@@ -19,9 +19,9 @@ from station.engine.population import Controllers
 from station.engine.power_stage import power_stage
 from station.engine.problem import Problem
 from station.engine.simplest import simplest
-from station.engine.structures import STRUCTURES
 from station.engine.specification import Polynomials, Specification
 from station.engine.starts import safe_starts
+from station.engine.structures import STRUCTURES
 from station.engine.sweep import Measurement
 from station.engine.toeplitz import toeplitz_norm
 from station.engine.virtual import PublishedMs, Signals, Target, constrain, sweep, targets

@@ -51,7 +51,7 @@ class DirectForm(Compensator):
     def as_pid(self) -> Controller | None:
         if not 1 < len(self.a) <= 3 or abs(sum(self.a)) > _EXACT:
             return None
-        b0, _, b2, alpha = *np.pad(self.b, (0, 2))[:3].tolist(), (*self.a, 0.0)[2]
+        b0, b2, alpha = self.b[0], (*self.b, 0.0)[2], (*self.a, 0.0)[2]
         if not 0 <= alpha < 1:
             return None
         ki = sum(self.b) / (1 - alpha)
@@ -109,7 +109,7 @@ def _check_convention(b: Array, a: Array) -> None:
         return
     raise _refusal(
         f"has no integrator as written: its denominator {fault}. Write the denominator as "
-        f"\"{' '.join(f'{x:.12g}' for x in meant)}\"."
+        f'"{" ".join(f"{x:.12g}" for x in meant)}".'
     )
 
 

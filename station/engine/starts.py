@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from station.engine.arrays import Array
-from station.engine.controller import label
+from station.engine.controller import structure_label
 from station.engine.errors import DesignError
 from station.engine.population import peaks
 from station.engine.problem import Problem
@@ -73,7 +73,7 @@ def _out_of_reach(problem: Problem, nearest: Array) -> DesignError:
     found = [peaks(alone, plant.bounded) for plant in problem.plants]
     ms, bound = max(peak.ms[0] for peak in found), max(peak.ms_bound[0] for peak in found)
     cause = "The converter integrates or is unstable, so its loop cannot simply be made slower, and"
-    kind = label(wanted.controller)
+    kind = structure_label(wanted.controller)
     if np.isinf(worst) and np.isinf(bound):
         return DesignError(
             f"{cause} the data shows no {kind} that surely holds it. Capture for longer with a "

@@ -10,7 +10,7 @@ import numpy as np
 
 from station.engine import advice, current_mode
 from station.engine.arrays import Array
-from station.engine.controller import label
+from station.engine.controller import structure_label
 from station.engine.problem import Problem
 from station.engine.refinement import refine
 from station.engine.regulation import impedance_zero
@@ -112,7 +112,7 @@ def cost(problem: Problem, candidate: Array, td: TransferFunction) -> float:
 
 def unmet(problem: Problem, final: Array, td: TransferFunction, held_back: bool) -> Iterator[str]:
     """A plain word for each wish that the `final` gains do not meet."""
-    wanted, kind = problem.specification, label(problem.specification.controller)
+    wanted, kind = problem.specification, structure_label(problem.specification.controller)
     if wanted.settling_time and lateness(problem, final[None], wanted.settling_time)[0] > 1:
         yield (
             f"The settling time of {wanted.settling_time:.3g} s cannot be met by a safe {kind}. "

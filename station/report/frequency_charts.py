@@ -68,7 +68,9 @@ def plant_chart(result: Result) -> Chart:
     gains = np.concatenate([decibels(plant.values) for plant in result.design.plants])
     layout = panels(
         _frequency_axis(result),
-        axis(f"|G| (dB {loop.plant_unit})", range=[gains.min() - 6, gains.max() + 6], zeroline=False),
+        axis(
+            f"|G| (dB {loop.plant_unit})", range=[gains.min() - 6, gains.max() + 6], zeroline=False
+        ),
         draw.PHASE | {"dtick": 180},
         axis("Coherence", range=[-0.05, 1.08], dtick=0.5),
         shares=(0.45, 0.35, 0.2),

@@ -12,8 +12,9 @@ import numpy as np
 
 from station.engine.arrays import Array, ComplexArray
 from station.engine.assessment import evaluate
-from station.engine.controller import Controller
+from station.engine.controller import Compensator, Controller
 from station.engine.design import Design, Stage, predict
+from station.engine.direct_form import DirectForm
 from station.engine.lines import Lines
 from station.engine.loop import Loop
 from station.engine.plant import Plant
@@ -47,7 +48,7 @@ def encode(result: Result) -> Data:
         "design": {
             **_fields(design, f"{_DESIGN} ms_corners limited_by"),
             "specification": encode_specification(design.specification),
-            "controller": _fields(design.controller, _CONTROLLER),
+            "controller": design.controller.to_dict(),
             "vrft": _encode_stage(design.vrft),
             "robust": _encode_stage(design.robust),
             "plants": [_fields(plant, f"{_PLANT} {_LATER_PLANT}") for plant in design.plants],
@@ -57,7 +58,7 @@ def encode(result: Result) -> Data:
             **_fields(measured, "ms passed deviation objections"),
             "points": [_encode_point(point) for point in measured.points],
         },
-        "before": result.before and _fields(result.before, _CONTROLLER),
+        "before": result.before and result.before.to_dict(),
         "load_steps": [_fields(step, _LOAD_STEP) for step in result.load_steps],
     }
 
@@ -80,15 +81,20 @@ def decode(data: Data, run: Path) -> Result:
     )
 
 
-def decode_controller(data: Data) -> Controller:
+def decode_controller(data: Data) -> Compensator:
     kind, *gains = (data[key] for key in _CONTROLLER.split())
-    if kind not in ("pi", "pid", "pidf"):
-        raise ValueError(f"there is no controller {kind!r}")
-    return Controller(kind, *map(float, gains))
+    if kind in ("pi", "pid", "pidf"):
+        return Controller(kind, *map(float, gains))
+    if gains != [None] * len(gains):
+        raise ValueError(f"there is no controller {kind!r} with gains")
+    num, den = _curves(data, "num den")
+    if not (np.isfinite([num, den]).all() and den[:1].tolist() == [1]):
+        raise ValueError("its compensator's coefficients make no sense")
+    return DirectForm.of(num, den, str(kind))
 
 
 def _encode_stage(stage: Stage | None) -> Data | None:
-    return None if stage is None else {**_fields(stage.controller, _CONTROLLER), "ms": stage.ms}
+    return None if stage is None else {**stage.controller.to_dict(), "ms": stage.ms}
 
 
 def _stage(data: Data | None) -> Stage | None:

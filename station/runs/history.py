@@ -1,20 +1,23 @@
 """Past runs at a glance, and which of them a board's gains came from."""
 
-import math
+import cmath
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
-from firmware_iface.values import Gains, GainSet
-from station.engine.controller import Controller
+from firmware_iface.values import GainSet
+from station.engine.controller import Compensator
 from station.engine.errors import InputError
+from station.firmware_gains import as_controller
 from station.runs.evidence import decode_controller
 from station.runs.folder import RESULT, RunFolder
 from station.runs.storage import reading_json
 
 _SAME = 1e-5
 """Gains come back from a board with the precision of a 32-bit float."""
+_OMEGA = 1e-3, 0.03, 0.3, 3.0
+"""Two compensators of up to three poles that agree at these frequencies are the same."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Entry:
     label: str | None = None
     created: datetime | None = None
     error: str | None = None
-    controller: Controller | None = None
+    controller: Compensator | None = None
     sample_time: float | None = None
     ms: float | None = None
     measured_ms: float | None = None
@@ -39,15 +42,13 @@ def list_runs(folder: Path) -> list[Entry]:
 
 def origin(held: GainSet, entries: Sequence[Entry]) -> Entry | None:
     """The newest run with these gains and this control rate; one that committed, if any did."""
-    if not isinstance(gains := held.gains, Gains):
-        return None
-    wanted = gains.kp, gains.ki, gains.kd, gains.alpha, 1 / held.control_rate
+    wanted = *as_controller(held.gains).response(_OMEGA), 1 / held.control_rate
 
     def matches(entry: Entry) -> bool:
-        if not (c := entry.controller):
+        if not entry.controller:
             return False
-        found = c.kp, c.ki, c.kd, c.alpha, entry.sample_time or 0
-        return all(math.isclose(a, b, rel_tol=_SAME) for a, b in zip(found, wanted, strict=True))
+        found = *entry.controller.response(_OMEGA), entry.sample_time or 0
+        return all(cmath.isclose(a, b, rel_tol=_SAME) for a, b in zip(found, wanted, strict=True))
 
     candidates = filter(matches, reversed(entries))
     return max(candidates, key=lambda entry: entry.outcome == "committed", default=None)
@@ -76,6 +77,6 @@ def _with_result(entry: Entry) -> Entry:
             outcome="committed" if result.get("committed") else outcome,
             controller=decode_controller(result["controller"]),
             sample_time=float(result["sample_time"]),
-            ms=float(result["robustness"]["ms"]),
+            ms=float(result["robustness"]["ms"] or "inf"),
             measured_ms=measured and measured["ms"] and float(measured["ms"]),
         )

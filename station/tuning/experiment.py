@@ -8,9 +8,10 @@ import numpy as np
 from drivers.errors import DeviceError
 from firmware_iface.values import Gains, Injection, Polynomials, Status
 from station.engine.record import Record
+from station.firmware_gains import as_controller
 from station.tuning.calibration import Calibration, require_agreement
 from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude
-from station.tuning.gains import as_controller, put_on_trial
+from station.tuning.gains import put_on_trial
 from station.tuning.keeping import Keep
 from station.tuning.pilot import Pilot, run_pilot
 from station.tuning.probes import View, look

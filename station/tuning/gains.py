@@ -1,34 +1,43 @@
 """Gains on their way between the engine and the board."""
 
-from dataclasses import asdict
+from dataclasses import replace
 
 from drivers.errors import DeviceError
 from firmware_iface.values import Gains, Polynomials, Status
 from station.engine.controller import Compensator, Controller
-from station.engine.errors import DesignError
+from station.engine.direct_form import DirectForm
+from station.engine.errors import DesignError, InputError
+from station.engine.structures import STRUCTURES
+from station.engine.structures.pid import PI, PID, PIDF
+from station.firmware_gains import as_controller, as_gains
 from station.tuning.rig import Rig
 
 
-def as_controller(gains: Gains | Polynomials) -> Controller:
-    if isinstance(gains, Polynomials):
-        raise DesignError("The board holds a compensator that is no PID.", "unrepresentable")
-    return Controller.of(gains.kp, gains.ki, gains.kd, gains.alpha)
-
-
-def as_gains(controller: Compensator) -> Gains:
-    if (pid := controller.as_pid()) is None:
-        raise DesignError(f"This board cannot run a {controller.type}.", "unrepresentable")
-    return Gains(pid.kp, pid.ki, pid.kd, pid.alpha)
+def structures_of(rig: Rig, wanted: str) -> list[str]:
+    """Those that the board runs, from the simplest. Raises InputError if it lacks `wanted`."""
+    if "3p3z" in rig.converter.board.abilities:
+        return list(STRUCTURES)
+    known = [each.name for each in (PI, PID, PIDF)]
+    if wanted not in (*known, "best"):
+        raise InputError(
+            f"This board's firmware runs a PI or a PID, and no {wanted}. Build it with the library "
+            "that `station init --firmware` writes, or use --controller pidf or best.",
+            "old-firmware",
+        )
+    return known
 
 
 def as_the_board_holds(rig: Rig, controller: Compensator) -> Compensator:
     try:
-        return Controller(controller.type, **asdict(rig.converter.rounded(as_gains(controller))))
+        held = as_controller(rig.converter.rounded(as_gains(controller)))
     except DeviceError as error:
         raise DesignError(str(error), "unrepresentable") from error
+    if isinstance(held, Controller) and isinstance(controller, Controller):
+        return replace(held, type=controller.type)
+    return DirectForm.of(held.num, held.den, controller.type)
 
 
-def put_on_trial(rig: Rig, gains: Gains, settling_steps: float = 1000) -> Status:
+def put_on_trial(rig: Rig, gains: Gains | Polynomials, settling_steps: float = 1000) -> Status:
     """Close the loop on gains in RAM. The caller has shown from data that they are safe."""
     rig.converter.try_gains(gains, rig.setpoint, rig.trial_band, rig.flags_current_mode)
     return rig.wait_until_steady(settling_steps)

@@ -5,8 +5,8 @@ import numpy as np
 from firmware_iface.values import Injection
 from station.engine.arrays import Array
 from station.engine.record import Record
+from station.firmware_gains import as_controller
 from station.tuning.excitation import values
-from station.tuning.gains import as_controller
 from station.tuning.rig import Rig
 
 

@@ -15,13 +15,14 @@ from station.engine.limits import Limits
 from station.engine.plant import Plant
 from station.engine.record import Record
 from station.engine.specification import Specification
+from station.firmware_gains import as_controller, as_gains
 from station.result import PointVerification, Result, Verification
 from station.runs import RunFolder
 from station.tuning.backing_off import stricter
 from station.tuning.caveats import caveats
 from station.tuning.confirmation import confirm_regulating
 from station.tuning.experiment import Experiment, run_experiment
-from station.tuning.gains import as_controller, as_gains, as_the_board_holds, put_on_trial
+from station.tuning.gains import as_the_board_holds, put_on_trial, structures_of
 from station.tuning.keeping import Keep
 from station.tuning.load_step import LoadStepper
 from station.tuning.points import Operator, Tour
@@ -73,9 +74,11 @@ class TuningRun:
         """What the gains are designed from, at each point."""
         self._load_stepper = LoadStepper(rig, specification.objective == "disturbance")
         self._warnings = list(caveats(rig))
+        self._structures: Sequence[str] = ()
         self._committed = False
 
     def tune(self, decide: Decision) -> Result:
+        self._structures = structures_of(self._rig, self._specification.controller)
         with self._on_loan():
             self._experiment_everywhere()
             is_given = self._specification.effort or self._specification.duty_noise
@@ -157,7 +160,7 @@ class TuningRun:
         self, plants: Sequence[Plant] | None = None, tightened: Limits | None = None
     ) -> Design:
         self._rig.progress("Designing")
-        found = design(self._records, self._specification, plants, tightened)
+        found = design(self._records, self._specification, plants, tightened, self._structures)
         # Safety is judged on the numbers that will really run.
         rounded = as_the_board_holds(self._rig, found.controller)
         held = assess(found.plants, rounded, self._specification)

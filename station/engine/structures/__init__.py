@@ -6,5 +6,7 @@ from station.engine.structures.structure import Structure
 
 __all__ = ["STRUCTURES", "Structure"]
 
-STRUCTURES: dict[str, Structure] = {each.name: each for each in (PI, PID, PIDF, TWO_POLES, THREE_POLES)}
+STRUCTURES: dict[str, Structure] = {
+    each.name: each for each in (PI, PID, PIDF, TWO_POLES, THREE_POLES)
+}
 """By name, from the simplest to the richest."""

@@ -22,8 +22,9 @@ def assert_tuned(result, true_ms, limit=1.6):
     assert result.verification.ms == pytest.approx(result.robustness.ms, rel=0.05)
     assert result.verification.ms == pytest.approx(true_ms, rel=0.03)
     assert true_ms <= limit
-    # The gains are as high as some limit allows.
-    assert true_ms > 0.9 * limit or result.robustness.limited_by in ("ms-corners", "phase-margin")
+    # The gains are as high as some limit allows; but a faster PI would only ring more.
+    at_another_limit = result.robustness.limited_by in ("ms-corners", "phase-margin")
+    assert true_ms > 0.9 * limit or at_another_limit or result.controller.type == "pi"
 
 
 @pytest.mark.parametrize("name", CONVERTERS)
@@ -144,7 +145,7 @@ def test_a_run_folder_designs_again_to_the_same_gains():
 
 
 def changing_the_load(simulator, loads):
-    """A progress callback that puts on the next of these loads at each design, while any are left."""
+    """A progress callback that puts on the next of these loads at each design, while they last."""
     loads = list(loads)
 
     def progress(step, done=None):
