@@ -18,10 +18,7 @@ from station.cli.output import (
 )
 from station.cli.prompts import confirm_commit, instruct_operator
 from station.engine.errors import InputError
-from station.given import compensator_of
 from station.options import DesignOptions, LimitOptions
-from station.readable import plain_symbols
-from station.summary import measured_margins
 
 
 @options.taking(DesignOptions)
@@ -67,6 +64,8 @@ def flash(
 
     Example: station flash sim-boost --gains 0.005 0.002 0.35 --yes
     """
+    from station.given import compensator_of
+
     given = options.one_compensator(compensator, gains, alpha)
     # Text would be taken for the path of a run folder.
     source = run if given is None else compensator_of(given)
@@ -115,6 +114,9 @@ def verify(
 
     Example: station verify bench.toml
     """
+    from station.readable import plain_symbols
+    from station.summary import measured_margins
+
     with showing_progress() as progress:
         measured = station.verify(bench, progress=progress, trace=traffic_log(trace), **wanted)
     data = {"verification": measured.to_dict()}

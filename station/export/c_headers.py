@@ -15,6 +15,7 @@ from station.engine.errors import InputError
 from station.engine.loop import FULL_SCALE
 from station.export.coefficients import order_of
 from station.export.rounding import FLOAT_BITS, Rounded, round_safely
+from station.export.scale import require_physical_units
 from station.export.values import Export, Source, labelled
 
 _FULL_SCALES = 1e-3, 1e6
@@ -45,10 +46,11 @@ def fixed_header(source: Source, bits: int) -> Export:
     full_scale = source.full_scale
     if not _FULL_SCALES[0] <= full_scale <= _FULL_SCALES[1]:
         raise InputError(f"--full-scale is {full_scale:g}. Give the volts of an error of 1.0.")
+    require_physical_units(source.result.loop)
     if (unit := source.result.loop.u_unit) not in ("duty", FULL_SCALE):
         raise InputError(
             f"In Q{bits} the output is a share from 0 to 1, and this run's is in {unit}. Use "
-            "--format cmsis-q31 or a floating-point form, or design again with --u-scale.",
+            "--format cmsis-q31 or a floating-point form.",
             "wrong-format",
         )
     rounded = round_safely(source.result.design, bits, full_scale)

@@ -14,6 +14,7 @@ from station.engine.errors import DesignError, InputError
 from station.export.c_headers import figures, notes, render, require_order
 from station.export.coefficients import Coefficients, order_of, roundings
 from station.export.rounding import FLOAT_BITS, first_safe, round_safely
+from station.export.scale import require_physical_units
 from station.export.values import Export, Source
 
 _LEAST_ERROR_RANGE = 4096
@@ -89,6 +90,7 @@ def cmsis_fixed_header(source: Source) -> Export:
     forms = partial(_fixed_cascades, gain=source.scale.gain)
     rounded = first_safe(source.result.design, 31, forms)
     cascade = rounded.form
+    require_physical_units(source.result.loop)  # else the output's range is not known
     most_error = max(_LEAST_ERROR_RANGE, math.ceil(source.full_scale / source.scale.per_count))
     values = {
         "stages": np.rint(cascade.stages * 2.0 ** (31 - cascade.post_shift)).astype(int).tolist(),

@@ -52,24 +52,38 @@ def counts(
     loop: Loop, setup: Mapping[str, Any], volts_per_count: float | None, pwm_steps: float | None
 ) -> Scale:
     """ADC counts to PWM counts. What is not given comes from the run's board, if it had one."""
+    if loop == Loop("counts", "counts") and volts_per_count is pwm_steps is None:
+        return Scale("ADC counts", "in counts", in_counts=True)
+    require_physical_units(loop)
     board = setup.get("firmware")
     known = board if isinstance(board, Mapping) else {}
     per_count = _factor(
         "volts-per-count",
         volts_per_count,
-        1 if loop.y_unit == "counts" else known.get("volts_per_count"),
+        known.get("volts_per_count"),
         f"what one ADC count is in {own_units(loop).error} at the output, divider included, such "
         "as 3.3*11/4096",
     )
     steps = _factor(
         "pwm-steps",
         pwm_steps,
-        1 if loop.u_unit == "counts" else known.get("pwm_steps"),
+        known.get("pwm_steps"),
         f"the counts for a {loop.command} of 1, such as the timer's period",
     )
     error = f"ADC counts of {per_count:.6g} {loop.y_unit}"
     command = f"in counts, of which {steps:g} are a {loop.command} of 1"
     return Scale(error, command, per_count, steps, in_counts=True)
+
+
+def require_physical_units(loop: Loop) -> None:
+    """Gains in a record's own units must not be scaled as if they were in duty per volt."""
+    if loop.u_unit not in _WORDS or loop.y_unit not in ("V", "A"):
+        raise InputError(
+            f"This run's gains are in {loop.gain_unit}, as its data was, so this export cannot "
+            "scale them. Use a floating-point form with --units volts, which leaves them as they "
+            "are, or design again with --u-scale and --y-scale.",
+            "no-scale",
+        )
 
 
 def _factor(flag: str, given: float | None, known: Any, meaning: str) -> float:

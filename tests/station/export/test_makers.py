@@ -8,6 +8,7 @@ import ctypes
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ import pytest
 from scipy import signal
 
 from station.engine.errors import InputError
+from station.engine.loop import Loop
 from station.export import export_run
 from station.result import Result
 from tests.plants import polynomials, step_error
@@ -171,6 +173,18 @@ def test_the_scale_comes_from_the_runs_board_or_else_from_options(tmp_path, fold
 def test_a_form_that_does_not_fit_names_one_that_does(folders, form, options, words):
     with pytest.raises(InputError, match=words):
         export_run(folders["3p3z"], form, **options)
+
+
+@pytest.mark.parametrize("units", [("counts", "V"), ("duty", "counts"), ("duty", "mV")])
+def test_gains_in_other_units_are_never_scaled_as_duty_per_volt(tmp_path, units):
+    found = boost_design()
+    plants = (replace(found.plants[0], loop=Loop(*units)),)
+    folder = stored(tmp_path, Result(replace(found, plants=plants)))
+    for form, options in ("q15", {}), ("q31", {}), ("biricha", SCALE), ("cmsis-q31", SCALE):
+        with pytest.raises(InputError, match="--u-scale and --y-scale"):
+            export_run(folder, form, **options)
+    for form in "c", "2p2z", "continuous", "poles-zeros":
+        assert ("counts" if "counts" in units else "mV") in export_run(folder, form).text
 
 
 @pytest.mark.parametrize("form", ["cmsis-f32", "dcl-df23", "biricha"])
