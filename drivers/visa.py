@@ -218,11 +218,7 @@ class Session:
         try:
             yield
         except ConnectionRefusedError as error:
-            raise DeviceError(
-                f"{self.resource} refused the connection. Check the address and the port (5025; "
-                "Rigol 5555, Tektronix 4000), and that remote control is on.",
-                "no-instrument",
-            ) from error
+            raise _not_connected(self.resource) from error
         except Exception as error:
             if getattr(error, "error_code", None) == StatusCode.error_timeout:
                 serial = ", its baudrate" if isinstance(self._link, SerialInstrument) else ""
@@ -292,6 +288,9 @@ def _open(resource: str, backend: str, baudrate: int | None) -> MessageBasedReso
         if baudrate and isinstance(link, SerialInstrument):
             link.baud_rate = baudrate
     except Exception as error:  # pyvisa-py raises bare Exceptions, among many others.
+        # On Windows a port that refuses shows here, as a time-out, and not at the first query.
+        if str(error) == f"could not connect: {StatusCode.error_timeout:d}":
+            raise _not_connected(resource) from error
         raise DeviceError(
             f"Cannot open {resource!r} with the VISA backend {backend!r}: "
             f"{' '.join(str(error).split()).rstrip('.')}. `station ports` lists USB instruments; "
@@ -304,6 +303,14 @@ def _open(resource: str, backend: str, baudrate: int | None) -> MessageBasedReso
         elif not resource.upper().startswith("VICP"):  # There pyvicp would sleep for 100 s.
             link.clear()
     return link
+
+
+def _not_connected(resource: str) -> DeviceError:
+    return DeviceError(
+        f"{resource} refused the connection, or is not there. Check the address and the port "
+        "(5025; Rigol 5555, Tektronix 4000), and that remote control is on.",
+        "no-instrument",
+    )
 
 
 def _as_address(resource: str) -> str:

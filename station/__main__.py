@@ -20,8 +20,10 @@ def main() -> NoReturn:
         if isinstance(stream, io.TextIOWrapper):
             # A legacy code page lacks some characters of users' names; that is no reason to fail.
             stream.reconfigure(errors="backslashreplace")
-    # A polite kill puts the converter and the instruments back, as Ctrl-C does.
+    # A polite kill, or Ctrl-Break, puts the converter and the instruments back as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if sys.platform == "win32":
+        signal.signal(signal.SIGBREAK, signal.default_int_handler)
 
     from station.cli.app import run
 

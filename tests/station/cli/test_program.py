@@ -4,6 +4,7 @@ import json
 import os
 import shlex
 import subprocess
+import sys
 
 import pytest
 import typer
@@ -42,7 +43,20 @@ def test_a_pipe_gets_plain_text_in_its_code_page_and_commits_nothing():
     assert done.returncode == 0, done.stderr
     assert b"Committed       no" in done.stdout
     assert b"no --yes" in done.stderr
-    assert not set(done.stdout + done.stderr) & set(b"\x1b\r")
+    text = (done.stdout + done.stderr).replace(os.linesep.encode(), b"\n")
+    assert not set(text) & set(b"\x1b\r")
+
+
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGBREAK" if os.name == "nt" else "SIGINT"])
+def test_a_signal_in_a_run_is_an_interruption(name):
+    script = f"""
+import signal, station.__main__, station.tuning.experiment as experiment
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job ignores it.
+experiment.run_pilot = lambda *_: signal.raise_signal(signal.{name})
+station.__main__.main()"""
+    command = [sys.executable, "-c", script, "tune", "sim-boost", "--yes", "--json"]
+    done = subprocess.run(command, capture_output=True, timeout=300)
+    assert (done.returncode, json.loads(done.stdout)["error"]["kind"]) == (130, "interrupted")
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
