@@ -1,9 +1,9 @@
-"""The error that every driver raises. Its message names the device, the cause and the cure."""
+"""The error that every driver raises."""
+
+from _station_errors import StationError
 
 
-class DeviceError(Exception):
-    """A device failed, tripped or is absent. `kind` is a short, stable name for the cause."""
+class DeviceError(StationError):
+    """A device failed, tripped or is absent, or the measured loop missed a limit."""
 
-    def __init__(self, message: str, kind: str = "device-fault") -> None:
-        super().__init__(message)
-        self.kind = kind
+    kind = "device-fault"

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from _station_errors import StationError
+
 VERSION = 1
 SET_SIZE, LONG_SET_SIZE = 40, 49
 MEAN_SCALE = 2**15
@@ -17,11 +19,11 @@ _AT_ALPHA = 12
 _HEADER = struct.Struct("<BHH")
 
 
-class ProtocolError(ValueError):
+class ProtocolError(StationError, ValueError):
     """A reply that this version of the protocol does not allow."""
 
 
-class UnrepresentableError(ValueError):
+class UnrepresentableError(StationError, ValueError):
     """A value that the board cannot hold, or does not allow."""
 
 

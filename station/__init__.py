@@ -3,7 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from station.version import VERSION
+
 if TYPE_CHECKING:
+    from _station_errors import StationError
     from drivers.errors import DeviceError
     from station.engine.controller import Controller
     from station.engine.errors import DesignError, InputError
@@ -24,7 +27,7 @@ if TYPE_CHECKING:
     )
     from station.result import Result
 
-__version__ = "0.2.0"
+__version__ = VERSION
 
 __all__ = [
     "Controller",
@@ -33,6 +36,7 @@ __all__ = [
     "InputError",
     "Record",
     "Result",
+    "StationError",
     "assess",
     "capture",
     "check",
@@ -55,6 +59,7 @@ _OUTSIDE_ONLINE = {
     "InputError": "station.engine.errors",
     "Record": "station.engine.record",
     "Result": "station.result",
+    "StationError": "_station_errors",
     "assess": "station.judging",
     "design": "station.offline",
     "vrft": "station.linear",

@@ -33,7 +33,8 @@ def vrft(
     """The parameters ρ with which C(z) = Σ ρᵢ·basis[i] brings the loop nearest to a model.
 
     This is the least-squares step alone. Unlike `design` it puts no bound on Ms, and does not
-    show that the loop is stable.
+    show that the loop is stable. It minimises the paper's cost J^VR, the mean square of
+    L·(u − C(ρ)·(Td⁻¹ − 1)·y).
 
     Parameters
     ----------

@@ -56,7 +56,7 @@ def design(
     out: Location | None = None,
     **options: Unpack[DesignOptions],
 ) -> Result:
-    """Gains from data, with a bound on Ms that meets the limit.
+    """Design a compensator from data, with a bound on its maximum sensitivity Ms.
 
     Parameters
     ----------

@@ -77,6 +77,11 @@ def tune(
     **options
         The design options of `design`. They override the bench file's.
 
+    Returns
+    -------
+    Result
+        The compensator, its predicted and measured figures, and whether it was `committed`.
+
     Raises
     ------
     InputError, DesignError, DeviceError
@@ -101,12 +106,37 @@ def flash(
     trace: TrafficLog | None = None,
     **limits: Unpack[OtherLimits],
 ) -> Result:
-    """Measure the converter, and if that shows these gains to be safe, go on as `tune` does.
+    """Judge given gains on the converter as it is now, try them, and commit if told to.
 
-    `gains` is a run folder, a Result, a Controller, or (kp, ki, kd) with alpha as a fourth if
-    there is one; or a numerator and a denominator, as two lists in falling powers of z.
-    `ms` and the other `limits` of `design` override the bench file's. Given gains
-    are held to the margins and corners only if those, or the regulation objective, are asked for.
+    They are held to Ms. Margins and corners count only where `limits` or the bench file name them.
+
+    Parameters
+    ----------
+    bench
+        The path of a bench file, or a bundled name such as "sim-boost".
+    gains
+        A run folder, a Result or a Controller; or (kp, ki, kd) in duty per volt, with alpha as a
+        fourth if there is one; or a numerator and a denominator, in falling powers of z.
+    ms
+        The limit on the maximum sensitivity, in place of the bench file's.
+    commit, out, operator, progress, trace
+        As for `tune`.
+    **limits
+        The other limits of `design`, such as phase_margin in degrees.
+
+    Returns
+    -------
+    Result
+        The predicted and the measured figures, and whether the gains were `committed`.
+
+    Raises
+    ------
+    InputError
+        The bench file or an argument is wrong.
+    DesignError
+        The data does not show that the gains meet the limits. They never ran.
+    DeviceError
+        A device failed or tripped, or the measured loop missed a limit.
     """
     described = read_bench(bench)
     specification = _for_given_gains(described, {"ms": ms, **limits})
@@ -134,9 +164,32 @@ def capture(
     progress: Progress = silent,
     trace: TrafficLog | None = None,
 ) -> Record:
-    """The experiment alone, at the operating point where the bench is now.
+    """Excite the converter with a PRBS at its present operating point, and record its answer.
 
-    With `out`, the record is written there, and the raw captures to a folder beside it.
+    Parameters
+    ----------
+    bench
+        The path of a bench file, or a bundled name such as "sim-boost".
+    out
+        A new .csv or .npz file for the record. The raw captures go to a folder beside it.
+    progress
+        Given the name of each step, and the share of it that is done or None.
+    trace
+        Given each line of serial and SCPI traffic.
+
+    Returns
+    -------
+    Record
+        The duty and the output in volts, once each control period, ready for `design`.
+
+    Raises
+    ------
+    InputError
+        The bench file or an argument is wrong.
+    DesignError
+        The pilot run shows no plant.
+    DeviceError
+        A device failed or tripped.
     """
     described = read_bench(bench)
     path = None if out is None else Path(out)
@@ -163,10 +216,38 @@ def verify(
     trace: TrafficLog | None = None,
     **limits: Unpack[OtherLimits],
 ) -> Verification:
-    """Measure the loop that is running: Ms, crossover and margins.
+    """Measure the maximum sensitivity, the crossover and the margins of the running loop.
 
-    They are judged against `ms` and the other `limits` of `design`, or else the bench file's.
-    Limits on the corners and the duty's noise are judged on a prediction from a short experiment.
+    Limits on the corners and on the duty's noise are judged on a prediction from a short
+    experiment, since no measurement of the loop shows them.
+
+    Parameters
+    ----------
+    bench
+        The path of a bench file, or a bundled name such as "sim-boost".
+    ms
+        The limit on the maximum sensitivity, in place of the bench file's.
+    progress
+        Given the name of each step, and the share of it that is done or None.
+    trace
+        Given each line of serial and SCPI traffic.
+    **limits
+        The other limits of `design`, such as phase_margin in degrees.
+
+    Returns
+    -------
+    Verification
+        `ms` and its standard `deviation`, `crossover_hz`, `phase_margin_deg`, `gain_margin_db`,
+        and whether the loop `passed`. A figure may miss its limit by 5%.
+
+    Raises
+    ------
+    InputError
+        The bench file or an argument is wrong.
+    DesignError
+        The pilot run shows no plant.
+    DeviceError
+        A device failed or tripped, or no loop is running.
     """
     described = read_bench(bench)
     specification = _for_given_gains(described, {"ms": ms, **limits})
@@ -196,19 +277,80 @@ def verify(
 
 
 def status(bench: BenchName, *, trace: TrafficLog | None = None) -> Status:
-    """What the converter is doing, and its active, stored and previous gains."""
+    """Read what the converter is doing and which gains it holds, and change nothing.
+
+    Parameters
+    ----------
+    bench
+        The path of a bench file, or a bundled name such as "sim-boost".
+    trace
+        Given each line of serial and SCPI traffic.
+
+    Returns
+    -------
+    Status
+        The `mode` and any `trip`; the `duty` from 0 to 1 and the `output` in volts; and the
+        `active`, `stored` and `previous` gains, each with its setpoint and limits.
+
+    Raises
+    ------
+    InputError
+        The bench file or an argument is wrong.
+    DeviceError
+        A device failed or tripped.
+    """
     with connect(read_bench(bench), silent, trace, instruments=False) as rig:
         return rig.converter.status()
 
 
 def rollback(bench: BenchName, *, trace: TrafficLog | None = None) -> Status:
-    """Swap the stored gains with those stored before them, and see that they regulate."""
+    """Swap the stored gains with those stored before them, and see that they regulate.
+
+    Parameters
+    ----------
+    bench
+        The path of a bench file, or a bundled name such as "sim-boost".
+    trace
+        Given each line of serial and SCPI traffic.
+
+    Returns
+    -------
+    Status
+        As `status` gives it, after the swap.
+
+    Raises
+    ------
+    InputError
+        The bench file or an argument is wrong.
+    DeviceError
+        A device failed or tripped, or the board holds no earlier gains.
+    """
     with connect(read_bench(bench), silent, trace, instruments=False) as rig:
         return roll_back(rig.converter)
 
 
 def clear(bench: BenchName, *, trace: TrafficLog | None = None) -> Status:
-    """Clear a trip, once its cause is gone."""
+    """Clear a trip whose cause is gone. Stored gains then start the converter.
+
+    Parameters
+    ----------
+    bench
+        The path of a bench file, or a bundled name such as "sim-boost".
+    trace
+        Given each line of serial and SCPI traffic.
+
+    Returns
+    -------
+    Status
+        As `status` gives it, after the trip is cleared.
+
+    Raises
+    ------
+    InputError
+        The bench file or an argument is wrong.
+    DeviceError
+        A device failed or tripped, or the cause is still there.
+    """
     with connect(read_bench(bench), silent, trace, instruments=False) as rig:
         rig.converter.clear_trip()
         return rig.converter.status()
@@ -221,10 +363,32 @@ def check(
     trace: TrafficLog | None = None,
     save: Location | None = None,
 ) -> dict[str, str]:
-    """Test link, firmware, oscilloscope and probes: what was found, or a DeviceError.
+    """Test the link, the firmware, the oscilloscope and the probes of a bench.
 
-    The converter is ramped to its setpoint and excited, in open loop, and then put back.
-    `save` is a new file for every message to and from the devices. It is kept after a failure.
+    The converter is brought to its setpoint and excited, and then put back.
+
+    Parameters
+    ----------
+    bench
+        The path of a bench file, or a bundled name such as "sim-boost".
+    progress
+        Given the name of each step, and the share of it that is done or None.
+    trace
+        Given each line of serial and SCPI traffic.
+    save
+        A new file for every message to and from the devices. It is kept after a failure.
+
+    Returns
+    -------
+    dict
+        A sentence on what was found, for each part of the bench.
+
+    Raises
+    ------
+    InputError
+        The bench file or an argument is wrong.
+    DeviceError
+        A device failed or tripped, or a part of the bench is wired wrongly.
     """
     described, found = read_bench(bench), {}
     saving = nullcontext() if save is None else saving_conversation(Path(save), described)
@@ -237,9 +401,24 @@ def check(
 
 @contextmanager
 def simulate(bench: BenchName, *, state: Location | None = None) -> Iterator[Path]:
-    """Serve a simulated bench on loopback, and give the path of a bench file that points at it.
+    """Serve a simulated bench on loopback for as long as the `with` block lasts.
 
-    `state` is a folder that keeps the MCU's flash from one start to the next.
+    Parameters
+    ----------
+    bench
+        A bench file with a [simulation] section, or a bundled name such as "sim-boost".
+    state
+        A folder that keeps the MCU's flash from one start to the next.
+
+    Yields
+    ------
+    pathlib.Path
+        A bench file that reaches the simulator as it would reach hardware.
+
+    Raises
+    ------
+    InputError
+        The bench file is wrong, or describes no simulation.
     """
     from station.tuning.simulation import serve
 

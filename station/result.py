@@ -125,7 +125,34 @@ class ReferenceModel(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Gains, the evidence for them, and what became of them. Attributes follow the JSON keys."""
+    """A compensator, the evidence for it, and what became of it.
+
+    Attributes
+    ----------
+    controller
+        The compensator in duty per volt: `num` and `den` in falling powers of z, and for a PID
+        `kp`, `ki`, `kd` and `alpha`.
+    sample_time
+        The control period in seconds, at which alone the compensator holds.
+    robustness
+        The predicted maximum sensitivity `ms`, its upper bound `ms_bound`, and `ms_corners`.
+    performance
+        The predicted crossover in Hz, margins in degrees and dB, and times in seconds.
+    verification
+        The same figures as measured on the running loop; None without a bench.
+    breach
+        The first limit that an assessed compensator misses; None if it meets them all.
+    vrft, reference_model
+        The gains of plain VRFT and the model that they aimed at; None for given gains.
+    warnings
+        Sentences on what the figures do not cover.
+    committed
+        Whether the gains are in the converter's flash; None without a bench.
+    before
+        The compensator that ran earlier, if known.
+    run
+        The run folder, if there is one.
+    """
 
     design: Design
     warnings: tuple[str, ...] = ()

@@ -30,7 +30,7 @@ ARGUMENTS = {
     "clear": "bench trace",
     "simulate": "bench state",
 }
-OTHER_NAMES = "Result InputError DesignError DeviceError"
+OTHER_NAMES = "Result StationError InputError DesignError DeviceError"
 
 WISHES = "controller ms settling-time reference-model flexible optimizer ms-estimator seed"
 LIMITS = "ms ms-corners tolerance line-tolerance phase-margin gain-margin duty-noise topology"

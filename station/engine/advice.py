@@ -14,8 +14,8 @@ from station.engine.power_stage import power_stage
 from station.engine.sweep import Measurement
 from station.engine.transfer import TransferFunction
 
-_NOISY = 150.0
-"""max|C·S| over its value at DC. The makers' loops that we know have 20 and 50."""
+_NOISY = 100.0
+"""max|C·S| over its value at DC: twice that of the livelier of two makers' own loops."""
 _RINGING = 0.5
 """Of the pole at z = −α: a Q of 1.9 at half the switching frequency, where designers aim at 1."""
 

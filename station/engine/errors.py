@@ -1,17 +1,15 @@
-"""The two ways in which a design is refused. Each message names the cause and the cure."""
+"""The two ways in which a design is refused."""
+
+from _station_errors import StationError
 
 
-class InputError(ValueError):
-    """An argument, option or file is wrong. `kind` is a short, stable name for the cause."""
+class InputError(StationError, ValueError):
+    """An argument, an option or a file is wrong."""
 
-    def __init__(self, message: str, kind: str = "bad-input") -> None:
-        super().__init__(message)
-        self.kind = kind
+    kind = "bad-input"
 
 
-class DesignError(Exception):
-    """The data supports no safe design. `kind` is a short, stable name for the cause."""
+class DesignError(StationError):
+    """The data supports no safe design."""
 
-    def __init__(self, message: str, kind: str = "no-safe-design") -> None:
-        super().__init__(message)
-        self.kind = kind
+    kind = "no-safe-design"

@@ -24,30 +24,45 @@ class Record:
 
     Signals may be given as lists, or as arrays of shape (N,) or (N, 1). Construction raises
     InputError unless they are finite and equally long.
+
+    Parameters
+    ----------
+    u
+        The duty from 0 to 1 that the controller wrote in each period, after reading y.
+    y
+        The ripple-free output in volts, at the start of each period.
+    sample_time
+        The control period in seconds.
+    r
+        The excitation of a closed-loop experiment, on the setpoint or on the duty.
+    delay
+        Periods of loop delay that u and y do not show. It need not be whole.
+    name
+        Of the operating point.
+    seams
+        The samples at which a new burst begins, if the record is several bursts end to end.
+    u_unit, y_unit
+        What u and y are in, where that is not "duty" and "V": "A" or "counts", for example.
+    sensor_noise
+        The rms noise of one sample of the controller's own sensor, in y's unit, if measured.
+    doubt
+        The deviation of y's calibration as a share of the response, at DOUBT_OMEGA; or empty.
+    running
+        The numerator and denominator of the compensator that held the loop closed, if known.
     """
 
     u: Array
-    """Duty, 0 to 1."""
     y: Array
-    """Ripple-free output in volts, at the start of each period."""
     sample_time: float
-    """Seconds per control period."""
     r: Array | None
-    """The excitation of a closed-loop experiment, on the setpoint or on the duty."""
     delay: float
-    """Periods of loop delay that u and y do not show. It need not be whole."""
     name: str
     seams: tuple[int, ...]
-    """The samples at which a new burst begins, if the record is several bursts end to end."""
     u_unit: str
-    """What u is in: "duty" for a share from 0 to 1, or another unit such as "V" or "counts"."""
     y_unit: str
     sensor_noise: float | None
-    """Of one sample of the controller's own sensor, in y's unit, where a bench has measured it."""
     doubt: tuple[float, ...]
-    """The deviation of y's calibration, as a share of the response, at DOUBT_OMEGA; or empty."""
     running: Polynomials | None
-    """The compensator that held the loop closed, in falling powers of z, where it is known."""
 
     def __init__(
         self,

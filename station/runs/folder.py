@@ -12,7 +12,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-import station
 from station.engine.errors import InputError
 from station.engine.record import Record
 from station.engine.specification import Specification
@@ -22,6 +21,7 @@ from station.files.sweep_format import stored_sweep, write_sweep
 from station.result import REPORT_NAME, Failure, Result
 from station.runs import evidence, storage
 from station.runs.naming import MANIFEST, claim_folder, file_name, is_run, numbered
+from station.version import VERSION
 
 RESULT = "result.json"
 _BENCH = "bench.toml"
@@ -44,7 +44,7 @@ class RunFolder:
         """A new run: `out` itself if that is absent or empty, and else a folder beside or in it."""
         now = datetime.now().astimezone()
         versions = {
-            "station": station.__version__,
+            "station": VERSION,
             "Python": platform.python_version(),
             "numpy": np.__version__,
             "system": f"{platform.system()} {platform.machine()}",

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import station
 from drivers.conversation import Conversation
 from drivers.errors import DeviceError
 from station.bench.file import bench_text
@@ -14,6 +13,7 @@ from station.engine.errors import DesignError, InputError
 from station.tuning.experiment import run_experiment
 from station.tuning.keeping import keep_nothing
 from station.tuning.rig import Rig, borrowed
+from station.version import VERSION
 
 _SILENCE_S = 2.3
 _NO_SCOPE = "none, so nothing checks the MCU's voltage reading: use a meter"
@@ -56,7 +56,7 @@ def findings(rig: Rig) -> Iterator[tuple[str, str]]:
 @contextmanager
 def saving_conversation(path: Path, bench: Bench) -> Iterator[Conversation]:
     """A new file for all the traffic of a check. It ends with the check's failure, if any."""
-    heading = {"station": station.__version__, "bench": bench_text(bench)}
+    heading = {"station": VERSION, "bench": bench_text(bench)}
     try:
         file = path.open("x", encoding="utf-8", newline="\n")
     except FileExistsError:

@@ -1,0 +1,3 @@
+"""The release, which run folders and saved conversations record."""
+
+VERSION = "0.2.0"
