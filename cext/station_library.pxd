@@ -47,8 +47,8 @@ cdef extern from "station.h" nogil:
         uint8_t mode "control.mode"
         uint8_t job "control.job"
         cbool blocked "control.start.blocked"
-        uint16_t recording "control.signal.repeats"
-        unsigned sequence_length "control.signal.length"
+        uint16_t recording "control.signal.window.repeats"
+        unsigned sequence_length "control.signal.window.length"
 
     cbool station_init(station_t *, const station_config *)
     void station_receive(station_t *, uint8_t)

@@ -1,9 +1,5 @@
 /* The main loop's entry points: start-up, requests, the host's silence, and restarts. */
-#include <string.h>
-
 #include "station_internal.h"
-
-#define REPLY_FLAG 0x80u
 
 #define USUAL_RESTART_LIMIT 8u /* together they wait 20 times the first delay */
 #define MOST_RESTARTS 64u      /* while the supply may be missing: days, at a first delay of 50 ms */
@@ -34,40 +30,17 @@ bool station_init(station_t *station, const station_config *config) {
     return true;
 }
 
-/* Queries change nothing, so they simply run again. */
-static bool is_query(uint8_t command) {
-    return command <= STATION_SETS || command == STATION_PROGRESS || command == STATION_READ;
-}
-
-/* A command runs once. Its repeat gets the same result, and an older request none at all. */
-static void answer(station_t *station, uint8_t *message, size_t size) {
-    uint8_t command = message[0], *arguments = message + STATION_HEADER_SIZE, *end = arguments + 1;
-    uint16_t host = station_get16(message + 1), sequence = station_get16(message + 3);
-    uint16_t age = (uint16_t)(station->last_sequence - sequence);
-    bool known = host == station->last_host;
-    bool overtaken = known && age > 0 && age <= INT16_MAX && command != STATION_HELLO;
-    uint8_t result = station->last_result;
-
-    if (command & REPLY_FLAG || host == 0 || overtaken) return;
-    size -= STATION_HEADER_SIZE;
-    if (host == station->borrower) station->heard = true;
-    if (!known || age > 0 || is_query(command))
-        result = (uint8_t)station_execute(station, command, host, arguments, size);
-    if (known || !is_query(command)) {
-        station->last_host = host;
-        station->last_sequence = sequence;
-        station->last_result = result;
-    }
-
-    if (result == STATION_OK) end = station_reply(station, command, arguments, size, end);
-    message[0] = command | REPLY_FLAG;
-    message[STATION_HEADER_SIZE] = result;
-    station_frame_send(station, (size_t)(end - message));
-}
-
 void station_receive(station_t *station, uint8_t byte) {
-    size_t size = station_frame_receive(station, byte);
-    if (size >= STATION_HEADER_SIZE) answer(station, station->frame + STATION_MESSAGE, size);
+    const station_config *config = station->config;
+    station_link *link = &station->link;
+    station_request request;
+    uint8_t result, *end;
+
+    if (!station_link_receive(link, byte, &request)) return;
+    result = request.is_repeat ? link->last_result : (uint8_t)station_execute(station, &request);
+    end = request.arguments + 1;
+    if (result == STATION_OK) end = station_reply(station, &request, end);
+    config->send(config->context, link->frame, station_link_reply(link, result, end));
 }
 
 /* Restarts ----------------------------------------------------------------------------------- */
@@ -153,12 +126,10 @@ static void keep_running(station_t *station, uint32_t now_ms) {
 
 void station_poll(station_t *station, uint32_t now_ms) {
     station_control *control = &station->control;
-    bool silent = !station->heard && now_ms - station->heard_ms >= STATION_SILENCE_MS;
+    bool silent = station_link_is_silent(&station->link, now_ms);
     bool at_ease = control->mode == STATION_CLOSED_LOOP && !station->restart.count &&
                    !station->restart.faults;
 
-    if (station->heard) station->heard_ms = now_ms;
-    station->heard = false;
     if (at_ease && !(silent && control->lent)) return; /* the interrupt is not held up for nothing */
     station_mask(station, true);
     if (silent && control->lent) station_control_end_loan(control, STATION_END_SILENCE);

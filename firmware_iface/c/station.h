@@ -13,10 +13,6 @@
 #ifndef STATION_H
 #define STATION_H
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
-
 #include "station_state.h"
 
 #ifdef __cplusplus
@@ -24,9 +20,6 @@ extern "C" {
 #endif
 
 #define STATION_PROTOCOL_VERSION 1
-#define STATION_SILENCE_MS 1900u  /* a loan ends after this; it leaves 100 ms for a slow main loop */
-#define STATION_SLOT_SIZE 96u     /* bytes in each of the two storage slots */
-#define STATION_IDENTITY_SIZE 32u /* longer identities are cut */
 
 /* In place of a current sample: the board's fault input is active. */
 #define STATION_FAULT 0xFFFFu
@@ -146,7 +139,7 @@ uint16_t station_step(station_t *station, uint16_t voltage, uint16_t current);
 
 /* The level for the oscilloscope's sync pin, after a step. */
 static inline bool station_sync(const station_t *station) {
-    return station->control.signal.phase < station->control.signal.length / 2u;
+    return station->control.signal.phase < station->control.signal.window.length / 2u;
 }
 
 /* While this is false, a synchronous stage must open both of its switches. It can change in any

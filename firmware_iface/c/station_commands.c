@@ -1,7 +1,5 @@
 /* What each command does. The interrupt can end a loan at any moment, so a command that needs one
  * checks it and acts within the same masked stretch. */
-#include <string.h>
-
 #include "station_internal.h"
 #include "station_signal.h"
 
@@ -17,7 +15,7 @@ static void set_home(station_t *station, const station_tuning *tuning) {
 }
 
 static station_result load(station_t *station, station_store *store) {
-    return station_sets_load(station->config, store, station->frame + STATION_SPARE);
+    return station_sets_load(station->config, store, station->link.frame + STATION_SPARE);
 }
 
 void station_adopt_stored(station_t *station) {
@@ -27,8 +25,8 @@ void station_adopt_stored(station_t *station) {
 
     if (state == STATION_OK && !store.record[STATION_AT_COUNT]) state = STATION_NO_SET;
     if (state == STATION_OK) {
-        station_sets_get(store.record, 0, station->frame);
-        state = station_set_parse(station->config, station->frame, &tuning);
+        station_sets_get(store.record, 0, station->link.frame);
+        state = station_set_parse(station->config, station->link.frame, &tuning);
     }
     station->generation = store.generation;
     station->stored_state = (uint8_t)state;
@@ -110,9 +108,9 @@ static station_result borrow(station_t *station, uint16_t host, const uint8_t *a
     if (control->disabled) return STATION_WRONG_STATE;
     if (!station_limits_within(&limits, &station->config->limits)) return STATION_OUT_OF_LIMITS;
     station_control_end_loan(control, STATION_END_RETURNED);
-    control->lent = station->heard = true;
+    control->lent = station->link.heard = true;
     control->loan_end = STATION_END_NONE;
-    station->borrower = host;
+    station->link.borrower = host;
     station->loan_limits = limits;
     return STATION_OK;
 }
@@ -157,7 +155,7 @@ static station_result inject(station_t *station, const uint8_t *arguments) {
         signal_stop(&control->signal);
         return STATION_OK;
     }
-    if (target > INJECT_SETPOINT || bits < 5 || bits > 15 || sync_index >= (1u << bits) - 1u)
+    if (target > INJECT_SETPOINT || !sequence_has(bits) || sync_index >= (1u << bits) - 1u)
         return STATION_BAD_REQUEST;
     if (on_duty > (limits->duty_max - limits->duty_min) / 2u) return STATION_OUT_OF_LIMITS;
     if (control->mode == STATION_CLOSED_LOOP) {
@@ -177,25 +175,18 @@ static station_result inject(station_t *station, const uint8_t *arguments) {
 
 static station_result record(station_t *station, const uint8_t *arguments) {
     station_control *control = &station->control;
-    uint16_t start = station_get16(arguments), count = station_get16(arguments + 2);
-    uint16_t repeats = station_get16(arguments + 4), length = (uint16_t)control->signal.length;
+    station_result result = window_open(&control->signal.window, control->steps, arguments,
+                                        station->config->sample_count);
 
-    if (length == 0) return STATION_WRONG_STATE;
-    if (start >= length || count == 0 || count > length || count > station->config->sample_count ||
-        repeats == 0)
-        return STATION_BAD_REQUEST;
-    signal_open_window(&control->signal, control->steps, start, count, repeats);
-    control->saturated = false;
-    return STATION_OK;
+    if (result == STATION_OK) control->saturated = false;
+    return result;
 }
 
 static station_result check_read(station_t *station, const uint8_t *arguments) {
-    unsigned count = station->control.signal.count;
+    const station_window *window = &station->control.signal.window;
 
-    if (count == 0 || station->control.signal.repeats) return STATION_WRONG_STATE;
-    if (arguments[0] > 1 || station_get16(arguments + 1) >= count) return STATION_BAD_REQUEST;
-    station->recorded = (uint16_t)count; /* the interrupt may drop the window during the reply */
-    return STATION_OK;
+    station->recorded = (uint16_t)window->count; /* the interrupt may drop it during the reply */
+    return window_check_read(window, arguments);
 }
 
 static station_result check_commit(const station_t *station, const uint8_t *set) {
@@ -205,7 +196,7 @@ static station_result check_commit(const station_t *station, const uint8_t *set)
 }
 
 static bool is_lent_to(const station_t *station, uint16_t host) {
-    return station->control.lent && station->borrower == host;
+    return station->control.lent && station->link.borrower == host;
 }
 
 static station_result act(station_t *station, uint8_t command, uint16_t host,
@@ -237,7 +228,7 @@ static void clear_samples(station_t *station) {
     const station_config *config = station->config;
 
     station_mask(station, true);
-    signal_drop_window(&station->control.signal);
+    window_drop(&station->control.signal.window);
     station_mask(station, false);
     memset(config->samples, 0, config->sample_count * sizeof *config->samples);
 }
@@ -251,12 +242,14 @@ static size_t lengthen_set(uint8_t *arguments, size_t size) {
     return size + added;
 }
 
-station_result station_execute(station_t *station, uint8_t command, uint16_t host,
-                               uint8_t *arguments, size_t size) {
+station_result station_execute(station_t *station, const station_request *request) {
     static const uint8_t sizes[STATION_COMMIT + 1] = {
         [STATION_BORROW] = 8, [STATION_ROLLBACK] = 4, [STATION_HOLD] = 6,
         [STATION_INJECT] = 8, [STATION_RECORD] = 6,   [STATION_READ] = 3,
         [STATION_TRY] = STATION_LONG_SET_SIZE + 2,    [STATION_COMMIT] = STATION_LONG_SET_SIZE};
+    uint8_t command = request->command, *arguments = request->arguments;
+    uint16_t host = request->host;
+    size_t size = request->size;
     station_tuning tuning;
     station_result result = STATION_OK;
     bool is_short = (command == STATION_TRY || command == STATION_COMMIT) &&

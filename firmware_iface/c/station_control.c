@@ -68,7 +68,7 @@ RARE void station_control_init(station_control *c, const station_config *config)
 
     c->strain_trips = strain < MOST_STRAIN_TRIPS ? (uint16_t)strain : MOST_STRAIN_TRIPS;
     c->strain_trips = (uint16_t)greater(c->strain_trips, LEAST_STRAIN_TRIPS);
-    c->signal.samples = config->samples;
+    c->signal.window.samples = config->samples;
     c->pwm_steps = config->pwm_steps;
     c->start_slew = ((uint32_t)config->pwm_steps << 16) / config->soft_start_steps + 1;
     c->proof_rounds = config->soft_start_steps / 8u / RAMP_ROUND; /* over twice RC */

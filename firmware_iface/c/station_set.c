@@ -1,7 +1,5 @@
 /* Gain sets: from their bytes to what the interrupt runs, and their place in a record. Floats are
  * handled as IEEE 754 bit patterns, so that the fixed-point build needs no floating-point library. */
-#include <string.h>
-
 #include "station_internal.h"
 
 enum { AT_KP = 0, AT_KI = 4, AT_KD = 8, AT_ALPHA = 12, AT_SETPOINT = 16, AT_LIMITS = 18 };
@@ -19,16 +17,10 @@ enum { FORMAT_PID = 1, FORMAT_LONG = 3 };
 #define FLOAT_DOUBLING (UINT32_C(1) << 23)
 #define FLOAT_2048 UINT32_C(0x45000000)
 
-static uint8_t *put_float(uint8_t *at, const float *value) {
-    uint32_t bits;
-    memcpy(&bits, value, sizeof bits);
-    return station_put32(at, bits);
-}
-
 uint8_t *station_put_scaling(uint8_t *at, const station_config *config) {
-    at = put_float(at, &config->control_rate);
-    at = put_float(at, &config->volts_per_count);
-    at = put_float(at, &config->amps_per_count);
+    at = station_put_float(at, &config->control_rate);
+    at = station_put_float(at, &config->volts_per_count);
+    at = station_put_float(at, &config->amps_per_count);
     return station_put16(at, config->pwm_steps);
 }
 

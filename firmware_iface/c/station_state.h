@@ -2,14 +2,8 @@
 #ifndef STATION_STATE_H
 #define STATION_STATE_H
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "station_common.h"
 
-#ifndef STATION_FIXED_POINT
-#define STATION_FIXED_POINT 0
-#endif
-
-#define STATION_FRAME_SIZE 176u /* the longest frame on the wire, with both delimiters */
 #define STATION_SET_SIZE 40u    /* a gain set that holds a PID */
 #define STATION_LONG_SET_SIZE 49u /* any gain set; a PID's ends in zeros */
 
@@ -26,11 +20,6 @@ typedef struct {
     uint16_t duty_min, duty_max; /* PWM steps */
     uint16_t voltage, current;   /* ADC counts; a sample above either trips */
 } station_limits;
-
-/* The duty and the output at one index of the sequence, summed over its repeats. */
-typedef struct {
-    uint32_t duty, voltage;
-} station_sample;
 
 /* The compensator: station_pid.h ------------------------------------------------------------- */
 
@@ -61,15 +50,8 @@ typedef struct {
 typedef struct {
     station_level levels[2];
     unsigned state;
-    uint32_t phase;  /* counts down to 0 in each repeat; sync is high in the second half */
-    uint32_t origin; /* a step with the first value, after the warm-up */
-    unsigned length; /* 0 when not injecting */
-
-    /* The window that is being recorded. */
-    station_sample *samples; /* the window's last comes first */
-    uint32_t last_step;      /* in the present repeat */
-    unsigned count;
-    unsigned repeats; /* still to come */
+    uint32_t phase; /* counts down to 0 in each repeat; sync is high in the second half */
+    station_window window;
 } station_signal;
 
 /* Modes, starts and supervision -------------------------------------------------------------- */
@@ -165,7 +147,7 @@ typedef struct {
 
     /* The main loop's own. */
     const struct station_config *config;
-    uint32_t heard_ms, generation;
+    uint32_t generation;
     struct {
         uint32_t since_ms, delay_ms; /* since the trip was noticed, or the loop last settled */
         uint16_t lowest;             /* reading since the trip */
@@ -174,11 +156,10 @@ typedef struct {
     } restart;
     station_limits loan_limits;
     uint16_t tuned_setpoint; /* the stored set's own; home has the application's */
-    uint16_t borrower, last_host, last_sequence, recorded;
-    uint8_t last_result, received, stored_state;
-    bool heard;
+    uint16_t recorded;       /* samples in the window that is being read */
+    uint8_t stored_state;
     uint8_t trial_set[STATION_LONG_SET_SIZE];
-    uint8_t frame[STATION_FRAME_SIZE]; /* a request, then its reply */
+    station_link link;
 } station_t;
 
 #endif

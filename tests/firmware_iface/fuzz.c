@@ -14,21 +14,18 @@ static void fill(uint8_t *bytes, size_t size) {
     while (size--) *bytes++ = next();
 }
 
-static void deliver(void *context, const uint8_t *bytes, size_t size) {
-    (void)context;
+static void deliver(const uint8_t *bytes, size_t size) {
     if (!receive(bytes, size)) power_up();
 }
 
 static void request(uint8_t command, uint8_t host, uint16_t sequence, const uint8_t *arguments,
                     size_t size) {
-    static const station_config line = {.send = deliver};
-    station_t sender = {.config = &line};
-    uint8_t *message = sender.frame + STATION_MESSAGE;
+    uint8_t frame[STATION_FRAME_SIZE], *message = frame + STATION_MESSAGE;
 
     message[0] = command;
     station_put16(station_put16(message + 1, host), sequence);
     memcpy(message + STATION_HEADER_SIZE, arguments, size);
-    station_frame_send(&sender, STATION_HEADER_SIZE + size);
+    deliver(frame, station_frame_encode(frame, STATION_HEADER_SIZE + size));
 }
 
 /* A loan and a trial that pass the checks, but for gains that the script chooses. */
@@ -83,7 +80,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         switch (action & 7) {
         case 0:
             fill(bytes, count);
-            deliver(NULL, bytes, count);
+            deliver(bytes, count);
             break;
         case 1: /* any host, any sequence number */
             fill(bytes, 3 + count % 128);

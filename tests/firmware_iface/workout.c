@@ -73,8 +73,10 @@ static uint32_t step(int32_t error, uint16_t current) {
 }
 
 static void inject(int16_t duty) {
+    const uint8_t request[] = {0, 0, 1 + draw(31), 0, 0xFF, 0xFF};
+
     signal_start(&station.control.signal, station.control.steps, 5, duty, 3, 0);
-    signal_open_window(&station.control.signal, station.control.steps, 0, 1 + draw(31), 60000);
+    window_open(&station.control.signal.window, station.control.steps, request, 31);
 }
 
 int main(void) {
