@@ -20,6 +20,11 @@ def main() -> None:
                 cells[3:] = (step_cost.bound_on_arm(elf, function) for function in functions)
             print("|", " | ".join(map(str, cells)), "|")
         print("| ATmega328P, in cycles | {} | {} | | |".format(*step_cost.measured_on_avr(folder)))
+        print("| The probe | Longest path | Code | With the store |")
+        print("|---|---|---|---|")
+        for build in step_cost.ARM_BUILDS:
+            alone, whole = (step_cost.probe_cost(build, folder, store) for store in (False, True))
+            print(f"| {build} | {alone.instructions} | {alone.code} | {whole.code} |")
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from _station_errors import StationError
 
 VERSION = 1
+PROBE_VERSION = 0x81
 SET_SIZE, LONG_SET_SIZE = 40, 49
 MEAN_SCALE = 2**15
 
@@ -25,6 +26,10 @@ class ProtocolError(StationError, ValueError):
 
 class UnrepresentableError(StationError, ValueError):
     """A value that the board cannot hold, or does not allow."""
+
+
+class Packed(bytes):
+    """All of a request's arguments, for a command that the probe lays out differently."""
 
 
 class Command(IntEnum):
@@ -149,6 +154,8 @@ class Request:
     def encode(self) -> bytes:
         sizes = [len(each) for each in self.arguments if isinstance(each, bytes)]
         layout = _ARGUMENTS.get(self.command, "") if self.arguments else ""
+        if any(isinstance(each, Packed) for each in self.arguments):
+            layout = "{set}s"
         try:
             arguments = struct.pack("<" + layout.format(set=sum(sizes)), *self.arguments)
         except struct.error as error:
@@ -163,7 +170,7 @@ class Request:
         if not message.startswith(header):
             return None
         (result,), body = unpack("B", message[len(header) :])
-        return Reply(_member(Result, result), body)
+        return Reply(member(Result, result), body)
 
 
 @dataclass(frozen=True)
@@ -191,15 +198,15 @@ class State:
         fields, added = unpack("4B3IHB2I", body)
         mode, flags, trip, end, steps, duty, voltage, borrower, stored, generation, crc = fields
         return cls(
-            mode=_member(Mode, mode),
+            mode=member(Mode, mode),
             flags=Flag(flags),
-            trip=_member(Trip, trip),
-            loan_end=_member(LoanEnd, end),
+            trip=member(Trip, trip),
+            loan_end=member(LoanEnd, end),
             steps=steps,
             mean_duty=duty,
             mean_voltage=voltage,
             borrower=borrower,
-            stored=_member(Result, stored),
+            stored=member(Result, stored),
             generation=generation,
             trial_crc=crc,
             setpoint=unpack("H", added)[0][0] if len(added) >= 2 else None,
@@ -260,7 +267,7 @@ def unpack(layout: str, data: bytes) -> tuple[tuple[Any, ...], bytes]:
     return struct.unpack_from("<" + layout, data), data[size:]
 
 
-def _member(kind: Any, value: int) -> Any:
+def member(kind: Any, value: int) -> Any:
     try:
         return kind(value)
     except ValueError as error:

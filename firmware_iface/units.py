@@ -54,7 +54,7 @@ class Scaling:
             raise ProtocolError(f"{rate:g} Hz, {volts:g} V and {amps:g} A a count are no scaling")
         if pwm_steps == 0:
             raise ProtocolError("the PWM has no steps")
-        return cls(_shortest(rate), _shortest(volts), _shortest(amps), pwm_steps)
+        return cls(shortest(rate), shortest(volts), shortest(amps), pwm_steps)
 
     @property
     def gain_unit(self) -> float:
@@ -76,7 +76,7 @@ def decode_board(greeting: bytes) -> Board:
     fields, identity = unpack(f"x?{_SCALING}4HH", greeting)
     scaling = Scaling.decode(*fields[1:5])
     return Board(
-        identity="".join(chr(code) if 32 <= code < 127 else "?" for code in identity),
+        identity=printable(identity),
         control_rate=scaling.control_rate,
         volts_per_count=scaling.volts_per_count,
         amps_per_count=scaling.amps_per_count,
@@ -282,7 +282,11 @@ def _scaling(board: Board) -> Scaling:
     return Scaling(board.control_rate, board.volts_per_count, board.amps_per_count, board.pwm_steps)
 
 
-def _shortest(value: float) -> float:
+def printable(text: bytes) -> str:
+    return "".join(chr(code) if 32 <= code < 127 else "?" for code in text)
+
+
+def shortest(value: float) -> float:
     """The decimal that the port's author wrote: 0.01, not 0.009999999776."""
     return float(np.format_float_scientific(np.float32(value)))
 

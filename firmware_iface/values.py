@@ -98,6 +98,14 @@ class Status:
     """The converter is tripped, and will start again by itself."""
     disabled: bool = False
     """The application has switched the converter off, and no host can start it."""
+    loop: str | None = None
+    """With the probe, the loop's name. `duty` and `output` are then its command and measurement."""
+    units: tuple[str, str] = ("duty", "V")
+    """Of `duty` and `output`."""
+    own: bool = False
+    """The loop runs the coefficients that its firmware was built with."""
+    first_output: float | None = None
+    """The probe is not told its loop's setpoint. This is what the loop held when first seen."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The most instructions that a function of Thumb code can take, from its disassembly.
 
 Every path through the branches counts, whether or not any input can take it, so the figure is an
-upper bound. Code with a loop has no such bound, and is refused.
+upper bound. Code with a loop has no such bound, and is refused. A jump to a callback ends a path.
 """
 
 import functools
@@ -57,7 +57,7 @@ class Program:
                 return target, [following]
             return None, [target, following] if branch[2] or branch[1] != "b" else [target]
         if branch or re.search(r"^pc,|pc}", operands):
-            if not (operands == "lr" or name.startswith("pop") or "sp" in operands):
+            if not (name.startswith("bx") or name.startswith("pop") or "sp" in operands):
                 raise ValueError(f"cannot follow {name} {operands} at {at:#x}")
             return None, [following] if re.search(rf"({_CONDITIONS})(\.w)?$", name) else []
         return None, [following]

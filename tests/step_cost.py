@@ -55,3 +55,25 @@ def measured_on_avr(folder):
     _output("avr-gcc", "-mmcu=atmega328p", "-DSTATION_FIXED_POINT=1", *_SOURCES, "-o", elf)
     _output("cc", "-isystem", "/usr/include/simavr", TESTS / "run_avr.c", "-lsimavr", "-o", runner)
     return Cost(*map(int, _output(runner, elf).split()[-2:]))
+
+
+class ProbeCost(NamedTuple):
+    instructions: int
+    """On the longest paths through both calls, without the user's `install`."""
+    code: int
+    """Bytes of code and constants."""
+
+
+def probe_cost(build, folder, store=False):
+    sources = [*sorted((LIBRARY / "probe").glob("*.c")), LIBRARY / "station_frame.c"]
+    flags = (*ARM_BUILDS[build].split(), "-std=c99", "-O2", f"-DSTATION_PROBE_STORE={store:d}")
+    objects = []
+    for source in sources + [LIBRARY / "station_store.c"] * store:
+        objects.append(Path(folder) / f"{source.stem}.o")
+        _output("arm-none-eabi-gcc", *flags, "-c", source, "-o", objects[-1])
+    elf = Path(folder) / "probe.elf"
+    linking = ("-nostartfiles", "--specs=nano.specs", "-Wl,-e,station_record", "-o", elf)
+    _output("arm-none-eabi-gcc", *flags, *objects, *linking)
+    totals = _output("arm-none-eabi-size", "--totals", *objects).splitlines()[-1]
+    calls = (bound_on_arm(elf, function) for function in ("station_inject", "station_record"))
+    return ProbeCost(sum(calls), int(totals.split()[0]))

@@ -1,7 +1,7 @@
 """The Converter interface as commands to the firmware. drivers/converter.py defines it."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Self, overload
 
@@ -35,26 +35,17 @@ _DEFAULT_BAND = 0.1  # of the setpoint
 _STATE_TRIES = 5
 
 
-@contextmanager
-def _explained() -> Iterator[None]:
-    """Turns the protocol's errors into the one that drivers raise."""
-    try:
-        yield
-    except UnrepresentableError as error:
-        raise DeviceError(f"The board cannot take this: {error}.", "out-of-range") from error
-    except ProtocolError as error:
-        raise explain.protocol_error(error) from error
-
-
 class SerialConverter:
-    """Opens the port and greets the board. `trace` is given one line for each frame."""
+    """Opens the port, or takes over a link, and greets the board. `trace` is given each frame."""
 
-    @_explained()
+    @explain.protocol_errors()
     def __init__(
-        self, port: str, baudrate: int = 115200, trace: Callable[[str], None] | None = None
+        self, port: str | Link, baudrate: int = 115200, trace: Callable[[str], None] | None = None
     ) -> None:
-        link = Link(port, baudrate, trace)
+        link = port if isinstance(port, Link) else Link(port, baudrate, trace)
         try:
+            if link.greet()[0] != protocol.VERSION:
+                raise DeviceError("This board runs the probe: use open_board.", "protocol-version")
             self._board = units.decode_board(link.greet())
             result, second_part = link.request(Command.HELLO, 0)
             if result == Result.OK:
@@ -91,7 +82,7 @@ class SerialConverter:
     def bytes_transferred(self) -> int:
         return self.bytes_sent + self.bytes_received
 
-    @_explained()
+    @explain.protocol_errors()
     def status(self) -> Status:
         return self._as_status(*self._state_and_sets())
 
@@ -124,11 +115,11 @@ class SerialConverter:
             disabled=Flag.DISABLED in state.flags,
         )
 
-    @_explained()
+    @explain.protocol_errors()
     def rounded(self, gains: units.AnyGains) -> units.AnyGains:
         return units.round_gains(self._board, gains)
 
-    @_explained()
+    @explain.protocol_errors()
     def borrow(self, limits: Limits | None) -> None:
         if limits is None:
             status = self.status()
@@ -140,11 +131,11 @@ class SerialConverter:
         self._limits = counts
         self._trial_band = None
 
-    @_explained()
+    @explain.protocol_errors()
     def switch_off(self) -> None:
         self._session.call(Command.SWITCH_OFF)
 
-    @_explained()
+    @explain.protocol_errors()
     def hold_duty(self, duty: float, slew: float) -> None:
         steps = units.to_steps(self._board, duty)
         lowest, highest = self._limits[:2]
@@ -153,7 +144,7 @@ class SerialConverter:
         steps = min(max(steps, lowest), highest)
         self._session.call(Command.HOLD, steps, units.to_slew(self._board, slew))
 
-    @_explained()
+    @explain.protocol_errors()
     def try_gains(
         self, gains: Gains | Polynomials, setpoint: float, band: float, current_mode: bool = False
     ) -> None:
@@ -165,7 +156,7 @@ class SerialConverter:
     def inject(self, injection: Injection) -> Injection: ...
     @overload
     def inject(self, injection: None) -> None: ...
-    @_explained()
+    @explain.protocol_errors()
     def inject(self, injection: Injection | None) -> Injection | None:
         if injection is None:
             self._session.call(Command.INJECT, Target.NOTHING, 0, 0, 0, 0)
@@ -186,7 +177,7 @@ class SerialConverter:
         self._sequence_length = 2**injection.bits - 1
         return replace(injection, amplitude=played)
 
-    @_explained()
+    @explain.protocol_errors()
     def record(
         self,
         start: int,
@@ -205,7 +196,7 @@ class SerialConverter:
             self._session, self._board, self._sequence_length, span, repeats, signals, progress
         )
 
-    @_explained()
+    @explain.protocol_errors()
     def wait(self, seconds: float) -> Status:
         session = self._session
         clock = session.progress if session.borrowed else session.state
@@ -225,18 +216,18 @@ class SerialConverter:
             session.progress()  # raises the reason why the loan has ended
         return self._as_status(state, sets)
 
-    @_explained()
+    @explain.protocol_errors()
     def commit(self) -> None:
         self._session.require_loan()
         self._store(self._trial_set, Command.COMMIT, self._trial_set)
 
-    @_explained()
+    @explain.protocol_errors()
     def restore(self) -> None:
         if self._session.borrowed:
             self._session.borrowed = False  # so the silence does it, should the request fail
             self._session.call(Command.RESTORE)
 
-    @_explained()
+    @explain.protocol_errors()
     def rollback(self) -> None:
         state, sets = self._state_and_sets()
         if state.stored in (Result.NEWER_FORMAT, Result.STORE_FAILED):
@@ -245,7 +236,7 @@ class SerialConverter:
             raise explain.refusal_error(Command.ROLLBACK, Result.NO_SET)
         self._store(sets[2], Command.ROLLBACK, state.generation)
 
-    @_explained()
+    @explain.protocol_errors()
     def clear_trip(self) -> None:
         self._session.call(Command.CLEAR)
 

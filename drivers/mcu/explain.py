@@ -1,7 +1,21 @@
 """The firmware's reasons, as a cause and a cure."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from drivers.errors import DeviceError
-from firmware_iface.protocol import VERSION, Command, Flag, LoanEnd, Mode, Result, State, Trip
+from firmware_iface.protocol import (
+    VERSION,
+    Command,
+    Flag,
+    LoanEnd,
+    Mode,
+    ProtocolError,
+    Result,
+    State,
+    Trip,
+    UnrepresentableError,
+)
 from firmware_iface.values import Status
 
 _TRIPS = {
@@ -84,6 +98,17 @@ _REFUSALS = {
 }
 
 
+@contextmanager
+def protocol_errors() -> Iterator[None]:
+    """Turns the protocol's errors into the one that drivers raise."""
+    try:
+        yield
+    except UnrepresentableError as error:
+        raise DeviceError(f"The board cannot take this: {error}.", "out-of-range") from error
+    except ProtocolError as error:
+        raise protocol_error(error) from error
+
+
 def trip_name(trip: Trip) -> str | None:
     return _hyphenated(trip.name) if trip else None
 
@@ -161,7 +186,7 @@ def refusal_error(command: Command, result: Result) -> DeviceError:
 
 def protocol_error(cause: Exception) -> DeviceError:
     return DeviceError(
-        f"The board broke the protocol: {cause}. Check its station_config. {_REBUILD}",
+        f"The board broke the protocol: {cause}. Check its configuration. {_REBUILD}",
         "protocol-error",
     )
 

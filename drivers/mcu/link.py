@@ -9,7 +9,7 @@ from drivers.errors import DeviceError
 from drivers.mcu import explain
 from drivers.mcu.port import Port
 from firmware_iface import framing
-from firmware_iface.protocol import VERSION, Command, Reply, Request
+from firmware_iface.protocol import PROBE_VERSION, VERSION, Command, Reply, Request
 
 _QUICKEST_RETRY_S = 0.04
 _SLOWEST_RETRY_S = 0.4  # several must fit in the 2 s that end a loan
@@ -35,17 +35,21 @@ class Link:
         self._retry_s = _QUICKEST_RETRY_S
         self._patience_s = _PATIENCE_S
         self._echoed = False
+        self._greeting: bytes | None = None
 
     def greet(self) -> bytes:
         """The body of the board's greeting, or an error that says why there is none."""
+        if self._greeting is not None:
+            return self._greeting
         reply = self._exchange(Command.HELLO, (), _PATIENCE_S / 4)
         if reply is None:
             self._port.raise_dtr()
             reply = self._exchange(Command.HELLO, (), _PATIENCE_S * 3 / 4)
         if reply is None:
             raise self._why_no_greeting()
-        if reply.body[:1] != bytes([VERSION]):
+        if reply.body[:1] not in (bytes([VERSION]), bytes([PROBE_VERSION])):
             raise explain.version_error(self._port.url, int.from_bytes(reply.body[:1]))
+        self._greeting = reply.body
         return reply.body
 
     def request(self, command: Command, *arguments: int | bytes) -> Reply:

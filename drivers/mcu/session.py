@@ -66,7 +66,7 @@ class Session:
             elif time.monotonic() - moved_s > _STALL_S:
                 raise DeviceError(
                     "The board answers, but its control interrupt does not run. Check that the "
-                    "firmware calls station_step every control period.",
+                    "firmware calls station_step, or station_record, every control period.",
                     "control-stalled",
                 )
 

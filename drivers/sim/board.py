@@ -3,8 +3,11 @@
 import math
 import time
 from dataclasses import dataclass, replace
+from typing import Literal
 
-from cext import firmware_fixed, firmware_float
+import numpy as np
+
+from cext import firmware_fixed, firmware_float, own_fixed, own_float
 from cext.switched import Controller
 from drivers.sim.cable import Cable
 from drivers.sim.circuit import Circuit
@@ -12,10 +15,11 @@ from drivers.sim.flash import Flash
 from drivers.sim.probes import Probes
 from drivers.sim.stage import Peripherals, build_stage, rewire
 from firmware_iface import units, values
+from firmware_iface.parallel import without_integrator
 from firmware_iface.protocol import LONG_SET_SIZE
-from firmware_iface.values import Gains, Limits
+from firmware_iface.values import Gains, Limits, Polynomials
 
-__all__ = ["Board", "BoardDesign", "FactoryGains", "PortOptions"]
+__all__ = ["Board", "BoardDesign", "FactoryGains", "OwnProgram", "PortOptions"]
 
 HIGHEST_DUTY = 0.95
 TOP_MARGIN_CODES = 8
@@ -26,6 +30,7 @@ NOISE_MARGIN_DEVIATIONS = 10
 INPUT_HEADROOM = 2
 """The input's ADC has its full scale this far above the nominal supply."""
 LOCKOUT_HYSTERESIS = 1.05
+_OWN_SOFT_START_S = 0.1
 _DIODE_STAGE = 1
 _SYNCHRONOUS_STAGES = {"buck": 2, "boost": 3, "sepic": 4}
 
@@ -37,6 +42,19 @@ class FactoryGains:
     gains: Gains
     setpoint: float
     limits: Limits
+
+
+@dataclass(frozen=True)
+class OwnProgram:
+    """Firmware that is the user's own, with the probe in it, in place of the library."""
+
+    compensator: Polynomials
+    """What it was built with: an integrator and at most two more poles, in duty per volt."""
+    setpoint: float
+    limits: Limits
+    probe: Literal["measure", "try", "store"] = "store"
+    """How much of the probe it has taken up."""
+    name: str = "voltage-mode"
 
 
 @dataclass(frozen=True)
@@ -57,6 +75,7 @@ class PortOptions:
     """As `station export` writes it, or as the values to encode for this board."""
     late_compare: bool = False
     """The port loads a compare value one step later than it drives or opens the switches."""
+    own_program: OwnProgram | None = None
 
 
 @dataclass(frozen=True)
@@ -103,13 +122,47 @@ class Board:
         self.power_up()
 
     def power_up(self) -> None:
+        self.flash.powered = True
+        own = self.design.options.own_program
+        self.firmware = self._start_own(own) if own else self._start_library()
+
+    def _start_own(self, own: OwnProgram) -> own_float.OwnFirmware:
+        design, codes, stores = self.design, self.stage.adc_codes, own.probe == "store"
+        num, filter_den = without_integrator(own.compensator)
+        den = np.convolve([1, -1], filter_den)
+        build = own_fixed.OwnFirmware if design.fixed_point else own_float.OwnFirmware
+        return build(
+            own.name,
+            design={
+                "rate": self.control_rate,
+                "volts_per_code": design.full_scale_volts / codes,
+                "amps_per_code": design.full_scale_amps / codes,
+                "pwm_steps": self.stage.pwm_steps,
+                "duty_min": own.limits.duty_min,
+                "duty_max": own.limits.duty_max,
+                "setpoint": own.setpoint,
+                "trip_volts": own.limits.output_voltage,
+                "trip_amps": own.limits.current or math.inf,
+                "soft_start_seconds": _OWN_SOFT_START_S,
+                "b": [*num, 0, 0, 0][:4],
+                "a": [*-den[1:], 0, 0][:3],
+                "installs": own.probe != "measure",
+            },
+            buffer_samples=design.buffer_samples,
+            send=self._send,
+            read_slot=self.flash.read if stores else None,
+            write_slot=self._write_slot if stores else None,
+            write_stalls_control=design.options.flash_stalls,
+        )
+
+    def _start_library(self) -> firmware_float.Firmware:
         build = firmware_fixed if self.design.fixed_point else firmware_float
         codes, steps = self.stage.adc_codes, self.stage.pwm_steps
         options = self.design.options
         lockout = (options.input_lockout or 0) * self.stage.codes_per_input_volt
         input_scale = INPUT_HEADROOM * self.circuit.input_voltage / self.design.full_scale_volts
-        self.flash.powered = True
-        self.firmware: firmware_float.Firmware = build.Firmware(
+        library: type[firmware_float.Firmware] = build.Firmware
+        return library(
             identity=f"simulated {self.circuit.topology}",
             control_rate=self.control_rate,
             volts_per_count=self.design.full_scale_volts / codes,

@@ -37,7 +37,8 @@ void station_receive(station_t *station, uint8_t byte) {
     uint8_t result, *end;
 
     if (!station_link_receive(link, byte, &request)) return;
-    result = request.is_repeat ? link->last_result : (uint8_t)station_execute(station, &request);
+    result = link->last_result;
+    if (!request.is_repeat) result = (uint8_t)station_execute(station, &request);
     end = request.arguments + 1;
     if (result == STATION_OK) end = station_reply(station, &request, end);
     config->send(config->context, link->frame, station_link_reply(link, result, end));

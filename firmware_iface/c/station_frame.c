@@ -1,6 +1,7 @@
 /* The link: frames, and the requests and replies in them. A frame is a message and its CRC-32,
  * COBS-encoded between zero bytes. It is shorter than 254 bytes, so COBS just replaces each zero
  * with the distance to the next, in place. */
+#define STATION_SMALL
 #include "station_link.h"
 
 #define REPLY_FLAG 0x80u
@@ -8,6 +9,10 @@
 #define PACKED_HEADER_SIZE 7u
 #define FIRST_CODE (STATION_MESSAGE - 1u)
 #define MOST_RECEIVED (STATION_FRAME_SIZE - 2u)
+
+uint8_t *station_put32(uint8_t *at, uint32_t value) {
+    return station_put16(station_put16(at, (uint16_t)value), (uint16_t)(value >> 16));
+}
 
 uint32_t station_crc32(const uint8_t *bytes, size_t size) {
     uint32_t crc = UINT32_MAX;
@@ -108,8 +113,15 @@ bool station_link_is_silent(station_link *link, uint32_t now_ms) {
     return now_ms - link->heard_ms >= STATION_SILENCE_MS;
 }
 
+uint8_t *station_put_word(uint8_t *at, const void *value) {
+    uint32_t bits;
+
+    memcpy(&bits, value, sizeof bits);
+    return station_put32(at, bits);
+}
+
 uint8_t *station_put_text(uint8_t *at, const char *text, uint8_t most) {
-    while (most-- && *text) *at++ = (uint8_t)*text++;
+    while (text && most-- && *text) *at++ = (uint8_t)*text++;
     return at;
 }
 

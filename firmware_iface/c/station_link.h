@@ -7,9 +7,12 @@
 
 #include "station_common.h"
 
-/* At -O2, avr-gcc makes the library too large for a part of 32 kB. */
-#if defined(__AVR__) && defined(__OPTIMIZE__) && !defined(__clang__)
+/* A file that never runs in an interrupt defines STATION_SMALL. On AVR every file must be small, or
+ * the library would not fit a part of 32 kB. */
+#if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__)
+#if defined(STATION_SMALL) || defined(__AVR__)
 #pragma GCC optimize("Os")
+#endif
 #endif
 
 enum {
@@ -83,16 +86,6 @@ static inline uint8_t *station_put16(uint8_t *at, uint16_t value) {
     return at + 2;
 }
 
-static inline uint8_t *station_put32(uint8_t *at, uint32_t value) {
-    return station_put16(station_put16(at, (uint16_t)value), (uint16_t)(value >> 16));
-}
-
-static inline uint8_t *station_put_float(uint8_t *at, const float *value) {
-    uint32_t bits;
-    memcpy(&bits, value, sizeof bits);
-    return station_put32(at, bits);
-}
-
 /* station_frame.c. A message lies in `frame` from STATION_MESSAGE on, which leaves room to encode
  * it in place. */
 
@@ -117,6 +110,9 @@ bool station_link_receive(station_link *link, uint8_t byte, station_request *req
 size_t station_link_reply(station_link *link, uint8_t result, const uint8_t *end);
 /* True if the borrower has sent nothing for STATION_SILENCE_MS. */
 bool station_link_is_silent(station_link *link, uint32_t now_ms);
+uint8_t *station_put32(uint8_t *at, uint32_t value);
+/* The bits of a float, or of a 32-bit integer. */
+uint8_t *station_put_word(uint8_t *at, const void *value);
 /* At most `most` characters, without their terminator. */
 uint8_t *station_put_text(uint8_t *at, const char *text, uint8_t most);
 /* As many as fit of the sums of one signal, from the `unread` last samples of a window. */

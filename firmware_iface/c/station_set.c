@@ -18,9 +18,9 @@ enum { FORMAT_PID = 1, FORMAT_LONG = 3 };
 #define FLOAT_2048 UINT32_C(0x45000000)
 
 uint8_t *station_put_scaling(uint8_t *at, const station_config *config) {
-    at = station_put_float(at, &config->control_rate);
-    at = station_put_float(at, &config->volts_per_count);
-    at = station_put_float(at, &config->amps_per_count);
+    at = station_put_word(at, &config->control_rate);
+    at = station_put_word(at, &config->volts_per_count);
+    at = station_put_word(at, &config->amps_per_count);
     return station_put16(at, config->pwm_steps);
 }
 

@@ -39,9 +39,12 @@ static inline void signal_record(station_signal *s, uint32_t steps, uint32_t dut
                                  uint32_t voltage) {
     station_window *w = &s->window;
     uint32_t to_go = w->last_step - steps;
+    station_sample *sample;
 
     if (to_go >= w->count) return;
-    window_add(w, to_go, duty, voltage);
+    sample = w->samples + to_go;
+    sample->duty += duty;
+    sample->voltage += voltage;
     if (to_go == 0 && --w->repeats) w->last_step += w->length;
 }
 

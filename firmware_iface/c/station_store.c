@@ -1,5 +1,6 @@
 /* The store. A record holds the stored set and the previous one, and is only ever written over the
  * older of two slots, so a commit or a rollback happens whole or not at all. */
+#define STATION_SMALL
 #include "station_link.h"
 
 #define MAGIC 0x5453u /* "ST" */

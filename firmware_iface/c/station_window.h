@@ -56,13 +56,4 @@ static inline uint8_t *window_put_progress(uint8_t *at, const station_window *w,
     return station_put16(station_put32(station_put32(at, steps), w->origin), (uint16_t)w->repeats);
 }
 
-/* `to_go` is last_step less the present step, and below `count`. */
-static inline void window_add(station_window *w, uint32_t to_go, uint32_t command,
-                              uint32_t measurement) {
-    station_sample *sample = w->samples + to_go;
-
-    sample->duty += command;
-    sample->voltage += measurement;
-}
-
 #endif

@@ -37,12 +37,14 @@ def run(folder, program, arguments, pattern):
 @pytest.mark.parametrize("compiler", TARGETS)
 def test_compiles_without_a_warning(tool, folder, compiler, fixed_point):
     flags = f"-std=c99 -O2 -c {WARNINGS} {TARGETS[compiler]} -DSTATION_FIXED_POINT={fixed_point:d}"
-    run(folder, tool(compiler), flags, "*.c")
-    assert len(list(folder.glob("*.o"))) == len(list(folder.glob("*.c"))) > 0
+    run(folder, tool(compiler), flags, "**/*.c")
+    assert len(list(folder.glob("*.o"))) == len(list(folder.glob("**/*.c"))) > 0
 
 
 def test_header_suits_a_cpp_sketch(tool, folder):
-    (folder / "sketch.cpp").write_text('#include "station.h"\n', encoding="utf-8")
+    (folder / "sketch.cpp").write_text(
+        '#include "station.h"\n#include "probe/station_probe.h"\n', encoding="utf-8"
+    )
     assert not run(folder, tool("clang"), f"-fsyntax-only {WARNINGS}", "sketch.cpp")
 
 
@@ -57,7 +59,7 @@ def test_port_in_the_guide_compiles(tool, folder):
 
 def test_fixed_point_build_needs_no_float_library_and_no_heap(tool, folder):
     flags = "-Os -c -mcpu=cortex-m0plus -mthumb -DSTATION_FIXED_POINT=1"
-    run(folder, tool("arm-none-eabi-gcc"), flags, "*.c")
+    run(folder, tool("arm-none-eabi-gcc"), flags, "**/*.c")
     listing = run(folder, tool("arm-none-eabi-nm"), "--extern-only --format=just-symbols", "*.o")
     foreign = {name for name in listing.split() if not name.startswith("station_")}
     integer_helpers = ("__aeabi_uidiv", "__aeabi_idiv", "__aeabi_l", "__gnu_thumb1_case")
@@ -73,3 +75,10 @@ def test_fuzzer_finds_nothing(tool, tmp_path, fixed_point):
     done = fuzz(tool("clang"), tmp_path, fixed_point, "-runs=8000")
     assert done.returncode == 0, done.stderr[-4000:]
     assert "Done 8000 runs" in done.stderr
+
+
+@both_builds
+def test_fuzzer_finds_nothing_in_the_probe(tool, tmp_path, fixed_point):
+    done = fuzz(tool("clang"), tmp_path, fixed_point, "-runs=4000", probe=True)
+    assert done.returncode == 0, done.stderr[-4000:]
+    assert "Done 4000 runs" in done.stderr

@@ -97,6 +97,13 @@ def test_no_step_takes_over_200_instructions_on_the_cortex_m4f(cross_tools, tmp_
     assert 0.9 * bound < seen.worst - CALL_INSTRUCTIONS <= bound <= 200
 
 
+def test_probe_takes_40_instructions_and_3_kb_on_the_cortex_m4f(cross_tools, tmp_path):
+    cross_tools("cortex-m4f")
+    cost = step_cost.probe_cost("Cortex-M4F, float", tmp_path)
+    assert 20 < cost.instructions <= 40
+    assert 1000 < cost.code <= 3072
+
+
 @pytest.mark.parametrize(
     ("port", "file", "sound", "stopping"),
     [

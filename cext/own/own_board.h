@@ -1,0 +1,37 @@
+/* The simulated board, as a program that is not the station's sees it. Such a program has its own
+ * compensator, start and trips, and knows of the station only station_probe.h. */
+#ifndef OWN_BOARD_H
+#define OWN_BOARD_H
+
+#include "station_probe.h"
+
+typedef struct {
+    int voltage, current, inductor_current; /* in: ADC codes; `current` is the last peak */
+    int compare;                            /* out: PWM steps */
+    bool switching;                         /* out */
+} own_pins;
+
+/* What its author knew of the product. */
+typedef struct {
+    float rate, volts_per_code, amps_per_code;
+    int pwm_steps;
+    float duty_min, duty_max;
+    float setpoint, trip_volts, trip_amps, soft_start_seconds;
+    float b[4], a[3]; /* the first compensator, in duty per volt; every term is added */
+    bool installs;    /* it gives the probe that callback */
+} own_design;
+
+typedef struct {
+    size_t size; /* of its memory, which is zero at a reset */
+    /* Fills in the loops of `config`, which has the rest of the board already. */
+    void (*start)(void *memory, const own_design *design, station_probe_config *config);
+    void (*step)(void *memory, own_pins *pins);
+    /* After a time without steps, in which the switches were open. */
+    void (*restart)(void *memory);
+    /* In a soft start, so that simulated time can hurry. */
+    bool (*is_starting)(const void *memory);
+} own_program;
+
+extern const own_program own_voltage_mode;
+
+#endif

@@ -1,0 +1,1 @@
+from cext.own_float import OwnFirmware as OwnFirmware
