@@ -130,7 +130,7 @@ def _about_voltage_mode(plant: Plant, assessment: Assessment) -> Iterator[str]:
         yield (
             "The response has one slow pole and no resonance, as in discontinuous conduction. "
             "A heavier load may then need very different gains: add a record of full load. If u is "
-            "a current command, title its column 'u (A)', or 'u (FS)' for a share of full scale."
+            "a current command, title its column 'u (A)', or for a share 'u (full scale)'."
         )
     hidden_hz = plant.hidden_from / (2 * np.pi * plant.sample_time)
     stage = power_stage(plant)

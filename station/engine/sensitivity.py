@@ -43,11 +43,14 @@ class MeasuredSensitivity:
         return 1 / self.values - 1
 
 
-def measure_sensitivity(excitation: ArrayLike, u: ArrayLike) -> MeasuredSensitivity:
+def measure_sensitivity(
+    excitation: ArrayLike, u: ArrayLike, lowest_resonance: float = 0.0
+) -> MeasuredSensitivity:
     """From one period of an excitation d added to the duty, and rows of the duty u = S·d + noise.
 
     The highest of the noisy lines would read high, and a sharp peak may fall between two of them.
     So S is fitted as a plant is, with its order chosen by the data, and checked against the lines.
+    Below `lowest_resonance`, in radians a sample, no peak is suspected that no line shows.
     """
     duty = np.atleast_2d(np.asarray(u, float)).mean(axis=0)
     if not np.ptp(duty) > 0:
@@ -65,19 +68,19 @@ def measure_sensitivity(excitation: ArrayLike, u: ArrayLike) -> MeasuredSensitiv
     ms = float(magnitude.max())
     highest = max(
         (magnitude + 3 * sigma).max(),
-        (ms + _highest_unseen(found)) / 2,
+        (ms + _highest_unseen(found, lowest_resonance)) / 2,
         _highest_unresolved(sequence, duty, found.model),
     )
     deviation, measured = float(highest - ms) / 3, Lines.between(sequence, duty)
     return MeasuredSensitivity(ms, deviation, omega, values, measured, found.noise)
 
 
-def _highest_unseen(found: Estimate) -> float:
+def _highest_unseen(found: Estimate, lowest: float) -> float:
     """How high a sharp peak could stand without the lines under it showing it."""
     omega = found.bands.omega
     under = np.abs(omega[:, None] - omega) <= _SHARPEST * omega[:, None]
     deviation = (under @ (1 / found.bands.variance)) ** -0.5
-    return float((np.abs(found.model.response(omega)) + 2 * deviation).max())
+    return float((np.abs(found.model.response(omega)) + 2 * deviation)[omega >= lowest].max())
 
 
 def _highest_unresolved(sequence: Array, duty: Array, model: TransferFunction) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from station.engine.arrays import Array
 from station.engine.errors import DesignError, InputError
 from station.engine.identification import identify
+from station.engine.loop import FULL_SCALE
 from station.engine.record import Record
 from station.files.table import Channel, plain
 
@@ -29,6 +30,8 @@ def scaled_input(u: Channel, scale: float | None, warnings: list[str]) -> tuple[
         values = values * 100  # the scale is meant for the numbers as they stand in the file
     low, high = np.quantile(values, [0.001, 0.999])
     runs = f"{u.name} runs from {low:.4g} to {high:.4g}"
+    if u.unit in ("A", FULL_SCALE) and scale is None:
+        return values, u.unit  # a current command
     if low >= -0.01 and high <= 1.01:
         if 0 < high < _LEAST_DUTY and low > 0:
             cure = "its numbers are no percent" if u.unit == "%" else "that is wrong"

@@ -54,6 +54,7 @@ _UNITS = {
     "millis": Unit("s", 1e-3),
     "micros": Unit("s", 1e-6),
     **dict.fromkeys(["lsb", "counts", "codes", "cnt"], Unit("counts")),
+    "fullscale": Unit("FS"),
     **dict.fromkeys(["div", "divs"], Unit("divisions")),
     **dict.fromkeys(["deg", "degree", "degrees", "°"], Unit("deg")),
     **dict.fromkeys(["rad", "radian", "radians"], Unit("rad")),

@@ -7,6 +7,7 @@ import numpy as np
 
 from drivers.errors import DeviceError
 from firmware_iface.values import Gains, Injection, Polynomials, Status
+from station.engine.current_mode import subharmonic_pole
 from station.engine.record import Record
 from station.firmware_gains import as_controller
 from station.tuning.calibration import Calibration, require_agreement
@@ -14,11 +15,11 @@ from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitu
 from station.tuning.gains import put_on_trial
 from station.tuning.keeping import Keep
 from station.tuning.pilot import Pilot, run_pilot
-from station.tuning.probes import View, look
+from station.tuning.probes import look
 from station.tuning.recording import Recording, record_on_mcu, record_on_scope
 from station.tuning.rig import Rig
 from station.tuning.start import hold_at_setpoint
-from station.tuning.subharmonics import OSCILLATES, pulses_alternate
+from station.tuning.subharmonics import require_even_pulses
 
 _HARMLESS_DISTORTION = 0.01  # of the response
 _CURRENT_MODE_MEMORY = 1000
@@ -63,6 +64,8 @@ def run_experiment(rig: Rig, name: str, keep: Keep, stretch: int = 1) -> Experim
     else:
         status = hold_at_setpoint(rig)
     view = look(rig, rig.scope, status) if rig.scope else None
+    if view and rig.loop.commands_current and (pulses := view.pulses):
+        require_even_pulses(pulses.duty)
     pilot = run_pilot(rig, status)
     gains = status.active.gains if status.active and status.mode == "closed-loop" else None
     if wishes.loop == "closed" and gains is None:
@@ -83,23 +86,18 @@ def run_experiment(rig: Rig, name: str, keep: Keep, stretch: int = 1) -> Experim
         converter.inject(None)
         return played, taken
 
-    played, recording = record(1.0)
+    # A current loop that rings turns a step of its command into a far larger one of the duty.
+    rings = rig.loop.commands_current and not wishes.amplitude
+    linear = 1 - subharmonic_pole(pilot.plant) if rings else 1.0
+    played, recording = record(linear)
     if share := None if wishes.amplitude else _gentler(recording):
-        played, recording = record(share)
+        played, recording = record(linear * share)
     if recording.calibration:
         require_agreement(recording.calibration)
     if wishes.loop == "closed" and status.mode == "open-loop":
         hold_at_setpoint(rig)
     named = replace(recording.record, name=name, sensor_noise=pilot.noise)
-    warnings = (OSCILLATES,) * _oscillates(rig, pilot, view)
-    return Experiment(named, status, pilot, played, recording.calibration, share or 1.0, warnings)
-
-
-def _oscillates(rig: Rig, pilot: Pilot, view: View | None) -> bool:
-    if not rig.loop.commands_current:
-        return False
-    pulses = view.pulses if view else None
-    return pilot.alternates or (pulses is not None and pulses_alternate(pulses.duty))
+    return Experiment(named, status, pilot, played, recording.calibration, linear * (share or 1.0))
 
 
 def _gentler(recording: Recording) -> float | None:

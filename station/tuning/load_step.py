@@ -77,10 +77,14 @@ def _step(rig: Rig, scope: Scope, load: Load, size: float, label: str) -> LoadSt
     time, volts = _ripple_free(stepped[probe.channel], rig.sample_time)
     change = volts - resting.mean()
     dip = float(-change.min())
-    outside = np.abs(change) > max(_RECOVERED * dip, 1.5 * float(np.ptp(resting)) / 2)
-    if not outside.any():
+    band = max(_RECOVERED * dip, 1.5 * float(np.ptp(resting)) / 2)
+    outside = np.abs(change) > band
+    # The ADC samples the ripple, which grows with the load, so the mean ends a little elsewhere.
+    unsettled = np.abs(change - np.median(change[-len(change) // 4 :])) > band
+    if not (outside.any() and unsettled.any()):
         return None
-    return LoadStep(label, dip, float(time[outside][-1] - time[outside][0]), time, volts)
+    recovery = max(float(time[unsettled & outside].max(initial=0) - time[outside][0]), 0)
+    return LoadStep(label, dip, recovery, time, volts)
 
 
 def _acquisition(rig: Rig, screen: Input, trigger: Trigger | None) -> Acquisition:

@@ -13,7 +13,7 @@ from station.engine.plant import Plant
 from station.tuning.records import as_record
 from station.tuning.rig import Rig
 from station.tuning.sampling import affordable, record_repeat
-from station.tuning.subharmonics import output_alternates
+from station.tuning.subharmonics import require_steady_output
 
 _BITS = 10
 _BITS_FOR_SLOW_PLANTS = 14
@@ -29,8 +29,6 @@ class Pilot:
     plant: Plant
     noise: float
     """Of one MCU sample, in volts rms."""
-    alternates: bool = False
-    """The samples swing at half their rate, far more than the excitation explains."""
 
 
 def run_pilot(rig: Rig, status: Status) -> Pilot:
@@ -48,6 +46,8 @@ def run_pilot(rig: Rig, status: Status) -> Pilot:
             again = converter.record(0, window, 1, signals="y").y
             if _GROWTH * swing * _repeating(first, again) > room.output or amplitude > room.duty:
                 break
+    if rig.loop.commands_current:
+        require_steady_output(again)
     rounding = converter.board.volts_per_count / np.sqrt(12)
     noise = max(float(np.std(again - first)) / np.sqrt(2), rounding)
     try:
@@ -56,7 +56,7 @@ def run_pilot(rig: Rig, status: Status) -> Pilot:
         # At light load the output can take longer to answer than the sequence lasts.
         longer = converter.inject(replace(injection, bits=_BITS_FOR_SLOW_PLANTS))
         plant = _identified(rig, longer, rig.reporting("Pilot run, longer"))
-    return Pilot(plant, noise, output_alternates(again))
+    return Pilot(plant, noise)
 
 
 def _repeating(first: Array, again: Array) -> float:

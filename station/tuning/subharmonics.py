@@ -1,14 +1,10 @@
-"""Signs that a peak current loop oscillates at half the switching frequency, with no excitation."""
+"""Signs that a peak current loop oscillates at half the switching frequency."""
 
 import numpy as np
 
+from drivers.errors import DeviceError
 from station.engine.arrays import Array
 
-OSCILLATES = (
-    "There is too little slope compensation: the current loop oscillates at half the switching "
-    "frequency, which no gains can cure. Raise the ramp to between half and all of the inductor "
-    "current's down-slope, and tune again."
-)
 _STANDS_OUT = 30
 """The power near half the sampling rate over that at a quarter of it. In 256 samples, noise gives
 under 10, and a current loop that rings with a Q of 3 about 20."""
@@ -16,15 +12,34 @@ _ALTERNATES = 0.05
 """Of a period, between one pulse and the next. A loop's noise moves them by a hundredth or two."""
 
 
-def output_alternates(y: Array) -> bool:
-    """From one sample a switching period."""
+def require_steady_output(y: Array) -> None:
+    """Raises DeviceError if these samples, one a control period, swing at half their rate."""
+    if _output_alternates(y):
+        raise _oscillates()
+
+
+def require_even_pulses(duty: Array) -> None:
+    """Likewise, for the duty of each switching period as an oscilloscope shows it."""
+    if _pulses_alternate(duty):
+        raise _oscillates()
+
+
+def _oscillates() -> DeviceError:
+    return DeviceError(
+        "There is too little slope compensation: the current loop oscillates at half the switching "
+        "frequency, or nearly, which no gains can cure. Raise the ramp to between half and all of "
+        "the inductor current's down-slope, and tune again.",
+        "subharmonic",
+    )
+
+
+def _output_alternates(y: Array) -> bool:
     power = np.abs(np.fft.rfft(np.hanning(len(y)) * (y - y.mean()))) ** 2
     place = np.linspace(0, 1, len(power))
     return bool(power[place > 0.9].mean() > _STANDS_OUT * power[abs(place - 0.5) < 0.15].mean())
 
 
-def pulses_alternate(duty: Array) -> bool:
-    """From the duty of each switching period, as an oscilloscope shows it."""
+def _pulses_alternate(duty: Array) -> bool:
     steps = np.diff(duty)
     return bool(
         np.median(np.abs(steps)) > _ALTERNATES and np.mean(steps[1:] * steps[:-1] < 0) > 0.8

@@ -43,6 +43,9 @@ _ROUNDS = 3
 _ANY_STABLE_LOOP = 1e6
 _GENTLER = 0.35
 _LONGEST_FIRST_BITS = 13
+_UNDER_A_CURRENT = 11, 0.06
+"""The most bits at first, and the lowest resonance in radians a sample. A current command leaves no
+LC resonance, and a SEPIC's or an input filter's lies above a hundredth of the control rate."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,11 @@ def measure_loop(
     """
     predicted = evaluate(plant, controller)
     duty_noise = math.hypot(sensor_noise * predicted.duty_noise, 1 / rig.converter.board.pwm_steps)
-    first_bits = min(bits_for(1.5 * predicted.memory), _LONGEST_FIRST_BITS)
+    if plant.loop.commands_current:
+        # Distortion comes early under a current command, so only noise earns the full amplitude.
+        share *= min(max(4 * duty_noise / rig.room(status).duty, 0.4), 1)
+    longest, lowest = _UNDER_A_CURRENT if plant.loop.commands_current else (_LONGEST_FIRST_BITS, 0)
+    first_bits = min(bits_for(1.5 * predicted.memory), longest)
     usual = affordable(rig, _USUAL_REPEATS, first_bits)
     quick = min(math.ceil(_QUICK_SAMPLES / 2**first_bits), usual)
     for attempt in range(_ROUNDS):
@@ -83,7 +90,7 @@ def measure_loop(
         sequence = values(injection)
         for repeats, u in _mean_duties(rig, len(sequence), totals, is_first=not attempt):
             keep(f"loop-{attempt + 1}", {"d": sequence, "u": u})
-            measured = measure_sensitivity(sequence, u)
+            measured = measure_sensitivity(sequence, u, lowest)
             point = _as_point(measured, name, predicted.ms, rig.sample_time)
             is_as_predicted = _is_as_predicted(point, predicted)
             # What noise cannot explain is distortion, which only a smaller signal lessens.
