@@ -49,8 +49,10 @@ def check_direction(record: Record) -> tuple[str, ...]:
 
 
 def check_is_no_regulator(record: Record, found: Estimate) -> None:
-    """Refuses a response from u to y that is a controller's: it integrates, against its input."""
-    if _is_regulator(found, record) and not has_two_levels(record.u):
+    """Refuses a response from u to y that is a controller's: negative, and integrating or flat."""
+    relative = np.abs(found.model.response(found.omega) / found.model.dc_gain)
+    is_flat = found.model.dc_gain < 0 and np.abs(relative - 1).max() < 0.3 and _misfit(found) < 0.5
+    if (is_flat or _is_regulator(found, record)) and not has_two_levels(record.u):
         raise running_loop("the column given as y only answers the one given as u")
 
 
@@ -84,7 +86,8 @@ def running_loop(sign: str = "the duty only answers the output") -> DesignError:
 def _check_which_follows(record: Record) -> None:
     forward = estimate(record.u, record.y, 0, record.seams)
     backward = estimate(record.y, record.u, 0, record.seams)
-    check_is_no_regulator(record, forward)
+    if not (_is_converter(backward, record) and _misfit(backward) < _misfit(forward) / 2):
+        check_is_no_regulator(record, forward)
     if _is_regulator(backward, record) and _misfit(backward) < 2 * _EXACT:
         raise running_loop()  # however much the other way round looks like a converter
     follows = _misfit(backward) <= max(_misfit(forward), _EXACT) or _is_regulator(backward, record)

@@ -62,10 +62,15 @@ def check_signals(record: Record) -> None:
 
 
 def is_closed_loop(record: Record) -> bool:
-    """Whether u may answer y. A test signal of two levels answers nothing."""
+    """Whether u may answer y. A test signal of two levels answers nothing.
+
+    Where y is such a signal, the columns are swapped, which the test for a stable plant names.
+    """
     part = excerpt(record, _LONGEST_TEST)
     is_named = record.running is not None or record.r is not None
-    return not has_two_levels(part.u) and (is_named or has_feedback(part))
+    return not has_two_levels(part.u) and (
+        is_named or (has_feedback(part) and not has_two_levels(part.y))
+    )
 
 
 def check_order(record: Record) -> tuple[str, ...]:

@@ -17,9 +17,17 @@ def test_the_verdict_on_a_random_record(cause, seed):
     assert verdict(cause, seed) == "right"
 
 
-@pytest.mark.parametrize("seed", [5017, 5021])
-def test_a_running_loop_whose_log_looks_like_a_converters(seed):
-    assert verdict("running loop, with --delay 1", seed) == "right"
+@pytest.mark.parametrize(
+    ("cause", "seed"),
+    [
+        ("running loop, with --delay 1", 5017),  # its log looks like a converter's
+        ("running loop, swapped", 6031),  # a P controller, which does not integrate
+        ("swapped", 6004),  # the inverse looks like a controller
+        ("swapped", 6009),  # and here like a plant that integrates
+    ],
+)
+def test_records_that_look_like_another_kind(cause, seed):
+    assert verdict(cause, seed) == "right"
 
 
 def test_a_running_loop_whose_setpoint_was_logged():

@@ -13,7 +13,7 @@ from station.cli.app import run
 from station.engine.errors import InputError
 from station.files.load import load_measurements
 from station.files.read import read_data
-from tests.plants import CONVERTERS
+from tests.plants import CONVERTERS, true_ms
 from tests.sweeps import as_option, save_bode, swept
 
 BOOST = CONVERTERS["boost-12v"].plant()
@@ -237,6 +237,24 @@ def test_a_run_keeps_its_sweep(tmp_path):
     assert station.design(out).controller == first.controller
     assert run(["report", str(out)]) == run(["export", str(out), "--format", "2p2z"]) == 0
     assert "Sweep: a" in (out / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("running", [LOOP["running"], "0.004 / 1"])
+def test_the_running_loop_is_judged_beside_the_new_one(tmp_path, running):
+    num, den = ([*map(float, side.split())] for side in running.split("/"))
+    loop_gain = G * control.tf(num, den, 1e-5)(np.exp(2j * np.pi * F * 1e-5))
+    path, options = save_bode(tmp_path / "a.csv", F, -loop_gain), LOOP | {"running": running}
+    result = station.design(path, **options, controller="3p3z", effort=0.5)
+    assert result.before.response([0.1]) == pytest.approx(control.tf(num, den, 1)(np.exp(0.1j)))
+    assert 1.2 < true_ms(BOOST, result.controller) <= 1.6
+
+
+def test_assess_takes_a_sweep(tmp_path, capsys):
+    path = save_bode(tmp_path / "a.csv", F, G, "Frequency (Hz),Plant (dB),Plant (deg)")
+    options = f"--compensator={LOOP['running']}", "--sample-time", "10us", "--json"
+    run(["assess", str(path), *options])
+    ms = json.loads(capsys.readouterr().out)["robustness"]["ms"]
+    assert ms == pytest.approx(1 / np.abs(1 + L).min(), rel=0.01)
 
 
 def test_files_of_real_analysers(outside_data, capsys):
