@@ -38,7 +38,8 @@ _USUAL_REPEATS = 32
 _QUICK_SAMPLES = 8192
 """Of a first look. It finds the Ms of the reference converters to 0.4%, in a second."""
 _FINE = 0.01
-"""Of Ms: a deviation above this is worth a few more seconds, though it would pass."""
+"""Of Ms. A deviation above this would pass, but is worth a longer sequence, which also thins out
+the distortion that made a 400 V link's Ms read 3% low."""
 _ROUNDS = 3
 _ANY_STABLE_LOOP = 1e6
 _GENTLER = 0.35
@@ -98,9 +99,9 @@ def measure_loop(
             if repeats < usual:
                 if is_as_predicted and _is_clearly_within(point, limits):
                     break
-            elif distorts or not _is_in_doubt(point, limits):
+            elif distorts or not point.ms <= limits.ms < highest_likely_ms(point):
                 break
-        if is_known(point):
+        if is_known(point) and (attempt or point.deviation <= _FINE * point.ms):
             break
         share *= _GENTLER if distorts else 1
     rig.converter.inject(None)
@@ -122,11 +123,6 @@ def _mean_duties(
 def _is_as_predicted(point: PointVerification, predicted: Assessment) -> bool:
     within_the_bound = point.ms - 2 * point.deviation <= predicted.ms_bound
     return within_the_bound and abs(point.ms / predicted.ms - 1) <= TOLERANCE
-
-
-def _is_in_doubt(point: PointVerification, limits: Limits) -> bool:
-    is_rough = point.deviation > _FINE * point.ms
-    return is_rough or point.ms <= limits.ms < highest_likely_ms(point)
 
 
 def _is_clearly_within(point: PointVerification, limits: Limits) -> bool:
