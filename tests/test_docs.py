@@ -34,8 +34,8 @@ def test_the_commands_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with ExitStack() as background:
         for words in commands(page):
-            if words[-1] == "&":
-                background.enter_context(simulator_process(*words[1:-1]))
+            if words[0] == "sim":
+                background.enter_context(simulator_process(*words[1:]))
             else:
                 assert run(words) == 0, words
 

@@ -9,6 +9,7 @@ import typer
 
 import station
 from drivers.errors import DeviceError
+from station.cli.help import Command, Group
 from station.cli.output import BAD_INPUT, DEVICE_FAULT, INTERRUPTED, NO_SAFE_DESIGN, print_failure
 from station.engine.errors import DesignError, InputError
 
@@ -38,12 +39,16 @@ _COMMANDS = {
 def program(only: str | None = None) -> typer.Typer:
     """With every command; or with `only` one, which saves loading the rest."""
     app = typer.Typer(
-        pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
+        cls=Group,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_station)
     for name in [only] if only else _COMMANDS:
         module, panel = _COMMANDS[name]
-        app.command(rich_help_panel=panel)(getattr(import_module(f"station.cli.{module}"), name))
+        app.command(cls=Command, rich_help_panel=panel)(
+            getattr(import_module(f"station.cli.{module}"), name)
+        )
     return app
 
 

@@ -118,6 +118,12 @@ def unmet(problem: Problem, final: Array, td: TransferFunction, held_back: bool)
             f"The settling time of {wanted.settling_time:.3g} s cannot be met by a safe {kind}. "
             f"The nearest settles in {problem.settling_time(final[None])[0]:.3g} s."
         )
+    if wanted.settling_time and wanted.settling_time != problem.settling_aim:
+        yield (
+            f"A settling time of {wanted.settling_time:.3g} s is slower than any useful loop at "
+            f"this control rate. These gains settle in {problem.settling_time(final[None])[0]:.3g} "
+            f"s. A number with no unit is in seconds: did you mean {wanted.settling_time:.3g}ms?"
+        )
     if wanted.crossover:
         reached = problem.crossover(final[None])[0]
         if abs(reached / wanted.crossover - 1) > 5 * _NEAR_CROSSOVER:

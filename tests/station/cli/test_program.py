@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -83,7 +84,9 @@ def test_trace_logs_both_links_on_standard_error(capsys):
 @pytest.mark.parametrize("name", COMMANDS)
 def test_help_has_an_example_that_parses(capsys, name):
     assert run([name, "--help"]) == 0
-    assert "--json" in capsys.readouterr().out
+    text = capsys.readouterr().out
+    assert "--json" in text
+    assert not re.search(r"<\w", text)
     words = shlex.split(COMMANDS[name].help.split("Example:")[1].splitlines()[0])
     assert words[:2] == ["station", name]
     COMMANDS[name].make_context(name, words[2:])

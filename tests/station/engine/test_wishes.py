@@ -18,6 +18,7 @@ from tests.plants import (
     true_ms,
     usual_record,
 )
+from tests.runs import boost_design
 
 TD1, TD2 = "-0.6899 0.917567 / 1 -0.9401 0.16807", "1.4 -0.84 / 1 -0.5 0.06"
 BOOST = CONVERTERS["boost-12v"].plant()
@@ -145,3 +146,8 @@ def test_the_published_estimator_reads_low_and_the_bound_still_holds():
     found = station.design(RECORD, reference_model="0.5 / 1 -0.5 0", ms_estimator="toeplitz").design
     assert found.ms_toeplitz < 1.1
     assert 1.5 < true_ms(BOOST, found.controller) <= 1.6
+
+
+def test_a_settling_time_that_lacks_its_unit_is_questioned():
+    assert any("did you mean 5ms?" in text for text in boost_design(settling_time=5).warnings)
+    assert not any("did you mean" in text for text in boost_design(settling_time=5e-3).warnings)
