@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+import _station_imports
 from station.version import VERSION
 
 if TYPE_CHECKING:
@@ -28,6 +29,9 @@ if TYPE_CHECKING:
     from station.result import Result
 
 __version__ = VERSION
+
+_station_imports.join_users_packages()
+__path__ += _station_imports.users_folders(__name__)
 
 __all__ = [
     "Controller",
@@ -70,6 +74,8 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'station' has no attribute {name!r}")
+        needs_devices = name == "DeviceError" or name not in _OUTSIDE_ONLINE
+        _station_imports.require(*_station_imports.PACKAGES if needs_devices else ["cext"])
         return getattr(import_module(_OUTSIDE_ONLINE.get(name, "station.online")), name)
 
 

@@ -7,6 +7,8 @@ import signal
 import sys
 from typing import NoReturn
 
+import _station_imports
+
 _BLAS_THREADS = "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"
 
 
@@ -24,6 +26,7 @@ def main() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if sys.platform == "win32":
         signal.signal(signal.SIGBREAK, signal.default_int_handler)
+    _station_imports.ignore_users_packages()
 
     from station.cli.app import run
 

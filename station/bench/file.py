@@ -2,13 +2,13 @@
 
 import os
 import tomllib
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 from pydantic import ValidationError
 
+import _station_imports
 from station.bench.mistakes import describe
 from station.bench.schema import FORMAT, Bench
 from station.engine.errors import InputError
@@ -22,7 +22,7 @@ _TYPOGRAPHY = str.maketrans("“”„‘’−\u00a0\u202f", '"""\'\'-  ')
 
 
 def bundled_benches() -> dict[str, Path]:
-    folder = Path(str(resources.files("bench_configs")))
+    folder = Path(_station_imports.ROOT, "bench_configs")
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
