@@ -38,11 +38,11 @@ def random_case(seed):
     return converter, delay, record, ("pid", "pi")[seed // 2 % 2]
 
 
-def judge_design(seed, knows_topology=True, against_the_best=False):
+def judge_design(seed, knows_topology=True, against_the_best=False, structure=None):
     converter, delay, record, kind = random_case(seed)
     topology = converter.topology if knows_topology else None
     try:
-        result = station.design(record, controller=kind, topology=topology)
+        result = station.design(record, controller=structure or kind, topology=topology)
     except station.DesignError as error:
         return Verdict(seed, converter.topology, error.kind)
     plant, ours, ratio = converter.plant(delay), result.controller, math.nan
@@ -60,7 +60,7 @@ def judge_design(seed, knows_topology=True, against_the_best=False):
     )
 
 
-def judge_bench(seed):
+def judge_bench(seed, structure=None):
     """A whole tuning run on a switched stage with the flaws of real ones."""
     bench = flawed_benches.random_bench(seed)
     topology = bench["converter"]["topology"]
@@ -68,7 +68,7 @@ def judge_bench(seed):
         path = Path(folder) / "bench.toml"
         path.write_text(tomli_w.dumps(bench), encoding="utf-8")
         try:
-            result = station.tune(path, commit=True, out=Path(folder) / "run")
+            result = station.tune(path, commit=True, out=Path(folder) / "run", controller=structure)
         except (station.DesignError, station.DeviceError) as error:
             return Verdict(seed, topology, f"{error.kind}: {error}")
     loop = flawed_benches.true_loop(bench, result.controller)
@@ -77,7 +77,7 @@ def judge_bench(seed):
         topology,
         ms=loop.ms,
         ms_corners=flawed_benches.true_ms_corners(bench, result.controller),
-        phase_margin=loop[1],
+        phase_margin=loop.phase_margin_deg,
         predicted_corners=result.robustness.ms_corners,
         failures=len(flawed_benches.corner_failures(bench, result.controller)),
     )

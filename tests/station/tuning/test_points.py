@@ -89,3 +89,11 @@ def test_the_disturbance_design_recovers_sooner_than_the_tracking_design(blank):
     assert after.recovery < 0.6 * before.recovery
     assert 0.1 < after.dip < 23.6 - simulator.truth().output_min
     assert settings(bench) == (12, 24)
+
+
+def test_the_default_recovers_from_half_the_load_in_a_third_of_trackings_time(blank):
+    bench, _ = blank
+    assert station.tune(bench, commit=True, objective="tracking").load_steps == ()
+    edit_bench(bench, experiment={"load_step": 0.5})
+    before, after = station.tune(bench, commit=True).load_steps
+    assert after.recovery < before.recovery / 3
