@@ -21,6 +21,7 @@ _RINGING = 0.5
 
 
 def point_name(points: Sequence[Measurement | Plant], index: int) -> str:
+    """The name of an operating point for a message: its own, or "point 2"."""
     return points[index].name or f"point {index + 1}"
 
 
@@ -39,6 +40,7 @@ def about_corners(ms: float, corner: Factors, limits: Limits) -> Iterator[str]:
 def about_points(
     plants: Sequence[Plant], assessments: Sequence[Assessment], limits: Limits
 ) -> Iterator[str]:
+    """Warnings on how far the gains hold, and on each operating point's data."""
     if len(plants) == 1 and limits.at_corners:
         yield (
             f"These gains hold for the operating point that was measured, with the line within "

@@ -14,6 +14,7 @@ from station.engine.regulation import paths
 from station.engine.transfer import TransferFunction, lfilter
 
 SETTLING_BAND = 0.02
+"""Of a setpoint step: the usual definition of the settling time."""
 RECOVERY_BAND = 0.1
 """Of a load step's dip."""
 
@@ -64,6 +65,7 @@ class ClosedLoop(NamedTuple):
 
 
 def close_loop(plant: Plant, controller: Compensator) -> ClosedLoop:
+    """The four closed-loop transfer functions of this controller around the fitted plant."""
     c, g = controller.transfer, plant.model
     pairs = (c.den, g.den), (c.num, g.num), (c.den, g.num), (c.num, g.den)
     numerators = [np.convolve(*pair) for pair in pairs]
@@ -72,7 +74,7 @@ def close_loop(plant: Plant, controller: Compensator) -> ClosedLoop:
 
 
 def evaluate(plant: Plant, controller: Compensator) -> Assessment:
-    """Predicts the loop of any controller, stable or not."""
+    """The predicted Ms, margins, step responses and effort of one loop, which may be unstable."""
     if (peak := _peaks(plant, controller)) is None:
         return Assessment(stable=False)
     loop_gain = controller.response(plant.omega) * plant.values
@@ -103,7 +105,10 @@ def evaluate(plant: Plant, controller: Compensator) -> Assessment:
 
 
 def load_step(plant: Plant, controller: Compensator, samples: int) -> Array:
-    """The output's fall after a step of the load, to a scale that only the plant decides."""
+    """The output's fall over `samples` periods after a load step, in arbitrary units.
+
+    The scale depends on the plant alone, so controllers can be compared by it.
+    """
     closed = close_loop(plant, controller).sensitivity.a
     return lfilter(np.convolve(controller.den, paths(plant).load), closed, np.ones(samples))
 
@@ -113,13 +118,13 @@ def _recovery_samples(fall: Array) -> float:
 
 
 def peak_sensitivity(plant: Plant, controller: Compensator) -> float:
-    """Ms alone; infinite for an unstable loop."""
+    """Ms = max|1/(1 + C·G)| on the fitted plant; infinite for an unstable loop."""
     peak = _peaks(plant, controller)
     return math.inf if peak is None else float(peak.ms[0])
 
 
 def settling_samples(error: Array) -> float:
-    """When the error after a unit step last leaves the band; infinite if it ends outside."""
+    """The samples until a unit step's `error` stays within 2%; infinite if it never does."""
     (outside,) = np.nonzero(np.abs(error) > SETTLING_BAND)
     samples = int(outside.max(initial=-1)) + 1
     return math.inf if samples == len(error) else samples
@@ -134,14 +139,20 @@ def _peaks(plant: Plant, controller: Compensator) -> Peaks | None:
 
 
 def gain_margin(loop_gain: ComplexArray) -> float:
-    """By how many decibels the gain may rise. `loop_gain` runs up to half the sampling rate."""
+    """The gain margin in dB; infinite if the phase never reaches −180° below unit gain.
+
+    `loop_gain` is C·G at rising frequencies, up to half the sampling rate.
+    """
     crossings = np.append(where_zero(loop_gain.imag, loop_gain.real), loop_gain[-1].real)
     nearest = -crossings[crossings > -1].min(initial=0)
     return -20 * math.log10(nearest) if nearest > 0 else math.inf
 
 
 def phase_margin(omega: Array, loop_gain: ComplexArray) -> tuple[float, float]:
-    """The least of any crossover in degrees, and its `omega`; infinite and NaN for none."""
+    """The least phase margin of all crossovers in degrees, and that crossover's `omega`.
+
+    `loop_gain` is C·G at `omega`. With no crossover, the results are infinity and NaN.
+    """
     level = np.log(np.abs(loop_gain) + 1e-300)
     phases = where_zero(level, np.unwrap(np.angle(loop_gain)))
     if not len(phases):

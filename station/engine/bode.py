@@ -9,6 +9,7 @@ from station.engine.arrays import Array, ComplexArray
 from station.engine.assessment import phase_margin, where_zero
 
 _GRID = 300
+"""Steps in the gain-phase integral: 60 a decade over a wide sweep."""
 _END = 0.7
 """In ln(frequency): the slope of this last octave is taken to go on beyond each end."""
 _CLEAR = math.radians(55)
@@ -59,7 +60,10 @@ def sign_at_low_frequencies(frequency: Array, response: ComplexArray) -> int | N
 
 
 def loop_figures(frequency: Array, loop_gain: ComplexArray) -> LoopFigures:
-    """`loop_gain` is L in 1 + L, around a stable plant, from a frequency where |L| exceeds 1."""
+    """Crossover, margins and Ms of a measured loop gain, at `frequency` in Hz.
+
+    `loop_gain` is L in 1 + L, around a stable plant, from a frequency where |L| exceeds 1.
+    """
     margin, position = phase_margin(np.log(frequency), loop_gain)
     level, phase = np.log(np.abs(loop_gain)), np.unwrap(np.angle(loop_gain))
     at_180 = where_zero(np.cos(phase / 2), level)

@@ -76,7 +76,7 @@ def _breach(
 
 
 def no_safe_gains(problem: Problem, candidate: Array) -> DesignError:
-    """The error for a search that found nothing. It names the limit that the lowest gains break."""
+    """The DesignError for a search that found no safe gains. It names the limit at fault."""
     slowest = problem.structure.polynomials(scaled(candidate[None], 1e-6))
     usages = [problem.aims.usage(plant, slowest) for plant in problem.plants]
     broken = next((name for name in usages[0] if max(u[name][0] for u in usages) > 1), "ms")

@@ -94,7 +94,7 @@ class Controller(Compensator):
 
     @classmethod
     def of(cls, kp: float, ki: float, kd: float = 0.0, alpha: float = 0.0) -> Controller:
-        """With the simplest type that has these gains."""
+        """A PI, PID or PIDF: the simplest type that has these gains."""
         return cls("pi" if not kd else "pidf" if alpha else "pid", kp, ki, kd, alpha)
 
     @cached_property

@@ -42,12 +42,15 @@ class _Moves(NamedTuple):
 
 
 def applies(plant: Plant) -> bool:
-    """Whether these laws hold, and not those of a stage that settles at a fixed duty."""
+    """Whether the plant follows the laws of current mode, and not those of a fixed duty."""
     return plant.needs_feedback or plant.loop.commands_current or plant.loop.measures_current
 
 
 def topologies(plant: Plant) -> tuple[Topology, ...]:
-    """The user's; or a Boost, whose laws are the harsher, and a Buck if no zero rules it out."""
+    """The topologies to take corners for: the user's, or else a Boost and perhaps a Buck.
+
+    A Boost's laws are the harsher. A right-half-plane zero rules a Buck out.
+    """
     if plant.topology:
         return (plant.topology,)
     return ("boost",) if _fast_zero_lag(plant) > 1 else ("boost", "buck")

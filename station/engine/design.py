@@ -24,7 +24,7 @@ from station.engine.starts import safe_starts
 from station.engine.structures import STRUCTURES
 from station.engine.sweep import Measurement
 from station.engine.toeplitz import toeplitz_norm
-from station.engine.virtual import PublishedMs, Signals, Target, constrain, sweep, targets
+from station.engine.virtual import PublishedMs, Signals, Target, constrain, speed_targets, targets
 
 _BINDS = 0.97
 """A limit holds the gains back if they use this share of it."""
@@ -110,7 +110,10 @@ def _solved(problem: Problem, data: Sequence[Signals]) -> tuple[Design, float]:
 
     if specification.reference_model is not None:
         final = wishes.follow_model(
-            problem, robust, target.model, lambda: _made_safe(problem, sweep(problem, data))[1]
+            problem,
+            robust,
+            target.model,
+            lambda: _made_safe(problem, speed_targets(problem, data))[1],
         )
     elif problem.settling_aim is not None:
         final = wishes.settle_in_time(problem, robust, safe, problem.settling_aim)
@@ -140,7 +143,10 @@ def _solved(problem: Problem, data: Sequence[Signals]) -> tuple[Design, float]:
 def assess(
     points: Sequence[Measurement | Plant], controller: Compensator, specification: Specification
 ) -> Design:
-    """Judges given gains. Raises DesignError unless every loop is stable and within the limits."""
+    """The design's figures for a given compensator, on measurements or fitted plants.
+
+    Raises DesignError unless every loop is stable and within the specification's limits.
+    """
     plants = plants_of(points, specification)
     if breach := first_breach(plants, controller, Limits.of(specification, len(plants))):
         raise breach
@@ -150,7 +156,7 @@ def assess(
 def predict(
     plants: Sequence[Plant], controller: Compensator, specification: Specification
 ) -> Design:
-    """The figures of any gains on these plants, whether they meet the limits or not."""
+    """The figures of any compensator on these plants, whether it meets the limits or not."""
     limits = Limits.of(specification, len(plants))
     assessments = tuple(evaluate(plant, controller) for plant in plants)
     limiting = int(np.argmax([assessment.ms_bound for assessment in assessments]))
@@ -191,7 +197,7 @@ def _held_back_by(problem: Problem, controller: Compensator) -> str | None:
 def plants_of(
     points: Sequence[Measurement | Plant], specification: Specification
 ) -> tuple[Plant, ...]:
-    """Identifies each record, and adds to each plant what the specification knows of it."""
+    """The plant of each operating point, identified if need be, with the user's topology."""
     if not points:
         raise InputError("A design needs one record at least.", "bad-record")
     periods = [point.sample_time for point in points]

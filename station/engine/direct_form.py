@@ -17,6 +17,7 @@ from station.engine.transfer import TransferFunction
 _INTEGRATOR = 1e-3
 """A pole this near to 1 is an integrator whose coefficients were rounded, even to 12 bits."""
 _EXACT = 1e-12
+"""A relative difference that the rounding of double precision explains."""
 _HIGHEST_ORDER = 8
 """Beyond the 4p4z of some makers, with room for a notch or two."""
 
@@ -32,7 +33,7 @@ class DirectForm(Compensator):
 
     @classmethod
     def of(cls, b: ArrayLike, a: ArrayLike, name: str = "") -> DirectForm:
-        """Unless a `name` is given, the type follows from the order."""
+        """The compensator b/a. Unless a `name` is given, its type follows from its order."""
         b, a = np.asarray(b, float), np.asarray(a, float)
         name = name or f"{len(a) - 1}p{len(a) - 1}z"
         return cls(name, tuple((b / a[0] + 0.0).tolist()), tuple((a / a[0] + 0.0).tolist()))

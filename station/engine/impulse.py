@@ -38,7 +38,7 @@ class Prior:
         return Prior(self.scale, math.sqrt(self.decay), math.sqrt(self.correlation))
 
     def penalty(self, length: int) -> Array:
-        """The diagonal and the off-diagonal of P."""
+        """The diagonal and the off-diagonal of P, the inverse of the kernel, for `length` taps."""
         rho = self.correlation
         weight = self.decay ** -np.arange(length) / (self.scale * (1 - rho**2))
         bands = np.outer([1 + rho**2, -rho / math.sqrt(self.decay)], weight)
@@ -47,7 +47,7 @@ class Prior:
         return bands
 
     def log_determinant(self, length: int) -> float:
-        """Of the kernel, P⁻¹."""
+        """The logarithm of the determinant of the kernel, P⁻¹, for `length` taps."""
         step = length / 2 * math.log(self.decay) + math.log(1 - self.correlation**2)
         return length * math.log(self.scale) + (length - 1) * step
 
@@ -81,6 +81,7 @@ class Regression:
         return gram
 
     def penalty(self, prior: Prior) -> Array:
+        """The prior's P as `Prior.penalty` gives it, for the taps that the prior leaves free."""
         return prior.penalty(prior.reach(self.length, self.equations[0, 0]))
 
     def solve(self, prior: Prior) -> tuple[Array, float, float]:
@@ -150,7 +151,10 @@ def record_ends(x: Array, length: int) -> Array:
 
 
 def regress(u: Array, y: Array, length: int) -> Regression:
-    """Leaves out the outputs that depend on inputs from before the record."""
+    """The normal equations of an FIR of `length` taps from u to y.
+
+    Outputs that depend on inputs from before the record are left out.
+    """
     if not 0 < length < len(u):
         raise DesignError(
             f"{len(u)} samples are too few for an impulse response of {length}. Capture more.",
@@ -170,7 +174,10 @@ def regress(u: Array, y: Array, length: int) -> Regression:
 
 
 def most_likely_prior(regression: Regression, kernel: Kernel) -> Prior:
-    """Searches the logarithms of the scale, the decay's time constant and the correlation's."""
+    """The kernel's hyperparameters of highest marginal likelihood, by Nelder-Mead.
+
+    It searches the logarithms of the scale, the decay's time constant and the correlation's.
+    """
     input_power = float(regression.equations[0, 0]) / regression.rows
     memory = max(regression.length / 10, 1)
 

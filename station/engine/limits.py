@@ -22,6 +22,7 @@ _TOLERANCE, _LINE_TOLERANCE = 0.2, 0.1
 _PHASE_MARGIN = 45.0
 """Degrees: the least that design reviews usually accept."""
 _CORNERS_OVER_MS = 1.25
+"""The usual limit of 1.6 then allows 2 at the corners, the textbook's most for Ms."""
 _CORNER_DOUBT = 1.1
 """A corner's predicted Ms meets its limit, and its bound this times the limit."""
 _HOPELESS = 1.15
@@ -45,7 +46,7 @@ class Limits:
 
     @classmethod
     def of(cls, wanted: Specification, points: int = 1) -> Limits:
-        """For this many operating points. Several of them are the line's range."""
+        """The limits for this many operating `points`. Several of them are the line's range."""
         regulates = wanted.objective == "regulation"
         asked = wanted.tolerance, wanted.line_tolerance, wanted.ms_corners
         margin = _given(wanted.phase_margin, _PHASE_MARGIN if regulates else 0)
@@ -62,7 +63,7 @@ class Limits:
         )
 
     def with_spare(self, share: float) -> Limits:
-        """Stricter by this share, such as 0.005; but Ms keeps half of its distance from 1."""
+        """The limits, stricter by a `share` such as 0.005. Ms stays halfway to 1 at least."""
         return replace(
             self,
             ms=max((1 - share) * self.ms, (1 + self.ms) / 2),
@@ -77,7 +78,7 @@ class Limits:
         return replace(self, phase_margin=None, gain_margin=None, duty_noise=None, at_corners=False)
 
     def usage(self, plant: Plant, controllers: Controllers) -> dict[LimitName, Array]:
-        """Each bound over its limit: met up to 1, and infinite for an unstable loop."""
+        """Each controller's bound over each limit: met up to 1, and infinite if unstable."""
         return self._at_the_point(plant, controllers) | self._at_corners(plant, controllers)
 
     def worst_usage(self, plant: Plant, controllers: Controllers) -> Array:

@@ -17,6 +17,7 @@ DEVIATIONS = 3
 """A bound allows the response to be wrong by this many deviations."""
 
 _LONGEST_RESPONSE = 1 << 17
+"""Samples: over a second at 100 kHz. It bounds the work for a pole near 1."""
 _HELD_POLE = 0.995
 """Any useful loop moves a pole that needs feedback at least this far inside the unit circle."""
 
@@ -127,10 +128,11 @@ class Plant:
         return memory(TransferFunction(self.num, with_roots(held)))
 
     def response(self, omega: ArrayLike) -> ComplexArray:
-        """At `omega` radians a sample."""
+        """The fitted frequency response at `omega` radians a sample."""
         return self.model.response(omega)
 
     def deviation(self, omega: ArrayLike) -> Array:
+        """The response's standard deviation σ at `omega` radians a sample."""
         return np.asarray(np.interp(np.asarray(omega, float), self.omega, self.sigma))
 
 

@@ -32,9 +32,11 @@ class Controllers:
 
     @classmethod
     def of(cls, controller: Compensator) -> Controllers:
+        """A population of this one controller."""
         return cls(controller.num[None], controller.den[None])
 
     def rows(self, indices: NDArray[np.intp]) -> Controllers:
+        """The controllers at these indices."""
         return Controllers(self.b[indices], self.a[indices])
 
 
@@ -51,6 +53,7 @@ class Response:
 
     @classmethod
     def exact(cls, omega: Array, values: ComplexArray) -> Response:
+        """A response that is known with no doubt."""
         return cls(omega, values, np.zeros(len(omega)))
 
     @cached_property
@@ -155,8 +158,10 @@ def step_iae(
     disturbance: bool = False,
     path: Array | None = None,
 ) -> Array:
-    """Σ|error| after a unit step of the reference, or of a `disturbance` at the plant's input, or
-    of one that reaches the output through the numerator `path` and the plant's poles.
+    """Each loop's IAE: Σ|error| over the samples after a unit step of the reference.
+
+    With `disturbance`, the step is at the plant's input. With `path`, it reaches the output through
+    that numerator and the plant's poles.
 
     The sum ends once the error has died out, or after `horizon` samples. It is infinite for an
     unstable loop.
@@ -166,5 +171,5 @@ def step_iae(
 
 
 def is_stable(controllers: Controllers, plant: TransferFunction) -> Mask:
-    """Whether all of a loop's poles lie inside the unit circle."""
+    """For each controller, whether all of its loop's poles lie inside the unit circle."""
     return np.isfinite(step_iae(controllers, plant, horizon=0))

@@ -43,6 +43,7 @@ class Pair(NamedTuple):
 
     @classmethod
     def of(cls, one: complex, other: complex) -> Pair:
+        """The pair with these two roots in s, which are real or conjugate."""
         return cls(-(one + other).real / 2, math.sqrt(abs(one * other)))
 
     def at(self, omega: Array) -> ComplexArray:

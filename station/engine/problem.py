@@ -24,6 +24,7 @@ from station.engine.structures.structure import GAINS, scaled
 from station.engine.transfer import TransferFunction, lfilter
 
 _LONGEST_STEP = 2**18
+"""Samples: over two seconds at 100 kHz. It bounds the work for a very slow loop."""
 _LINE_WEIGHT = 0.03
 """The line step's share of the cost, in logarithms.
 
@@ -81,10 +82,11 @@ class Problem:
         return np.asarray(np.max([self.aims.worst_usage(g, controllers) for g in self.plants], 0))
 
     def is_safe(self, candidates: Array) -> Mask:
+        """For each candidate, whether it meets every limit at every operating point."""
         return self.usage(candidates) <= 1 - 1e-9
 
     def iae(self, candidates: Array) -> Array:
-        """After the objective's step, at the worst operating point.
+        """Each candidate's Σ|error| after the objective's step, at the worst operating point.
 
         For regulation it is a weighted geometric mean over a step of the load and one of the line.
         """
@@ -126,7 +128,7 @@ class Problem:
         return slowest * self.plants[0].sample_time
 
     def crossover(self, candidates: Array) -> Array:
-        """In Hz: the highest crossover, at the operating point with the least phase margin."""
+        """Each candidate's highest crossover in Hz, at the point with the least phase margin."""
         controllers = self.structure.polynomials(candidates)
         found = np.array([margins(controllers, plant.bounded) for plant in self.plants])
         tightest = found[found[:, 0].argmin(axis=0), 2, np.arange(len(candidates))]
@@ -144,13 +146,13 @@ class Problem:
         return np.asarray(np.max(misses, axis=0) ** 0.5)
 
     def signed(self, candidates: Array) -> Array:
-        """With each gain of the plant's sign: one of the other sign becomes all but zero."""
+        """The candidates with each gain of the plant's sign. One of the other becomes tiny."""
         gains = self.sign * candidates[..., :GAINS]
         gains = np.where(gains < 0, -1e-3 * gains, gains)
         return np.concatenate([self.sign * gains, candidates[..., GAINS:]], axis=-1)
 
     def without_idle_terms(self, candidate: Array) -> Array:
-        """A kp or kd that a search has all but dropped becomes zero, which any board can hold."""
+        """The candidate with a kp or kd that has no effect set to zero, as any board can hold."""
         terms = self.structure.basis(candidate[GAINS:].tolist())
         tidy = candidate.copy()
         for i in range(0, len(terms), 2):

@@ -14,6 +14,7 @@ from station.engine.loop import Loop
 from station.engine.specification import Polynomials
 
 _LONGEST_DELAY = 100
+"""Periods. More is surely a time that was given in another unit."""
 DOUBT_OMEGA = np.geomspace(np.pi / 1024, np.pi, 21)
 """Radians a sample, half an octave apart."""
 
@@ -126,7 +127,7 @@ class Record:
 
 
 def check_timing(sample_time: float, delay: float) -> None:
-    """`sample_time` is in seconds, and `delay` in periods."""
+    """Raises InputError unless `sample_time`, in seconds, and `delay`, in periods, make sense."""
     if not 0 < sample_time < math.inf:
         raise InputError(
             f"The sample time is {sample_time}. Give the control period in seconds, above 0.",

@@ -10,10 +10,10 @@ from station.engine.transfer import TransferFunction
 
 
 def tracking_model(plant: Plant, pole: float) -> TransferFunction:
-    """Td: a first-order lag, behind what no controller can undo.
+    """The reference model Td: a first-order lag at `pole`, times what cannot be inverted.
 
-    That is the delay, the unstable zeros as an all-pass, and the zeros that sampling leaves on the
-    negative axis.
+    That is the plant's delay, its unstable zeros as an all-pass, and the zeros that sampling leaves
+    on the negative axis. Td has unit gain.
     """
     zeros = plant.model.zeros
     unstable, sampling = zeros[(zeros.real > 0) & (np.abs(zeros) > 1)], zeros[zeros.real < 0]
@@ -24,7 +24,10 @@ def tracking_model(plant: Plant, pole: float) -> TransferFunction:
 
 
 def disturbance_model(plant: Plant, pole: float, movable: int) -> TransferFunction:
-    """Qd = G·Sd: an integrator's pole, and up to `movable` of the plant's, placed at `pole`."""
+    """The wanted response Qd = G·Sd to a disturbance at the plant's input, for VDFT.
+
+    The integrator's pole, and up to `movable` of the plant's dominant ones, are placed at `pole`.
+    """
     model = plant.model
     if plant.needs_feedback:
         return _with_free_poles_placed(model, pole)
@@ -45,7 +48,10 @@ def _with_free_poles_placed(model: TransferFunction, pole: float) -> TransferFun
 
 
 def flexible_start(td: TransferFunction, plant: Plant) -> TransferFunction:
-    """Td with the plant's delay, and a zero to adapt. An unstable one starts just above 1."""
+    """The first Td for flexible VRFT: `td` with the plant's delay, and a zero to adapt.
+
+    An unstable zero starts at 1.01, as in the paper.
+    """
     td = td.delayed(max(plant.model.relative_degree - td.relative_degree, 0))
     if has_unstable_zero(plant.model) and not has_unstable_zero(td):
         return td * TransferFunction([-100, 101], [1, 0])
@@ -53,7 +59,7 @@ def flexible_start(td: TransferFunction, plant: Plant) -> TransferFunction:
 
 
 def pole_for_settling(plant: Plant, samples: float) -> float:
-    """The slowest pole with which Td settles in time, or else the fastest there is."""
+    """The slowest pole with which Td settles within `samples`, or else the fastest."""
     fast, slow = 0.0, float(np.exp(-3.9 / samples))
     for _ in range(20):
         pole = (fast + slow) / 2

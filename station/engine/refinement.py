@@ -8,7 +8,9 @@ from station.engine.arrays import Array
 from station.engine.problem import Problem
 
 _AGENTS = 48
+"""About ten for each parameter, as is usual for differential evolution."""
 _CONVERGED = 1e-3
+"""The search ends when half of the agents cost within this share of the best."""
 
 Cost = Callable[[Array], Array]
 """From rows of candidates to positive costs."""
@@ -17,7 +19,10 @@ Cost = Callable[[Array], Array]
 def refine(
     problem: Problem, cost: Cost, starts: Array, spread: float = 1.0, generations: int = 120
 ) -> Array:
-    """Differential evolution from safe candidates. Its result is safe, and no worse than they.
+    """The safe candidate of least `cost`, by differential evolution from the safe `starts`.
+
+    The result is no worse than any of them. `spread` scatters the first agents, in the structure's
+    steps.
 
     It steps along differences between agents, which soon line up with the narrow valley in which
     a PID's zeros cancel a resonance.

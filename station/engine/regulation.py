@@ -27,6 +27,7 @@ class Paths(NamedTuple):
 
 @lru_cache(maxsize=32)
 def paths(plant: Plant) -> Paths:
+    """How steps of the load and of the line reach the output, as the plant's own roots imply."""
     if current_mode.applies(plant):
         return Paths(*[current_mode.disturbance_path(plant)] * 2)
     stage, a = power_stage(plant), plant.model.a

@@ -16,6 +16,7 @@ _SHARPEST = 0.03
 """The half-width, relative to its frequency, of the sharpest peak that must not go unseen."""
 
 _NEIGHBOURS = 16
+"""On each side: enough for a steady median, and few enough to follow the noise's colour."""
 _STANDS_OUT = 5
 """Times the median error of its neighbours. Noise alone does that to 4 lines in a million."""
 
@@ -46,7 +47,10 @@ class MeasuredSensitivity:
 def measure_sensitivity(
     excitation: ArrayLike, u: ArrayLike, lowest_resonance: float = 0.0
 ) -> MeasuredSensitivity:
-    """From one period of an excitation d added to the duty, and rows of the duty u = S·d + noise.
+    """Ms, its deviation and S(ω) of a running loop, from a signal added to its duty.
+
+    `excitation` is one repeat of that signal d, and each row of `u` is the duty S·d + noise over
+    one repeat.
 
     The highest of the noisy lines would read high, and a sharp peak may fall between two of them.
     So S is fitted as a plant is, with its order chosen by the data, and checked against the lines.

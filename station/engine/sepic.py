@@ -59,7 +59,7 @@ class Circuit:
         return float(r * (weight + 1) / (weight * first + second))
 
     def roots(self, line: float = 1, inductance: float = 1, capacitance: float = 1) -> Roots:
-        """With these factors on the input voltage, both inductors and the output capacitor."""
+        """The poles and zeros, with factors on the input voltage, both L and the output C."""
         moved = self.parameters.copy()
         moved[:4] += np.log([inductance, inductance, 1, capacitance])
         ratio = self.duty / (1 - self.duty)
@@ -81,7 +81,7 @@ def effective_line(line: float, loss: float) -> float:
 
 @lru_cache(maxsize=32)
 def fitted_circuits(plant: Plant) -> tuple[Circuit, ...]:
-    """Those that explain the plant's second resonance about equally well: none, one or two."""
+    """The SEPIC circuits that explain the plant's second resonance about equally: up to two."""
     stage = power_stage(plant)
     fits = [fit for doublet in stage.doublets if stage.resonance for fit in _fits(stage, doublet)]
     fits.sort(key=lambda fit: fit[0])

@@ -6,6 +6,7 @@ from typing import TypeVar
 from station.engine.errors import DesignError
 
 _NEARLY = 1.05
+"""A step response that is 5% better is not worth a richer controller's noise and code."""
 
 Found = TypeVar("Found")
 

@@ -25,7 +25,7 @@ _LEADS = 0.0, 0.3, 1.0, 3.0
 
 
 def safe_starts(problem: Problem) -> Array:
-    """One safe candidate at least. Raises DesignError, with the cause, if there is none."""
+    """Safe candidates to search from. Raises DesignError, with the cause, if there is none."""
     if len(safe := safe_grid(problem)):
         return safe
     nearest = _nearest_to_the_limits(problem, _grid(problem))
@@ -36,7 +36,7 @@ def safe_starts(problem: Problem) -> Array:
 
 @lru_cache(maxsize=2)
 def safe_grid(problem: Problem) -> Array:
-    """Those that are safe, of a grid of crossovers and shapes."""
+    """The safe candidates among a grid of crossovers and shapes."""
     grid = _grid(problem)
     return np.asarray(grid[problem.is_safe(grid)])
 

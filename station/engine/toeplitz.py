@@ -24,9 +24,10 @@ _SHARE = 8
 
 
 def toeplitz_norm(taps: Array) -> float:
-    """The largest singular value of the lower-triangular Toeplitz matrix of an impulse response.
+    """The paper's estimate of an H∞ norm: the largest singular value of a Toeplitz matrix.
 
-    It rises to the system's H∞ norm as the response gets longer.
+    The matrix is lower triangular, with the impulse response `taps` as its first column. The value
+    rises to the H∞ norm as the response gets longer.
     """
     n, scale = len(taps), float(np.abs(taps).sum())
     if n < _LONG or not 0 < scale < math.inf:

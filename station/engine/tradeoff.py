@@ -12,6 +12,7 @@ from station.engine.refinement import refine
 from station.engine.structures.structure import scaled
 
 _LIMITS = 1.2, 1.4, 1.6, 1.8, 2.0, 2.4
+"""From very cautious to beyond the usual most of 2."""
 
 
 class Tradeoff(NamedTuple):
@@ -28,7 +29,10 @@ class Tradeoff(NamedTuple):
 
 
 def tradeoff(design: Design) -> Tradeoff:
-    """Short searches, each from the last one's result. A limit that no gains meet is left out."""
+    """The least IAE, and its settling time, under each of several limits on Ms.
+
+    Each is a short search from the last one's result. A limit that no gains meet is left out.
+    """
     wanted = replace(design.specification, controller=design.controller.type)
     as_designed, own = Problem(design.plants, wanted), wanted.ms
     gains = as_designed.structure.candidate(design.controller)[None]

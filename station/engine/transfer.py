@@ -67,7 +67,7 @@ class TransferFunction:
             return float(self.num.sum() / self.den.sum())
 
     def response(self, omega: ArrayLike) -> ComplexArray:
-        """At `omega` radians a sample."""
+        """The frequency response at `omega` radians a sample."""
         z = np.exp(1j * np.asarray(omega, float))
         return np.asarray(np.polyval(self.num, z) / np.polyval(self.den, z), complex)
 
@@ -76,12 +76,15 @@ class TransferFunction:
         return lfilter(self.b, self.a, x)
 
     def impulse(self, samples: int) -> Array:
+        """The first `samples` of the impulse response."""
         return self.filter(_unit_pulse(samples))
 
     def step(self, samples: int) -> Array:
+        """The first `samples` of the response to a unit step."""
         return self.filter(np.ones(samples))
 
     def delayed(self, samples: int) -> TransferFunction:
+        """The system behind a delay of whole `samples`."""
         return TransferFunction(self.num, np.concatenate([self.den, np.zeros(samples)]))
 
     def __add__(self, other: TransferFunction | float) -> TransferFunction:
@@ -116,7 +119,11 @@ class TransferFunction:
 
 
 def hidden_delay(periods: float, spare: int = 1) -> TransferFunction:
-    """Lagrange's cubic interpolator, centred as far as the plant's `spare` delay allows."""
+    """An FIR filter that delays by `periods`, which need not be whole.
+
+    It is Lagrange's cubic interpolator, centred as far as the plant's `spare` samples of delay
+    allow.
+    """
     if abs(periods - round(periods)) < 1e-6:
         return TransferFunction(1.0).delayed(round(periods))
     first, nodes = max(int(periods) - 1, 1 - spare, 0), np.arange(4)
@@ -153,7 +160,7 @@ def common_denominator(basis: Basis) -> tuple[Array, Array]:
 
 
 def combine(basis: Basis, rho: ArrayLike) -> TransferFunction:
-    """The controller C(z, ρ)."""
+    """The controller C(z, ρ) = Σ ρᵢ·basis[i], as one transfer function."""
     numerators, a = common_denominator(basis)
     return TransferFunction(np.asarray(rho, float) @ numerators, a)
 

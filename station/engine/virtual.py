@@ -30,6 +30,7 @@ from station.engine.vrft import Quadratic, flexible_vrft, vdft, vrft, whitening_
 
 _STEP_SPECTRUM = TransferFunction([1, 0], [1, -1])
 _SPEEDS = 9
+"""Their time constants lie two to three times apart. The last step searches between them."""
 
 
 class Signals(NamedTuple):
@@ -44,6 +45,7 @@ class Signals(NamedTuple):
 
     @classmethod
     def of(cls, measurement: Measurement, plant: Plant) -> Signals:
+        """The signals of a record or a sweep, with the instrument from its fitted `plant`."""
         if isinstance(measurement, Sweep):
             from station.engine.identification.swept import lines_of  # a record starts faster
 
@@ -89,17 +91,20 @@ class Target:
 
 
 def targets(problem: Problem, data: Sequence[Signals]) -> list[Target]:
-    """For the user's reference model, or else for a range of speeds; each at every first shape."""
+    """The VRFT problems to solve: for the user's reference model, or else for several speeds.
+
+    There is one for each of the structure's first shapes.
+    """
     if problem.specification.reference_model is None:
-        return sweep(problem, data)
+        return speed_targets(problem, data)
     td = TransferFunction(*problem.specification.reference_model)
     white = [signals.whitened() for signals in data]
     shapes = problem.structure.first_shapes
     return [_named_target(problem, white, td / td.dc_gain, shape) for shape in shapes]
 
 
-def sweep(problem: Problem, data: Sequence[Signals]) -> list[Target]:
-    """For models built from the plants, from nearly deadbeat to slower than the open loop."""
+def speed_targets(problem: Problem, data: Sequence[Signals]) -> list[Target]:
+    """VRFT problems for built reference models, from nearly deadbeat to slower than open loop."""
     white = [signals.whitened() for signals in data]
     poles = np.exp(-1 / np.geomspace(0.7, 20 + problem.memory, _SPEEDS)).tolist()
     if problem.settling_aim is not None:
@@ -129,7 +134,12 @@ class PublishedMs:
 def constrain(
     problem: Problem, target: Target, safe: Array, published: PublishedMs | None
 ) -> tuple[Array, Array]:
-    """The safe candidate with the least J, from a `safe` one; and the swarm's convergence."""
+    """The paper's step 2: the safe candidate of least J, and the swarm's cost at each iteration.
+
+    The swarm starts around the candidate `safe`, and minimises J with a penalty on Ms. That Ms is
+    the bound, or the `published` estimate if it is given. The result is then scaled down until it
+    is safe.
+    """
     wanted, centre = problem.specification, safe[: problem.structure.gain_count]
     # In these coordinates J is a sphere, and a step of 1 is as large as the safe gains are.
     scale = np.diag(target.cost.curvature) ** -0.5

@@ -28,7 +28,9 @@ from station.engine.errors import DesignError, InputError
 from station.engine.transfer import Basis, TransferFunction, combine, lfilter
 
 _WHITENING_ORDER = 20
+"""Enough to flatten a PRBS that is held for several periods, or a loop's colouring."""
 _FLEXIBLE_ROUNDS = 500
+"""A safeguard. The rounds end as soon as the numerator stops moving."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +74,10 @@ def vrft(
     at_rest: bool = False,
     omega: Array | None = None,
 ) -> Quadratic:
-    """The mean square of L·(u − C(ρ)·(Td⁻¹ − 1)·y), with |L|² = |Td|²·|1 − Td|²·Φr/Φu.
+    """The paper's step 1: the cost J(ρ), the mean square of L·(u − C(ρ)·(Td⁻¹ − 1)·y).
+
+    C(ρ) is Σ ρᵢ·basis[i], `td` is the wanted closed loop, and |L|² = |Td|²·|1 − Td|²·Φr/Φu. The
+    result's `minimiser` holds the gains.
 
     Td⁻¹ is cancelled against L, so Td may have zeros outside the unit circle.
     """
@@ -115,7 +120,9 @@ def flexible_vrft(
     move_pole: bool = True,
     omega: Array | None = None,
 ) -> tuple[TransferFunction, Quadratic]:
-    """Solves in turn for ρ and for Td's numerator, which finds the plant's unstable zero.
+    """VRFT with the flexible criterion: the adapted Td, and the cost J(ρ) for it.
+
+    It solves in turn for ρ and for Td's numerator, which finds the plant's unstable zero.
 
     Td must have the plant's delay, and keeps its unit gain.
 

@@ -21,12 +21,13 @@ from station.engine.transfer import TransferFunction
 _CLOSE, _LOOSE = 0.05, 0.35
 """Values of `Problem.model_miss` that nobody would notice, and that everybody would."""
 _FAR_CLOSER = 0.25
+"""In `Problem.model_miss`. For a smaller gain, the published method's result is kept."""
 _NEAR_CROSSOVER = 0.01
 """Within this share of the wanted crossover, only the IAE counts."""
 
 
 def fastest(problem: Problem, starts: Array) -> Array:
-    """The least predicted IAE."""
+    """The safe candidate of least predicted IAE, searched from the safe `starts`."""
     if problem.specification.objective == "regulation":
         starts = np.vstack([starts, _with_the_load_zero_cancelled(problem, starts)])
     if any(map(current_mode.applies, problem.plants)):
@@ -61,13 +62,16 @@ def _off_crossover(problem: Problem, hertz: float, rows: Array) -> Array:
 
 
 def lateness(problem: Problem, candidates: Array, wish: float) -> Array:
-    """Least for the slowest loop that settles in time; above 1 for any that does not."""
+    """A score for settling in `wish` seconds: near 0 for just in time, and above 1 if late."""
     ratios = problem.settling_time(candidates) / wish
     return np.where(ratios <= 1 + 1e-9, 1 - ratios, ratios)
 
 
 def settle_in_time(problem: Problem, robust: Array, others: Array, wish: float) -> Array:
-    """The first safe candidate that does, or else the loop that settles soonest."""
+    """A safe candidate that settles within `wish` seconds, or else the one that settles soonest.
+
+    VRFT's own, `robust`, is preferred to the `others`.
+    """
     candidates = np.vstack([robust, others])
     late = lateness(problem, candidates, wish)
     if late.min() < 1:
@@ -86,7 +90,7 @@ def settle_in_time(problem: Problem, robust: Array, others: Array, wish: float) 
 def follow_model(
     problem: Problem, robust: Array, td: TransferFunction, others: Callable[[], Array]
 ) -> Array:
-    """VRFT's gains, unless another safe loop's step is far closer to Td's.
+    """VRFT's gains `robust`, unless another safe loop's step response is far closer to Td's.
 
     J stands for the distance from Td only near Td. Where that is out of reach, J's minimum may
     all but drop the integrator.
@@ -111,7 +115,7 @@ def cost(problem: Problem, candidate: Array, td: TransferFunction) -> float:
 
 
 def unmet(problem: Problem, final: Array, td: TransferFunction, held_back: bool) -> Iterator[str]:
-    """A plain word for each wish that the `final` gains do not meet."""
+    """A warning for each wanted settling time, crossover or reference model that `final` misses."""
     wanted, kind = problem.specification, structure_label(problem.specification.controller)
     if wanted.settling_time and lateness(problem, final[None], wanted.settling_time)[0] > 1:
         yield (

@@ -17,10 +17,12 @@ from station.files.text import check_size
 from station.files.units import split_title
 
 _MOST_COLUMNS = 64
+"""A matrix with more is an image or a set of captures, and no table."""
 _DAMAGE = (ValueError, TypeError, IndexError, KeyError, EOFError, RuntimeError, zlib.error)
 
 
 def read_npz(path: Path, wanted: Collection[str]) -> Sheet:
+    """The arrays of an NPZ file. Those `wanted` decide which length is read."""
     try:
         with np.load(path, allow_pickle=False) as arrays:
             return _sheet_of(dict(arrays), wanted)
@@ -34,6 +36,7 @@ def read_npz(path: Path, wanted: Collection[str]) -> Sheet:
 
 
 def read_mat(path: Path, most_bytes: int, wanted: Collection[str]) -> Sheet:
+    """The arrays of a MAT file up to version 7. Those `wanted` decide which length is read."""
     from scipy.io import matlab  # slow to import, and most files are not MAT
 
     try:

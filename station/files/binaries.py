@@ -22,6 +22,7 @@ _LECROY_BYTE_ORDER, _LECROY_SEGMENTS = 34, 144
 
 
 def begins_as_text(start: bytes) -> bool:
+    """Whether these first bytes are those of a binary format that has a text heading."""
     return bool(_BEGINS_AS_TEXT.match(start))
 
 
@@ -33,6 +34,7 @@ def leading_file(path: Path) -> Path:
 
 
 def read_binary(path: Path) -> Sheet:
+    """The channels of an oscilloscope's binary file, with its start time and step."""
     if not leading_file(path).exists():
         raise InputError(
             f"these samples need their description, {leading_file(path).name}. Copy it from the "

@@ -16,10 +16,12 @@ _PLAUSIBLE = 1e-4, 1e5
 
 
 def is_dump(start: str) -> bool:
+    """Whether this text begins as a memory dump does."""
     return bool(_HEADING.match(start))
 
 
 def read_dump(text: str) -> Sheet:
+    """The one buffer in a dump, as a column with no title."""
     heading, _, body = text.lstrip().partition("\n")
     words, form = body.rstrip("\x1a\0").split(), heading.split()[1]
     # Format 9's type is numbered differently for each processor, so the digits must tell.

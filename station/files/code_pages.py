@@ -11,7 +11,7 @@ _USUAL_WORDS = re.compile(
 
 
 def code_page_of(start: bytes) -> str | None:
-    """None for UTF-8, and for Western text, whose letters beyond ASCII mostly stand alone.
+    """The encoding of a file with these first bytes; None for UTF-8 and for Western text.
 
     A heading is too short for statistics alone, so the words that headings have come first.
     """

@@ -18,6 +18,7 @@ _DATE_OR_TIME = re.compile(r"\d+([-/:])\d+\1\d+")
 _CLOCK_TITLE = re.compile(r"t|time|x|samples?|index|seconds?|")
 _CHANNEL = re.compile(r"(ch|c|chan|channel)\d+")
 _ROWS_WITH_SETTINGS_BESIDE = 32
+"""Tektronix writes about 18 settings beside the first samples."""
 
 
 def read_titles(lines: list[str], layout: Layout) -> list[tuple[str, Unit | None, str]]:

@@ -33,7 +33,10 @@ _TIME_UNITS = "horizontalunits horizontalunit hunit xunit xunits timeunit timeun
 
 
 def interpret(sheet: Sheet, sample_time: float | None = None) -> Table:
-    """`sample_time` is the control period that the user gave, in seconds."""
+    """A sheet's channels in base units, on its time base.
+
+    `sample_time` is the control period that the user gave, in seconds.
+    """
     warnings = list(sheet.warnings)
     clock, counter, columns = _split_off_clock(sheet, warnings)
     if len(sheet.columns) == 1 and columns and not _stated_step(sheet):

@@ -11,7 +11,9 @@ from station.files.units import Unit, could_be_thousands
 
 _SEPARATORS = ["\t", ";", "|", ",", " "]
 _PROBED_ROWS = 25
+"""Enough to outvote a footer."""
 _MOST_COLUMNS = 256
+"""More means that each row is a waveform."""
 _NO_VALUE = re.compile(r"|-+|n/?a|#[A-Z/0]+[!?]?", re.IGNORECASE)
 
 
@@ -30,6 +32,7 @@ class Layout:
 
 
 def split_cells(line: str, separator: str) -> list[str]:
+    """The cells of a line, without their quotes and the spaces around them."""
     if separator == " ":
         line = " ".join(line.split())
     if '"' not in line:
@@ -42,7 +45,10 @@ def split_cells(line: str, separator: str) -> list[str]:
 
 
 def find_layout(lines: list[str]) -> Layout:
-    """The last of `lines` that hold numbers show what a row of data looks like."""
+    """The separator, the columns and the first row of the data among the first `lines`.
+
+    The last of them that hold numbers show what a row of data looks like.
+    """
     probed = _likely_rows(lines)
     separator = max(_SEPARATORS, key=lambda separator: _tidiness(probed, separator))
     rows = [split_cells(line, separator) for line in probed]

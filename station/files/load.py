@@ -22,6 +22,7 @@ from station.files.table import Channel, Table, TimeBase
 from station.files.text import PathLike, about
 
 _SLOWEST_PERIOD = 2e-3
+"""Seconds. Hardly a converter is controlled at under 500 Hz."""
 _SLOWEST_WITHOUT_UNIT = 2.5e-4
 """Seconds. Times in milliseconds, at up to 4 MHz, are read as a period this long or longer."""
 

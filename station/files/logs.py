@@ -32,6 +32,7 @@ _UNIT = r"(?: ?(%|[mun\u00b5\u03bc]?[sVA])(?![\w.(\[]| *[:=]))?"
 _ENTRY = re.compile(rf"(?:{_NAMED}|(?<![^\s,;]))({_VALUE}){_UNIT}(?![\w.:])")
 _DECIMAL_COMMA = re.compile(r"([:=] *[-+]?\d+),(\d+)(?=[\s;]|,? *[^\W\d])")
 _PROBED_LINES = 60
+"""Enough to outvote a few messages."""
 _LEAST_SHARE = 0.9
 """A name is a column if it comes this often, against the most frequent one."""
 
@@ -49,10 +50,12 @@ def cleaner(start: str) -> tuple[Callable[[str], str], list[str]]:
 
 
 def has_named_values(start: str) -> bool:
+    """Whether most lines at the start of a file hold `name:value` or `name=value`."""
     return _most(start, lambda line: any(name for name, _, _ in _ENTRY.findall(line)))
 
 
 def skipped(count: int, first: str) -> str:
+    """The warning for `count` lines between the rows, of which `first` is the first."""
     return f"Skipped {count} line(s) between the rows that hold no data, such as {first[:60]!r}."
 
 

@@ -8,11 +8,12 @@ from station.engine.errors import InputError
 _BYTES_A_VALUE = 32
 """At the peak of a design: 8 for the value, and the rest for copies."""
 _ALWAYS_FITS = 100e6
+"""Bytes. Below this, asking the system would take longer than reading the file."""
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def check_memory(values: int) -> None:
-    """For a file that holds about this many numbers."""
+    """Raises InputError if a design from about this many `values` would not fit the memory."""
     needed = _BYTES_A_VALUE * values
     if needed > _ALWAYS_FITS and needed > (free := free_memory()):
         raise InputError(

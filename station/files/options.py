@@ -75,6 +75,7 @@ class Reading(TypedDict, total=False):
 
 
 def checked(options: Mapping[str, Any]) -> Reading:
+    """The data options that are given, in base units. Raises InputError for a wrong one."""
     given = parsed({name: options.get(name) for name in declared(DataOptions)}, DataOptions)
     given |= {name: factor(name, given[name]) for name in ("u_scale", "y_scale") if name in given}
     if not 0 < given.get("sample_time", 1) < math.inf:

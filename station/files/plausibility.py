@@ -15,8 +15,11 @@ from station.waveform.duty import too_coarse
 from station.waveform.edges import two_levels
 
 _TOLERATED_DOUBT = 0.05
+"""Shares of the excitation's size. Up to this doubt, the gains are left as they are."""
 _MOST_DOUBT = 0.5
+"""Beyond it, the gate's samples say less of the swing than the output's level does."""
 _LEAST_SHARE = 0.15
+"""Gains that had to be lowered below this share would be of no use."""
 
 
 class Gate(NamedTuple):

@@ -66,6 +66,7 @@ def write_record(path: PathLike, record: Record, *, overwrite: bool = False) -> 
 
 
 def check_format(settings: dict[str, list[str]]) -> None:
+    """Raises InputError if the settings are those of a record from a later release."""
     version = settings.get("stationrecord", [str(_FORMAT)])[0]
     if number_in(version) not in range(1, _FORMAT + 1):
         raise InputError(

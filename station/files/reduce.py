@@ -18,6 +18,7 @@ from station.waveform.duty import excitation_doubt, expected_duty
 from station.waveform.steps import period_starts, shortest_hold
 
 _SHORTEST_CONTROL_PERIOD = 2e-7
+"""Seconds. Rows that come faster than 5 MHz are an oscilloscope's samples."""
 _RATE_TOLERANCE = 0.02
 """How far a stated period may be from the measured one: an MCU's RC oscillator is that far off."""
 

@@ -16,9 +16,11 @@ _DUTY_TITLE = re.compile(r"u|.*(duty|percent|pct).*")
 _COUNT_TITLE = re.compile(r"count|cnt|raw|tick|reg|ccr|ocr|cmp")
 _SENSED_TITLE = re.compile(r"adc|raw|count|code|fb|feedback|sens|div")
 _LEAST_DUTY = 0.02
+"""A converter hardly runs below it, and a share that was divided by 100 stays below it."""
 _HIGHEST_SENSED = 3.0
 """Volts. A divider for a 3.3 V ADC gives less, and few converters with a digital loop do."""
 _HIGHEST_OUTPUT = 1000.0
+"""A column above it is far likelier in millivolts or counts than in volts."""
 _GAIN_SPREAD = 1.4
 """Losses move a converter's gain from the ideal one by less than this factor."""
 
@@ -66,7 +68,9 @@ def scaled_input(u: Channel, scale: float | None, warnings: list[str]) -> tuple[
 
 
 def check_is_percent(u: Channel, record: Record) -> None:
-    """Whole numbers that were taken as percent may be counts. Only the converter's gain can tell.
+    """Raises InputError if whole numbers that were taken as percent may be counts.
+
+    Only the converter's gain can tell.
 
     A Boost gains V/(1 − D) volts per duty, and a SEPIC V/(D(1 − D)): each fits one scale only.
     A Buck's V/D fits every scale.

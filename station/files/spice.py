@@ -13,16 +13,19 @@ from station.files.units import Unit
 
 _UNITS = {"time": Unit("s"), "voltage": Unit("V"), "current": Unit("A")}
 _LONGEST_HEADING = 1 << 20
+"""Bytes: room for the names of some 20,000 vectors."""
 _NUMBER = r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?"
 _PAIR = rf"\(?{_NUMBER}(?:dB)?,{_NUMBER}"
 
 
 def is_spice_raw(start: bytes) -> bool:
+    """Whether these first bytes are those of a raw file."""
     text = start.decode(encoding_of(start), "replace")
     return text.startswith("Title:") and "\nPlotname:" in text
 
 
 def read_spice_raw(path: Path) -> Sheet:
+    """The vectors of a raw file that holds one transient or AC analysis."""
     content = path.read_bytes()
     encoding = encoding_of(content)
     start = content[:_LONGEST_HEADING].decode(encoding, "replace")
@@ -66,6 +69,7 @@ def read_spice_raw(path: Path) -> Sheet:
 
 
 def is_ltspice_ac(text: str) -> bool:
+    """Whether this text begins as LTspice's export of an AC analysis does."""
     return bool(re.match(rf"Freq\.\t.*\n(Step Information.*\n)?\S+\t{_PAIR}", text))
 
 

@@ -13,6 +13,7 @@ _MARK, _FORMAT = "station_sweep", 1
 
 
 def write_sweep(path: Path, sweep: Sweep) -> None:
+    """Writes every digit of a sweep, over any file at `path`."""
     with path.open("wb") as file:
         np.savez(
             file,

@@ -14,7 +14,9 @@ from station.files.code_pages import code_page_of
 PathLike = str | Path
 
 _LARGEST_DOCUMENT = 16_000_000
+"""Bytes, for a bench file and the like. A larger one is the wrong file."""
 _PROBED_BYTES = 65_536
+"""More than the heading of any export."""
 _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -64,6 +66,7 @@ def about(path: Path) -> Iterator[None]:
 
 
 def check_size(size: int, most_bytes: int) -> None:
+    """Raises InputError for a `size` in bytes above the limit."""
     if size > most_bytes:
         raise InputError(
             f"too large: {size / 1e6:,.0f} MB, and the limit is {most_bytes / 1e6:,.0f} MB. "
@@ -73,6 +76,7 @@ def check_size(size: int, most_bytes: int) -> None:
 
 
 def open_text(path: Path) -> TextIO:
+    """The file as text, in the encoding that its start shows. Raises InputError if it is binary."""
     if not is_text(path):
         raise InputError("this is a binary file, not text. Save it as text or CSV.", "binary-file")
     encoding = encoding_of(start := _start_of(path))
@@ -83,6 +87,7 @@ def open_text(path: Path) -> TextIO:
 
 
 def is_text(path: Path) -> bool:
+    """Whether the start of the file has hardly any control codes, once it is decoded."""
     start = _start_of(path)
     text = start.decode(encoding := encoding_of(start), "replace")
     if "-16" in encoding and sum(map(str.isascii, text[:4096])) < len(text[:4096]) / 2:
@@ -96,6 +101,7 @@ def _start_of(path: Path) -> bytes:
 
 
 def encoding_of(start: bytes) -> str:
+    """The Unicode encoding that a byte-order mark or a pattern of zeros shows; else UTF-8."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding

@@ -11,6 +11,7 @@ from station.engine.errors import InputError
 from station.files.table import SHORTEST_STRETCH, TimeBase
 
 _PROBED_STAMPS = 20_000
+"""More would slow a long file, and give no better step."""
 _JITTER = 0.25
 """Of a step. Stamps that stay this near to a straight line count as even."""
 _FASTEST_LOG = 9e-7
@@ -18,6 +19,7 @@ _FASTEST_LOG = 9e-7
 PRINTING_IS_SLOWER = 3
 """Stamps this many control periods apart, or more, tell when rows were sent, not sampled."""
 _TIMER_RANGES = 2.0**16, 2.0**24, 2.0**32
+"""Where the counters of microcontrollers overflow."""
 
 
 class Hints(NamedTuple):
@@ -56,7 +58,10 @@ def numbered(numbers: Array, warnings: list[str]) -> TimeBase:
 def time_base_of(
     time: Array, stated_step: float | None, hints: Hints, warnings: list[str]
 ) -> TimeBase:
-    """`stated_step` is used where it fits the stamps to within their rounding."""
+    """The step and the gaps in a column of times, in seconds.
+
+    `stated_step`, from the heading, is used where it fits the stamps to within their rounding.
+    """
     start, count = float(time[0]), len(time)
     steps = np.diff(time)
     if not steps.any():

@@ -47,6 +47,7 @@ class Trace:
 
 
 def has_phase(columns: list[Column]) -> bool:
+    """Whether a title names a phase or an imaginary part."""
     return any(_kind(column) in ("phase", "imaginary") for column in columns)
 
 

@@ -14,26 +14,36 @@ from station.waveform.gate import Pwm
 
 # Shares of the duty's variance, found by trial on gates of many shapes.
 _NEGLIGIBLE = 1e-3
+"""Below this share of noise, the readings are used as they are."""
 _MOST_NOISE = 0.33
 """Beyond this, the estimate depends on the shape of the edges, unless they are too fast to show."""
 _MOST_NOISE_IF_SHARP = 0.65
+"""A sharp edge is off by an even ±½ sample, which is known, so more noise can be undone."""
 _MOST_UNKNOWN = 0.04
+"""What may be left unknown of a duty whose periods depend on each other."""
 _MOST_UNKNOWN_IF_WHITE = 0.15
 """Periods are estimated one by one, which is exact only if each says nothing about the next."""
 _MOST_UNKNOWN_IF_CENTRED = 0.015
 """With no fixed edge, the error in an edge's timing is itself poorly known."""
 _MOST_UNKNOWN_IF_CENTRED_AND_SHARP = 0.08
+"""The error of sharp edges is known even where both of them move."""
 
 _SHARP = 0.85  # of the edges fall between two samples
 _USUAL = (0.005, 0.995)
 """The quantiles beyond which a duty is an outlier, such as a skipped pulse."""
 _LEVELS = 200
+"""Of the learnt distribution: half a percent of the duty's swing apart."""
 _BATCH = 3000
+"""Periods at a time, which keeps the table of likelihoods near 5 MB."""
 _ROUNDS = 150
+"""Of expectation-maximisation, which sharpens two close levels only slowly."""
 
 
 def expected_duty(pwm: Pwm) -> Array:
-    """Raises DesignError if the duty does not vary, or is sampled too coarsely to be known."""
+    """Each period's expected duty, given the timing of its edges.
+
+    Raises DesignError if the duty does not vary, or is sampled too coarsely to be known.
+    """
     variance, noise = _variance(pwm.duty), pwm.noise**2
     too_few_to_tell = len(pwm.duty) < 32 and np.ptp(pwm.duty) < max(1.5 / pwm.period, 0.01)
     if variance <= 1.15 * noise + 1e-10 or too_few_to_tell:
@@ -59,6 +69,7 @@ def expected_duty(pwm: Pwm) -> Array:
 
 
 def too_coarse(reason: str) -> DesignError:
+    """The DesignError for a gate with too few samples a period."""
     return DesignError(
         f"the gate is sampled too coarsely: {reason}, and the gains could come out too high. "
         "Sample faster, turn on the bandwidth limit, or excite more strongly.",

@@ -8,6 +8,7 @@ from station.engine.arrays import Array
 from station.engine.errors import InputError
 
 _PROBED_SAMPLES = 200_000
+"""Enough for the levels of a gate that is on for only 1% of the time."""
 _MOST_BETWEEN_LEVELS = 0.21
 """A sine spends 23% of its time in the middle half between its levels, and noise 26%."""
 
@@ -42,6 +43,7 @@ class Edges:
 
 
 def not_pwm(reason: str) -> InputError:
+    """The InputError for a gate channel that holds no PWM."""
     return InputError(
         f"The gate signal is not PWM: {reason}. Check which channel is the gate, and that it has "
         "at least 10 samples a switching period.",

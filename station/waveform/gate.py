@@ -13,6 +13,7 @@ from station.waveform.edges import Edges, find_edges, not_pwm, two_levels
 Alignment = Literal["trailing", "leading", "centre"]
 
 _FEWEST_SAMPLES_A_PERIOD = 7
+"""With fewer, rounding to a sample moves an edge nearly as far as _OFF_BEAT allows."""
 _GLITCH = 0.04
 """Of a period. Where there are too many edges, pulses shorter than this are ringing or spikes."""
 _OFF_BEAT = 0.2

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from station.engine.arrays import Array
 
 _BATCH = 100_000
+"""Slices at a time, which bounds the memory."""
 
 
 def centred_means(volts: ArrayLike, centres: ArrayLike, width: float) -> Array:

@@ -9,10 +9,14 @@ CLOCK_TOLERANCE = 0.03
 """How far a period may be from the stated one: an MCU's RC oscillator can be 2% off."""
 
 _FEWEST_CHANGES = 8
+"""Fewer say too little about the shortest time for which the duty is held."""
 _FEWEST_PERIODS = 50
+"""With fewer, hardly a spectral line lies within the clock's tolerance."""
 _PHASE_SPAN = 200  # periods
 _LINE_ABOVE_FLOOR = 5
+"""Times the median of the spectrum. Noise alone does that to 3 lines in 100 million."""
 _WITHOUT_SPIKES = 0.99
+"""The quantile at which the steps' power is clipped, so that no spike sets the phase."""
 
 
 def changes_in(duty: Array) -> Array:
@@ -42,7 +46,9 @@ def period_starts(duty: Array, period: float) -> Array | None:
 
 
 def staircase_starts(volts: Array, period: float) -> Array | None:
-    """The same for many steps, also where noise hides each one. None if no clock shows.
+    """Where each step of a staircase starts, in samples; None if no clock shows.
+
+    It needs many steps of about `period` samples, but noise may hide each one.
 
     The steps keep to a clock, so that their power has a spectral line, whose phase is followed.
     """

@@ -7,7 +7,9 @@ from station.engine.arrays import Array
 from station.engine.identification.spectra import squared
 
 _MOST_TONES = 4
+"""The mains and its first harmonics, or an aliased ripple."""
 _LONGEST_SPIKE = 7
+"""Samples. The running median is twice as long, so that such a spike cannot move it."""
 
 
 def spikes(residual: Array) -> Array:

@@ -16,6 +16,7 @@ USUAL_DELAY = 1.5
 _TOO_SHORT = 0.0, 0.25, 0.5
 """The hold gives 0.5, and converting and computing take a quarter of a period at least."""
 _POSSIBLE = 0.8, 1.0, 1.25, 1.5, 1.75, 2.0, 2.5, 3.0, 3.5
+"""Periods, spaced so that one of them fits any delay up to 3.5 within the noise."""
 _SIZES = (1, 0), (2, 0), (2, 1), (2, 2), (3, 1), (3, 2), (4, 3), (4, 4)
 """Poles and zeros: from a stage in discontinuous conduction to a SEPIC with ESR."""
 _HIGHEST = 1.5

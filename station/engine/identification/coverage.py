@@ -10,6 +10,7 @@ from station.engine.identification.fitting import Fit
 from station.engine.identification.spectra import squared
 
 FEWEST_POINTS = 15
+"""Three decades at five points each. With fewer, the scatter cannot be estimated."""
 _WIDEST_STEP = math.log(1.5)
 """Between the points beside a resonance. Ten points a decade are a step of 1.26."""
 _FLAT_LAG = math.radians(60)
@@ -21,6 +22,7 @@ _WORST_MISFIT = 0.25
 
 
 def check_count(points: int, sample_time: float) -> None:
+    """Refuses a sweep with too few `points` below half the control rate."""
     if points < FEWEST_POINTS:
         raise DesignError(
             f"The sweep has {points} points below half the control rate, "
@@ -53,6 +55,7 @@ def check_points(omega: Array, response: ComplexArray, sample_time: float) -> No
 
 
 def check_fit(fitted: Fit, sample_time: float) -> None:
+    """Refuses a sweep that steps over a fitted resonance, or that no stable model fits."""
     lines, poles = fitted.spectra, fitted.model.poles
     for root in np.log(poles[poles.imag > 0]):
         after = int(np.searchsorted(lines.omega, root.imag))
@@ -78,7 +81,7 @@ def check_fit(fitted: Fit, sample_time: float) -> None:
 
 
 def room(fitted: Fit, omega: Array) -> Array:
-    """How far the response may be from the fit at `omega` for want of a point there."""
+    """The radius, at `omega` radians a sample, that the fit is given where it has no points."""
     points, gain = fitted.spectra.omega, np.abs(fitted.response(np.exp(-1j * omega)))
     position, places = np.log(omega), np.log(points)
     # Below the sweep the response is flat, but for a slow, shallow step such as a thermal one.
@@ -95,4 +98,5 @@ def room(fitted: Fit, omega: Array) -> Array:
 
 
 def hertz(omega: float, sample_time: float) -> str:
+    """A frequency in radians a sample, as text in Hz with three digits."""
     return f"{float(f'{omega / (math.tau * sample_time):.3g}'):,g} Hz"

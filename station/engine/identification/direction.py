@@ -14,6 +14,7 @@ from station.engine.plant import DEVIATIONS
 from station.engine.record import Record
 
 _LAGS = 12
+"""The order of the predictors in Granger's test: the highest that a fitted plant may have."""
 _SIGNIFICANT = 60
 """A χ² of 13 degrees of freedom passes this once in ten million."""
 _SIGNIFICANT_ALONE = 25
@@ -23,6 +24,7 @@ _EXACT = 0.01
 _MATERIAL = 0.1
 """The share of the response, in rms, above which a model that lacks it is of no use."""
 _LONGEST_LEAD = 32
+"""Rows by which y may come before u and still be recognised as misaligned."""
 
 _OWN_ROW = "The output answers in u's own row, which no controller can bring about"
 _GIVE_DELAY = (
@@ -62,9 +64,10 @@ def has_feedback(record: Record) -> bool:
 
 
 def causality(cause: Array, effect: Array, at_once: bool = False) -> float:
-    """Granger's: the log of how much better `effect` is predicted with the past of `cause`.
+    """Granger causality: ln of the factor by which the past of `cause` cuts `effect`'s variance.
 
-    With `at_once`, the sample of `cause` in the same row counts too.
+    Times the number of samples, it is a χ². With `at_once`, the sample of `cause` in the same row
+    counts too.
     """
     scaled = [(x - x.mean()) / (x.std() + 1e-300) for x in (effect, cause)]
     rows = np.vstack([np.lib.stride_tricks.sliding_window_view(x, _LAGS + 1).T for x in scaled])
@@ -75,6 +78,7 @@ def causality(cause: Array, effect: Array, at_once: bool = False) -> float:
 
 
 def running_loop(sign: str = "the duty only answers the output") -> DesignError:
+    """The DesignError for a log of a running loop with no excitation. `sign` is what shows it."""
     return DesignError(
         f"This is a log of a running loop with no excitation: {sign}, so it shows the controller "
         "and not the converter. Add a PRBS of about 1% to the setpoint or the duty, and log it as "
@@ -118,6 +122,7 @@ def _check_own_row(record: Record, may_warn: bool) -> tuple[str, ...]:
 
 
 def has_two_levels(x: Array) -> bool:
+    """Whether a signal switches between two levels, as a PRBS or a square wave does."""
     low, high = np.quantile(x, [0.02, 0.98])
     nearest = np.minimum(np.abs(x - low), np.abs(x - high))
     changes = np.abs(np.diff(x)) > (high - low) / 2

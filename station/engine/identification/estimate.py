@@ -15,6 +15,7 @@ from station.engine.identification.uncertainty import deviation, frequency_grid,
 from station.engine.transfer import TransferFunction
 
 _ROUNDS = 5
+"""Of estimating the noise and choosing the structure in turn. They end once it repeats."""
 _HIGHEST_HUM = 0.06
 """Radians a sample: the third harmonic of 60 Hz, at a control rate of 20 kHz."""
 _SUSPECT = 15

@@ -23,6 +23,7 @@ DELAY_PENALTY = 0.5
 _UNDAMPED, _HIGHEST_RESONANCE = 0.002, 0.5
 """A damping, and radians a sample, that no resonance of a power stage has."""
 _UNLIKELY, _NEVER = 20.0, 1e12
+"""In χ²: odds of 20,000 to 1 against; and more than any data can overcome."""
 _CONVERGED = 0.05
 """A fall in χ² that is not worth another step."""
 _MOST_STATES_A_BURST = 12
@@ -100,15 +101,15 @@ class Fit:
         return TransferFunction(np.pad(b, (0, length - len(b))), np.pad(a, (0, length - len(a))))
 
     def response(self, lag: ComplexArray) -> ComplexArray:
-        """Where 1/z is `lag`."""
+        """The model's frequency response at the points where 1/z is `lag`."""
         return lag**self.structure.delay * _value(self.b, lag) / _value(self.structure.a, lag)
 
     def by_poles(self, output: ComplexArray) -> Array:
-        """A row for each of the poles' parameters: how they move an `output` of 1/A."""
+        """The Jacobian of an `output` of 1/A: a row for each parameter of the poles."""
         return _real(_by_poles(self.structure.a, self.spectra.lag, output))
 
     def gram_with(self, by_poles: Array) -> Array:
-        """JᵀJ for all parameters, the poles' first."""
+        """JᵀJ for all parameters, given the poles' rows of J. The poles' parameters come first."""
         n, gram = len(by_poles), np.empty([len(by_poles) + len(self.gram)] * 2)
         gram[:n, :n], gram[n:, n:] = by_poles @ by_poles.T, self.gram
         gram[:n, n:] = by_poles @ self.regressors.T
@@ -116,7 +117,10 @@ class Fit:
         return gram
 
     def deviation(self, lag: ComplexArray) -> Array:
-        """Of `response` in its least certain direction, from the parameters' covariance."""
+        """The standard deviation of `response(lag)` in its least certain direction.
+
+        It follows from the parameters' covariance, which is the inverse of 2·JᵀJ.
+        """
         delay, terms, a = self.structure
         gram, wanted = self.gram_with(self.by_poles(self.dynamic)), self.structure.order + terms
         covariance = _solve(2 * gram, np.eye(len(gram), wanted))[:wanted]
@@ -129,7 +133,7 @@ class Fit:
 
 
 def fit(spectra: Spectra, start: Structure, steps: int = 20) -> Fit:
-    """The nearest minimum of χ², with poles as `_moved` allows them."""
+    """The model of least χ² with the order and delay of `start`, by `steps` of Gauss-Newton."""
     best = _linear_fit(spectra, start)
     for _ in range(steps):
         direction, promise = _pole_step(best, best.dynamic)
@@ -144,7 +148,10 @@ def fit(spectra: Spectra, start: Structure, steps: int = 20) -> Fit:
 
 
 def relocate(spectra: Spectra, start: Structure, steps: int = 5) -> Structure:
-    """Sanathanan and Koerner's iteration, which finds poles from afar but stops beside the best."""
+    """Better starting poles, by `steps` of Sanathanan and Koerner's iteration.
+
+    It converges from afar, but not to the minimum of χ², so `fit` must follow it.
+    """
     best = last = _linear_fit(spectra, start)
     for _ in range(steps):
         last = _moved(last, _pole_step(last, last.dynamic + last.error)[0])

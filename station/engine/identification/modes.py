@@ -14,6 +14,7 @@ from station.engine.identification.fitting import Fit
 from station.engine.identification.spectra import Spectra, squared
 
 _DAMPINGS = 0.008, 0.025, 0.08, 0.25
+"""Q from 60 down to 2, in steps of about three: a mode between two still matches one."""
 _HEIGHTS = np.array([[0.4], [4.0]])
 """The prior rms of a faint mode, and of a tall one."""
 _CHANCE = 0.1
@@ -21,6 +22,7 @@ _CHANCE = 0.1
 _FAINT_ROOM, _BLIND_ROOM = 0.03, 0.6
 """Relative deviations where the noise could hide a faint mode, and where it hides the response."""
 _NOTABLE_ROOM = 0.005
+"""The relative deviation from which the user is told that a mode could hide."""
 _USUAL_HIGHEST = 0.32
 """Radians a sample: a SEPIC is built to resonate below a twentieth of its switching frequency."""
 _SEPIC_RANGE = 0.8, 7.0
@@ -52,15 +54,16 @@ class Modes:
         self._imaginary = self._real * offsets
 
     def likeliest(self, fitted: Fit) -> tuple[Array, float]:
-        """The polynomial of its two poles, and its log odds."""
+        """The likeliest resonance that `fitted` lacks: its poles' polynomial, and its log odds."""
         odds = self._match(fitted).odds.max(axis=0)
         pole = np.exp(1j * self._centres - self._widths)[odds.argmax()]
         return np.array([1, -2 * pole.real, abs(pole) ** 2]), float(odds.max())
 
     def deviation(self, fitted: Fit, omega: Array) -> Array:
-        """Relative to the response: all modes, each weighted by its probability.
+        """The deviation at `omega` for resonances that the fit may lack, over the response.
 
-        The first row is for a plant that may be a SEPIC. The second has only the faint modes.
+        Each is weighted by its probability. The first row is for a plant that may be a SEPIC, and
+        the second has only the faint ones.
         """
         odds, height_squared = self._match(fitted)
         probability = np.exp(odds - np.logaddexp.reduce(np.append(odds, 0)))

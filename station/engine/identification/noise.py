@@ -9,6 +9,7 @@ from station.engine.identification.spectra import Spectra, squared
 _STRAY_FROM = 0.5
 """Radians a sample. Below this, one line may be all that shows of a sharp resonance."""
 _MOST_STRAYS = 32
+"""Ends the search on a spectrum that is full of tones."""
 _LEAKAGE = 3
 """A tone between two lines spreads over this many on each side."""
 
@@ -16,7 +17,9 @@ _LEAKAGE = 3
 def noise_variance(
     spectra: Spectra, residual: ComplexArray, gain: Array, freedom: Array | float = 1.0
 ) -> Array:
-    """The residual's power, smoothed; `gain` is |G|², whose peaks the noise may share.
+    """The noise's variance in each line: the power of the fit's `residual`, smoothed.
+
+    `gain` is |G|², whose peaks the noise may share.
 
     `freedom` is the share of each line's noise that the fit has left in its residual.
     Distortion repeats with the excitation, and so sits on the very lines that carry the fit.

@@ -25,6 +25,7 @@ _LEVEL_SPAN = 4096
 
 
 def is_long(record: Record) -> bool:
+    """Whether the record must be averaged before it is fitted."""
     return len(record.u) > LONGEST_FIT
 
 
@@ -58,7 +59,7 @@ def excerpt(record: Record, samples: int) -> Record:
 
 
 def averaged(record: Record) -> Record:
-    """One block with a long record's response and noise, and the excitation of all its blocks.
+    """A long record, condensed into one block with the same response and far less noise.
 
     Each signal's spectrum is Welch's cross-spectrum with the excitation (r, or else u), over the
     root of the excitation's own. That holds for any excitation, whether it repeats or not.
@@ -79,7 +80,7 @@ def averaged(record: Record) -> Record:
 
 
 def restated(found: Estimate, record: Record) -> Estimate:
-    """The fit to a long record's average, with the signal, noise and coherence of the record.
+    """The fit to a long record's average, with the whole record's signal, noise and coherence.
 
     Averaging hides noise in u, but not the bias that it gives, so the deviation grows by that.
     """

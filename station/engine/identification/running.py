@@ -18,6 +18,7 @@ from station.engine.transfer import TransferFunction, lfilter
 _HIGHEST_ORDER = 4
 """A 3p3z, in a log whose u is written a period late."""
 _LAGS = 24
+"""Past samples of r as instruments: over twice the parameters of the highest order."""
 _SLOW_INSTRUMENTS = 16, 64, 256
 """Time constants in samples. Through these lags, r shows the integrator."""
 _MOST_EXPLAINED = 0.03

@@ -27,7 +27,7 @@ def roughness(response: ComplexArray) -> Array:
 
 
 def noise_variance(residual: ComplexArray, model: ComplexArray) -> Array:
-    """At each point, from the steps between neighbours in the residual about a `model`.
+    """The noise's variance at each point, from the steps in the `residual` about a `model`.
 
     The noise is a share of the response, plus a floor, times a factor that changes slowly. A
     smooth misfit makes no steps, and a lone peak is cut down: neither passes for noise.

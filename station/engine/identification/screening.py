@@ -18,12 +18,15 @@ from station.engine.plant import DEVIATIONS, memory
 from station.engine.record import Record
 
 FEWEST_SAMPLES = 200
+"""That gives 100 lines, about four for each parameter of the richest model."""
 _SHORT_RECORD = 1000
+"""Samples. Below this, a doubtful fit is put down to the record's length."""
 LEAST_EVIDENCE = 150
 """The response's energy over the noise's variance. Fits to white noise reach about 30."""
 _LEAST_GRANGER = 35
 """A χ² of 12 degrees of freedom passes this once in 2,000."""
 _FEWEST_TONES = 4
+"""Three sines give no more numbers than a second-order model with a delay has parameters."""
 _LONGEST_TEST = 16384
 """Samples. More would slow the tests of cause and effect, and change none."""
 _STEADY = 0.005
@@ -31,7 +34,7 @@ _STEADY = 0.005
 
 
 def check_signals(record: Record) -> None:
-    """Refuses what shows before the plant is fitted."""
+    """Refuses a record that is too short, flat, diverging, or excited at too few frequencies."""
     u, y = record.u, record.y
     if len(u) < FEWEST_SAMPLES:
         if len(u) > 1 and _is_flat(u, _STEADY):
@@ -79,7 +82,7 @@ def check_order(record: Record) -> tuple[str, ...]:
 
 
 def check_response(record: Record, found: Estimate) -> None:
-    """What shows once a model has been tried."""
+    """Refuses a record whose fit `found` shows a diverging, clipped or unrelated output."""
     if _growth(record.y) > 1 and found.noise > 0.2 * found.signal:
         raise _diverging()
     if _is_chance(record, found):
@@ -94,12 +97,13 @@ def check_response(record: Record, found: Estimate) -> None:
 
 
 def check_instrument(drive: Estimate) -> None:
-    """`drive` is the response from r to u."""
+    """Refuses a record whose u does not follow r. `drive` is the fit from r to u."""
     if drive.evidence < LEAST_EVIDENCE:
         raise not_following()
 
 
 def not_following() -> DesignError:
+    """The DesignError for a column r that is not the record's excitation."""
     return DesignError(
         "The command does not follow r, so r is not this record's excitation. Check the column "
         "chosen as r, or leave it out for an open-loop record.",
@@ -108,6 +112,7 @@ def not_following() -> DesignError:
 
 
 def check_certainty(record: Record, found: Estimate) -> None:
+    """Refuses a record that does not settle the plant's gain at DC and its slowest mode."""
     gain = np.abs(found.model.response(found.bands.omega))
     passband = gain > 0.15 * abs(found.model.dc_gain)
     if np.sum(gain**2 / found.bands.variance, where=passband) < LEAST_EVIDENCE / 4:

@@ -12,8 +12,11 @@ from station.engine.identification.modes import Modes
 from station.engine.identification.spectra import Spectra, squared
 
 HIGHEST_ORDER = 12
+"""A SEPIC has 4 poles. The rest is for input, output and sense filters."""
 _MOST_ZEROS_BEYOND_POLES = 5
+"""Enough to stand for a fractional delay, or a short average in the firmware."""
 _LONGEST_DELAY = 64
+"""Periods. It bounds the search, far above the few that a digital loop has."""
 TOLERANCE = 0.01
 """No band counts as known better than this share, so a detail that no loop feels buys no poles."""
 
@@ -31,7 +34,7 @@ class Misfit(NamedTuple):
 
 
 def tolerant(spectra: Spectra, variance: Array, gain: Array) -> Spectra:
-    """The spectra with the noise's `variance` and the tolerance; `gain` is |G|²."""
+    """The spectra with the noise's `variance` plus that of the tolerance. `gain` is |G|²."""
     floor = TOLERANCE**2 * spectra.spread(spectra.band_sums(gain * spectra.power))
     return replace(spectra, variance=variance + floor)
 
@@ -57,7 +60,7 @@ def condense(fitted: Fit) -> Spectra:
 
 
 def select(bands: Spectra, start: Structure, least_delay: int) -> list[Fit]:
-    """Walks from `start` to neighbouring structures while BIC falls. The best fit comes first."""
+    """Fits of neighbouring orders and delays, from `start` on while BIC falls. The best first."""
     best = fit(bands, start)
     tried, modes = {start.size: best}, Modes(bands)
     while True:
@@ -76,7 +79,7 @@ def select(bands: Spectra, start: Structure, least_delay: int) -> list[Fit]:
 
 
 def misfit(fitted: Fit) -> Misfit:
-    """Of a fit to bands, over windows of 1, 2, 4 … 64 of them."""
+    """The mean error of a fit to bands, and its significance, over 1, 2, 4 … 64 of them."""
     bands = fitted.spectra
     widths = [width for width in 2 ** np.arange(7) if width <= len(bands.omega)]
     first = np.concatenate([np.arange(len(bands.omega) - width + 1) for width in widths])

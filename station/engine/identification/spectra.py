@@ -14,8 +14,11 @@ from station.engine.arrays import Array, ComplexArray
 BAND_WIDTH = 0.01
 """Relative to a band's frequency: fine enough for a resonance with a Q of 100."""
 _SMOOTHING = 0.15
+"""Of a line's frequency, on each side. The noise's spectrum is taken to be even over that."""
 _FEWEST_NEIGHBOURS = 8
+"""On each side. A variance from 17 lines is known to about a quarter."""
 _TAPER = 64
+"""Samples over which each end of u is faded out, to see what the ends alone excite."""
 _MANY_LINES = 1100
 """A PRBS of 11 bits has fewer."""
 
@@ -50,7 +53,10 @@ class Spectra:
     def of(
         cls, u: Array, y: Array, trends: Array, seams: tuple[int, ...] = (), stable: bool = True
     ) -> Spectra:
-        """Bursts that stand end to end differ from one record only by a transient at each seam."""
+        """The Fourier lines of a record's u and y, and of the rows of `trends`, with unit variance.
+
+        Bursts that stand end to end differ from one record only by a transient at each seam.
+        """
         omega = 2 * np.pi * np.fft.rfftfreq(len(u))[1:]
         ends = np.exp(-1j * np.outer([0, *seams], omega))
         variance = np.ones(len(omega))
@@ -101,6 +107,7 @@ class Spectra:
         return np.unique(np.exp(BAND_WIDTH * steps).astype(np.intp)) - 1
 
     def is_sparse_line(self, omega: float) -> bool:
+        """Whether `omega`, in radians a sample, is one of the `sparse_lines`."""
         return bool(np.any(np.abs(self.omega[self.sparse_lines] - omega) < 0.2 * self.omega[0]))
 
     def thinned(self) -> Spectra:
@@ -113,6 +120,7 @@ class Spectra:
         return Spectra(*signals, self.samples, *others, stable=self.stable)
 
     def band_sums(self, values: _Values) -> _Values:
+        """The sum of a value for each line over each band. A band is 1% wide, or one line."""
         return np.asarray(np.add.reduceat(values, self._band_starts))
 
     def spread(self, band_values: Array) -> Array:
@@ -134,13 +142,15 @@ class Spectra:
 
 
 def lines(x: Array) -> ComplexArray:
-    """Scaled so that white noise has its own variance in every line."""
+    """The Fourier lines above DC, scaled so that white noise has its own variance in each."""
     return np.fft.rfft(x, norm="ortho")[..., 1:]
 
 
 def waveform(spectrum: ComplexArray, samples: int) -> Array:
+    """The inverse of `lines`: `samples` values with a mean of zero."""
     return np.fft.irfft(np.append(0, spectrum), samples, norm="ortho")
 
 
 def squared(x: ComplexArray) -> Array:
+    """|x|², without taking a root."""
     return x.real**2 + x.imag**2

@@ -57,7 +57,7 @@ def fit_in_closed_loop(record: Record, least_delay: int) -> Estimate | None:
 
 
 def needs_feedback(found: Estimate) -> bool:
-    """Whether the slowest pole is unstable, or so near the unit circle that it may be."""
+    """Whether the fit's slowest pole is unstable, or so near the unit circle that it may be."""
     return not found.model.is_stable or _pole_doubt(found) >= 1
 
 

@@ -17,13 +17,15 @@ from station.engine.plant import DEVIATIONS, Plant
 from station.engine.sweep import Sweep
 
 _LOWEST_OMEGA, _LONGEST_RINGING = 1e-6, 1 << 17
+"""Radians a sample, and samples: slower than any converter, and where rounding sets in."""
 _BENT = 0.5
 """Of the gain at DC. One pole moves the response this far at 0.6 times its frequency."""
 _ROUNDS = 3
+"""Of estimating the scatter and choosing the structure in turn. They end once it repeats."""
 
 
 def identify_sweep(sweep: Sweep, may_be_sepic: bool) -> Plant:
-    """The response and its deviation. Raises DesignError for a sweep that does not show them."""
+    """The plant in a sweep, with its deviation. Raises DesignError if the sweep shows none."""
     delay, warnings = sweep.delay or 0.0, list[str]()
     coverage.check_count(len(_merged(sweep)[0]), sweep.sample_time)
     omega, response = lines_of(sweep, delay)

@@ -18,7 +18,7 @@ _SILENT = 0.01
 
 
 def frequency_grid(poles: ComplexArray) -> Array:
-    """Logarithmic, with more points across every resonance that is too sharp for that."""
+    """Radians a sample up to π, at equal ratios, with more across each sharp pair of `poles`."""
     widths = np.abs(1 - np.abs(poles))
     slowest = float(widths.min(initial=1))
     lowest = min(1e-4, max(slowest, 1e-7) / 30)

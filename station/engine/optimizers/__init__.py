@@ -39,7 +39,11 @@ def minimise(
     iterations: int = 100,
     seed: int | np.random.Generator = 0,
 ) -> Optimum:
-    """Searches the box with an agent for each row of `start`. The same seed gives the same run."""
+    """The least `cost` that the optimizer `name` finds within the `box`.
+
+    It runs for `iterations` with an agent for each row of `start`. The same seed gives the same
+    run.
+    """
     if len(start) < 3:
         raise ValueError("a swarm needs three agents at least")
     search = Search(cost, box, np.random.default_rng(seed))

@@ -17,7 +17,7 @@ _Indices = NDArray[np.intp]
 def artificial_bee_colony(
     search: Search, sources: Array, costs: Array, iterations: int
 ) -> Iterator[None]:
-    """A bee tries near each food source; as many onlookers then try near the better ones."""
+    """Artificial bee colony: a bee tries near each source, then onlookers near the better."""
     everyone = np.arange(len(sources))
     failures = np.zeros(len(sources), np.intp)
     for _ in range(iterations):

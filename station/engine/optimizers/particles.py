@@ -8,11 +8,13 @@ from station.engine.optimizers.search import Search, keep_better
 _LEARNING = 1.49
 """Both the cognitive and the social factor."""
 _LEAST_INERTIA, _MOST_INERTIA = 0.1, 1.1
+"""The range of w that the paper gives."""
 
 
 def particle_swarm(search: Search, x: Array, costs: Array, iterations: int) -> Iterator[None]:
-    """Each particle is drawn to its own best position and to the swarm's.
+    """Particle swarm: v ← w·v + 1.49·r·(own best − x) + 1.49·r·(swarm's best − x).
 
+    Each r is drawn from U(0, 1).
     The first velocities span the box, so that a swarm spawned in one corner still sees the rest.
     The inertia adapts within its range: it doubles while the swarm improves, and halves once it
     has stalled.

@@ -19,6 +19,7 @@ class Box(NamedTuple):
     upper: Array | float
 
     def clip(self, positions: Array) -> Array:
+        """The positions, moved onto the box where they lie outside it."""
         return np.minimum(np.maximum(positions, self.lower), self.upper)
 
 
@@ -46,7 +47,7 @@ Optimizer = Callable[[Search, Array, Array, int], Iterator[None]]
 
 
 def keep_better(positions: Array, costs: Array, trials: Array, trial_costs: Array) -> None:
-    """Greedy selection, in place."""
+    """Replaces each position and its cost, in place, where its trial costs less."""
     np.copyto(positions, trials, where=(trial_costs < costs)[:, None])
     np.minimum(costs, trial_costs, out=costs)
 
@@ -66,7 +67,11 @@ def spawn(
 def penalised(
     cost: Callable[[Array], Array], ms: Callable[[Array], Array], limit: float, weight: float = 1e3
 ) -> Cost:
-    """J + weight·½·max(0, Ms − limit)². A position that already loses on J needs no Ms."""
+    """The paper's penalised cost: J + weight·H, with H = ½·max(0, Ms − limit)².
+
+    `cost` gives J and `ms` gives Ms, for rows of positions. A position that already loses on J
+    needs no Ms.
+    """
 
     def penalised_cost(positions: Array, to_beat: Array) -> Array:
         costs = np.array(cost(positions))

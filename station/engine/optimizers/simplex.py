@@ -11,7 +11,10 @@ from station.engine.arrays import Array
 def nelder_mead(
     cost: Callable[[Array], float], start: Array, tolerance: float, iterations: int = 200
 ) -> Array:
-    """Starts with steps of 1, and ends when the simplex's costs agree within `tolerance`."""
+    """The point of least `cost` near `start`, by Nelder and Mead's simplex.
+
+    It starts with steps of 1, and ends when the simplex's costs agree within `tolerance`.
+    """
 
     def vertex(x: Array) -> tuple[float, Array]:
         value = cost(x)

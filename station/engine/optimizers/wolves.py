@@ -9,7 +9,11 @@ from station.engine.optimizers.search import Search, keep_better
 
 
 def grey_wolves(search: Search, x: Array, costs: Array, iterations: int) -> Iterator[None]:
-    """Every wolf follows the three best positions found so far: alpha, beta and delta."""
+    """Grey wolf optimizer: each wolf moves to the mean of p − a·(2r − 1)·|2r·p − x|.
+
+    That mean is over the three best positions p so far. Each r is drawn from U(0, 1), and a falls
+    from 2 to 0.
+    """
     leaders, leader_costs = _best_three(x, costs)
     for a in np.linspace(2, 0, iterations, endpoint=False):
         x, costs = search.visit(_hunt(x, leaders, a, search.rng), np.full(len(x), leader_costs[2]))

@@ -25,7 +25,10 @@ class _Parallel(Structure):
 
 
 def pid_polynomials(gains: ArrayLike, alpha: float | Array = 0.0) -> Controllers:
-    """From rows of (kp, ki) or (kp, ki, kd), with one derivative pole for all or for each."""
+    """Numerators and denominators of PIDs, from rows of (kp, ki) or (kp, ki, kd).
+
+    `alpha` is the derivative's pole, for all of them or for each.
+    """
     kp, ki, *derivative = np.atleast_2d(np.asarray(gains, float)).T
     kd = derivative[0] * (1 - alpha) if derivative else 0.0
     b, a = np.empty((2, len(kp), 3))

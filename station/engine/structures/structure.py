@@ -68,11 +68,12 @@ class Structure(ABC):
         return rows
 
     def within_ranges(self, candidates: Array) -> Array:
+        """The candidates, with their poles and zeros clipped to the structure's ranges."""
         lowest, highest = np.transpose(self.shape_ranges)
         return np.hstack([candidates[:, :GAINS], np.clip(candidates[:, GAINS:], lowest, highest)])
 
 
 def scaled(candidates: Array, factors: Array | float) -> Array:
-    """With the gains times `factors`, which broadcast against all but the last axis."""
+    """The candidates with their gains times `factors`, which broadcast against their rows."""
     is_gain = np.arange(candidates.shape[-1]) < GAINS
     return np.asarray(candidates * np.where(is_gain, np.asarray(factors)[..., None], 1.0))
