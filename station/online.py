@@ -36,6 +36,7 @@ from station.options import (
 from station.progress import Progress, silent
 from station.result import Result, Verification
 from station.runs import RunFolder
+from station.tuning.caveats import announce_protections
 from station.tuning.check import findings, saving_conversation
 from station.tuning.confirmation import roll_back
 from station.tuning.experiment import run_experiment
@@ -55,6 +56,7 @@ def tune(
     operator: Operator | None = None,
     progress: Progress = silent,
     trace: TrafficLog | None = None,
+    loop: str | None = None,
     **options: Unpack[DesignOptions],
 ) -> Result:
     """Capture, design, try the gains in RAM, measure the loop, and commit if told to.
@@ -74,6 +76,8 @@ def tune(
         Given the name of each step, and the share of it that is done or None.
     trace
         Given each line of serial and SCPI traffic.
+    loop
+        With the probe, the loop's name. By default the bench file's, or else the outermost.
     **options
         The design options of `design`. They override the bench file's.
 
@@ -88,7 +92,7 @@ def tune(
         Bad input; no safe design; a device fault or a failed verification. The converter is
         then as it was, or tripped.
     """
-    described = read_bench(bench)
+    described = _read(bench, loop)
     specification = _specification(described, options)
     with connect(described, progress, trace) as rig, _run_folder(described, out, "tune") as folder:
         return TuningRun(rig, folder, specification, operator).tune(_as_decision(commit))
@@ -104,6 +108,7 @@ def flash(
     operator: Operator | None = None,
     progress: Progress = silent,
     trace: TrafficLog | None = None,
+    loop: str | None = None,
     **limits: Unpack[OtherLimits],
 ) -> Result:
     """Judge given gains on the converter as it is now, try them, and commit if told to.
@@ -119,7 +124,7 @@ def flash(
         fourth if there is one; or a numerator and a denominator, in falling powers of z.
     ms
         The limit on the maximum sensitivity, in place of the bench file's.
-    commit, out, operator, progress, trace
+    commit, out, operator, progress, trace, loop
         As for `tune`.
     **limits
         The other limits of `design`, such as phase_margin in degrees.
@@ -138,7 +143,7 @@ def flash(
     DeviceError
         A device failed or tripped, or the measured loop missed a limit.
     """
-    described = read_bench(bench)
+    described = _read(bench, loop)
     specification = _for_given_gains(described, {"ms": ms, **limits})
     if isinstance(gains, str | os.PathLike):
         gains = RunFolder.open(Path(gains)).load_result()
@@ -196,6 +201,7 @@ def capture(
     if path and path.exists():
         raise InputError(f"{path} exists already. Give another name, or remove it.", "exists")
     with connect(described, progress, trace) as rig, tempfile.TemporaryDirectory() as scratch:
+        announce_protections(rig)
         beside = path.with_name(f"{path.name}-capture") if path else Path(scratch)
         with (
             _run_folder(described, beside, "capture") as folder,
@@ -214,6 +220,8 @@ def verify(
     ms: Quantity = None,
     progress: Progress = silent,
     trace: TrafficLog | None = None,
+    loop: str | None = None,
+    out: Location | None = None,
     **limits: Unpack[OtherLimits],
 ) -> Verification:
     """Measure the maximum sensitivity, the crossover and the margins of the running loop.
@@ -231,6 +239,10 @@ def verify(
         Given the name of each step, and the share of it that is done or None.
     trace
         Given each line of serial and SCPI traffic.
+    loop
+        With the probe, the loop's name. By default the bench file's, or else the outermost.
+    out
+        A new .html file for the Bode plot, or a new .csv file for the loop gain.
     **limits
         The other limits of `design`, such as phase_margin in degrees.
 
@@ -249,20 +261,24 @@ def verify(
     DeviceError
         A device failed or tripped, or no loop is running.
     """
-    described = read_bench(bench)
+    described, path = _read(bench, loop), None if out is None else _new_plot(Path(out))
     specification = _for_given_gains(described, {"ms": ms, **limits})
     with (
         connect(described, progress, trace, instruments=False) as rig,
         borrowed(rig.converter, None),
     ):
+        announce_protections(rig)
         now = rig.wait_until_steady()
-        if now.mode != "closed-loop" or now.active is None:
+        if now.mode != "closed-loop":
             raise DeviceError(
                 f"There is no loop to measure: the converter is {now.mode}. "
                 "Store gains with `station tune` first.",
                 "not-regulating",
             )
-        pilot, controller = run_pilot(rig, now), as_controller(now.active.gains)
+        pilot = run_pilot(rig, now)
+        running = rig.converter.wait(0).active  # with the probe, only the pilot has shown it
+        assert running is not None
+        controller = as_controller(running.gains)
         measured = measure_loop(
             rig,
             now,
@@ -273,10 +289,15 @@ def verify(
             "",
             keep_nothing,
         )
-    return judge_running(measured.point, pilot, controller, specification)
+    verdict = judge_running(measured.point, pilot, controller, specification)
+    if path:
+        from station.report.verification import save_verification
+
+        save_verification(path, verdict, rig.converter.board.identity)
+    return verdict
 
 
-def status(bench: BenchName, *, trace: TrafficLog | None = None) -> Status:
+def status(bench: BenchName, *, trace: TrafficLog | None = None, loop: str | None = None) -> Status:
     """Read what the converter is doing and which gains it holds, and change nothing.
 
     Parameters
@@ -285,6 +306,8 @@ def status(bench: BenchName, *, trace: TrafficLog | None = None) -> Status:
         The path of a bench file, or a bundled name such as "sim-boost".
     trace
         Given each line of serial and SCPI traffic.
+    loop
+        With the probe, the loop's name. By default the bench file's, or else the outermost.
 
     Returns
     -------
@@ -299,7 +322,7 @@ def status(bench: BenchName, *, trace: TrafficLog | None = None) -> Status:
     DeviceError
         A device failed or tripped.
     """
-    with connect(read_bench(bench), silent, trace, instruments=False) as rig:
+    with connect(_read(bench, loop), silent, trace, instruments=False) as rig:
         return rig.converter.status()
 
 
@@ -429,6 +452,20 @@ def simulate(bench: BenchName, *, state: Location | None = None) -> Iterator[Pat
         path = Path(folder) / "bench.toml"
         path.write_text(bench_text(served), encoding="utf-8")
         yield path
+
+
+def _read(bench: BenchName, loop: str | None) -> Bench:
+    described = read_bench(bench)
+    converter = described.converter.model_copy(update={"loop": loop})
+    return described.model_copy(update={"converter": converter}) if loop else described
+
+
+def _new_plot(path: Path) -> Path:
+    if path.suffix.lower() not in (".html", ".csv"):
+        raise InputError(f"{path} must end in .html for a plot, or .csv for numbers.", "bad-option")
+    if path.exists():
+        raise InputError(f"{path} exists already. Give another name, or remove it.", "exists")
+    return path
 
 
 def _specification(bench: Bench, options: Mapping[str, Any]) -> Specification:

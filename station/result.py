@@ -264,6 +264,8 @@ class Result:
             data["load_steps"] = [_pick(s, "label", "dip", "recovery") for s in self.load_steps]
             data["verification"] = self.verification and self.verification.to_dict()
             data["committed"] = self.committed
+        if "coefficients" in self.setup:
+            data["coefficients"] = self.setup["coefficients"]
         if self.run:
             data["run"] = self.run
         return json_values(data)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 from station import readable
 from station.comparison import side_by_side
@@ -60,6 +61,7 @@ def _rows(result: Result) -> Iterator[Row]:
     yield from _terms(result.controller)
     if result.loop != Loop():
         yield "Units", _units_of(result)
+    yield from _to_paste(result.setup.get("coefficients"))
     yield from _margins(result, limits)
     yield from _robustness(result, limits)
     yield from _responses(result, limits)
@@ -90,6 +92,24 @@ def _terms(controller: Compensator) -> list[Row]:
         return [("Gains", readable.gains_line(controller))]
     sides = readable.gains(controller)
     return [("Numerator", sides["num"]), ("Denominator", sides["den"])]
+
+
+def _to_paste(held: Any) -> Iterator[Row]:
+    """For firmware with the probe: in its own units, and to the last digit that it holds."""
+    if not held:
+        return
+    terms = {f"b{k}": b for k, b in enumerate(held["b"])}
+    terms |= {f"a{k}": a for k, a in enumerate(held["a"], 1)}
+    bits = held["fraction_bits"]
+    sums = " + ".join(
+        f"{name} {'e' if name[0] == 'b' else 'u'}[k-{name[1]}]".replace("-0", "") for name in terms
+    )
+    yield "To paste", f"u[k] = {sums}" + (f", with {bits} fraction bits" if bits else "")
+    for side in "ba":
+        listed = (
+            f"{name} = {x if bits else f'{x:.9g}'}" for name, x in terms.items() if side in name
+        )
+        yield "", ", ".join(listed)
 
 
 def _data_of(plant: Plant) -> str:

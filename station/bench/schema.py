@@ -31,6 +31,7 @@ class ConverterSection(Section):
     output_voltage: Volts
     control: Word[Literal["voltage", "peak-current"]] = "voltage"
     command_full_scale: Amperes | None = None
+    loop: Address | None = None
 
 
 class LimitsSection(Section):

@@ -18,6 +18,7 @@ from station.bench.quantities import (
     Volts,
     VoltsOrZero,
     Watts,
+    written_in,
 )
 from station.bench.section import Section, Word, require
 
@@ -26,6 +27,11 @@ _Alignment = Word[
         Literal["edge", "centre"],
         BeforeValidator(lambda word: "centre" if word == "center" else word),
     ]
+]
+
+_Coefficients = Annotated[
+    tuple[Annotated[float, Field(allow_inf_nan=False), written_in()], ...],
+    Field(min_length=1, max_length=4),
 ]
 
 _MEANINGLESS_WITHOUT = {
@@ -75,6 +81,10 @@ class SimulationSection(Section):
     control_divider: Annotated[int, Field(ge=1, le=64)] = 1
     fixed_point: bool = False
     factory_gains: Annotated[tuple[Gain, ...], Field(min_length=2, max_length=3)] | None = None
+    firmware: Word[Literal["library", "own"]] = "library"
+    own_num: _Coefficients | None = None
+    own_den: _Coefficients | None = None
+    probe: Word[Literal["measure", "try", "store"]] = "store"
     buffer_samples: Annotated[int, Field(ge=16, le=65535)] = 256
     real_time: bool = False
     baudrate: Annotated[int, Field(ge=1200, le=12_000_000)] = 115_200
@@ -87,6 +97,16 @@ class SimulationSection(Section):
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
+        if self.firmware == "own":
+            require(
+                bool(self.own_num and self.own_den),
+                'has firmware = "own", which needs its compensator: add own_num and own_den',
+            )
+        else:
+            require(
+                not (self.own_num or self.own_den or self.probe != "store"),
+                'has own_num, own_den or probe, which are for firmware = "own": add that',
+            )
         is_active = bool(self.load_current or self.load_power)
         require(
             is_active or self.load is not None,

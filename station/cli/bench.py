@@ -26,6 +26,7 @@ def tune(
     bench: options.BenchArgument,
     yes: options.Yes = False,
     out: options.RunOut = None,
+    loop: options.LoopName = None,
     trace: options.Trace = False,
     as_json: JsonFlag = False,
     **wanted: Any,
@@ -42,6 +43,7 @@ def tune(
             operator=instruct_operator,
             progress=progress,
             trace=traffic_log(trace),
+            loop=loop,
             **wanted,
         )
     print_result(as_json, result.to_dict(), result.summary())
@@ -56,6 +58,7 @@ def flash(
     alpha: options.Alpha = 0.0,
     yes: options.Yes = False,
     out: options.RunOut = None,
+    loop: options.LoopName = None,
     trace: options.Trace = False,
     as_json: JsonFlag = False,
     **wanted: Any,
@@ -82,6 +85,7 @@ def flash(
             operator=instruct_operator,
             progress=progress,
             trace=traffic_log(trace),
+            loop=loop,
             **wanted,
         )
     print_result(as_json, result.to_dict(), result.summary())
@@ -106,6 +110,11 @@ def capture(
 @options.taking(LimitOptions)
 def verify(
     bench: options.BenchArgument,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Save the Bode plot: .html, or its numbers as .csv."),
+    ] = None,
+    loop: options.LoopName = None,
     trace: options.Trace = False,
     as_json: JsonFlag = False,
     **wanted: Any,
@@ -118,7 +127,9 @@ def verify(
     from station.summary import measured_margins
 
     with showing_progress() as progress:
-        measured = station.verify(bench, progress=progress, trace=traffic_log(trace), **wanted)
+        measured = station.verify(
+            bench, progress=progress, trace=traffic_log(trace), loop=loop, out=out, **wanted
+        )
     data = {"verification": measured.to_dict()}
     outcome = "passed" if measured.passed else "FAILED"
     ms = "Ms", f"{measured.ms:.3f} +/- {measured.deviation:.3f} ({outcome})"

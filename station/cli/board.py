@@ -10,18 +10,22 @@ _NOTES = {
     "waiting": "The start is waiting for the input, or for a charged output to come to rest.",
     "input_low": "The input is below the under-voltage lockout.",
     "restarting": "The firmware will start again by itself.",
+    "own": "The loop runs its firmware's own coefficients, which `station verify` measures.",
     "disabled": "The application has disabled the converter.",
 }
 
 
 def status(
-    bench: options.BenchArgument, trace: options.Trace = False, as_json: JsonFlag = False
+    bench: options.BenchArgument,
+    loop: options.LoopName = None,
+    trace: options.Trace = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Show what the converter is doing, and its active and stored gains.
 
     Example: station status bench.toml
     """
-    _print(station.status(bench, trace=traffic_log(trace)), as_json)
+    _print(station.status(bench, loop=loop, trace=traffic_log(trace)), as_json)
 
 
 def rollback(
@@ -49,25 +53,27 @@ def _print(now: Status, as_json: bool) -> None:
 
     sets = {"active": now.active, "stored": now.stored, "previous": now.previous}
     is_current = any(held and held.current_mode for held in (now.active, now.stored))
+    is_current |= now.units[0] != "duty"
     data = {
         "mode": now.mode,
         "trial": now.trial,
         **{name: held and as_controller(held.gains).to_dict() for name, held in sets.items()},
         "setpoint": now.active and now.active.setpoint,
-        "output_voltage": now.output,
+        "output_voltage": now.output if now.units[1] == "V" else None,
+        "measurement": now.output,
+        "loop": now.loop,
         "duty": None if is_current else now.duty,
         "command": now.duty,
         "trip": now.trip,
         "stored_problem": now.stored_problem,
         **{name: getattr(now, name) for name in _NOTES},
     }
+    command = "current command" if is_current else "duty"
     rows = [
+        *([("Loop", now.loop)] if now.loop else []),
         ("Mode", now.mode + (", gains on trial" if now.trial else "")),
-        (
-            "Output",
-            f"{now.output:.4g} V at {'current command' if is_current else 'duty'} {now.duty:.3f}",
-        ),
-        *((name.capitalize(), _describe(held)) for name, held in sets.items()),
+        ("Output", f"{now.output:.4g} {now.units[1]} at {command} {now.duty:.3f}"),
+        *((name.capitalize(), _describe(held, now.units[1])) for name, held in sets.items()),
     ]
     if now.trip:
         rows.append(("Trip", now.trip))
@@ -77,7 +83,7 @@ def _print(now: Status, as_json: bool) -> None:
     print_result(as_json, data, table(rows))
 
 
-def _describe(held: GainSet | None) -> str:
+def _describe(held: GainSet | None, unit: str) -> str:
     from station import readable
     from station.firmware_gains import as_controller
 
@@ -85,4 +91,4 @@ def _describe(held: GainSet | None) -> str:
         return "none"
     terms = readable.gains(as_controller(held.gains))
     gains = ", ".join(f"{name} = {value}" for name, value in terms.items())
-    return f"{gains}; for {held.setpoint:.4g} V at {held.control_rate:g} Hz"
+    return f"{gains}; for {held.setpoint:.4g} {unit} at {held.control_rate:g} Hz"

@@ -89,6 +89,10 @@ Yes = Annotated[bool, typer.Option("--yes", "-y", help="Commit without asking.")
 RunOut = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="The run folder. Never overwritten.")
 ]
+LoopName = Annotated[
+    str | None,
+    typer.Option("--loop", metavar="NAME", help="With the probe, one of the board's loops."),
+]
 Trace = Annotated[
     bool, typer.Option("--trace", help="Log all serial and SCPI traffic on standard error.")
 ]

@@ -16,6 +16,12 @@ def factory_header(source: Source) -> Export:
     """The bytes that were on trial in the run, so a board runs exactly what was verified."""
     result = source.result
     setup: Any = result.setup
+    if "coefficients" in setup:
+        raise InputError(
+            "A factory set is for the full library, and this run tuned a loop with the probe. "
+            "Paste its coefficients: `station export RUN --format 3p3z --units counts`.",
+            "no-board",
+        )
     if result.verification is None or "firmware" not in setup:
         raise InputError(
             "A factory set needs the scaling of the board that the gains were verified on, and "

@@ -10,6 +10,7 @@ from drivers.errors import DeviceError
 from station.bench.file import bench_text
 from station.bench.schema import Bench
 from station.engine.errors import DesignError, InputError
+from station.tuning.caveats import announce_protections
 from station.tuning.experiment import run_experiment
 from station.tuning.keeping import keep_nothing
 from station.tuning.rig import Rig, borrowed
@@ -30,6 +31,7 @@ def findings(rig: Rig) -> Iterator[tuple[str, str]]:
         yield "Supply", f"{supply.identity}, set to {supply.voltage():g} V"
     if load := rig.load:
         yield "Load", f"{load.identity}, set to {load.resistance():g} ohm"
+    announce_protections(rig)
     _require_watchdog(rig)
     yield "Watchdog", "the firmware ends a loan when the host falls silent"
     quick = rig.bench.experiment.model_copy(update={"loop": "open", "periods": 1})
@@ -38,7 +40,10 @@ def findings(rig: Rig) -> Iterator[tuple[str, str]]:
         yield "Limits", "within the board's own"
         experiment = run_experiment(rig, "", keep_nothing)
     status, pilot = experiment.status, experiment.pilot
-    yield "Ramp", f"{status.output:.4g} V at {rig.loop.command} {status.duty:.3f}"
+    yield (
+        "Loop" if status.loop else "Ramp",
+        f"{status.output:.4g} {rig.loop.y_unit} at {rig.loop.command} {status.duty:.3f}",
+    )
     noise = f"{1e3 * pilot.noise:.2g} mV rms of ADC noise"
     gain = f"{pilot.plant.dc_gain:.3g} V per {rig.loop.u_unit}"
     yield (
@@ -84,7 +89,7 @@ def _require_watchdog(rig: Rig) -> None:
             raise
     raise DeviceError(
         f"The firmware kept its loan through {_SILENCE_S} s of silence, so it would not protect "
-        "the converter if this program died. Call station_poll from the main loop, with a "
-        "clock that counts milliseconds.",
+        "the converter if this program died. Call station_poll, or station_probe_poll, from the "
+        "main loop, with a clock that counts milliseconds.",
         "no-watchdog",
     )

@@ -31,7 +31,8 @@ def confirm_regulating(converter: Converter, done: str) -> Status:
     good, settling_s = 0, 0.0
     for _ in range(round(_STARTING_S / look_s)):
         status = converter.wait(look_s)
-        if status.mode != "closed-loop" or status.input_low:
+        # The probe cannot tell a start from a stop, so there only time can.
+        if status.loop is None and (status.mode != "closed-loop" or status.input_low):
             cause = stopped_error(status)
             raise DeviceError(f"{done}, but the output is not regulated. {cause}", cause.kind)
         good = good + 1 if _regulates(status, converter.board.volts_per_count) else 0
@@ -40,7 +41,7 @@ def confirm_regulating(converter: Converter, done: str) -> Status:
         settling_s += 0 if status.slewing else look_s
         if settling_s > _SETTLING_S:
             break
-    setpoint = status.active.setpoint if status.active else 0
+    setpoint = _setpoint(status) or 0
     raise DeviceError(
         f"{done}, but the output stays at {status.output:.4g} V, not {setpoint:.4g} V. Check the "
         "input supply and the load. `station rollback BENCH` swaps the stored gains back.",
@@ -52,13 +53,17 @@ def roll_back(converter: Converter) -> Status:
     """Swap the stored sets. A converter that is tripped or disabled is meant to stay off."""
     before = converter.status()
     converter.rollback()
-    if before.trip or before.disabled:
+    if before.trip or before.disabled or (before.loop is not None and before.mode == "off"):
         return converter.status()
     return confirm_regulating(converter, "The previous gains are back")
 
 
+def _setpoint(status: Status) -> float | None:
+    return status.active.setpoint if status.active else status.first_output
+
+
 def _regulates(status: Status, volts_per_count: float) -> bool:
-    if status.active is None or status.slewing or status.waiting:
+    setpoint = _setpoint(status)
+    if setpoint is None or status.mode != "closed-loop" or status.slewing or status.waiting:
         return False
-    allowed = _TOLERANCE * status.active.setpoint + volts_per_count
-    return abs(status.output - status.active.setpoint) <= allowed
+    return abs(status.output - setpoint) <= _TOLERANCE * abs(setpoint) + volts_per_count

@@ -59,7 +59,7 @@ def run_experiment(rig: Rig, name: str, keep: Keep, stretch: int = 1) -> Experim
     """`stretch` is how many times longer than usual to record."""
     wishes, converter = rig.bench.experiment, rig.converter
     status = converter.status()
-    if wishes.loop == "closed" and rig.regulates_at_setpoint(status):
+    if wishes.loop == "closed" and status.active and rig.regulates_at_setpoint(status):
         status = rig.wait_until_steady()
     else:
         status = hold_at_setpoint(rig)
@@ -67,7 +67,8 @@ def run_experiment(rig: Rig, name: str, keep: Keep, stretch: int = 1) -> Experim
     if view and rig.loop.commands_current and (pulses := view.pulses):
         require_even_pulses(pulses.duty)
     pilot = run_pilot(rig, status)
-    gains = status.active.gains if status.active and status.mode == "closed-loop" else None
+    active = converter.status().active if status.mode == "closed-loop" else None
+    gains = active.gains if active else None
     if wishes.loop == "closed" and gains is None:
         # Stable by the small-gain theorem.
         gains = Gains(kp=math.copysign(0.5 / pilot.plant.norm_bound, pilot.plant.dc_gain), ki=0.0)
@@ -76,8 +77,8 @@ def run_experiment(rig: Rig, name: str, keep: Keep, stretch: int = 1) -> Experim
 
     def record(share: float) -> tuple[Injection, Recording]:
         played = converter.inject(replace(injection, amplitude=share * injection.amplitude))
-        # Under a current command the gate does not show the sequence, so nothing would align it.
-        if rig.scope and view and not rig.loop.commands_current:
+        # A current command does not show on the gate, and the probe has no sync pin.
+        if rig.scope and view and not rig.keeps_loop_closed:
             taken = record_on_scope(
                 rig, rig.scope, played, view, share * swing, pilot.noise, stretch, keep
             )
@@ -121,7 +122,7 @@ def _size(
     plant = pilot.plant.response(omega)
     to_duty = np.ones_like(plant)
     # The slow gains that hold a current-mode stage would pass little of a setpoint's sequence on.
-    on_setpoint = gains is not None and not rig.loop.commands_current
+    on_setpoint = gains is not None and not rig.keeps_loop_closed
     if gains and not on_setpoint:
         to_duty = 1 / (1 + as_controller(gains).response(omega) * plant)
     elif gains:

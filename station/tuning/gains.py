@@ -3,13 +3,16 @@
 from dataclasses import replace
 
 from drivers.errors import DeviceError
+from firmware_iface.probe import STRUCTURE_NAMES
 from firmware_iface.values import Gains, Polynomials, Status
 from station.engine.controller import Compensator, Controller
 from station.engine.direct_form import DirectForm
 from station.engine.errors import DesignError, InputError
 from station.engine.structures import STRUCTURES
 from station.engine.structures.pid import PI, PID, PIDF
+from station.engine.structures.pole_zero import TWO_POLES
 from station.firmware_gains import as_controller, as_gains
+from station.tuning.probe_rig import ProbeRig
 from station.tuning.rig import Rig
 
 
@@ -17,6 +20,16 @@ def structures_of(rig: Rig, wanted: str) -> list[str]:
     """Those that the board runs, from the simplest. Raises InputError if it lacks `wanted`."""
     if "3p3z" in rig.converter.board.abilities:
         return list(STRUCTURES)
+    if isinstance(rig, ProbeRig):
+        loop = rig.converter.description
+        known = [each.name for each in ([PI], [PI, PID, PIDF, TWO_POLES])[loop.order - 1]]
+        if wanted not in (*known, "best"):
+            raise InputError(
+                f"The loop {loop.name!r} runs a {STRUCTURE_NAMES[loop.order]}, and no {wanted}. "
+                f"Use --controller {known[-1]} or best.",
+                "probe-unable",
+            )
+        return known
     known = [each.name for each in (PI, PID, PIDF)]
     if wanted not in (*known, "best"):
         raise InputError(

@@ -33,7 +33,10 @@ class Tour:
             )
 
     def go_to(self, point: Point | None) -> None:
-        """Changes are made with the converter off: no gains are known to be safe on the way."""
+        """Changes are made with the converter off: no gains are known to be safe on the way.
+
+        The probe cannot switch it off, so there they are made on the firmware's earlier gains.
+        """
         rig = self._rig
         if point is None or point == self._here:
             return
@@ -46,8 +49,10 @@ class Tour:
             if rig.load and point.load:
                 rig.load.set_resistance(point.load)
             if self._operator and self._is_manual(point):
+                is_off = "open-loop" in rig.converter.board.abilities
+                state = "is off" if is_off else "is still running, on its earlier coefficients"
                 self._operator(
-                    f"The converter is off. Set the bench to {point.settings or point.label}"
+                    f"The converter {state}. Set the bench to {point.settings or point.label}"
                 )
             rig.converter.wait(_SUPPLY_SETTLES_S)
         self._here = point

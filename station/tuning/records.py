@@ -1,5 +1,7 @@
 """Samples of the running sequence, as a record for the engine."""
 
+from functools import partial
+
 import numpy as np
 
 from firmware_iface.values import Injection
@@ -12,17 +14,12 @@ from station.tuning.rig import Rig
 
 def as_record(rig: Rig, injection: Injection, u: Array, y: Array) -> Record:
     """Whole repeats of `injection`, in the loop that is running now."""
-    status, loop = rig.converter.status(), rig.loop
-    if status.mode != "closed-loop":
-        return Record(u, y, rig.sample_time, u_unit=loop.u_unit, y_unit=loop.y_unit)
+    loop = rig.loop
+    record = partial(Record, u, y, rig.sample_time, u_unit=loop.u_unit, y_unit=loop.y_unit)
+    if rig.converter.status().mode != "closed-loop":
+        return record()
+    sequence = np.resize(values(injection), len(u))
     # A stage in voltage mode has settled in open loop, so it needs no stabiliser to be judged by.
-    held = as_controller(status.active.gains) if status.active and loop.commands_current else None
-    return Record(
-        u,
-        y,
-        rig.sample_time,
-        np.resize(values(injection), len(u)),
-        u_unit=loop.u_unit,
-        y_unit=loop.y_unit,
-        running=(held.num, held.den) if held else None,
-    )
+    active = rig.learn_running(record(sequence)).active if rig.keeps_loop_closed else None
+    held = as_controller(active.gains) if active else None
+    return record(sequence, running=(held.num, held.den) if held else None)

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 
 from drivers.conversation import Conversation
 from drivers.converter import Converter
 from drivers.errors import DeviceError
-from drivers.mcu import SerialConverter
+from drivers.mcu import SerialProbe, open_board
 from drivers.oscilloscope import Oscilloscope
 from drivers.power import Load, Supply
 from firmware_iface.values import Limits, Status
 from station.bench.schema import Bench, ScopeSection
+from station.engine.controller import Compensator
 from station.engine.errors import InputError
 from station.engine.loop import FULL_SCALE, Loop
+from station.engine.record import Record
 from station.progress import Progress
 from station.tuning.excitation import Room
 from station.tuning.instruments import Instruments
@@ -53,6 +55,19 @@ class Rig:
     def flags_current_mode(self) -> bool:
         """Whether gains tell the firmware to start in closed loop, which release 0.1 cannot."""
         return self.loop.commands_current and "current-mode" in self.converter.board.abilities
+
+    @property
+    def keeps_loop_closed(self) -> bool:
+        """Whether the sequence is added to the command of a loop that goes on running."""
+        return self.loop.commands_current
+
+    def learn_running(self, record: Record) -> Status:
+        """The status, once a closed-loop record has shown what the board cannot tell."""
+        return self.converter.status()
+
+    def firmware_facts(self, controller: Compensator) -> dict[str, object]:
+        """For a run's setup: what an export of this compensator must know of the board."""
+        return {"firmware": asdict(self.converter.board)}
 
     @property
     def sample_time(self) -> float:
@@ -139,10 +154,20 @@ def connect(
         assert bench.mcu is not None
         progress("Connecting")
         frames = conversation.lines("mcu", trace) if conversation else trace
-        converter = stack.enter_context(
-            SerialConverter(bench.mcu.port, bench.mcu.baudrate, trace=frames)
-        )
-        _require_the_right_board(bench, converter)
+        board = open_board(bench.mcu.port, bench.mcu.baudrate, frames)
+        stack.callback(board.close)
+        if isinstance(board, SerialProbe):
+            from station.tuning.probe_rig import ProbeRig, chosen_loop
+
+            rig: Rig = ProbeRig(bench, chosen_loop(bench, board), progress)
+        elif bench.converter.loop:
+            raise InputError(
+                "Only the probe has named loops. Leave out --loop and [converter] loop.",
+                "no-loop",
+            )
+        else:
+            rig = Rig(bench, board, progress)
+        _require_the_right_board(bench, rig.converter)
         scope = supply = load = None
         if instruments:
             opening = Instruments(progress, trace, conversation)
@@ -150,7 +175,9 @@ def connect(
                 scope = Scope(stack.enter_context(opening.oscilloscope(wiring)), wiring)
             supply = stack.enter_context(opening.supply(bench.supply)) if bench.supply else None
             load = stack.enter_context(opening.load(bench.load)) if bench.load else None
-        yield Rig(bench, converter, progress, scope, supply, load)
+        yield replace(
+            rig, scope=scope if rig.loop.y_unit == "V" else None, supply=supply, load=load
+        )
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from station.firmware_gains import as_controller, as_gains
 from station.result import PointVerification, Result, Verification
 from station.runs import RunFolder
 from station.tuning.backing_off import stricter
-from station.tuning.caveats import caveats
+from station.tuning.caveats import announce_protections, caveats
 from station.tuning.confirmation import confirm_regulating
 from station.tuning.experiment import Experiment, run_experiment
 from station.tuning.gains import as_the_board_holds, put_on_trial, structures_of
@@ -27,6 +27,7 @@ from station.tuning.keeping import Keep
 from station.tuning.load_step import LoadStepper
 from station.tuning.points import Operator, Tour
 from station.tuning.probes import look
+from station.tuning.rehearsal import rehearse
 from station.tuning.rig import Rig, borrowed
 from station.tuning.start import hold_at_setpoint, is_held
 from station.tuning.verification import TOLERANCE, judge, measure_loop, record_loop, remarks
@@ -75,7 +76,7 @@ class TuningRun:
         self._load_stepper = LoadStepper(rig, specification.objective == "disturbance")
         self._warnings = list(caveats(rig))
         self._structures: Sequence[str] = ()
-        self._committed = False
+        self._has_rehearsed = self._committed = False
 
     def tune(self, decide: Decision) -> Result:
         self._structures = structures_of(self._rig, self._specification.controller)
@@ -89,6 +90,8 @@ class TuningRun:
             if self._is_worth_a_longer_record(found):
                 self._experiment_everywhere(_STRETCHES[1])
                 found = self._design()
+            if "trial" not in self._rig.converter.board.abilities:
+                return self._folder.finish(self._result(found, None))
             trials = self._try_everywhere(found, record_surprises=True)
             if any(each.record for each in trials) and (second := self._design_again(trials)):
                 found, trials = second, self._try_everywhere(second)
@@ -99,6 +102,12 @@ class TuningRun:
             return self._conclude(found, self._judged(trials, tolerance=0), decide)
 
     def flash(self, controller: Compensator, decide: Decision) -> Result:
+        if "trial" not in self._rig.converter.board.abilities:
+            raise DeviceError(
+                "This firmware gives the probe no `install`, so nothing can be tried on it. "
+                "`station capture` and `station assess` judge coefficients without that.",
+                "probe-unable",
+            )
         held = as_the_board_holds(self._rig, controller)
         with self._on_loan():
             found = assess(self._plants_that_decide(held), held, self._specification)
@@ -106,6 +115,7 @@ class TuningRun:
 
     @contextmanager
     def _on_loan(self) -> Iterator[None]:
+        announce_protections(self._rig)
         with (
             borrowed(self._rig.converter, self._rig.limits),
             self._tour.undone_unless(lambda: self._committed),
@@ -124,6 +134,8 @@ class TuningRun:
             experiment = run_experiment(rig, _label(point), self._keeping_for(point), stretch)
             self._folder.save_record(experiment.record)
             self._experiments.append(experiment)
+            if self._before is None and (now := rig.converter.status()).own and now.active:
+                self._before = as_controller(now.active.gains)  # only data could show it
             self._warnings += (text for text in experiment.warnings if text not in self._warnings)
         self._records = [each.record for each in self._experiments]
 
@@ -235,6 +247,9 @@ class TuningRun:
     def _try_everywhere(self, found: Design, record_surprises: bool = False) -> list[_Trial]:
         """Backwards, so that it starts where the bench already is, and ends at the first point."""
         rig, trials = self._rig, []
+        if not self._has_rehearsed:
+            rehearse(rig, self._experiments[-1])
+            self._has_rehearsed = True
         points, experiments = self._tour.points, self._experiments
         stops = zip(points, found.plants, found.assessments, experiments, strict=True)
         for point, plant, predicted, experiment in reversed(list(stops)):
@@ -257,20 +272,11 @@ class TuningRun:
         if verification.passed:
             self._load_stepper.measure("after")
         self._warnings += remarks(verification, self._limits, self._specification.crossover)
-        result = Result(
-            found,
-            warnings=(*self._warnings, *self._load_stepper.warnings, *found.warnings),
-            verification=verification,
-            committed=False,
-            before=self._before,
-            load_steps=tuple(self._load_stepper.steps),
-            setup=self._setup(),
-        )
-        result = self._folder.finish(result)
+        result = self._folder.finish(self._result(found, verification))
         if not verification.passed:
             objections = " ".join(verification.objections)
             raise DeviceError(f"{objections} Nothing was committed.", "verification")
-        if not decide(result):
+        if "store" not in self._rig.converter.board.abilities or not decide(result):
             return result
         if self._rig.scope:
             # The setpoint that is stored means nothing if the divider has changed meanwhile.
@@ -282,15 +288,26 @@ class TuningRun:
         confirm_regulating(self._rig.converter, "The gains were stored")
         return result
 
+    def _result(self, found: Design, verification: Verification | None) -> Result:
+        return Result(
+            found,
+            warnings=(*self._warnings, *self._load_stepper.warnings, *found.warnings),
+            verification=verification,
+            committed=False,
+            before=self._before,
+            load_steps=tuple(self._load_stepper.steps),
+            setup=self._setup(found.controller),
+        )
+
     def _keeping_for(self, point: Point | None) -> Keep:
         number = self._tour.points.index(point) + 1
         return lambda name, arrays: self._folder.save_capture(f"point-{number}-{name}", arrays)
 
-    def _setup(self) -> dict[str, object]:
+    def _setup(self, controller: Compensator) -> dict[str, object]:
         rig = self._rig
         setup: dict[str, object] = {
             "board": rig.converter.board.identity,
-            "firmware": asdict(rig.converter.board),
+            **rig.firmware_facts(controller),
             "setpoint": rig.setpoint,
             "limits": asdict(rig.limits),
             "experiments": [each.facts for each in self._experiments],

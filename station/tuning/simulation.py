@@ -6,11 +6,13 @@ from dataclasses import fields
 from pathlib import Path
 
 from drivers.sim.bench import PortOptions, SimulatedBench
-from drivers.sim.board import FactoryGains
+from drivers.sim.board import FactoryGains, OwnProgram
 from drivers.sim.circuit import ActiveLoad, Circuit
 from drivers.sim.scopes import MODELS, default_wiring
 from drivers.sim.stage import Comparator, Peripherals
-from firmware_iface.values import Gains, Limits
+from firmware_iface.parallel import without_integrator
+from firmware_iface.protocol import UnrepresentableError
+from firmware_iface.values import Gains, Limits, Polynomials
 from station.bench.schema import (
     Bench,
     LoadSection,
@@ -23,6 +25,7 @@ from station.engine.errors import InputError
 
 ADC_HEADROOM = 1.25
 """The simulated divider puts the ADC's full scale this far above the trip level."""
+_OWN_START_S = 0.3
 _KNEE_SHARE = 0.7
 """Of the setpoint: about where a downstream converter's under-voltage lockout would let go."""
 _RAMP_SHARE = 0.75
@@ -71,6 +74,19 @@ def _factory_gains(bench: Bench) -> FactoryGains | None:
     return FactoryGains(gains, bench.converter.output_voltage, limits)
 
 
+def _own_program(bench: Bench) -> OwnProgram | None:
+    parts = bench.simulation
+    if not (parts and parts.own_num and parts.own_den):
+        return None
+    compensator = Polynomials(parts.own_num, parts.own_den)
+    try:
+        without_integrator(compensator)
+    except UnrepresentableError as error:
+        raise InputError(f"[simulation] own_num and own_den: {error}.", "bench-file") from error
+    limits = Limits(*bench.command_range, bench.limits.output_voltage, bench.limits.current)
+    return OwnProgram(compensator, bench.converter.output_voltage, limits, parts.probe)
+
+
 @contextmanager
 def serve(bench: Bench, state: Path | None = None) -> Iterator[tuple[Bench, SimulatedBench]]:
     parts = bench.simulation
@@ -98,6 +114,7 @@ def serve(bench: Bench, state: Path | None = None) -> Iterator[tuple[Bench, Simu
             flash_write_time=parts.flash_write_time or 0,
             flash_stalls=parts.flash_stalls,
             factory_set=_factory_gains(bench),
+            own_program=_own_program(bench),
         ),
         scope=parts.scope if bench.experiment.capture == "scope" else None,
         fixed_point=parts.fixed_point,
@@ -106,6 +123,8 @@ def serve(bench: Bench, state: Path | None = None) -> Iterator[tuple[Bench, Simu
         state=state,
         seed=parts.seed,
     ) as simulated:
+        if parts.firmware == "own":
+            simulated.run_for(_OWN_START_S)  # its user starts it before the station
         inputs = [parts.input_voltage, *filter(None, (p.input_voltage for p in bench.points))]
         loads = [circuit.load, *filter(None, (point.load for point in bench.points))]
         devices: dict[str, object] = {

@@ -2,16 +2,21 @@
 
 from firmware_iface.values import Status
 from station.tuning.closed_start import start_in_closed_loop
+from station.tuning.probe_rig import ProbeRig
 from station.tuning.ramp import ramp_to_setpoint
 from station.tuning.rig import Rig
 
 
 def hold_at_setpoint(rig: Rig) -> Status:
     """From any state. A duty is held still; a current command needs a slow loop around it."""
+    if isinstance(rig, ProbeRig):
+        return rig.hold()
     return (start_in_closed_loop if rig.loop.commands_current else ramp_to_setpoint)(rig)
 
 
 def is_held(rig: Rig) -> bool:
     """Whether gains can go on trial from here. Within a run, only a change of point stops it."""
+    if isinstance(rig, ProbeRig):
+        return False  # holding it again costs nothing
     status = rig.converter.status()
     return status.trial if rig.loop.commands_current else status.mode == "open-loop"

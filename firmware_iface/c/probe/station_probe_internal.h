@@ -5,7 +5,7 @@
 #include "../station_window.h"
 #include "station_probe.h"
 
-#define PROBE_MOST_CLAMPED 36u /* steps since the latest request that changed anything */
+#define PROBE_MOST_CLAMPED 12u /* steps since the latest request that changed anything */
 
 /* On the wire and in the store, a compensator is these words: b0, b1, b2, a2, b3, a3. Each
  * structure needs two more of them than the one before. All zero means the loop's own. */

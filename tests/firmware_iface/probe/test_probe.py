@@ -152,7 +152,7 @@ def test_saturation_ends_a_trial(rig):
     while not rig.inner.is_own and clamped < 100:
         rig.c.run(1)
         clamped += not 0.0501 < rig.inner.applied < 0.8999
-    assert 37 <= clamped <= 39
+    assert 13 <= clamped <= 15
     with pytest.raises(DeviceError, match="meeting its limits"):
         inner.wait(0)
     inner.restore()

@@ -1,0 +1,60 @@
+"""A measured loop alone, for `station verify`: a page with its Bode plot, or the numbers."""
+
+import csv
+import io
+import math
+from pathlib import Path
+
+import numpy as np
+
+from station.engine.arrays import Array
+from station.report import drawing as draw
+from station.report.drawing import axis, below, decibels, line, panels, rule
+from station.report.page import Chart, Section, Verdict, render_page
+from station.result import PointVerification, Verification
+from station.runs.storage import write_output
+from station.summary import measured_margins
+
+
+def save_verification(path: Path, measured: Verification, title: str) -> None:
+    """As CSV if the name ends so, and otherwise as a page."""
+    is_csv = path.suffix.lower() == ".csv"
+    write_output(path, _as_csv(measured) if is_csv else _as_page(measured, title), ())
+
+
+def _as_page(measured: Verification, title: str) -> bytes:
+    point = measured.points[0]
+    hertz, gain, phase = _bode(point)
+    traces = [line("L", hertz, gain, draw.BLUE), below(line("L", hertz, phase, draw.BLUE))]
+    layout = panels(draw.FREQUENCY, axis("|L| (dB)"), draw.PHASE, shapes=[rule(-180, panel="y2")])
+    sensitivity = [line("S", point.frequency, point.magnitude, draw.BLUE)]
+    charts = [
+        Chart("Loop gain", traces, layout, "L = 1/S − 1, from the measured S."),
+        Chart("Sensitivity", sensitivity, panels(draw.FREQUENCY, axis("|S|")), "Its peak is Ms."),
+    ]
+    ms = "Ms", f"{measured.ms:.3f} ± {measured.deviation:.3f}"
+    verdict = Verdict(
+        "good" if measured.passed else "bad",
+        "The running loop passes" if measured.passed else "The running loop fails",
+        " ".join(measured.objections),
+        [*measured_margins(measured).items(), ms],
+    )
+    return render_page(title, [Section("Measured", charts)], verdict=verdict)
+
+
+def _as_csv(measured: Verification) -> bytes:
+    """The loop gain, as an analyser would save it."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["frequency (Hz)", "loop gain (dB)", "loop phase (deg)"])
+    writer.writerows([f"{x:.6g}" for x in row] for row in _bode(measured.points[0]).T)
+    return text.getvalue().encode()
+
+
+def _bode(point: PointVerification) -> Array:
+    """Rows of hertz, decibels and degrees. The phase starts between −270 and 90."""
+    assert point.loop_gain is not None
+    kept = (point.frequency > 0) & np.isfinite(point.loop_gain)
+    phase = np.degrees(np.unwrap(np.angle(point.loop_gain[kept])))
+    phase -= 360 * math.floor((phase[0] + 270) / 360)
+    return np.array([point.frequency[kept], decibels(point.loop_gain[kept]), phase])

@@ -1,0 +1,76 @@
+"""Before the first trial in a user's firmware: sees that it runs coefficients as they are meant.
+
+A wrong sign or scale in its `install` would make good coefficients unstable, and a fast loop can
+drive the output well past the guard's band before the guard acts. So a compensator goes first that
+is too weak for that, and the data shows what the firmware has made of it.
+"""
+
+import math
+
+import numpy as np
+
+from drivers.errors import DeviceError
+from firmware_iface.values import Gains, Injection
+from station.engine.controller import Controller
+from station.tuning.excitation import harmonics, largest_amplitude, periodic_response, values
+from station.tuning.experiment import Experiment
+from station.tuning.probe_rig import ProbeRig
+from station.tuning.rig import Rig
+from station.tuning.sampling import affordable, record_unclipped
+
+_LOOP_GAIN = 0.1  # at its peak, so that ten times as much is still stable, of either sign
+_BITS, _REPEATS = 9, 2
+_TOLERANCE = 0.2  # a scale that is wrong by less is left to the verification
+_DEVIATIONS = 5
+_CURE = (
+    "Check `install` against station_probe.h: every term is added, the error is the setpoint less "
+    "the measurement, and both signals are in the units that station_record is given."
+)
+
+
+def rehearse(rig: Rig, experiment: Experiment) -> None:
+    """Raises DeviceError if the firmware's `install` is wrong. The loop ends as it began."""
+    plant = experiment.pilot.plant
+    if not isinstance(rig, ProbeRig) or plant.needs_feedback or not _may_go_slack(rig):
+        return
+    kp = math.copysign(_LOOP_GAIN / plant.norm_bound, plant.dc_gain)
+    try:
+        weak = rig.converter.rounded(Gains(kp, kp / max(plant.memory, 2**_BITS)))
+    except DeviceError:
+        return  # its coefficients are too coarse for so weak a loop
+    report = rig.reporting("Checking how the firmware installs coefficients")
+    omega = harmonics(_BITS)
+    response, room = plant.response(omega), rig.room(experiment.status)
+    amplitude = experiment.linear_share * largest_amplitude(
+        _BITS, np.ones_like(response), response, room
+    )
+    try:
+        rig.converter.try_gains(weak, rig.setpoint, rig.trial_band)
+        played = rig.converter.inject(Injection("duty", amplitude, _BITS))
+        seen = record_unclipped(rig, 2**_BITS - 1, affordable(rig, _REPEATS, _BITS), "uy", report)
+    except DeviceError as error:
+        if error.kind not in ("trial-failed", "saturated"):
+            raise
+        raise DeviceError(
+            "A compensator that is too weak to upset this converter did not hold it, so the "
+            f"firmware is back on its own. Hold supply and load steady. {_CURE}",
+            "wrong-install",
+        ) from error
+    rig.converter.withdraw()
+
+    # Differences, since the output may drift under so weak a loop.
+    meant = periodic_response(-seen.y, Controller.of(weak.kp, weak.ki).response(omega))
+    x, answer = np.diff(meant), np.diff(seen.u - values(played))
+    scale = float(x @ answer / (x @ x))
+    deviation = float(np.std(answer - scale * x) / np.linalg.norm(x))
+    if abs(scale - 1) > _TOLERANCE + _DEVIATIONS * deviation:
+        raise DeviceError(
+            f"The firmware ran a test compensator with {scale:.2g} times the gain that it was "
+            f"given, so nothing more was tried. {_CURE}",
+            "wrong-install",
+        )
+
+
+def _may_go_slack(rig: ProbeRig) -> bool:
+    """An inner loop may not, or its outer could oscillate."""
+    return rig.converter is list(rig.converter.probe.loops.values())[-1]
