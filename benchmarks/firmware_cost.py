@@ -22,7 +22,7 @@ def main() -> None:
         print("| ATmega328P, in cycles | {} | {} | | |".format(*step_cost.measured_on_avr(folder)))
         print("| The probe | Longest path | Code | With the store |")
         print("|---|---|---|---|")
-        for build in step_cost.ARM_BUILDS:
+        for build in (name for name in step_cost.ARM_BUILDS if "M4" in name):
             alone, whole = (step_cost.probe_cost(build, folder, store) for store in (False, True))
             print(f"| {build} | {alone.instructions} | {alone.code} | {whole.code} |")
 

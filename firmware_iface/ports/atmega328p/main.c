@@ -15,7 +15,7 @@
 #include "station.h"
 
 #define PWM_STEPS 512u
-#define CONTROL_CYCLES (16 * PWM_STEPS) /* a step takes up to 3,700 */
+#define CONTROL_CYCLES (16 * PWM_STEPS) /* a step takes up to 5,100 */
 #define CONTROL_MICROSECONDS ((uint16_t)(CONTROL_CYCLES / (F_CPU / 1000000)))
 #define VOLTS_PER_COUNT (REFERENCE_VOLTS * DIVIDER_RATIO / ADC_CODES)
 #define SAMPLE_COUNT 64u
