@@ -70,7 +70,7 @@ def range_study(run: Mapper, count: int) -> dict[str, list[Outcome]]:
 
 def unsteady_study(run: Mapper, count: int) -> dict[str, list[Outcome]]:
     """Seeds that played no part in choosing the engine's constants."""
-    cases = map(unsteady_case, range(50_000, 50_000 + 2 * count // 3))
+    cases = map(unsteady_case, range(60_000, 60_000 + 2 * count // 3))
     return {"integrating or unstable": list(run(judge, cases))}
 
 

@@ -8,6 +8,7 @@ the controller saw that noise or not.
 import math
 from collections.abc import Iterator
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,15 @@ _ROUNDING = 1e-5
 """An error below this share of the command's swing is that of the log's digits."""
 
 
+class _Fit(NamedTuple):
+    compensator: TransferFunction
+    terms: int
+    explained: float
+    """The sum of squares of the equation's error that the instruments explain."""
+    variance: float
+    """Of that error."""
+
+
 def running_compensator(record: Record) -> TransferFunction | None:
     """C(z) from y to −u as they are logged; None without r, or if no low order explains u."""
     if record.r is None:
@@ -40,13 +50,16 @@ def running_compensator(record: Record) -> TransferFunction | None:
     slow = [lfilter([1], [1, -math.exp(-1 / samples)], r) for samples in _SLOW_INSTRUMENTS]
     columns = [_past(r, _LAGS, bursts), *(_past(x, 0, bursts) for x in slow)]
     instruments = np.linalg.qr(np.hstack(columns))[0]
-    fits: list[tuple[float, float, TransferFunction]] = []
+    fits: list[_Fit] = []
     for signals in (u - r, -y), (u, r - y):
         command, error = (_past(x, _HIGHEST_ORDER, bursts) for x in signals)
         fits += _fits(command, error, instruments)
-    _, misfit, compensator = min(fits, key=lambda fit: fit[0])
     rows, count = instruments.shape
-    return compensator if misfit < max(_CHANCE * count, _MOST_EXPLAINED * rows) else None
+    # One variance for all, or an equation could hide its misfit behind a large error of its own.
+    least = min(fit.variance for fit in fits)
+    best = min(fits, key=lambda fit: fit.explained / least + 3 * math.log(rows) * fit.terms)
+    allowed = max(_CHANCE * count, _MOST_EXPLAINED * rows) * best.variance
+    return best.compensator if best.explained < allowed else None
 
 
 def _past(x: Array, lags: int, bursts: list[slice]) -> Array:
@@ -56,19 +69,18 @@ def _past(x: Array, lags: int, bursts: list[slice]) -> Array:
     return np.vstack([block - block.mean(axis=0) for block in blocks])
 
 
-def _fits(
-    command: Array, error: Array, instruments: Array
-) -> Iterator[tuple[float, float, TransferFunction]]:
-    """For each order, with an integrator and without: a score, the χ² in it, and C."""
+def _fits(command: Array, error: Array, instruments: Array) -> Iterator[_Fit]:
+    """For each order, with an integrator and without."""
     floor = (_ROUNDING * command[:, 0].std()) ** 2 + 1e-300
-    for order, integrates in product(range(_HIGHEST_ORDER + 1), (True, False)):
+    shapes = [
+        (n, n - one, one) for n, one in product(range(_HIGHEST_ORDER + 1), (1, 0)) if n >= one
+    ]
+    for order, poles, integrates in [*shapes, (2, 0, 1)]:  # the last is a PID with no filter
         past = -np.diff(command) if integrates else command
-        if (poles := order - integrates) < 0:
-            continue
         regressors = np.hstack([-past[:, 1 : poles + 1], error[:, : order + 1]])
         theta = np.linalg.lstsq(instruments.T @ regressors, instruments.T @ past[:, 0])[0]
         residual = past[:, 0] - regressors @ theta
-        misfit = float(np.sum((instruments.T @ residual) ** 2) / (residual.var() + floor))
+        explained = float(np.sum((instruments.T @ residual) ** 2))
         den = np.convolve([1, *theta[:poles]], [1, -1] if integrates else [1])
-        price = 3 * math.log(len(residual)) * len(theta)
-        yield misfit + price, misfit, TransferFunction(theta[poles:], den)
+        compensator = TransferFunction(theta[poles:], den)
+        yield _Fit(compensator, len(theta), explained, float(residual.var()) + floor)

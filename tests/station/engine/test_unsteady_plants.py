@@ -32,7 +32,7 @@ def plant():
     return identify(record_of())
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [*range(4), 50091])  # the last has a PID that is mostly derivative
 def test_random_plants_get_a_loop_within_the_limit(seed):
     assert 1.3 < judge(unsteady_case(seed)).ms <= LIMIT
 
