@@ -11,6 +11,7 @@ import numpy as np
 
 from drivers.errors import DeviceError
 from firmware_iface.values import Gains, Injection
+from station.engine.arrays import Array
 from station.engine.controller import Controller
 from station.tuning.excitation import harmonics, largest_amplitude, periodic_response, values
 from station.tuning.experiment import Experiment
@@ -18,7 +19,7 @@ from station.tuning.probe_rig import ProbeRig
 from station.tuning.rig import Rig
 from station.tuning.sampling import affordable, record_unclipped
 
-_LOOP_GAIN = 0.1  # at its peak, so that ten times as much is still stable, of either sign
+_LOOP_GAIN = 0.2  # at its peak, so that five times as much is still stable, of either sign
 _BITS, _REPEATS = 9, 2
 _TOLERANCE = 0.2  # a scale that is wrong by less is left to the verification
 _DEVIATIONS = 5
@@ -58,17 +59,27 @@ def rehearse(rig: Rig, experiment: Experiment) -> None:
         ) from error
     rig.converter.withdraw()
 
-    # Differences, since the output may drift under so weak a loop.
     meant = periodic_response(-seen.y, Controller.of(weak.kp, weak.ki).response(omega))
-    x, answer = np.diff(meant), np.diff(seen.u - values(played))
-    scale = float(x @ answer / (x @ x))
-    deviation = float(np.std(answer - scale * x) / np.linalg.norm(x))
-    if abs(scale - 1) > _TOLERANCE + _DEVIATIONS * deviation:
+    scale, doubt = _gain_seen(rig, seen.u, meant, values(played))
+    if abs(scale - 1) > _TOLERANCE + doubt:
         raise DeviceError(
             f"The firmware ran a test compensator with {scale:.2g} times the gain that it was "
             f"given, so nothing more was tried. {_CURE}",
             "wrong-install",
         )
+
+
+def _gain_seen(rig: Rig, u: Array, meant: Array, sequence: Array) -> tuple[float, float]:
+    """The factor with which u holds `meant`, and how far noise and rounding could move that."""
+    board, steps = rig.converter.board, np.arange(len(u))
+    # The windows were recorded at different times, and so weak a loop drifts meanwhile.
+    window = steps // min(board.buffer_samples, len(u) - 1)
+    offsets = (window[:, None] == np.unique(window)).astype(float)
+    others = np.column_stack([sequence, offsets, offsets * steps[:, None]])
+    x, answer = (v - others @ np.linalg.lstsq(others, v)[0] for v in (meant, u))
+    scale = float(x @ answer / (x @ x))
+    noise = _DEVIATIONS * np.std(answer - scale * x) / np.linalg.norm(x)
+    return scale, float(noise + 0.5 / board.pwm_steps / np.std(x))
 
 
 def _may_go_slack(rig: ProbeRig) -> bool:
