@@ -1,7 +1,6 @@
 """The Converter interface as commands to the firmware. drivers/converter.py defines it."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from typing import Self, overload
 
@@ -186,11 +185,6 @@ class SerialConverter:
         progress: Callable[[float], None] | None = None,
         signals: Signals = "uy",
     ) -> Samples:
-        self._session.require_loan()
-        if not self._sequence_length:
-            raise explain.refusal_error(Command.RECORD, Result.WRONG_STATE)
-        if count < 1 or not 1 <= repeats < 2**16:
-            raise UnrepresentableError(f"{count} samples over {repeats} repeats")
         span = range(start, start + count)
         return record_span(
             self._session, self._board, self._sequence_length, span, repeats, signals, progress
@@ -200,15 +194,7 @@ class SerialConverter:
     def wait(self, seconds: float) -> Status:
         session = self._session
         clock = session.progress if session.borrowed else session.state
-        last, to_go = clock().steps, units.to_periods(self._board, seconds)
-
-        def remaining() -> tuple[int, int]:
-            nonlocal last, to_go
-            now = clock().steps
-            last, to_go = now, to_go - max(protocol.steps_between(last, now), 0)
-            return now, to_go
-
-        session.count_down(remaining)
+        session.let_pass(units.to_periods(self._board, seconds), lambda: clock().steps)
         state, sets = self._state_and_sets()
         if session.borrowed and not (
             Flag.LENT in state.flags and state.borrower == session.link.host
@@ -223,9 +209,7 @@ class SerialConverter:
 
     @explain.protocol_errors()
     def restore(self) -> None:
-        if self._session.borrowed:
-            self._session.borrowed = False  # so the silence does it, should the request fail
-            self._session.call(Command.RESTORE)
+        self._session.restore()
 
     @explain.protocol_errors()
     def rollback(self) -> None:
@@ -244,27 +228,10 @@ class SerialConverter:
         self._session.link.fall_silent(seconds)
 
     def close(self) -> None:
-        """Restore and close. If the board is out of reach, the silence restores it."""
-        try:
-            with suppress(DeviceError):
-                self.restore()
-        finally:
-            self._session.close()
+        self._session.close()
 
     def _store(self, gain_set: bytes, command: Command, argument: int | bytes) -> None:
-        """Run a command that should leave `gain_set` stored, and read the flash back."""
-        try:
-            self._session.call(command, argument)
-        except DeviceError as error:
-            # After a reset, the retry is refused though the first request may have got through.
-            if error.kind not in ("board-reset", "store-changed") or not self._holds(gain_set):
-                raise
-        self._session.borrowed = False
-        if not self._holds(gain_set):
-            raise explain.refusal_error(command, Result.STORE_FAILED)
-
-    def _holds(self, gain_set: bytes) -> bool:
-        return self._sets()[1:2] == [gain_set]
+        self._session.store(lambda: self._sets()[1:2] == [gain_set], command, argument)
 
     def _sets(self) -> list[bytes]:
         long_form = (0,) if "3p3z" in self._board.abilities else ()

@@ -24,7 +24,6 @@ from firmware_iface.protocol import (
     Result,
     State,
     UnrepresentableError,
-    steps_between,
 )
 from firmware_iface.values import Board, Gains, GainSet, Injection, Limits, Polynomials, Status
 
@@ -88,9 +87,7 @@ class SerialProbe:
 
     @explain.protocol_errors()
     def restore(self) -> None:
-        if self.session.borrowed:
-            self.session.borrowed = False  # so the silence does it, should the request fail
-            self.session.call(Command.RESTORE)
+        self.session.restore()
 
     @explain.protocol_errors()
     def commit(self) -> None:
@@ -112,26 +109,13 @@ class SerialProbe:
         self._store(wanted, Command.ROLLBACK, state.generation)
 
     def close(self) -> None:
-        """Restore and close. If the board is out of reach, the silence restores it."""
-        try:
-            with suppress(DeviceError):
-                self.restore()
-        finally:
-            self.session.close()
+        self.session.close()
 
     def _store(self, wanted: "dict[ProbeLoop, bytes]", command: Command, *arguments: int) -> None:
         def is_stored() -> bool:
             return all(loop.kept_sets()[0] == gain_set for loop, gain_set in wanted.items())
 
-        try:
-            self.session.call(command, *arguments)
-        except DeviceError as error:
-            # After a reset, the retry is refused though the first request may have got through.
-            if error.kind not in ("board-reset", "store-changed") or not is_stored():
-                raise
-        self.session.borrowed = False
-        if not is_stored():
-            raise explain.refusal_error(command, Result.STORE_FAILED)
+        self.session.store(is_stored, command, *arguments)
 
 
 class ProbeLoop:
@@ -300,11 +284,7 @@ class ProbeLoop:
         progress: Callable[[float], None] | None = None,
         signals: Signals = "uy",
     ) -> Samples:
-        self._session.require_loan()
-        if not (length := self._sequence_length):
-            raise explain.refusal_error(Command.RECORD, Result.WRONG_STATE)
-        if count < 1 or not 1 <= repeats < 2**16:
-            raise UnrepresentableError(f"{count} samples over {repeats} repeats")
+        length = self._sequence_length
         window = min(self.board.buffer_samples, length - 1)
         in_counts = replace(self.board, pwm_steps=1, volts_per_count=1, buffer_samples=window)
         span = range(start, start + count)
@@ -316,16 +296,8 @@ class ProbeLoop:
     @explain.protocol_errors()
     def wait(self, seconds: float) -> Status:
         session = self._session
-        last = session.state_of(self._index).state.steps
-        to_go = units.to_periods(self.board, seconds)
-
-        def remaining() -> tuple[int, int]:
-            nonlocal last, to_go
-            now = session.state_of(self._index).state.steps
-            last, to_go = now, to_go - max(steps_between(last, now), 0)
-            return now, to_go
-
-        session.count_down(remaining)
+        periods = units.to_periods(self.board, seconds)
+        session.let_pass(periods, lambda: session.state_of(self._index).state.steps)
         status = self.status()
         if session.borrowed:
             session.progress()  # raises the reason, if the loan has ended

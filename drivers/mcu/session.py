@@ -70,7 +70,46 @@ class Session:
                     "control-stalled",
                 )
 
+    def let_pass(self, periods: int, clock: Callable[[], int]) -> None:
+        """Wait until `clock`, which reads a loop's step count, has gone on by this many."""
+        last, to_go = clock(), periods
+
+        def remaining() -> tuple[int, int]:
+            nonlocal last, to_go
+            now = clock()
+            last, to_go = now, to_go - max(steps_between(last, now), 0)
+            return now, to_go
+
+        self.count_down(remaining)
+
+    def store(
+        self, is_stored: Callable[[], bool], command: Command, *arguments: int | bytes
+    ) -> None:
+        """Run a command that writes the flash and ends the loan, and read the flash back."""
+        try:
+            self.call(command, *arguments)
+        except DeviceError as error:
+            # After a reset, the retry is refused though the first request may have got through.
+            if error.kind not in ("board-reset", "store-changed") or not is_stored():
+                raise
+        self.borrowed = False
+        if not is_stored():
+            raise explain.refusal_error(command, Result.STORE_FAILED)
+
+    def restore(self) -> None:
+        if self.borrowed:
+            self.borrowed = False  # so the silence does it, should the request fail
+            self.call(Command.RESTORE)
+
     def close(self) -> None:
+        """Restore and close. If the board is out of reach, the silence restores it."""
+        try:
+            with suppress(DeviceError, ProtocolError):
+                self.restore()
+        finally:
+            self._stop()
+
+    def _stop(self) -> None:
         self._closing.set()
         self._keeper.join()
         self.link.close()

@@ -12,12 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.converter import Samples, Signals
+from drivers.mcu import explain
 from drivers.mcu.session import Session
 from firmware_iface.protocol import (
     Command,
     Progress,
     ProtocolError,
+    Result,
     Signal,
+    UnrepresentableError,
     steps_between,
     unpack_sums,
 )
@@ -41,6 +44,11 @@ def record_span(
     progress: Callable[[float], None] | None,
 ) -> Samples:
     """Means over `repeats` at the indices `span` of a sequence of `length` values."""
+    session.require_loan()
+    if not length:
+        raise explain.refusal_error(Command.RECORD, Result.WRONG_STATE)
+    if not span or not 1 <= repeats < 2**16:
+        raise UnrepresentableError(f"{span.stop - span.start} samples over {repeats} repeats")
     distinct, size = span[:length], board.buffer_samples
     owed = {distinct[at : at + size]: repeats for at in range(0, len(distinct), size)}
     total = sum(owed.values())

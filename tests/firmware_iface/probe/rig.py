@@ -75,7 +75,7 @@ class Rig:
 
     def disconnect(self):
         for probe in self._probes:
-            probe.session.close()
+            probe.close()
 
     def variable(self, name):
         return ctypes.c_int.in_dll(self.c, name)
