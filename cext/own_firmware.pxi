@@ -47,7 +47,8 @@ cdef extern from "own_board.h" nogil:
         float duty_min, duty_max, setpoint, trip_volts, trip_amps, soft_start_seconds
         float b[4]
         float a[3]
-        cbool installs
+        cbool installs, peak_current
+        float inner_kp, inner_ki, amps_min, amps_max
 
     ctypedef struct own_program:
         size_t size
@@ -56,7 +57,7 @@ cdef extern from "own_board.h" nogil:
         void (*restart)(void *) noexcept nogil
         cbool (*is_starting)(const void *) noexcept nogil
 
-    const own_program own_voltage_mode
+    const own_program own_voltage_mode, own_cascade
 
 
 # The program's memory is the probe's context. This lies just before it, for the board's callbacks.
@@ -68,6 +69,8 @@ cdef union Header:
 cdef const own_program *_program(str name) except NULL:
     if name == "voltage-mode":
         return &own_voltage_mode
+    if name == "cascade":
+        return &own_cascade
     raise ValueError(f"there is no program {name!r}")
 
 

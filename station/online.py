@@ -36,6 +36,8 @@ from station.options import (
 from station.progress import Progress, silent
 from station.result import Result, Verification
 from station.runs import RunFolder
+from station.tuning.cascade import tune_cascade
+from station.tuning.cascade_rigs import OuterRig
 from station.tuning.caveats import announce_protections
 from station.tuning.check import findings, saving_conversation
 from station.tuning.confirmation import roll_back
@@ -77,7 +79,8 @@ def tune(
     trace
         Given each line of serial and SCPI traffic.
     loop
-        With the probe, the loop's name. By default the bench file's, or else the outermost.
+        With the probe, the loop's name. By default the bench file's, or else the outermost,
+        after its current loop if it has one.
     **options
         The design options of `design`. They override the bench file's.
 
@@ -95,6 +98,8 @@ def tune(
     described = _read(bench, loop)
     specification = _specification(described, options)
     with connect(described, progress, trace) as rig, _run_folder(described, out, "tune") as folder:
+        if isinstance(rig, OuterRig) and not described.converter.loop:
+            return tune_cascade(rig, folder, specification, operator, _as_decision(commit))
         return TuningRun(rig, folder, specification, operator).tune(_as_decision(commit))
 
 

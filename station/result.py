@@ -167,6 +167,8 @@ class Result:
     """The duty's rms from sensor noise. By default, from a sensor as noisy as the records."""
     setup: Mapping[str, object] = field(default_factory=dict)
     """Instruments, settings and sources: all that JSON can hold."""
+    inner: "Result | None" = None
+    """In average current mode, the current loop that these gains were made and verified around."""
 
     def __post_init__(self) -> None:
         if self.duty_noise is None:
@@ -266,6 +268,8 @@ class Result:
             data["committed"] = self.committed
         if "coefficients" in self.setup:
             data["coefficients"] = self.setup["coefficients"]
+        if self.inner:
+            data["inner"] = self.inner.to_dict()
         if self.run:
             data["run"] = self.run
         return json_values(data)

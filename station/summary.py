@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from station import readable
@@ -33,7 +34,12 @@ def summary(result: Result) -> str:
     if result.run:
         rows.append(("Report", str(result.run / REPORT_NAME)))
     lines = [f"{label:<16}{text}" for label, text in rows]
-    return "\n".join(lines + [f"Warning: {readable.plain_symbols(w)}" for w in result.warnings])
+    warnings = list(result.warnings)
+    if inner := result.inner:
+        above = summary(replace(inner, warnings=(), committed=None))
+        lines = ["Current loop", above, "", "Voltage loop", *lines]
+        warnings += [f"Current loop: {text}" for text in inner.warnings if text not in warnings]
+    return "\n".join(lines + [f"Warning: {readable.plain_symbols(w)}" for w in warnings])
 
 
 def measured_margins(measured: Verification) -> dict[str, str]:

@@ -1,10 +1,16 @@
-"""Random simulated benches in peak current mode, and the verdict on a tuning run of one."""
+"""Simulated benches in current mode, and the verdict on a tuning run of one."""
+
+import tomllib
+from typing import NamedTuple
 
 import numpy as np
+import tomli_w
 
+import station
+from station.bench.file import find_bench
 from station.bench.schema import Bench
-from station.tuning.simulation import circuit_of
-from tests.flawed_benches import random_bench
+from station.tuning.simulation import circuit_of, serve
+from tests.flawed_benches import random_bench, true_ms, true_ms_corners
 
 TOPOLOGIES = "boost", "sepic", "buck"
 LOADS = "load", "load_current", "load_power"
@@ -37,3 +43,73 @@ def peak_current_bench(seed):
         "current": 1.2 * full_scale,
     }
     return keys
+
+
+def plain_bench(topology, load, **simulation):
+    """A 24 W stage at 100 kHz, with the simulator's own choice of DAC and slope compensation."""
+    volts, parts = {
+        "boost": (24, {"input_voltage": 12, "capacitance": 100e-6}),
+        "buck": (12, {"input_voltage": 20, "capacitance": 150e-6}),
+        "sepic": (12, {"input_voltage": 12, "capacitance": 220e-6}),
+    }[topology]
+    if topology == "sepic":
+        parts |= {"second_inductance": 68e-6, "coupling_capacitance": 10e-6}
+    parts[load] = {"load": volts**2 / 24, "load_current": 24 / volts, "load_power": 24}[load]
+    return {
+        "format": 1,
+        "converter": {
+            "topology": topology,
+            "control": "peak-current",
+            "switching_frequency": 100e3,
+            "output_voltage": volts,
+        },
+        "limits": {"command": [0.01, 0.9], "output_voltage": 1.25 * volts},
+        "experiment": {"capture": "mcu"},
+        "simulation": {"inductance": 68e-6, "inductor_resistance": 0.08, **parts, **simulation},
+    }
+
+
+def bundled(name):
+    return tomllib.loads(find_bench(name).read_text(encoding="utf-8"))
+
+
+def tune(keys, folder, **options):
+    """A whole run that commits to the flash in `folder`."""
+    path = folder / "bench.toml"
+    path.write_text(tomli_w.dumps(keys), encoding="utf-8")
+    with station.simulate(path, state=folder / "flash") as served:
+        return station.tune(served, commit=True, out=folder / "run", **options)
+
+
+def overshoot_at_power_up(keys, folder=None):
+    """From a cold start on the flash in `folder`: a share of the setpoint, or why it failed."""
+    bench = Bench.model_validate(keys | {"experiment": {"capture": "mcu"}})
+    setpoint, highest, good = bench.converter.output_voltage, 0.0, 0
+    with serve(bench, folder and folder / "flash") as (_, simulator):
+        for _ in range(100):
+            simulator.run_for(20_000 / bench.converter.switching_frequency)
+            truth = simulator.truth()
+            highest = max(highest, truth.output_max)
+            is_steady = (
+                max(truth.output_max - setpoint, setpoint - truth.output_min) < 0.03 * setpoint
+            )
+            if (good := good + 1 if is_steady else 0) == 2:
+                return highest / setpoint - 1
+    return f"ends at {truth.output / setpoint:.0%} of the setpoint"
+
+
+class Outcome(NamedTuple):
+    refusal: str = ""
+    ms: float = np.nan
+    ms_corners: float = np.nan
+    overshoot: float | str = np.nan
+
+
+def judge_peak_current(keys, folder):
+    """Tunes from blank flash, and judges the gains on the true stage and by a cold start."""
+    try:
+        controller = tune(keys, folder).controller
+    except (station.DeviceError, station.DesignError) as error:
+        return Outcome(f"{error.kind}: {error}")
+    figures = true_ms(keys, controller), true_ms_corners(keys, controller)
+    return Outcome("", *figures, overshoot_at_power_up(keys, folder))

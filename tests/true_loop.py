@@ -125,7 +125,8 @@ class SampledStage:
         guess = dict.fromkeys(("capacitor", "bank", "filtered", "area"), volts)
         guess |= dict.fromkeys(("coupling", "input_capacitor"), source)
         guess |= dict.fromkeys(("second_current", "drawn"), amps)
-        guess |= {"flux": inductor, "excess": inductor, "input_current": amps * ratio}
+        guess |= dict.fromkeys(("flux", "excess", "sensed"), inductor)
+        guess |= {"input_current": amps * ratio}
         scales = np.array([guess[name] for name in self.stage.names[: self.moving]])
         compare = round(np.clip(duty, 0.02, 0.95) * FINE_STEPS)
         if self.comparator:

@@ -19,6 +19,10 @@ typedef struct {
     float setpoint, trip_volts, trip_amps, soft_start_seconds;
     float b[4], a[3]; /* the first compensator, in duty per volt; every term is added */
     bool installs;    /* it gives the probe that callback */
+    bool peak_current; /* the duties are shares of a comparator's full scale */
+
+    /* Of a cascade, in which `b` and `a` are the voltage loop's, in amps per volt. */
+    float inner_kp, inner_ki, amps_min, amps_max;
 } own_design;
 
 typedef struct {
@@ -32,6 +36,6 @@ typedef struct {
     bool (*is_starting)(const void *memory);
 } own_program;
 
-extern const own_program own_voltage_mode;
+extern const own_program own_voltage_mode, own_cascade;
 
 #endif

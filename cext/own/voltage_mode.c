@@ -1,6 +1,7 @@
 /* A voltage-mode converter's firmware, as its own author might write it: a 3p3z in direct form, a
  * soft start of the reference, and three latching trips. The float build works in volts and duty,
- * and the integer build in ADC codes and PWM steps. */
+ * and the integer build in ADC codes and PWM steps. With a comparator, the same loop is that of peak
+ * current mode. */
 #include <math.h>
 
 #include "own_board.h"
@@ -98,6 +99,7 @@ static void start(void *memory, const own_design *d, station_probe_config *confi
     p->design = d;
     loop->name = "vout";
     loop->rate = d->rate;
+    loop->command.unit = d->peak_current ? "FS" : "duty";
     loop->command.min = from_duty(d, d->duty_min);
     loop->command.max = from_duty(d, d->duty_max);
     loop->measurement.min = from_volts(d, d->setpoint / 2);

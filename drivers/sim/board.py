@@ -19,7 +19,7 @@ from firmware_iface.parallel import without_integrator
 from firmware_iface.protocol import LONG_SET_SIZE
 from firmware_iface.values import Gains, Limits, Polynomials
 
-__all__ = ["Board", "BoardDesign", "FactoryGains", "OwnProgram", "PortOptions"]
+__all__ = ["Board", "BoardDesign", "FactoryGains", "InnerLoop", "OwnProgram", "PortOptions"]
 
 HIGHEST_DUTY = 0.95
 TOP_MARGIN_CODES = 8
@@ -45,6 +45,16 @@ class FactoryGains:
 
 
 @dataclass(frozen=True)
+class InnerLoop:
+    """The PI of average current mode, in duty per amp, and the range of its reference."""
+
+    kp: float
+    ki: float
+    amps_min: float
+    amps_max: float
+
+
+@dataclass(frozen=True)
 class OwnProgram:
     """Firmware that is the user's own, with the probe in it, in place of the library."""
 
@@ -54,7 +64,8 @@ class OwnProgram:
     limits: Limits
     probe: Literal["measure", "try", "store"] = "store"
     """How much of the probe it has taken up."""
-    name: str = "voltage-mode"
+    inner: InnerLoop | None = None
+    """A current loop, whose reference the compensator then sets, in amps per volt."""
 
 
 @dataclass(frozen=True)
@@ -131,8 +142,9 @@ class Board:
         num, filter_den = without_integrator(own.compensator)
         den = np.convolve([1, -1], filter_den)
         build = own_fixed.OwnFirmware if design.fixed_point else own_float.OwnFirmware
+        inner = own.inner or InnerLoop(0, 0, 0, 0)
         return build(
-            own.name,
+            "cascade" if own.inner else "voltage-mode",
             design={
                 "rate": self.control_rate,
                 "volts_per_code": design.full_scale_volts / codes,
@@ -147,6 +159,11 @@ class Board:
                 "b": [*num, 0, 0, 0][:4],
                 "a": [*-den[1:], 0, 0][:3],
                 "installs": own.probe != "measure",
+                "peak_current": design.peripherals.comparator is not None,
+                "inner_kp": inner.kp,
+                "inner_ki": inner.ki,
+                "amps_min": inner.amps_min,
+                "amps_max": inner.amps_max,
             },
             buffer_samples=design.buffer_samples,
             send=self._send,

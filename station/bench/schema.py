@@ -29,7 +29,7 @@ class ConverterSection(Section):
     topology: Word[Literal["boost", "sepic", "buck"]]
     switching_frequency: Hertz
     output_voltage: Volts
-    control: Word[Literal["voltage", "peak-current"]] = "voltage"
+    control: Word[Literal["voltage", "peak-current", "average-current"]] = "voltage"
     command_full_scale: Amperes | None = None
     loop: Address | None = None
 
@@ -178,12 +178,19 @@ class Bench(Section):
 
     @property
     def command_range(self) -> tuple[float, float]:
-        """The limits of the voltage loop's command: a duty, or a share of full scale."""
-        return self.limits.command or self.limits.duty
+        """The limits of what reaches the modulator: a duty, or a comparator's threshold."""
+        is_peak = self.converter.control == "peak-current"
+        return self.limits.command if is_peak and self.limits.command else self.limits.duty
 
     @model_validator(mode="after")
     def _suits_its_control(self) -> Self:
         is_peak, parts = self.converter.control == "peak-current", self.simulation
+        is_cascade = self.converter.control == "average-current"
+        require(
+            not parts or is_cascade == bool(parts.own_inner),
+            'a simulated cascade has both [converter] control = "average-current" and '
+            "[simulation] own_inner: add the one that is missing",
+        )
         if is_peak:
             require(
                 self.limits.command is not None,
@@ -196,8 +203,8 @@ class Bench(Section):
             )
             return self
         for key, is_given in {
-            "[limits] command": self.limits.command,
-            "[converter] command_full_scale": self.converter.command_full_scale,
+            "[limits] command": self.limits.command and not is_cascade,
+            "[converter] command_full_scale": self.converter.command_full_scale and not is_cascade,
             "[simulation] slope_compensation": parts and parts.slope_compensation is not None,
             "[simulation] largest_duty": parts and "largest_duty" in parts.model_fields_set,
         }.items():

@@ -84,6 +84,7 @@ class SimulationSection(Section):
     firmware: Word[Literal["library", "own"]] = "library"
     own_num: _Coefficients | None = None
     own_den: _Coefficients | None = None
+    own_inner: tuple[Gain, Gain] | None = None
     probe: Word[Literal["measure", "try", "store"]] = "store"
     buffer_samples: Annotated[int, Field(ge=16, le=65535)] = 256
     real_time: bool = False
@@ -104,8 +105,8 @@ class SimulationSection(Section):
             )
         else:
             require(
-                not (self.own_num or self.own_den or self.probe != "store"),
-                'has own_num, own_den or probe, which are for firmware = "own": add that',
+                not (self.own_num or self.own_den or self.own_inner or self.probe != "store"),
+                'has probe or an own_ key, which are for firmware = "own": add that',
             )
         is_active = bool(self.load_current or self.load_power)
         require(

@@ -45,7 +45,7 @@ class MeasuredSensitivity:
 
 
 def measure_sensitivity(
-    excitation: ArrayLike, u: ArrayLike, lowest_resonance: float = 0.0
+    excitation: ArrayLike, u: ArrayLike, lowest_resonance: float = 0.0, stable: bool = True
 ) -> MeasuredSensitivity:
     """Ms, its deviation and S(ω) of a running loop, from a signal added to its duty.
 
@@ -55,6 +55,7 @@ def measure_sensitivity(
     The highest of the noisy lines would read high, and a sharp peak may fall between two of them.
     So S is fitted as a plant is, with its order chosen by the data, and checked against the lines.
     Below `lowest_resonance`, in radians a sample, no peak is suspected that no line shows.
+    A loop that another one holds need not be `stable` by itself.
     """
     duty = np.atleast_2d(np.asarray(u, float)).mean(axis=0)
     if not np.ptp(duty) > 0:
@@ -63,7 +64,7 @@ def measure_sensitivity(
             "no-response",
         )
     sequence = np.asarray(excitation, float)
-    found = estimate(sequence, duty, least_delay=0)
+    found = estimate(sequence, duty, least_delay=0, stable=stable)
     # Below the first line the fit only extrapolates, and an integrator keeps S small there.
     excited = found.omega >= found.bands.omega[0]
     omega, sigma = found.omega[excited], found.sigma[excited]

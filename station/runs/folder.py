@@ -24,6 +24,7 @@ from station.runs.naming import MANIFEST, claim_folder, file_name, is_run, numbe
 from station.version import VERSION
 
 RESULT = "result.json"
+_INNER = "inner"
 _BENCH = "bench.toml"
 _EVIDENCE = "evidence.json"
 _REPORT_MARK = b'<meta name="generator" content="station">'
@@ -86,6 +87,10 @@ class RunFolder:
             self.fail(getattr(error, "kind", "internal-error"), str(error))
         elif error is not None:
             self.fail("interrupted", "The run was interrupted.")
+
+    def create_inner(self) -> Self:
+        """A whole run inside this one, for the current loop of a cascade."""
+        return self.create(self.path / _INNER, f"{self.label}, current loop")
 
     def save_capture(self, name: str, arrays: Mapping[str, ArrayLike]) -> None:
         """Raw data, as it came from an instrument. A name that is taken gets a number."""
@@ -150,6 +155,8 @@ class RunFolder:
             raise InputError(f"{self.path} holds no gains, since that run {cause}", "no-result")
         with storage.reading_json(self.path / _EVIDENCE) as data:
             result = evidence.decode(data, self.path)
+        if is_run(self.path / _INNER):
+            result = replace(result, inner=self._read(self.path / _INNER).load_result())
         with storage.reading_json(self.path / RESULT) as data:
             if evidence.decode_controller(data["controller"]) != result.controller:
                 raise ValueError(f"its gains are not those that {_EVIDENCE} vouches for")

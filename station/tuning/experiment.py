@@ -19,7 +19,7 @@ from station.tuning.probes import look
 from station.tuning.recording import Recording, record_on_mcu, record_on_scope
 from station.tuning.rig import Rig
 from station.tuning.start import hold_at_setpoint
-from station.tuning.subharmonics import require_even_pulses
+from station.tuning.subharmonics import require_even_pulses, scatter_warnings
 
 _HARMLESS_DISTORTION = 0.01  # of the response
 _CURRENT_MODE_MEMORY = 1000
@@ -64,7 +64,7 @@ def run_experiment(rig: Rig, name: str, keep: Keep, stretch: int = 1) -> Experim
     else:
         status = hold_at_setpoint(rig)
     view = look(rig, rig.scope, status) if rig.scope else None
-    if view and rig.loop.commands_current and (pulses := view.pulses):
+    if pulses := view.pulses if view and rig.has_comparator else None:
         require_even_pulses(pulses.duty)
     pilot = run_pilot(rig, status)
     active = converter.status().active if status.mode == "closed-loop" else None
@@ -88,7 +88,7 @@ def run_experiment(rig: Rig, name: str, keep: Keep, stretch: int = 1) -> Experim
         return played, taken
 
     # A current loop that rings turns a step of its command into a far larger one of the duty.
-    rings = rig.loop.commands_current and not wishes.amplitude
+    rings = rig.has_comparator and not wishes.amplitude
     linear = 1 - subharmonic_pole(pilot.plant) if rings else 1.0
     played, recording = record(linear)
     if share := None if wishes.amplitude else _gentler(recording):
@@ -98,7 +98,10 @@ def run_experiment(rig: Rig, name: str, keep: Keep, stretch: int = 1) -> Experim
     if wishes.loop == "closed" and status.mode == "open-loop":
         hold_at_setpoint(rig)
     named = replace(recording.record, name=name, sensor_noise=pilot.noise)
-    return Experiment(named, status, pilot, played, recording.calibration, linear * (share or 1.0))
+    is_unseen = rig.has_comparator and not pulses
+    warnings = scatter_warnings(pilot.noise, status.output) if is_unseen else ()
+    linear *= share or 1.0
+    return Experiment(named, status, pilot, played, recording.calibration, linear, warnings)
 
 
 def _gentler(recording: Recording) -> float | None:

@@ -40,13 +40,15 @@ def run_pilot(rig: Rig, status: Status) -> Pilot:
     while True:
         injection = converter.inject(Injection("duty", amplitude, _BITS))
         first = converter.record(0, window, 1, signals="y").y
+        if rig.has_comparator:  # a larger signal can hide it
+            require_steady_output(first)
         swing = float(np.abs(first - status.output).max())
         amplitude = _GROWTH * injection.amplitude
         if _GROWTH * swing > room.output or amplitude > room.duty:
             again = converter.record(0, window, 1, signals="y").y
             if _GROWTH * swing * _repeating(first, again) > room.output or amplitude > room.duty:
                 break
-    if rig.loop.commands_current:
+    if rig.has_comparator:
         require_steady_output(again)
     rounding = converter.board.volts_per_count / np.sqrt(12)
     noise = max(float(np.std(again - first)) / np.sqrt(2), rounding)

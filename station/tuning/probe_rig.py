@@ -135,6 +135,12 @@ def _limits_of(bench: Bench, loop: ProbeLoop) -> Limits:
         limits = replace(
             limits, duty_min=max(low, limits.duty_min), duty_max=min(high, limits.duty_max)
         )
+    elif units.u_unit == "A" and bench.limits.command:
+        full_scale = bench.converter.command_full_scale or limits.duty_max
+        low, high = (share * full_scale for share in bench.limits.command)
+        limits = replace(
+            limits, duty_min=max(low, limits.duty_min), duty_max=min(high, limits.duty_max)
+        )
     highest = bench.limits.current if units.y_unit == "A" else None
     if loop is _voltage_loop(bench, loop.probe):
         highest = bench.limits.output_voltage

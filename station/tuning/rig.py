@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
+from typing import ClassVar
 
 from drivers.conversation import Conversation
 from drivers.converter import Converter
@@ -15,6 +16,7 @@ from station.bench.schema import Bench, ScopeSection
 from station.engine.controller import Compensator
 from station.engine.errors import InputError
 from station.engine.loop import FULL_SCALE, Loop
+from station.engine.plant import Plant
 from station.engine.record import Record
 from station.progress import Progress
 from station.tuning.excitation import Room
@@ -42,6 +44,7 @@ class Rig:
     scope: Scope | None = None
     supply: Supply | None = None
     load: Load | None = None
+    is_in_a_cascade: ClassVar[bool] = False
 
     @property
     def setpoint(self) -> float:
@@ -60,6 +63,14 @@ class Rig:
     def keeps_loop_closed(self) -> bool:
         """Whether the sequence is added to the command of a loop that goes on running."""
         return self.loop.commands_current
+
+    @property
+    def has_comparator(self) -> bool:
+        """Whether the command is a peak current, which needs slope compensation."""
+        return self.loop.commands_current and not self.is_in_a_cascade
+
+    def require_safe_trial(self, plant: Plant, controller: Compensator) -> None:
+        """Raises DeviceError if this compensator would upset another loop of the board."""
 
     def learn_running(self, record: Record) -> Status:
         """The status, once a closed-loop record has shown what the board cannot tell."""
@@ -157,9 +168,10 @@ def connect(
         board = open_board(bench.mcu.port, bench.mcu.baudrate, frames)
         stack.callback(board.close)
         if isinstance(board, SerialProbe):
+            from station.tuning.cascade_rigs import in_its_cascade
             from station.tuning.probe_rig import ProbeRig, chosen_loop
 
-            rig: Rig = ProbeRig(bench, chosen_loop(bench, board), progress)
+            rig: Rig = in_its_cascade(ProbeRig(bench, chosen_loop(bench, board), progress))
         elif bench.converter.loop:
             raise InputError(
                 "Only the probe has named loops. Leave out --loop and [converter] loop.",
@@ -167,6 +179,12 @@ def connect(
             )
         else:
             rig = Rig(bench, board, progress)
+        if bench.converter.control == "average-current" and not rig.is_in_a_cascade:
+            raise InputError(
+                'Average current mode needs the probe, with a loop that measures "A" just before '
+                'one that commands "A". Check the board\'s loops, or [converter] control.',
+                "no-loop",
+            )
         _require_the_right_board(bench, rig.converter)
         scope = supply = load = None
         if instruments:

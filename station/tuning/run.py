@@ -62,8 +62,14 @@ class TuningRun:
     """One use: `tune` or `flash`. Unless it commits, the converter ends as it began."""
 
     def __init__(
-        self, rig: Rig, folder: RunFolder, specification: Specification, operator: Operator | None
+        self,
+        rig: Rig,
+        folder: RunFolder,
+        specification: Specification,
+        operator: Operator | None,
+        inner: Result | None = None,
     ) -> None:
+        self._inner = inner
         self._rig = rig
         self._folder = folder
         self._specification = specification
@@ -120,7 +126,13 @@ class TuningRun:
             borrowed(self._rig.converter, self._rig.limits),
             self._tour.undone_unless(lambda: self._committed),
         ):
-            yield
+            try:
+                yield
+            except DesignError as error:
+                doubts = [text for each in self._experiments for text in each.warnings]
+                if not doubts:
+                    raise
+                raise DesignError(f"{error} {doubts[0]}", error.kind) from error
 
     def _experiment_everywhere(self, stretch: int = 1) -> None:
         rig = self._rig
@@ -256,6 +268,7 @@ class TuningRun:
             self._tour.go_to(point)
             if not is_held(rig):
                 hold_at_setpoint(rig)
+            rig.require_safe_trial(plant, found.controller)
             rig.progress("Trying the gains in RAM")
             status = put_on_trial(rig, as_gains(found.controller), max(1000, predicted.memory))
             keep, name = self._keeping_for(point), _label(point)
@@ -295,6 +308,7 @@ class TuningRun:
             verification=verification,
             committed=False,
             before=self._before,
+            inner=self._inner,
             load_steps=tuple(self._load_stepper.steps),
             setup=self._setup(found.controller),
         )

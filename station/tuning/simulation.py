@@ -6,7 +6,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from drivers.sim.bench import PortOptions, SimulatedBench
-from drivers.sim.board import FactoryGains, OwnProgram
+from drivers.sim.board import FactoryGains, InnerLoop, OwnProgram
 from drivers.sim.circuit import ActiveLoad, Circuit
 from drivers.sim.scopes import MODELS, default_wiring
 from drivers.sim.stage import Comparator, Peripherals
@@ -45,6 +45,7 @@ def circuit_of(bench: Bench) -> Circuit:
         knee = parts.load_knee_voltage or _KNEE_SHARE * volts
         named["load"] = volts / amps
         named["active_load"] = ActiveLoad(volts, knee, by_current / amps, by_power / amps)
+    named["current_sense"] = parts.own_inner is not None
     return Circuit(bench.converter.topology, bench.converter.switching_frequency, **named)
 
 
@@ -84,7 +85,17 @@ def _own_program(bench: Bench) -> OwnProgram | None:
     except UnrepresentableError as error:
         raise InputError(f"[simulation] own_num and own_den: {error}.", "bench-file") from error
     limits = Limits(*bench.command_range, bench.limits.output_voltage, bench.limits.current)
-    return OwnProgram(compensator, bench.converter.output_voltage, limits, parts.probe)
+    setpoint, inner = bench.converter.output_voltage, None
+    if parts.own_inner:
+        if max(len(parts.own_num), len(parts.own_den)) > 3:
+            raise InputError(
+                "[simulation] own_num and own_den: a cascade runs a 2p2z.", "bench-file"
+            )
+        needed = circuit_of(bench).switch_current(setpoint).mean
+        full_scale = bench.converter.command_full_scale or _COMMAND_HEADROOM * needed
+        low, high = bench.limits.command or (0, 1)
+        inner = InnerLoop(*parts.own_inner, low * full_scale, high * full_scale)
+    return OwnProgram(compensator, setpoint, limits, parts.probe, inner)
 
 
 @contextmanager

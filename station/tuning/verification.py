@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from drivers.converter import Signals
 from firmware_iface.values import Injection, Status
 from station.engine.arrays import Array
 from station.engine.assessment import Assessment, evaluate, gain_margin, phase_margin
@@ -18,6 +19,7 @@ from station.engine.breaches import first_breach
 from station.engine.controller import Compensator
 from station.engine.design import plants_of
 from station.engine.limits import Limits
+from station.engine.nested import entering_signal
 from station.engine.plant import Plant
 from station.engine.record import Record
 from station.engine.sensitivity import MeasuredSensitivity, measure_sensitivity
@@ -79,7 +81,8 @@ def measure_loop(
     if plant.loop.commands_current:
         # Distortion comes early under a current command, so only noise earns the full amplitude.
         share *= min(max(4 * duty_noise / rig.room(status).duty, 0.4), 1)
-    longest, lowest = _UNDER_A_CURRENT if plant.loop.commands_current else (_LONGEST_FIRST_BITS, 0)
+    in_current_mode = plant.loop.commands_current or plant.loop.measures_current
+    longest, lowest = _UNDER_A_CURRENT if in_current_mode else (_LONGEST_FIRST_BITS, 0)
     first_bits = min(bits_for(1.5 * predicted.memory), longest)
     usual = affordable(rig, _USUAL_REPEATS, first_bits)
     quick = min(math.ceil(_QUICK_SAMPLES / 2**first_bits), usual)
@@ -89,9 +92,12 @@ def measure_loop(
         totals = [usual * 2**attempt] if attempt else sorted({quick, usual, 2 * usual})
         injection = rig.converter.inject(_injection(rig, status, plant, controller, bits, share))
         sequence = values(injection)
-        for repeats, u in _mean_duties(rig, len(sequence), totals, is_first=not attempt):
-            keep(f"loop-{attempt + 1}", {"d": sequence, "u": u})
-            measured = measure_sensitivity(sequence, u, lowest)
+        for repeats, u, y in _means(rig, len(sequence), totals, is_first=not attempt):
+            # A voltage loop answers the sequence too, and so adds to what excites its current loop.
+            is_inner = plant.loop.measures_current
+            entering = entering_signal(u, y, controller) if is_inner else sequence
+            keep(f"loop-{attempt + 1}", {"d": entering, "u": u})
+            measured = measure_sensitivity(entering, u, lowest, stable=not is_inner)
             point = _as_point(measured, name, predicted.ms, rig.sample_time)
             is_as_predicted = _is_as_predicted(point, predicted)
             # What noise cannot explain is distortion, which only a smaller signal lessens.
@@ -108,16 +114,21 @@ def measure_loop(
     return Measurement(point, is_as_predicted, injection, repeats, u)
 
 
-def _mean_duties(
+def _means(
     rig: Rig, length: int, totals: list[int], is_first: bool
-) -> Iterator[tuple[int, Array]]:
-    """The duty's mean over each total of repeats in turn. Each adds to those before it."""
-    done, summed = 0, np.zeros(length)
+) -> Iterator[tuple[int, Array, Array]]:
+    """The means of u and y over each total of repeats in turn. Each adds to those before it.
+
+    Only a current loop needs its y, which is otherwise NaN.
+    """
+    done, summed = 0, np.zeros((2, length))
+    signals: Signals = "uy" if rig.loop.measures_current else "u"
     for total in totals:
         report = rig.reporting("Measuring the loop" + " for longer" * (done > 0 or not is_first))
-        summed += (total - done) * record_unclipped(rig, length, total - done, "u", report).u
+        samples = record_unclipped(rig, length, total - done, signals, report)
+        summed += (total - done) * np.array([samples.u, samples.y])
         done = total
-        yield total, summed / total
+        yield total, summed[0] / total, summed[1] / total
 
 
 def _is_as_predicted(point: PointVerification, predicted: Assessment) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from station.engine.arrays import Array
 from station.engine.identification import pooling
 from station.engine.identification.cleaning import without_glitches
+from station.engine.identification.current_loop import fit_current_loop
 from station.engine.identification.direction import check_is_no_regulator
 from station.engine.identification.estimate import Estimate, estimate
 from station.engine.identification.pooling import unbroken
@@ -19,7 +20,11 @@ from station.engine.identification.screening import (
     check_signals,
     is_closed_loop,
 )
-from station.engine.identification.stabilised import fit_in_closed_loop, needs_feedback
+from station.engine.identification.stabilised import (
+    LONGEST_HELD,
+    fit_in_closed_loop,
+    needs_feedback,
+)
 from station.engine.plant import Plant
 from station.engine.record import DOUBT_OMEGA, Record
 from station.engine.sweep import Measurement, Sweep
@@ -51,8 +56,13 @@ def _identify_record(record: Record, may_be_sepic: bool) -> Plant:
     check_signals(record)
     # A loop has a period of delay at least. Only where the record hides it may u act at once.
     least_delay = 0 if record.delay >= 0.5 else 1
-    held = fit_in_closed_loop(record, least_delay) if is_closed_loop(record) else None
-    found, warnings = (held, ()) if held else _fit_as_stable(record, least_delay)
+    is_closed, may_be_unstable = is_closed_loop(record), True
+    if is_closed and record.loop.measures_current:
+        found, warnings = fit_current_loop(pooling.excerpt(record, LONGEST_HELD), least_delay)
+    elif is_closed and (held := fit_in_closed_loop(record, least_delay)):
+        found, warnings = held, ()
+    else:
+        (found, warnings), may_be_unstable = _fit_as_stable(record, least_delay), False
     model = found.model * hidden_delay(record.delay, found.model.relative_degree)
     sigma = found.sigma if may_be_sepic else found.sigma - found.sepic_share
     if record.doubt:
@@ -75,7 +85,7 @@ def _identify_record(record: Record, may_be_sepic: bool) -> Plant:
         clarity=found.clarity,
         measured_noise=record.sensor_noise,
         loop=record.loop,
-        needs_feedback=held is not None and needs_feedback(held),
+        needs_feedback=may_be_unstable and needs_feedback(found),
     )
 
 

@@ -82,5 +82,5 @@ def _fits(command: Array, error: Array, instruments: Array) -> Iterator[_Fit]:
         residual = past[:, 0] - regressors @ theta
         explained = float(np.sum((instruments.T @ residual) ** 2))
         den = np.convolve([1, *theta[:poles]], [1, -1] if integrates else [1])
-        compensator = TransferFunction(theta[poles:], den)
+        compensator = TransferFunction(theta[poles:], np.pad(den, (0, order + 1 - len(den))))
         yield _Fit(compensator, len(theta), explained, float(residual.var()) + floor)

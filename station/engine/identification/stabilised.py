@@ -19,7 +19,7 @@ from station.engine.plant import DEVIATIONS
 from station.engine.record import Record
 from station.engine.transfer import TransferFunction, hidden_delay, lfilter, slowest_pole
 
-_LONGEST_FIT = 1 << 16
+LONGEST_HELD = 1 << 16
 """Samples. The averaging of longer records needs a response that dies out."""
 _CLEAR = 0.5
 """A fit that leaves less than this share of the response unexplained shows a real plant."""
@@ -36,7 +36,7 @@ def fit_in_closed_loop(record: Record, least_delay: int) -> Estimate | None:
 
     That is so if its compensator is not given, unless the plant proves to need feedback.
     """
-    record = excerpt(record, _LONGEST_FIT)
+    record = excerpt(record, LONGEST_HELD)
     direct = estimate(record.u, record.y, least_delay, record.seams, stable=False)
     if record.running:
         running = TransferFunction(*record.running) * hidden_delay(record.delay)

@@ -1,0 +1,59 @@
+"""The response from the duty to the inductor's current, inside a running voltage loop.
+
+Its gain at DC is set by the load, and may be zero or negative: a constant power draws no more
+current for more duty. No current loop can hold that alone, and none need, since the voltage loop
+governs there. So the current loop is designed on a response that is true above that slow zero.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from station.engine.identification.estimate import Estimate, estimate
+from station.engine.identification.screening import check_instrument, check_response
+from station.engine.plant import DEVIATIONS
+from station.engine.record import Record
+from station.engine.transfer import TransferFunction
+
+_SLOW_ZERO = 0.1
+"""Radians a sample. The zero of the load and the output capacitor lies below this."""
+_FIRM = 0.5
+"""The doubt, as a share of the response, up to which its sign is taken as known."""
+_SET_BY_THE_LOAD = (
+    "At low frequencies the current does not surely rise with the duty, as on a constant-power "
+    "load. This loop is judged above them, and is stable only inside its voltage loop."
+)
+
+
+def fit_current_loop(record: Record, least_delay: int) -> tuple[Estimate, tuple[str, ...]]:
+    """From a closed-loop record: the response, whose resonance may be unstable; and warnings."""
+    u, y, seams = record.u, record.y, record.seams
+    found = estimate(u, y, least_delay, seams, stable=False)
+    check_response(record, found)
+    if record.r is not None:
+        drive = estimate(record.r, u, 0, seams)
+        check_instrument(drive)
+        excited = drive.model.filter(record.r - record.r.mean())
+        omega = 2 * np.pi * np.fft.rfftfreq(len(u))[1:]
+        answer = found.model.response(omega) * np.fft.rfft(u - excited)[1:]
+        rest = np.fft.irfft(np.append(0, answer), len(u))
+        found = estimate(excited, y - rest, least_delay, seams, stable=False)
+    return _with_a_firm_gain(found)
+
+
+def _with_a_firm_gain(found: Estimate) -> tuple[Estimate, tuple[str, ...]]:
+    """The slow zero goes to the stable side, which costs the loop a little phase."""
+    model, zeros = found.model, found.model.zeros
+    slow = zeros[(zeros.imag == 0) & (np.abs(zeros - 1) < _SLOW_ZERO)].real
+    is_firm = DEVIATIONS * found.sigma < _FIRM * np.abs(model.response(found.omega))
+    if not len(slow) or not is_firm.any() or (is_firm[0] and slow.max() < 1):
+        return found, ()
+    corner = max(abs(slow.max() - 1), found.omega[is_firm.argmax()])
+    if corner > _SLOW_ZERO:
+        return found, ()
+    num = np.convolve(np.polydiv(model.num, [1, -slow.max()])[0], [1, corner - 1])
+    moved = TransferFunction(num, model.den)
+    most = _FIRM / DEVIATIONS * np.abs(moved.response(found.omega))
+    sigma = np.where(found.omega < corner, np.minimum(found.sigma, most), found.sigma)
+    share = np.minimum(found.sepic_share, sigma / 2)
+    return replace(found, model=moved, sigma=sigma, sepic_share=share), (_SET_BY_THE_LOAD,)
