@@ -13,7 +13,7 @@ from station.engine.plant import Plant
 from station.tuning.records import as_record
 from station.tuning.rig import Rig
 from station.tuning.sampling import affordable, record_repeat
-from station.tuning.subharmonics import require_steady_output
+from station.tuning.subharmonics import require_no_tone, require_steady_output, undamped
 
 _BITS = 10
 _BITS_FOR_SLOW_PLANTS = 14
@@ -50,11 +50,14 @@ def run_pilot(rig: Rig, status: Status) -> Pilot:
                 break
     if rig.has_comparator:
         require_steady_output(again)
+        require_no_tone(first, again, rig.sample_time)
     rounding = converter.board.volts_per_count / np.sqrt(12)
     noise = max(float(np.std(again - first)) / np.sqrt(2), rounding)
     try:
         plant = _identified(rig, injection, report)
-    except DesignError:
+    except DesignError as error:
+        if rig.has_comparator and error.kind == "not-stabilised":
+            raise undamped("shows a resonance that grows by itself") from error
         # At light load the output can take longer to answer than the sequence lasts.
         longer = converter.inject(replace(injection, bits=_BITS_FOR_SLOW_PLANTS))
         plant = _identified(rig, longer, rig.reporting("Pilot run, longer"))

@@ -22,6 +22,7 @@ from tests.current_mode_benches import (
     tune,
 )
 from tests.flawed_benches import true_loop, true_ms, true_ms_corners
+from tests.true_loop import true_plant
 
 FACTORY_GAINS = {"boost": [0.1, 0.003], "sepic": [0.2, 0.006], "buck": [0.3, 0.01]}
 
@@ -116,6 +117,13 @@ def test_a_current_loop_that_rings_is_warned_of(tmp_path):
 def test_a_current_loop_that_oscillates_is_refused(tmp_path):
     with pytest.raises(station.DeviceError, match="too little slope compensation"):
         station.tune(with_ramp(0.05, tmp_path))
+
+
+def test_a_sepic_whose_coupling_capacitor_is_undamped_is_refused_for_that(tmp_path):
+    keys = plain_bench("sepic", "load_current", input_voltage=10, slope_compensation=2.6)
+    assert true_plant(Bench.model_validate(keys)).least_damping < 0
+    with pytest.raises(station.DeviceError, match=r"oscillates by itself at about 4\d\d\d Hz"):
+        station.tune(written(keys, tmp_path))
 
 
 @pytest.mark.parametrize("fault", ["open_divider", "freeze_adc"])
