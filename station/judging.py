@@ -66,7 +66,7 @@ def assess(
     def judged() -> Result:
         found = predict(plants_of(given.measurements, specification), controller, specification)
         warnings = *given.warnings, *_about_the_compensator(found), *found.warnings
-        return Result(found, warnings=warnings, setup={"sources": given.sources})
+        return Result(found, warnings=warnings, setup=given.setup)
 
     if out is None:
         return judged()

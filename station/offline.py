@@ -33,8 +33,8 @@ class Data(NamedTuple):
     warnings: list[str]
     specification: Specification
     """A run folder's options; else the defaults."""
-    sources: list[str]
-    """The names of the files."""
+    setup: dict[str, object]
+    """The names of the files, and whether they come from a simulated run."""
     running: Polynomials | None
 
 
@@ -118,8 +118,7 @@ def design(
 
     def designed() -> Result:
         found = design_for(given.measurements, specification)
-        setup = {"sources": given.sources}
-        return Result(found, (*given.warnings, *found.warnings), before=before, setup=setup)
+        return Result(found, (*given.warnings, *found.warnings), before=before, setup=given.setup)
 
     if out is None:
         return designed()
@@ -134,16 +133,19 @@ def loaded(data: Sequence[Any], options: Mapping[str, Any]) -> Data:
     reading = {name: x for name, x in options.items() if x is not None and x is not False}
     paths = [Path(item) for item in data if isinstance(item, str | os.PathLike)]
     defaults, warnings = Specification(), list[str]()
+    setup: dict[str, object] = {"sources": [path.name for path in paths]}
     if len(data) == len(paths) == 1 and paths[0].is_dir():
         earlier = RunFolder.open(paths[0])
         found, defaults = _as_they_are(earlier.measurements(), reading), earlier.specification()
+        if earlier.has_result and earlier.load_result().simulated:
+            setup["simulated"] = True
     elif paths and len(paths) == len(data):
         reading |= {name: str(reading[name]) for name in ("u", "y", "r") if name in reading}
         found, warnings = load_measurements(paths, **reading)
     else:
         found = _from_memory(data, dict(reading))
     running = compensator("running", reading["running"]) if "running" in reading else None
-    return Data(found, warnings, defaults, [path.name for path in paths], running)
+    return Data(found, warnings, defaults, setup, running)
 
 
 def _from_memory(data: Sequence[Any], reading: dict[str, Any]) -> list[Measurement]:

@@ -19,6 +19,8 @@ from station.engine.loop import Loop
 from station.json_values import json_values
 
 REPORT_NAME = "report.html"
+TOLERANCE = 0.05
+"""The share by which a measured figure may miss its limit, and to which Ms must be known."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,11 @@ class PointVerification:
     """The fit of L at `frequency`."""
     lines: Lines | None = field(default=None, repr=False)
     """S as measured, before any fit."""
+
+    @property
+    def is_known(self) -> bool:
+        """Whether three deviations of `ms` are within the tolerance."""
+        return 3 * self.deviation <= TOLERANCE * self.ms
 
 
 @dataclass(frozen=True)
@@ -181,6 +188,12 @@ class Result:
         return self.design.controller
 
     @property
+    def simulated(self) -> bool:
+        """Whether the data came from the simulated bench, whose boards say so in their identity."""
+        is_from_a_run = self.setup.get("simulated") is True
+        return is_from_a_run or str(self.setup.get("board")).startswith("simulated ")
+
+    @property
     def sample_time(self) -> float:
         return self.design.sample_time
 
@@ -256,6 +269,7 @@ class Result:
                 for name, loop in points
             ],
             "limiting_point": self.limiting_point,
+            "simulated": self.simulated,
         }
         if stage := self.design.vrft:
             data["vrft"] |= {"num": stage.controller.num, "den": stage.controller.den}

@@ -60,6 +60,8 @@ def _rows(result: Result) -> Iterator[Row]:
     design, rate = result.design, readable.si(1 / result.sample_time, "Hz", 5)
     limits = Limits.of(design.specification, len(design.plants))
     purpose = f", for {design.specification.objective}" if design.vrft else ""
+    if result.simulated:
+        yield "Simulated", "no real converter was measured"
     for name, plant in zip(result.point_names, design.plants, strict=True):
         if plant.samples:
             yield "Read", f"{name}: " * (len(design.plants) > 1) + _data_of(plant)
@@ -82,7 +84,8 @@ def _rows(result: Result) -> Iterator[Row]:
         for name, theirs, ours in side_by_side(design, result.before):
             yield "", f"{name:<20}{readable.plain_symbols(theirs):<12}{ours}"
     if result.committed is not None:
-        yield "Committed", "yes" if result.committed else "no"
+        where = ", on the simulated board" * result.simulated
+        yield "Committed", f"yes{where}" if result.committed else "no"
 
 
 def _units_of(result: Result) -> str:

@@ -62,7 +62,8 @@ def export_run(
         full_scale = c_headers.default_full_scale(max(outputs, default=0))
     run = f"{folder.path.resolve().name} ({folder.label}, {folder.created:%Y-%m-%d %H:%M})"
     text, values = _FORMS[form](Source(result, run, prefix, full_scale, used))
-    return Export(text, {"sample_time": result.sample_time, **used.to_dict(), **values})
+    facts = {"sample_time": result.sample_time, "simulated": result.simulated}
+    return Export(text, {**facts, **used.to_dict(), **values})
 
 
 def _require_safe(result: Result, path: Path) -> None:

@@ -71,6 +71,8 @@ def response_csv(source: Source) -> Export:
             curves[f"{label}_db"] = 20 * np.log10(np.maximum(np.abs(response), 1e-15))
             curves[f"{label}_deg"] = np.degrees(np.unwrap(np.angle(response)))
         curves |= {"plant_deviation": plant.sigma, "coherence": plant.coherence}
+        if result.simulated:
+            curves["simulated"] = np.ones(len(plant.omega), int)
         columns.setdefault("point", []).extend([name] * len(plant.omega))
         for label, curve in curves.items():
             columns.setdefault(label, []).extend(curve.tolist())

@@ -10,6 +10,7 @@ from station.export.scale import Scale
 from station.result import Result
 
 _INDENT = " " * 10
+_SIMULATED = "a SIMULATED converter. No real one was measured."
 
 
 class Export(NamedTuple):
@@ -36,9 +37,12 @@ class Source:
         rate = readable.si(1 / result.sample_time, "Hz", 6)
         measured = "NOT measured on a converter"
         if result.verification:
-            measured = f"measured {result.verification.ms:.3f}"
+            measured = (
+                f"measured {result.verification.ms:.3f}" + " in simulation" * result.simulated
+            )
         facts = [
             ("Run:", self.run),
+            *[("Source:", _SIMULATED)] * result.simulated,
             ("Points:", ", ".join(result.point_names)),
             ("Gains:", f"{readable.gains_line(result.controller)}, at {rate} only"),
             ("Ms:", f"{ms.ms:.3f}, at most {ms.ms_bound:.3f}, limit {ms.ms_limit:g}; {measured}"),

@@ -15,6 +15,8 @@ import numpy as np
 _PLOTLY_GOES_HERE = b"/*<plotly>*/"
 _SHORTEST_PACKED = 16
 
+Tone = Literal["good", "caution", "bad"]
+
 
 @dataclass(frozen=True)
 class Table:
@@ -24,6 +26,8 @@ class Table:
     caption: str = ""
     wide: bool = False
     """Takes the whole width of the page, not half."""
+    tones: Sequence[Tone | None] = ()
+    """Of each row's last cell, which is then an outcome."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ class Section:
 class Verdict:
     """What the reader must see first."""
 
-    tone: Literal["good", "caution", "bad"]
+    tone: Tone
     headline: str
     detail: str
     figures: Sequence[tuple[str, str]] = ()

@@ -1,17 +1,35 @@
-"""The report of one run: the verdict, then the evidence, then how to repeat it."""
+"""The report of one run: the verdict and the sign-off, then the evidence, then how to repeat it."""
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
 from station import readable
+from station.engine.controller import structure_label
 from station.engine.sweep import Measurement, Sweep
-from station.report import frequency_charts, search_charts, tables, time_charts
+from station.report import (
+    bode_charts,
+    frequency_charts,
+    search_charts,
+    settings,
+    stages,
+    tables,
+    time_charts,
+)
 from station.report.page import Block, Chart, Listing, Section, Verdict, render_page
-from station.report.stages import judged_stages
+from station.report.sign_off import sign_off_tables
 from station.result import Failure, Result
+
+_TITLES = {
+    "tune": "Tuning report",
+    "flash": "Verification report",
+    "design": "Design report",
+    "assess": "Assessment report",
+}
+_TOPOLOGIES = {"boost": "Boost", "sepic": "SEPIC", "buck": "Buck"}
+_MOST_NAMED_SOURCES = 3
 
 
 @dataclass(frozen=True)
@@ -28,15 +46,38 @@ class Run:
     result: Result | None
     failure: Failure | None
 
+    @property
+    def simulated(self) -> bool:
+        """A run that failed has no result to say so, but its bench file does."""
+        if self.result:
+            return self.result.simulated
+        return "[simulation]" in (self.bench or "").splitlines()
+
 
 def render_report(run: Run) -> bytes:
-    sections = [Section("Capture", _capture_charts(run))]
-    if run.result:
-        figures, *evidence = _result_sections(run.result)
-        sections = [figures, *sections, *evidence]
-    sections.append(Section("To repeat this run", _settings(run)))
+    sections = _result_sections(run.result, run.records) if run.result else []
+    sections += [Section("Data", _data_charts(run)), Section("To repeat this run", _settings(run))]
     subtitle = f"Run {run.folder_name}, {run.created:%Y-%m-%d %H:%M %z}"
-    return render_page(f"Tuning report: {run.label}", sections, subtitle, _verdict(run))
+    verdict = _verdict(run)
+    if run.simulated:
+        verdict = _as_simulated(verdict, has_gains=run.result is not None)
+    return render_page(_title(run), sections, subtitle, verdict)
+
+
+def _title(run: Run) -> str:
+    """Such as "Tuning report: Boost, 23.6 V at 100 kHz", or "Design report: scope.csv"."""
+    command, comma, part = run.label.partition(", ")  # as in "tune, current loop"
+    kind = _TITLES[command] + comma + part if command in _TITLES else f"Report on {run.label}"
+    if run.result is None:
+        return kind
+    setup, plant = run.result.setup, run.result.design.plants[0]
+    sources = setup.get("sources")
+    if isinstance(sources, list | tuple) and 0 < len(sources) <= _MOST_NAMED_SOURCES:
+        return f"{kind}: {', '.join(map(str, sources))}"
+    level = readable.si(plant.output, plant.loop.y_unit)
+    rate = readable.si(1 / plant.sample_time, "Hz", 5)
+    stage = f"{_TOPOLOGIES[plant.topology]}, " if plant.topology else ""
+    return f"{kind}: {stage}{f'{level} at {rate}' if level != readable.ABSENT else rate}"
 
 
 def _verdict(run: Run) -> Verdict:
@@ -46,35 +87,97 @@ def _verdict(run: Run) -> Verdict:
             return Verdict("bad", "This run did not finish", "It holds data, but no gains.")
         return Verdict("bad", f"No gains: {failure.kind}", failure.message)
 
-    ms, measured = result.robustness, result.verification
-    loop = readable.loop_figures(result.performance)
-    shown = ("Ms, predicted", "Phase margin", "Crossover", "Load-step recovery")
-    figures = [*readable.gains(result.controller).items(), *((key, loop[key]) for key in shown)]
-    detail = f"The data bounds Ms at {ms.ms_bound:.2f}, for a limit of {ms.ms_limit:g}. "
-    if measured:
-        figures.insert(-3, ("Ms, measured", readable.figure(measured.ms)))
-        detail += f"The running loop measured {readable.figure(measured.ms)}. "
-    facts = figures, result.warnings
-
+    measured = result.verification
+    terms = readable.gains(result.controller).items()
+    whose = "Voltage loop" if result.inner else "Compensator"
+    warnings = dict.fromkeys([*result.warnings, *(result.inner.warnings if result.inner else ())])
+    facts = [(whose, structure_label(result.controller.type)), *terms], list(warnings)
     if measured and not measured.passed:
-        cause = failure.message if failure else ""
-        return Verdict("bad", "Failed verification: do not use these gains", detail + cause, *facts)
+        cause = failure.message if failure else " ".join(measured.objections)
+        return Verdict("bad", "Failed verification: do not use these gains", cause, *facts)
+    if result.breach:
+        return Verdict("bad", "These gains break a limit", result.breach.message, *facts)
     if failure:
         return Verdict("bad", f"The run stopped: {failure.kind}", failure.message, *facts)
     if not measured:
-        detail += 'The command "station flash" tries these gains and measures the loop.'
-        return Verdict("caution", "Designed from data, not yet verified", detail, *facts)
+        done = "Designed" if result.design.vrft else "Judged"
+        detail = (
+            "The data predicts that every limit is met. "
+            'The command "station flash" tries these gains and measures the loop.'
+        )
+        return Verdict("caution", f"{done} from data, not yet verified", detail, *facts)
+    detail = f"The running loop passed, with a measured Ms of {readable.figure(measured.ms)}. "
+    board = "simulated board" if result.simulated else "converter"
     if result.committed:
-        detail += "The gains are in the converter's flash."
+        detail += f"The gains are in the {board}'s flash."
         return Verdict("good", "Verified and committed", detail, *facts)
-    detail += "The converter went back to what it did before."
+    detail += f"The {board} went back to what it did before."
     return Verdict("caution", "Verified, but not committed", detail, *facts)
 
 
-def _capture_charts(run: Run) -> list[Chart]:
+def _as_simulated(verdict: Verdict, has_gains: bool) -> Verdict:
+    proviso = " No real converter was measured, and these gains hold for the simulated one only."
+    return replace(
+        verdict,
+        tone="caution" if verdict.tone == "good" else verdict.tone,
+        headline=f"Simulated run. {verdict.headline}",
+        detail=verdict.detail + proviso * has_gains,
+    )
+
+
+def _result_sections(result: Result, records: Sequence[Measurement]) -> list[Section]:
+    loops = stages.before_and_after(result)
+    load_step = [time_charts.load_step_chart(result.load_steps)] if result.load_steps else []
+    if result.performance.stable and not result.loop.measures_current:
+        load_step.append(time_charts.predicted_load_step_chart(result, loops))
+    compared: list[Block] = [tables.comparison_table(result, loops)]
+    if result.before:
+        compared.append(bode_charts.loop_gain_comparison(result, loops))
+    if result.performance.stable:
+        compared.append(time_charts.step_chart(result, loops))
+    robustness = [
+        frequency_charts.sensitivity_chart(result),
+        frequency_charts.nyquist_chart(result),
+    ]
+    if result.performance.stable:
+        robustness += [frequency_charts.effort_chart(result), time_charts.disturbance_chart(result)]
+    plant: list[Block] = [
+        bode_charts.plant_chart(result, records),
+        tables.power_stage_table(result),
+    ]
+    return [
+        Section("Sign-off" + ": voltage loop" * bool(result.inner), sign_off_tables(result)),
+        Section("Sign-off: current loop", _inner_loop(result.inner) if result.inner else []),
+        Section("Load step", load_step),
+        Section("Loop gain", bode_charts.loop_gain_charts(result)),
+        Section("Before and after" if result.before else "The compensator", compared),
+        Section("Power stage", plant),
+        Section("Robustness and effort", robustness),
+        Section("How the gains were found", _search(result) if result.design.vrft else []),
+    ]
+
+
+def _inner_loop(inner: Result) -> list[Block]:
+    table = tables.comparison_table(inner, stages.before_and_after(inner))
+    where = " This loop's whole report is inner/report.html, in the run folder."
+    charts = [replace(chart, wide=False) for chart in bode_charts.loop_gain_charts(inner)]
+    return [*sign_off_tables(inner), replace(table, caption=table.caption + where), *charts]
+
+
+def _search(result: Result) -> list[Block]:
+    steps = stages.design_stages(result)
+    return [
+        tables.stages_table(result, steps),
+        time_charts.step_chart(result, steps, "Setpoint step at each stage"),
+        search_charts.tradeoff_chart(result),
+        search_charts.convergence_chart(result.design),
+    ]
+
+
+def _data_charts(run: Run) -> list[Chart]:
     plants = run.result.design.plants if run.result else ()
     charts = [
-        frequency_charts.sweep_chart(record, plant)
+        bode_charts.sweep_chart(record, plant)
         if isinstance(record, Sweep)
         else time_charts.record_chart(record, whole=not run.result)
         for record, plant in itertools.zip_longest(run.records, plants)
@@ -86,42 +189,11 @@ def _capture_charts(run: Run) -> list[Chart]:
     return charts
 
 
-def _result_sections(result: Result) -> list[Section]:
-    stages = judged_stages(result)
-    figures = [tables.stages_table(result, stages)]
-    if len(result.design.plants) > 1:
-        figures.append(tables.points_table(result))
-    loop = [
-        frequency_charts.plant_chart(result),
-        frequency_charts.loop_gain_chart(result),
-        frequency_charts.nyquist_chart(result),
-        frequency_charts.sensitivity_chart(result),
-    ]
-    responses = [
-        time_charts.step_chart(result, stages),
-        time_charts.disturbance_chart(result),
-        *([time_charts.load_step_chart(result.load_steps)] if result.load_steps else []),
-        frequency_charts.effort_chart(result),
-    ]
-    search: list[Block] = []
-    if result.design.vrft:
-        search = [
-            search_charts.convergence_chart(result.design),
-            search_charts.tradeoff_chart(result),
-        ]
-    return [
-        Section("Before and after", figures),
-        Section("Plant and loop", loop),
-        Section("Response", responses),
-        Section("Search", search),
-    ]
-
-
 def _settings(run: Run) -> list[Block]:
     blocks: list[Block] = []
     if run.result:
-        blocks += [tables.design_table(run.result), *tables.setup_tables(run.result.setup)]
+        blocks += [settings.design_table(run.result), *settings.setup_tables(run.result)]
     if run.bench:
         lines = (line for line in run.bench.splitlines() if line.strip()[:1] not in ("", "#"))
         blocks.append(Listing("Bench file", "\n".join(lines)))
-    return [*blocks, tables.settings_table("Versions", run.versions)]
+    return [*blocks, settings.settings_table("Versions", run.versions)]

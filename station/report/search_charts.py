@@ -40,6 +40,4 @@ def tradeoff_chart(result: Result) -> Chart:
         "IAE is the area of the error after the objective's step. A higher limit gives up margin "
         "for speed, unless another limit holds the gains back."
     )
-    return Chart(
-        "Speed against Ms", traces, layout, caption, wide=result.design.convergence is None
-    )
+    return Chart("Speed against Ms", traces, layout, caption)

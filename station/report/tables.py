@@ -1,102 +1,114 @@
-"""A report's figures and settings."""
+"""The figures of the compensators that a report compares, and of the power stage."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+import math
+from collections.abc import Iterator, Mapping, Sequence
 
 from station import readable
-from station.json_values import json_values
+from station.comparison import side_by_side
+from station.engine import current_mode
+from station.engine.controller import structure_label
+from station.engine.plant import Plant
+from station.engine.power_stage import Pair, power_stage
+from station.engine.transfer import slowest_pole
 from station.report.page import Table
-from station.report.stages import BEFORE, FINAL, JudgedStage
+from station.report.stages import BEFORE, NEW, JudgedStage
 from station.result import Result, worst_case
 
 _NOT_APPLICABLE = "–"
-_GAINS = ("kp", "ki", "kd", "alpha")
+_PID, _DIRECT = "kp + ki·z/(z−1) + kd·(1−α)(z−1)/(z−α)", "num/den in falling powers of z"
+_HIGHEST_ZERO = 1.2
+"""Radians a sample. Above it, the sampling's own zeros put the reading out by a fifth or more."""
+_STAGES = (
+    "VRFT computes gains straight from the data, so that the loop follows a reference model. "
+    "Plain VRFT ignores robustness. Robust VRFT minimises the same cost under the limit on Ms. The "
+    "new gains are refined from there on the fitted response, for the objective and all limits."
+)
+
+
+def comparison_table(result: Result, stages: Sequence[JudgedStage]) -> Table:
+    """The earlier loop, if there was one, beside the new one."""
+    columns = _columns(result, stages)
+    if result.before:
+        for label, earlier, new in side_by_side(result.design, result.before):
+            if label not in columns[NEW] and label != "Ms":
+                columns[BEFORE][label], columns[NEW][label] = earlier, new
+    for step in result.load_steps:
+        column = columns.setdefault(NEW if step.label == "after" else BEFORE, {})
+        column["Load-step dip, measured"] = readable.si(step.dip, "V")
+        column["Load-step recovery, measured"] = readable.si(step.recovery, "s")
+    formulas = dict.fromkeys(_DIRECT if s.controller.kp is None else _PID for s in stages)
+    caption = (
+        f"C(z) = {' or '.join(formulas)}, in {result.loop.gain_unit}, at "
+        f"{readable.si(1 / result.sample_time, 'Hz', 5)}. Figures that do not say measured are "
+        f"predicted on the plant of this run{_at_the_worst_point(result)}."
+    )
+    if result.before:
+        caption += " The dip, the IAE and the noise are shares of the earlier loop's."
+    return _side_by_side(columns, caption)
 
 
 def stages_table(result: Result, stages: Sequence[JudgedStage]) -> Table:
-    columns = {
-        label: readable.gains(controller) | readable.loop_figures(worst_case(loops))
+    caption = f"{_STAGES} All figures are predicted{_at_the_worst_point(result)}."
+    return _side_by_side(_columns(result, stages), caption)
+
+
+def power_stage_table(result: Result) -> Table:
+    plants = zip(result.point_names, result.design.plants, strict=True)
+    caption = (
+        "Read from the fit, with no component values. A zero far above the resonance is known "
+        "only roughly, since the sampling and the capacitor's ESR shape the response there too."
+    )
+    return _side_by_side({name: dict(_features(plant)) for name, plant in plants}, caption)
+
+
+def _columns(result: Result, stages: Sequence[JudgedStage]) -> dict[str, dict[str, str]]:
+    return {
+        label: {"Type": structure_label(controller.type)}
+        | readable.gains(controller)
+        | readable.loop_figures(worst_case(loops), result.loop.gain_unit)
         for label, controller, loops in stages
     }
-    if measured := result.verification:
-        columns[FINAL]["Ms, measured"] = _measured(measured.ms, measured.deviation)
-    for step in result.load_steps:
-        column = columns.setdefault(FINAL if step.label == "after" else BEFORE, {})
-        column["Load step: dip"] = readable.si(step.dip, "V")
-        column["Load step: recovery"] = readable.si(step.recovery, "s")
+
+
+def _side_by_side(columns: Mapping[str, Mapping[str, str]], caption: str) -> Table:
     labels = dict.fromkeys(label for column in columns.values() for label in column)
-    in_order = sorted(labels, key=lambda label: (label not in _GAINS, not label.startswith("Ms")))
+    # The compensators' terms are in lower case, and stay together under their type.
+    in_order = sorted(labels, key=lambda label: not (label == "Type" or label.islower()))
     rows = [[row, *(c.get(row, _NOT_APPLICABLE) for c in columns.values())] for row in in_order]
-    caption = (
-        "C(z) = kp + ki·z/(z−1) + kd·(1−α)(z−1)/(z−α), from volts of error to duty, at "
-        f"{readable.si(1 / result.sample_time, 'Hz', 5)}. Every column is predicted on the plant "
-        "as this run measured it"
-    )
-    caption += ", at the worst operating point." if len(result.design.plants) > 1 else "."
-    return Table("", rows, ["", *columns], caption, wide=True)
+    return Table("", rows, ["", *columns] if len(columns) > 1 else (), caption, len(columns) > 2)
 
 
-def points_table(result: Result) -> Table:
-    verified = result.verification.points if result.verification else ()
-    rows = []
-    for i, (name, loop) in enumerate(
-        zip(result.point_names, result.design.assessments, strict=True)
-    ):
-        row = {"Point": f"{name} (limiting)" if i == result.design.limiting_point else name}
-        if i < len(verified):
-            row["Ms, measured"] = _measured(verified[i].ms, verified[i].deviation)
-        rows.append(row | readable.loop_figures(loop))
-    cells = [list(row.values()) for row in rows]
-    return Table("Final gains at each operating point", cells, list(rows[0]), wide=True)
+def _at_the_worst_point(result: Result) -> str:
+    return ", each at the operating point where it is worst" * (len(result.design.plants) > 1)
 
 
-def design_table(result: Result) -> Table:
-    options = asdict(result.design.specification)
-    model = result.reference_model
-    found = {
-        "reference model used": model and f"{_text(model.num)} / {_text(model.den)}",
-        "Ms by the Toeplitz norm": readable.figure(result.robustness.ms_toeplitz, "{:.3f}"),
-    }
-    fits = []
-    for name, plant in zip(result.point_names, result.design.plants, strict=True):
-        signal, noise = readable.si(plant.signal, "V"), readable.si(plant.noise, "V")
-        if not plant.swept:
-            fits.append((f"fit of {name}", f"{signal} rms explained, {noise} rms left"))
-    return Table("Design", _rows(json_values(options | found)) + fits)
+def _features(plant: Plant) -> Iterator[tuple[str, str]]:
+    def hertz(omega: float, digits: int = 3) -> str:
+        return readable.si(omega / (math.tau * plant.sample_time), "Hz", digits)
 
+    def ringing(pair: Pair) -> str:
+        quality = f"Q {pair.frequency / (2 * pair.decay):.3g}" if pair.decay > 0 else "unstable"
+        return f"{hertz(pair.frequency)}, {quality}"
 
-def setup_tables(setup: Mapping[str, object]) -> list[Table]:
-    """A list of groups, such as the experiments, gets a table for each."""
-    general, tables = {}, []
-    for key, value in json_values(setup).items():
-        if isinstance(value, list) and all(isinstance(group, dict) for group in value):
-            title = key.capitalize().removesuffix("s")
-            tables += [settings_table(f"{title} {n}", group) for n, group in enumerate(value, 1)]
-        else:
-            general[key] = value
-    return [settings_table("Set-up", general), *tables] if general else tables
-
-
-def settings_table(title: str, settings: Mapping[str, object]) -> Table:
-    return Table(title, _rows(json_values(settings)))
-
-
-def _rows(settings: Mapping[str, object]) -> list[tuple[str, str]]:
-    rows = ((key.replace("_", " "), _text(value)) for key, value in settings.items())
-    return [(label, text) for label, text in rows if text]
-
-
-def _text(value: object) -> str:
-    if isinstance(value, dict):
-        return ", ".join(f"{label} {text}" for label, text in _rows(value))
-    if isinstance(value, list | tuple):
-        return (", " if any(isinstance(v, str) for v in value) else " ").join(map(_text, value))
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return f"{value:.6g}"
-    return "" if value is None else str(value)
-
-
-def _measured(ms: float, deviation: float) -> str:
-    return f"{readable.figure(ms)} ± {readable.figure(deviation)}"
+    loop, stage = plant.loop, power_stage(plant)
+    if math.isfinite(plant.output):
+        duty = f" at a duty of {plant.duty:.3f}" if math.isfinite(plant.duty) else ""
+        yield "Operating point", readable.si(plant.output, loop.y_unit) + duty
+    if not plant.needs_feedback:
+        yield "Gain at DC", f"{plant.dc_gain:.3g} {loop.plant_unit}"
+    slowest = slowest_pole(plant.model)
+    if current_mode.applies(plant) and not slowest.imag:
+        kind = ", which needs feedback" if plant.needs_feedback else ""
+        yield "Slowest pole", hertz(abs(math.log(abs(slowest) or math.nan))) + kind
+    elif stage.resonance:
+        yield "Resonance", ringing(stage.resonance)
+    else:
+        yield "Slowest pole", hertz(stage.slow_pole)
+    if not loop.measures_current:
+        is_clear = stage.rhp_zero < _HIGHEST_ZERO
+        zero = hertz(stage.rhp_zero, 2) if is_clear else f"none below {hertz(_HIGHEST_ZERO, 2)}"
+        yield "Right-half-plane zero", zero
+        if stage.esr_zero < _HIGHEST_ZERO:
+            yield "ESR zero", hertz(stage.esr_zero, 2)
+    if stage.doublets:
+        yield "Further resonance", "; ".join(ringing(each.poles) for each in stage.doublets)

@@ -7,23 +7,19 @@ import numpy as np
 
 from station import readable
 from station.engine.arrays import Array
-from station.engine.assessment import close_loop
+from station.engine.assessment import close_loop, load_step
 from station.engine.record import Record
 from station.report import drawing as draw
 from station.report.drawing import axis, below, envelope, line, panels, rule
 from station.report.page import Chart
-from station.report.stages import BEFORE, FINAL, PLAIN, ROBUST, JudgedStage
+from station.report.stages import BEFORE, NEW, STYLES, JudgedStage
 from station.result import LoadStep, Result
 
 _MOST_CAPTURED = 20_000
 _MOST_PREDICTED = 2_000
 _PERIODS_IN_VIEW = 400
-_STYLES = {
-    BEFORE: (draw.GREY, "dot"),
-    PLAIN: (draw.ORANGE, "dash"),
-    ROBUST: (draw.GREEN, "dashdot"),
-    FINAL: (draw.BLUE, "solid"),
-}
+_LOAD_STEP_IN_VIEW = 2.5
+"""Recovery times of the slower loop."""
 
 
 def record_chart(record: Record, whole: bool) -> Chart:
@@ -62,7 +58,9 @@ def oscilloscope_chart(capture: Mapping[str, Any], sample_time: float | None) ->
     return Chart("On the oscilloscope", traces, layout, caption)
 
 
-def step_chart(result: Result, stages: Sequence[JudgedStage]) -> Chart:
+def step_chart(
+    result: Result, stages: Sequence[JudgedStage], title: str = "Setpoint step"
+) -> Chart:
     """Each stage's gains, at the operating point that limits the design."""
     at = result.design.limiting_point
     settling = [loops[at].settling_time / result.sample_time for _, _, loops in stages]
@@ -73,8 +71,8 @@ def step_chart(result: Result, stages: Sequence[JudgedStage]) -> Chart:
         if loops[at].stable:
             loop = close_loop(result.design.plants[at], controller)
             output, duty = (_timed(tf.step(samples), result) for tf in (loop.tracking, loop.duty))
-            traces.append(line(label, *output, *_STYLES[label]))
-            traces.append(below(line(label, *duty, *_STYLES[label])))
+            traces.append(line(label, *output, *STYLES[label]))
+            traces.append(below(line(label, *duty, *STYLES[label])))
     layout = panels(
         draw.TIME | {"range": [0, (in_view - 1) * result.sample_time * 1e6]},
         axis(result.loop.measurement_axis),
@@ -86,11 +84,11 @@ def step_chart(result: Result, stages: Sequence[JudgedStage]) -> Chart:
     caption += f", at {result.limiting_point}." if len(result.design.plants) > 1 else "."
     if unstable := [label for label, _, loops in stages if not loops[at].stable]:
         caption += f" Unstable, and not drawn: {', '.join(unstable)}."
-    return Chart("Setpoint step", traces, layout, caption)
+    return Chart(title, traces, layout, caption)
 
 
 def disturbance_chart(result: Result) -> Chart:
-    """The final gains at every operating point."""
+    """The new gains at every operating point."""
     traces = []
     for i, (name, plant) in enumerate(zip(result.point_names, result.design.plants, strict=True)):
         longest = 2 * max(plant.memory, result.design.assessments[i].memory)
@@ -107,14 +105,42 @@ def disturbance_chart(result: Result) -> Chart:
 def load_step_chart(steps: Sequence[LoadStep]) -> Chart:
     traces = []
     for step in steps:
-        colour = draw.BLUE if step.label == "after" else draw.ORANGE
+        label = NEW if step.label == "after" else BEFORE
         curve = envelope(step.time * 1e6, step.volts, _MOST_CAPTURED)
-        traces.append(line(step.label, *curve, colour))
+        traces.append(line(label, *curve, STYLES[label][0]))
     start = min(float(step.time[0]) for step in steps)
     end = min(max(float(step.time[-1]) for step in steps), 2 * max(s.recovery for s in steps))
     x = draw.TIME | {"range": [max(start, -0.1 * end) * 1e6, end * 1e6]} if end > 0 else draw.TIME
-    caption = "Measured on the converter, with the switching ripple taken out."
-    return Chart("Load step", traces, panels(x, axis("Output (V)"), showlegend=True), caption)
+    caption = "On the oscilloscope, with the switching ripple taken out."
+    return Chart(
+        "Load step, measured", traces, panels(x, axis("Output (V)"), showlegend=True), caption
+    )
+
+
+def predicted_load_step_chart(result: Result, stages: Sequence[JudgedStage]) -> Chart:
+    """At each operating point, as a share of the new loop's dip there. That loop is stable."""
+    names, traces, recoveries = result.point_names, [], [20 * result.sample_time]
+    for i, plant in enumerate(result.design.plants):
+        shown = [stage for stage in stages if stage.loops[i].stable]
+        samples = 2 * max(plant.memory, *(stage.loops[i].memory for stage in shown))
+        falls = [load_step(plant, stage.controller, samples) for stage in shown]
+        dip = falls[-1][np.abs(falls[-1]).argmax()]
+        for (label, _, loops), fall in zip(shown, falls, strict=True):
+            colour, dash = STYLES[label]
+            if len(names) > 1:
+                colour, label = draw.point_colour(i), f"{names[i]}, {label.lower()}"
+            recoveries.append(min(loops[i].recovery_time, samples * result.sample_time))
+            change = np.r_[0, -100 * fall / dip]
+            traces.append(line(label, *_timed(change, result), colour, dash))
+    x = draw.TIME | {"range": [0, _LOAD_STEP_IN_VIEW * max(recoveries) * 1e6]}
+    layout = panels(x, axis("Output (% of the new dip)"), showlegend=len(traces) > 1)
+    caption = (
+        "The shape after a small step up of the load. The depth in volts depends on the output "
+        "capacitance, which the data does not show."
+    )
+    if not all(loop.stable for stage in stages for loop in stage.loops):
+        caption += " An unstable loop is not drawn."
+    return Chart("Load step, predicted", traces, layout, caption)
 
 
 def _timed(values: Array, result: Result) -> tuple[Array, Array]:

@@ -9,7 +9,8 @@ import numpy as np
 
 from station.engine.arrays import Array
 from station.report import drawing as draw
-from station.report.drawing import axis, below, decibels, line, panels, rule
+from station.report.bode_charts import bode_dots
+from station.report.drawing import axis, below, decibels, dots, line, panels, rule
 from station.report.page import Chart, Section, Verdict, render_page
 from station.result import PointVerification, Verification
 from station.runs.storage import write_output
@@ -25,11 +26,23 @@ def save_verification(path: Path, measured: Verification, title: str) -> None:
 def _as_page(measured: Verification, title: str) -> bytes:
     point = measured.points[0]
     hertz, gain, phase = _bode(point)
-    traces = [line("L", hertz, gain, draw.BLUE), below(line("L", hertz, phase, draw.BLUE))]
+    assert point.lines is not None
+    omega, values = point.lines
+    at = omega / np.pi * point.frequency[-1]  # The fit ends at half the control rate.
+    traces = bode_dots("measured", at, 1 / values - 1, np.interp(at, hertz, phase))
+    traces += [line("fit", hertz, gain, draw.BLUE), below(line("fit", hertz, phase, draw.BLUE))]
     layout = panels(draw.FREQUENCY, axis("|L| (dB)"), draw.PHASE, shapes=[rule(-180, panel="y2")])
-    sensitivity = [line("S", point.frequency, point.magnitude, draw.BLUE)]
+    sensitivity = [
+        dots("measured", at, np.abs(values), draw.ORANGE, 5),
+        line("fit", point.frequency, point.magnitude, draw.BLUE),
+    ]
     charts = [
-        Chart("Loop gain", traces, layout, "L = 1/S − 1, from the measured S."),
+        Chart(
+            "Loop gain",
+            traces,
+            layout,
+            "L = 1/S − 1. The dots are measured, and the line is their fit.",
+        ),
         Chart("Sensitivity", sensitivity, panels(draw.FREQUENCY, axis("|S|")), "Its peak is Ms."),
     ]
     ms = "Ms", f"{measured.ms:.3f} ± {measured.deviation:.3f}"

@@ -6,7 +6,7 @@ from dataclasses import replace
 from station.engine.design import Design
 from station.engine.limits import Limits
 from station.result import PointVerification, worst_case
-from station.tuning.verification import highest_likely_ms, is_known
+from station.tuning.verification import highest_likely_ms
 
 _SPARE = 0.01
 """Of each figure, so that the next measurement is not as likely to be over as under."""
@@ -19,7 +19,7 @@ def stricter(
 ) -> Limits | None:
     """`tried`, moved in by as much as `found` measured over `limits`. None if it is within them."""
     predicted, changes = worst_case(found.assessments), dict[str, float]()
-    known = [point for point in points if is_known(point)]
+    known = [point for point in points if point.is_known]
     if len(known) < len(points):
         changes["effort"] = _QUIETER * predicted.effort
     highest = max(map(highest_likely_ms, known), default=1.0)

@@ -16,7 +16,7 @@ from station.engine.plant import Plant
 from station.engine.record import Record
 from station.engine.specification import Specification
 from station.firmware_gains import as_controller, as_gains
-from station.result import PointVerification, Result, Verification
+from station.result import TOLERANCE, PointVerification, Result, Verification
 from station.runs import RunFolder
 from station.tuning.backing_off import stricter
 from station.tuning.caveats import announce_protections, caveats
@@ -30,7 +30,7 @@ from station.tuning.probes import look
 from station.tuning.rehearsal import rehearse
 from station.tuning.rig import Rig, borrowed
 from station.tuning.start import hold_at_setpoint, is_held
-from station.tuning.verification import TOLERANCE, judge, measure_loop, record_loop, remarks
+from station.tuning.verification import judge, measure_loop, record_loop, remarks
 
 Decision = Callable[[Result], bool]
 """Whether to commit gains that have passed. They are running while it decides."""

@@ -24,16 +24,13 @@ from station.engine.plant import Plant
 from station.engine.record import Record
 from station.engine.sensitivity import MeasuredSensitivity, measure_sensitivity
 from station.engine.specification import Specification
-from station.result import PointVerification, Verification
+from station.result import TOLERANCE, PointVerification, Verification
 from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude, values
 from station.tuning.keeping import Keep
 from station.tuning.pilot import Pilot
 from station.tuning.records import as_record
 from station.tuning.rig import Rig
 from station.tuning.sampling import affordable, record_unclipped
-
-TOLERANCE = 0.05
-"""The share by which a measured figure may miss its limit, and to which Ms must be known."""
 
 _DEVIATIONS = 3
 _USUAL_REPEATS = 32
@@ -45,6 +42,8 @@ the distortion that made a 400 V link's Ms read 3% low."""
 _ROUNDS = 3
 _ANY_STABLE_LOOP = 1e6
 _GENTLER = 0.35
+_WORSE = 2.2
+"""Noise alone, with that amplitude and twice the repeats, leaves 2.0 times as much unexplained."""
 _LONGEST_FIRST_BITS = 13
 _UNDER_A_CURRENT = 11, 0.06
 """The most bits at first, and the lowest resonance in radians a sample. A current command leaves no
@@ -86,6 +85,7 @@ def measure_loop(
     first_bits = min(bits_for(1.5 * predicted.memory), longest)
     usual = affordable(rig, _USUAL_REPEATS, first_bits)
     quick = min(math.ceil(_QUICK_SAMPLES / 2**first_bits), usual)
+    unexplained, is_gentler = list[float](), False
     for attempt in range(_ROUNDS):
         # A longer sequence finds a peak between its lines, and more repeats lower the noise.
         bits = first_bits + attempt
@@ -107,9 +107,14 @@ def measure_loop(
                     break
             elif distorts or not point.ms <= limits.ms < highest_likely_ms(point):
                 break
-        if is_known(point) and (attempt or point.deviation <= _FINE * point.ms):
+        if point.is_known and (attempt or point.deviation <= _FINE * point.ms):
             break
-        share *= _GENTLER if distorts else 1
+        # A coarse PWM's steps look like distortion too, but a smaller signal makes them worse.
+        unexplained.append(measured.residual / injection.amplitude)
+        if is_gentler and unexplained[-1] > _WORSE * unexplained[-2]:
+            share /= _GENTLER
+        elif is_gentler := distorts and not point.is_known:
+            share *= _GENTLER
     rig.converter.inject(None)
     return Measurement(point, is_as_predicted, injection, repeats, u)
 
@@ -178,11 +183,6 @@ def _as_point(
     )
 
 
-def is_known(measured: PointVerification | MeasuredSensitivity) -> bool:
-    """Whether three deviations of the measured Ms are within the tolerance."""
-    return _DEVIATIONS * measured.deviation <= TOLERANCE * measured.ms
-
-
 def judge(
     points: tuple[PointVerification, ...], limits: Limits, tolerance: float = TOLERANCE
 ) -> Verification:
@@ -230,7 +230,7 @@ def _objections(point: PointVerification, limits: Limits, tolerance: float) -> I
             f"The measured Ms{where} is {point.ms:.2f}, {by}above the limit of {limits.ms:g}. "
             + cure
         )
-    elif not is_known(point):
+    elif not point.is_known:
         yield (
             f"The measured Ms{where} is {point.ms:.2f} +/- {_DEVIATIONS * point.deviation:.2f}, "
             f"not known to {TOLERANCE:.0%}. Reduce the noise on the feedback, or set a lower "
