@@ -109,6 +109,11 @@ def _about_point(plant: Plant, assessment: Assessment) -> Iterator[str]:
 
 
 def _about_current_mode(plant: Plant) -> Iterator[str]:
+    if plant.loop.commands_current and plant.topology == "sepic":
+        yield (
+            "Under a current command, a SEPIC's coupling capacitor loses its damping as the input "
+            "falls, and the corners do not predict that. Measure at the lowest input voltage too."
+        )
     if plant.needs_feedback:
         yield (
             "The converter integrates or is unstable without its loop, as on a constant-power "
