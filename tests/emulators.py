@@ -15,9 +15,17 @@ from station.cli.init import init
 ROOT = Path(__file__).parents[1]
 TOOLS = {
     "cortex-m4f": ("make", "arm-none-eabi-gcc", "qemu-system-arm"),
+    "stm32f4": ("make", "arm-none-eabi-gcc", "qemu-system-arm"),
     "atmega328p": ("make", "avr-gcc", "cc"),
 }
 PATIENCE_S = 60
+BENCH = """
+format = 1
+converter = {{ topology = "boost", switching_frequency = {hertz}, output_voltage = {volts} }}
+limits = {{ duty = [0.05, 0.8], output_voltage = 32 }}
+experiment = {{ capture = "mcu" }}
+mcu = {{ port = "{url}" }}
+"""
 
 
 class Emulator(NamedTuple):

@@ -138,13 +138,13 @@ void station_sense_input(station_t *station, uint16_t input);
 uint16_t station_step(station_t *station, uint16_t voltage, uint16_t current);
 
 /* The level for the oscilloscope's sync pin, after a step. */
-static inline bool station_sync(const station_t *station) {
+STATION_INLINE bool station_sync(const station_t *station) {
     return station->control.signal.phase < station->control.signal.window.length / 2u;
 }
 
 /* While this is false, a synchronous stage must open both of its switches. It can change in any
  * step, so apply it with every compare value. */
-static inline bool station_switching(const station_t *station) {
+STATION_INLINE bool station_switching(const station_t *station) {
     return station->control.switching;
 }
 

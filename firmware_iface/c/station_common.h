@@ -3,6 +3,7 @@
 #ifndef STATION_COMMON_H
 #define STATION_COMMON_H
 
+#include <limits.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -10,6 +11,24 @@
 #ifndef STATION_FIXED_POINT
 #define STATION_FIXED_POINT 0
 #endif
+
+/* TI's C2000 has a char of 16 bits, and so no 8-bit types. These are the ones that TI's own
+ * hw_types.h declares. Each element of a frame or a slot then holds one byte, from 0 to 255. */
+#if CHAR_BIT > 8 && !defined(HW_TYPES_H) && !defined(__HW_TYPES_H__)
+typedef uint16_t uint8_t;
+typedef int16_t int8_t;
+#endif
+
+/* Marks every function that runs in the control interrupt. To place them in RAM, name a linker
+ * section, as in -DSTATION_RAM_SECTION='".ramfunc"', or define the mark as your compiler has it. */
+#ifndef STATION_RAM
+#ifdef STATION_RAM_SECTION
+#define STATION_RAM __attribute__((section(STATION_RAM_SECTION)))
+#else
+#define STATION_RAM
+#endif
+#endif
+#define STATION_INLINE STATION_RAM static inline
 
 #define STATION_SILENCE_MS 1900u  /* a loan ends after this; it leaves 100 ms for a slow main loop */
 #define STATION_SLOT_SIZE 96u     /* bytes in each of the two storage slots */

@@ -19,7 +19,7 @@
 
 /* The interrupt ------------------------------------------------------------------------------ */
 
-uint16_t station_step(station_t *station, uint16_t voltage, uint16_t current) {
+STATION_RAM uint16_t station_step(station_t *station, uint16_t voltage, uint16_t current) {
     station_control *c = &station->control;
     uint16_t before = c->voltage;
 
@@ -44,7 +44,7 @@ RARE static void change_lockout(station_control *c) {
     end_loan(c, STATION_END_TRIP);
 }
 
-void station_sense_input(station_t *station, uint16_t input) {
+STATION_RAM void station_sense_input(station_t *station, uint16_t input) {
     station_control *c = &station->control;
 
     if (distance(input, c->input.last) <= input / 16u) c->input.counts = input;
@@ -85,21 +85,21 @@ RARE void station_control_init(station_control *c, const station_config *config)
     station_control_off(c);
 }
 
-static bool is_under_way(const station_control *c) {
+STATION_RAM static bool is_under_way(const station_control *c) {
     return c->mode >= STATION_OPEN_LOOP && !station_is_waiting(c);
 }
 
-static uint16_t operating_duty(const station_control *c) {
+STATION_RAM static uint16_t operating_duty(const station_control *c) {
     return within_duty_limits(c, pid_duty(&c->pid));
 }
 
-static void open_loop(station_control *c, uint8_t mode, uint16_t duty) {
+STATION_RAM static void open_loop(station_control *c, uint8_t mode, uint16_t duty) {
     c->mode = mode;
     pid_open(&c->pid, duty);
     set_open_window(c, 0);
 }
 
-static void start(station_control *c, uint8_t mode) {
+STATION_RAM static void start(station_control *c, uint8_t mode) {
     bool in_doubt = c->proof.unanswered || c->steps - c->jump.held_step <= SETTLING_STEPS;
 
     open_loop(c, mode, c->running.limits.duty_min);

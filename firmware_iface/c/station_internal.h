@@ -22,7 +22,7 @@ static inline void station_mask(const station_t *station, bool masked) {
     if (config->mask_control) config->mask_control(config->context, masked);
 }
 
-static inline bool station_is_waiting(const station_control *control) {
+STATION_INLINE bool station_is_waiting(const station_control *control) {
     return control->job >= STATION_JOB_WAIT;
 }
 

@@ -11,11 +11,11 @@
  * none pays for the registers of another. Those marked RARE have time to spare, and
  * are made small. */
 #if defined(__GNUC__)
-#define APART __attribute__((noinline))
-#define RARE __attribute__((noinline, cold))
+#define APART STATION_RAM __attribute__((noinline))
+#define RARE STATION_RAM __attribute__((noinline, cold))
 #else
-#define APART
-#define RARE
+#define APART STATION_RAM
+#define RARE STATION_RAM
 #endif
 
 #define MEAN_SHIFT 7 /* the means' time constant is 2^7 steps */
@@ -27,14 +27,14 @@
 #define MOST_STRAIN_TRIPS 65000u
 #define NO_WINDOW 0x10000ul /* as voltage_low: above every sample */
 
-static inline unsigned lesser(unsigned a, unsigned b) { return a < b ? a : b; }
-static inline unsigned greater(unsigned a, unsigned b) { return a > b ? a : b; }
-static inline unsigned minus(unsigned a, unsigned b) { return a > b ? a - b : 0; }
-static inline unsigned distance(unsigned a, unsigned b) { return a > b ? a - b : b - a; }
+STATION_INLINE unsigned lesser(unsigned a, unsigned b) { return a < b ? a : b; }
+STATION_INLINE unsigned greater(unsigned a, unsigned b) { return a > b ? a : b; }
+STATION_INLINE unsigned minus(unsigned a, unsigned b) { return a > b ? a - b : 0; }
+STATION_INLINE unsigned distance(unsigned a, unsigned b) { return a > b ? a - b : b - a; }
 
-static inline uint16_t mean(uint32_t sum) { return (uint16_t)(sum >> (8 + MEAN_SHIFT)); }
+STATION_INLINE uint16_t mean(uint32_t sum) { return (uint16_t)(sum >> (8 + MEAN_SHIFT)); }
 
-static inline uint16_t within_duty_limits(const station_control *c, int32_t duty) {
+STATION_INLINE uint16_t within_duty_limits(const station_control *c, int32_t duty) {
     const station_limits *limits = &c->running.limits;
     if (duty < limits->duty_min) return limits->duty_min;
     return duty > limits->duty_max ? limits->duty_max : (uint16_t)duty;
@@ -43,7 +43,7 @@ static inline uint16_t within_duty_limits(const station_control *c, int32_t duty
 /* What a step checks ------------------------------------------------------------------------- */
 
 /* After a change of running.limits. */
-static void adopt_limits(station_control *c) {
+STATION_RAM static void adopt_limits(station_control *c) {
     const station_limits *limits = &c->running.limits;
 
     c->duty_min = limits->duty_min;
@@ -52,12 +52,12 @@ static void adopt_limits(station_control *c) {
     c->follow_span = (uint16_t)lesser(c->pwm_steps / 8u, c->duty_span / 4u);
 }
 
-static inline uint16_t collapse_level(const station_control *c, unsigned voltage) {
+STATION_INLINE uint16_t collapse_level(const station_control *c, unsigned voltage) {
     return (uint16_t)minus(voltage / 2u + voltage / 8u, 4u * c->least_change);
 }
 
 /* Where a closed loop's output may be, on its way from `from` to the setpoint. */
-static inline void set_window(station_control *c, unsigned from) {
+STATION_INLINE void set_window(station_control *c, unsigned from) {
     unsigned to = c->running.setpoint, top = greater(from, to);
     unsigned low = c->collapse, high = c->running.limits.voltage, room = minus(high, top);
 
@@ -71,12 +71,12 @@ static inline void set_window(station_control *c, unsigned from) {
     c->voltage_span = high - lesser(low, high);
 }
 
-static inline void set_open_window(station_control *c, uint16_t collapse) {
+STATION_INLINE void set_open_window(station_control *c, uint16_t collapse) {
     c->voltage_low = c->collapse = collapse;
     c->voltage_span = minus(c->running.limits.voltage, collapse);
 }
 
-static inline void set_guard(station_control *c, uint16_t band) {
+STATION_INLINE void set_guard(station_control *c, uint16_t band) {
     c->band = band;
     c->strain_ends = c->steps;
     c->strain_limit = band ? STRAIN_ENDS_GUARD : c->strain_trips;
@@ -84,36 +84,36 @@ static inline void set_guard(station_control *c, uint16_t band) {
 
 /* Changes of mode ---------------------------------------------------------------------------- */
 
-static inline void stop(station_control *c, uint8_t mode) {
+STATION_INLINE void stop(station_control *c, uint8_t mode) {
     signal_stop(&c->signal);
     c->mode = mode;
     c->switching = c->trial = false;
     c->job = STATION_JOB_OFF;
 }
 
-static inline void end_loan(station_control *c, uint8_t why) {
+STATION_INLINE void end_loan(station_control *c, uint8_t why) {
     if (c->lent) c->loan_end = why;
     c->lent = false;
 }
 
-static inline void follow_from(station_control *c, uint16_t duty) {
+STATION_INLINE void follow_from(station_control *c, uint16_t duty) {
     c->ramp.seen_duty = duty;
     c->ramp.seen_voltage = c->voltage;
 }
 
-static inline void aim_ramp(station_control *c, uint16_t target, uint32_t rate) {
+STATION_INLINE void aim_ramp(station_control *c, uint16_t target, uint32_t rate) {
     c->ramp.target = (uint32_t)target << 16;
     c->ramp.rate = rate;
 }
 
-static inline void start_ramp(station_control *c, uint16_t from) {
+STATION_INLINE void start_ramp(station_control *c, uint16_t from) {
     c->ramp.level = (uint32_t)from << 16;
     c->ramp.paused = false;
     c->job = STATION_JOB_RAMP;
 }
 
 /* The reference starts at the output, so the error is zero and the duty does not jump. */
-static void close_loop(station_control *c, uint16_t duty) {
+STATION_RAM static void close_loop(station_control *c, uint16_t duty) {
     uint16_t setpoint = c->running.setpoint;
     uint16_t from = (uint16_t)lesser(c->voltage, c->running.limits.voltage);
 
@@ -132,11 +132,11 @@ static void close_loop(station_control *c, uint16_t duty) {
 
 /* The ends of a step ------------------------------------------------------------------------- */
 
-static inline uint32_t updated_mean(uint32_t mean, uint32_t value) {
+STATION_INLINE uint32_t updated_mean(uint32_t mean, uint32_t value) {
     return mean - (mean >> MEAN_SHIFT) + (value << 8);
 }
 
-static inline uint16_t count_step(station_control *c, uint32_t duty, uint32_t voltage) {
+STATION_INLINE uint16_t count_step(station_control *c, uint32_t duty, uint32_t voltage) {
     c->mean_duty = updated_mean(c->mean_duty, duty);
     c->mean_voltage = updated_mean(c->mean_voltage, voltage);
     c->steps++;
@@ -156,7 +156,7 @@ APART static uint16_t rest(station_control *c) {
 }
 
 /* Too much strain shuts the window, so that the next step acts on it. */
-static inline void add_strain(station_control *c) {
+STATION_INLINE void add_strain(station_control *c) {
     uint32_t strain = c->strain_ends - c->steps;
 
     strain = (strain > c->strain_limit ? 0 : strain) + STRAIN; /* or else it has ended */
@@ -164,7 +164,7 @@ static inline void add_strain(station_control *c) {
     if (strain > c->strain_limit) c->voltage_low = NO_WINDOW;
 }
 
-static inline bool is_strained(const station_control *c) { return c->voltage_low == NO_WINDOW; }
+STATION_INLINE bool is_strained(const station_control *c) { return c->voltage_low == NO_WINDOW; }
 
 /* Ends a step of an open loop that is on its way. `regulate` would give the same, but later. */
 APART static uint16_t drive(station_control *c, uint16_t level) {

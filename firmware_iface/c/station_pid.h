@@ -12,24 +12,26 @@
 
 #if STATION_FIXED_POINT
 #define PID_ONE ((station_real)1 << 32)
-static inline int32_t pid_whole(station_real value) { return (int32_t)(value >> 32); }
-static inline station_real pid_decayed(station_real value, station_pole pole) {
+STATION_INLINE int32_t pid_whole(station_real value) { return (int32_t)(value >> 32); }
+STATION_INLINE station_real pid_decayed(station_real value, station_pole pole) {
     return pole ? ((value + 0x8000) >> 16) * pole : 0;
 }
 /* A small core spends hundreds of cycles on each product. */
-static inline bool pid_skips_second_pole(const station_gains *gains) {
+STATION_INLINE bool pid_skips_second_pole(const station_gains *gains) {
     return !gains->kd2 && !gains->alpha2;
 }
-static inline void pid_integrate(station_pid *pid, station_real change) { pid->integral += change; }
+STATION_INLINE void pid_integrate(station_pid *pid, station_real change) {
+    pid->integral += change;
+}
 #else
 #define PID_ONE 1.0f
-static inline int32_t pid_whole(station_real value) { return (int32_t)value; }
-static inline station_real pid_decayed(station_real value, station_pole pole) {
+STATION_INLINE int32_t pid_whole(station_real value) { return (int32_t)value; }
+STATION_INLINE station_real pid_decayed(station_real value, station_pole pole) {
     return value * pole;
 }
 #define pid_skips_second_pole(gains) false
 /* Kahan's sum: a small ki changes the integral by less than its last bit. */
-static inline void pid_integrate(station_pid *pid, station_real change) {
+STATION_INLINE void pid_integrate(station_pid *pid, station_real change) {
     station_real before = pid->integral, owed = pid->residue + change;
     pid->integral = before + owed;
     pid->residue = owed - (pid->integral - before);
@@ -37,22 +39,22 @@ static inline void pid_integrate(station_pid *pid, station_real change) {
 #endif
 
 /* True if these gains are for a stage whose output falls as its duty rises. */
-static inline bool pid_inverts(const station_gains *gains) { return gains->ki < 0; }
+STATION_INLINE bool pid_inverts(const station_gains *gains) { return gains->ki < 0; }
 
 /* The half step turns the truncation in pid_step into rounding. */
-static inline void pid_set_duty(station_pid *pid, uint16_t duty) {
+STATION_INLINE void pid_set_duty(station_pid *pid, uint16_t duty) {
     pid->integral = (station_real)duty * PID_ONE + PID_ONE / 2;
 }
 
 /* From now on pid_step returns the duty that was set, whatever the error. */
-static inline void pid_open(station_pid *pid, uint16_t duty) {
+STATION_INLINE void pid_open(station_pid *pid, uint16_t duty) {
     pid->gains.kp = pid->gains.ki = pid->gains.kd = pid->gains.kd2 = 0;
     pid->derivative = pid->later = 0;
     pid_set_duty(pid, duty);
 }
 
 /* Takes these gains up without a bump, provided that the next error is near zero. */
-static inline void pid_close(station_pid *pid, const station_gains *gains, uint16_t duty) {
+STATION_INLINE void pid_close(station_pid *pid, const station_gains *gains, uint16_t duty) {
     pid->gains = *gains;
     pid->derivative = pid->later = 0;
     pid->error = 0;
@@ -60,14 +62,14 @@ static inline void pid_close(station_pid *pid, const station_gains *gains, uint1
 }
 
 /* The duty that would be left with no error. */
-static inline int32_t pid_integral(const station_pid *pid) { return pid_whole(pid->integral); }
+STATION_INLINE int32_t pid_integral(const station_pid *pid) { return pid_whole(pid->integral); }
 
 /* The latest duty, without the derivative's kicks. */
-static inline int32_t pid_duty(const station_pid *pid) {
+STATION_INLINE int32_t pid_duty(const station_pid *pid) {
     return pid_whole(pid->integral + pid->gains.kp * (station_real)pid->error);
 }
 
-static inline int32_t pid_step(station_pid *pid, int32_t error) {
+STATION_INLINE int32_t pid_step(station_pid *pid, int32_t error) {
     station_real kick = pid->gains.kd * (station_real)error, derivative = pid->derivative + kick;
 
     pid->error = error;
@@ -83,7 +85,7 @@ static inline int32_t pid_step(station_pid *pid, int32_t error) {
 }
 
 /* Anti-windup, after a step whose duty was clamped: takes back what it integrated that way. */
-static inline void pid_clamped(station_pid *pid, bool above) {
+STATION_INLINE void pid_clamped(station_pid *pid, bool above) {
     station_real increment = pid->gains.ki * (station_real)pid->error;
 
     if (above ? increment > 0 : increment < 0) pid->integral -= increment;

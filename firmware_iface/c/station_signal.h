@@ -7,7 +7,7 @@
 #include "station_window.h"
 
 /* With a state of 0 the sequence stays on level 0, so that alone needs clearing. */
-static inline void signal_stop(station_signal *s) {
+STATION_INLINE void signal_stop(station_signal *s) {
     s->levels[0].duty = s->levels[0].setpoint = 0;
     s->state = s->window.length = 0;
     s->window.origin = 0;
@@ -15,7 +15,7 @@ static inline void signal_stop(station_signal *s) {
 }
 
 /* The amplitudes are in PWM steps and ADC counts. */
-static inline void signal_start(station_signal *s, uint32_t steps, uint8_t bits, int16_t duty,
+STATION_INLINE void signal_start(station_signal *s, uint32_t steps, uint8_t bits, int16_t duty,
                                 int16_t setpoint, uint16_t sync_index) {
     s->levels[0].duty = (int16_t)-duty;
     s->levels[0].setpoint = (int16_t)-setpoint;
@@ -27,7 +27,7 @@ static inline void signal_start(station_signal *s, uint32_t steps, uint8_t bits,
 }
 
 /* What to add in this control period. */
-static inline const station_level *signal_next(station_signal *s) {
+STATION_INLINE const station_level *signal_next(station_signal *s) {
     const station_level *level = &s->levels[s->state & 1u];
 
     s->state = s->state >> 1 ^ level->taps;
@@ -35,7 +35,7 @@ static inline const station_level *signal_next(station_signal *s) {
     return level;
 }
 
-static inline void signal_record(station_signal *s, uint32_t steps, uint32_t duty,
+STATION_INLINE void signal_record(station_signal *s, uint32_t steps, uint32_t duty,
                                  uint32_t voltage) {
     station_window *w = &s->window;
     uint32_t to_go = w->last_step - steps;

@@ -16,7 +16,7 @@
 #define LEAST_PAUSE 64u   /* four of those */
 #define LEAST_TEST 8u     /* steps in the longest test burst */
 
-static void start_init(station_start *s, uint32_t soft_start_steps) {
+STATION_RAM static void start_init(station_start *s, uint32_t soft_start_steps) {
     /* A soft start lasts fifty cycles of the resonance and twenty times RC. So a window is over
      * half of RC, and the longest burst is over a radian of the resonance. */
     uint32_t window = soft_start_steps / 32u;
@@ -25,19 +25,19 @@ static void start_init(station_start *s, uint32_t soft_start_steps) {
     s->longest = s->window / 8u;
 }
 
-static inline void wait_for_rest(station_control *c) {
+STATION_INLINE void wait_for_rest(station_control *c) {
     c->start.elapsed = 0;
     c->job = STATION_JOB_WAIT;
 }
 
-static inline void begin_waiting(station_control *c) {
+STATION_INLINE void begin_waiting(station_control *c) {
     c->start.length = 0;
     c->start.blocked = false;
     c->jump.step = c->steps;
     wait_for_rest(c);
 }
 
-static inline void begin_ramp(station_control *c, uint16_t duty) {
+STATION_INLINE void begin_ramp(station_control *c, uint16_t duty) {
     pid_set_duty(&c->pid, duty);
     follow_from(c, duty);
     start_ramp(c, duty);
@@ -57,12 +57,12 @@ RARE static uint16_t engage(station_control *c, uint16_t duty) {
     return switch_at(c, duty);
 }
 
-static inline bool is_inverting(const station_control *c) {
+STATION_INLINE bool is_inverting(const station_control *c) {
     return c->mode == STATION_SOFT_START && pid_inverts(&c->running.gains);
 }
 
 /* Of a lossless stage in continuous conduction, which a synchronous one always is. */
-static inline uint32_t holding_duty(const station_control *c) {
+STATION_INLINE uint32_t holding_duty(const station_control *c) {
     uint32_t input = ((uint32_t)c->input.counts * c->input.scale >> 10) + 1u, output = c->voltage;
 
     if (c->stage == STATION_SYNC_BUCK) return output * c->pwm_steps / input;
@@ -77,16 +77,16 @@ RARE static uint16_t block(station_control *c) {
     return rest(c);
 }
 
-static inline uint16_t filtered_level(const station_start *s) {
+STATION_INLINE uint16_t filtered_level(const station_start *s) {
     return (uint16_t)(s->level >> FILTER_SHIFT);
 }
 
-static inline void filter_level(station_start *s, uint16_t voltage) {
+STATION_INLINE void filter_level(station_start *s, uint16_t voltage) {
     s->level = s->level - filtered_level(s) + voltage;
 }
 
 /* During a burst, `lowest` is the level that it began from. */
-static inline void begin_burst(station_control *c) {
+STATION_INLINE void begin_burst(station_control *c) {
     station_start *s = &c->start;
 
     s->elapsed = 0;
@@ -98,7 +98,7 @@ static inline void begin_burst(station_control *c) {
 
 /* A test is harmless at the duty that held the output, where that is known. A search begins low,
  * which is harmless on a diode stage, but less low under an output that is near its setpoint. */
-static inline uint16_t first_burst_duty(const station_control *c) {
+STATION_INLINE uint16_t first_burst_duty(const station_control *c) {
     unsigned duty = c->duty_min, limit = c->running.limits.voltage;
 
     if (c->proof.unanswered)

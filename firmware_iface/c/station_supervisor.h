@@ -14,7 +14,7 @@
 #define RAMP_ROUND 4u   /* steps in which each of a ramp's main checks has one turn */
 #define ANY_CHANGE 0xFFFFu /* as calm_change: the port has said that any reading is possible */
 
-static void jump_init(station_control *c, const station_config *config) {
+STATION_RAM static void jump_init(station_control *c, const station_config *config) {
     unsigned limit = config->limits.voltage, fall = config->largest_fall;
 
     /* A loop passes up to two thirds of one sample's error to the output. With 1/96 of the limit, that
@@ -24,18 +24,18 @@ static void jump_init(station_control *c, const station_config *config) {
     c->jump.held_step = c->jump.abrupt_step = 0u - (uint32_t)DOUBT_STEPS;
 }
 
-static inline bool is_jump(const station_control *c, unsigned from, unsigned to) {
+STATION_INLINE bool is_jump(const station_control *c, unsigned from, unsigned to) {
     return c->calm_change + to - from > 2u * c->calm_change;
 }
 
-static inline bool in_window(const station_control *c, unsigned voltage) {
+STATION_INLINE bool in_window(const station_control *c, unsigned voltage) {
     return voltage - c->voltage_low <= c->voltage_span;
 }
 
 /* Ramps -------------------------------------------------------------------------------------- */
 
 /* The level that the ramp has reached, without its fraction. */
-static inline uint16_t advance_ramp(station_control *c) {
+STATION_INLINE uint16_t advance_ramp(station_control *c) {
     uint32_t level = c->ramp.level, target = c->ramp.target;
     uint32_t rate = c->ramp.rate;
 
@@ -49,7 +49,7 @@ static inline uint16_t advance_ramp(station_control *c) {
 
 /* Goes by the integral: on a slow converter, kp rightly moves the duty far for a small error. The
  * sixteenth is what a ramp can move between two of these checks. */
-static inline bool output_follows(station_control *c) {
+STATION_INLINE bool output_follows(station_control *c) {
     int32_t duty = pid_integral(&c->pid);
 
     if (c->voltage <= c->least_change)
@@ -60,7 +60,7 @@ static inline bool output_follows(station_control *c) {
 }
 
 /* The converter is linear, so a lower input excuses as much of the reading. */
-static inline bool proof_holds(station_control *c) {
+STATION_INLINE bool proof_holds(station_control *c) {
     if (!c->proof.owed) return true;
     if ((uint32_t)c->voltage * c->proof.input >= (uint32_t)c->proof.voltage * c->input.counts)
         c->proof.owed = c->ramp.paused = false;
@@ -70,30 +70,32 @@ static inline bool proof_holds(station_control *c) {
 }
 
 /* A duty that has gone down is followed from there. */
-static inline void follow_down(station_control *c) {
+STATION_INLINE void follow_down(station_control *c) {
     int32_t duty = pid_integral(&c->pid);
 
     if (duty < c->ramp.seen_duty) follow_from(c, (uint16_t)(duty < 0 ? 0 : duty));
 }
 
 /* A diode stage at light load charges slowly, so a proof has time while the reading still rises. */
-static inline void extend_proof(station_control *c) {
+STATION_INLINE void extend_proof(station_control *c) {
     if (c->voltage <= (uint32_t)c->proof.highest + c->least_change) return;
     c->proof.highest = c->voltage;
     c->proof.patience = c->proof_rounds;
 }
 
 /* In open loop, a duty well above its least must give some output. */
-static inline void require_output(station_control *c) {
+STATION_INLINE void require_output(station_control *c) {
     bool driven = pid_integral(&c->pid) - (int32_t)c->duty_min > c->follow_span;
 
     set_open_window(c, driven ? c->least_change + 1u : 0);
 }
 
-static inline bool is_at_target(const station_control *c) { return c->ramp.level == c->ramp.target; }
+STATION_INLINE bool is_at_target(const station_control *c) {
+    return c->ramp.level == c->ramp.target;
+}
 
 /* A constant-power load runs away from a fixed current, so that loop closes with room to catch it. */
-static inline void check_start(station_control *c) {
+STATION_INLINE void check_start(station_control *c) {
     unsigned setpoint = c->running.setpoint;
 
     if (c->running.current_mode) setpoint -= setpoint / 4u;
@@ -105,7 +107,7 @@ static inline void check_start(station_control *c) {
 }
 
 /* For a ramp that is at its target. */
-static inline void check_arrival(station_control *c) {
+STATION_INLINE void check_arrival(station_control *c) {
     unsigned near = c->band ? c->band / 2u : 4u * c->least_change;
 
     if (c->mode == STATION_OPEN_LOOP || distance(c->voltage, c->running.setpoint) <= near)
@@ -116,7 +118,7 @@ APART static uint16_t move_duty(station_control *c) {
     return c->ramp.paused ? regulate(c) : drive(c, advance_ramp(c));
 }
 
-static inline uint16_t move_reference(station_control *c) {
+STATION_INLINE uint16_t move_reference(station_control *c) {
     if (!c->ramp.paused) c->reference = advance_ramp(c);
     return regulate(c);
 }
@@ -177,7 +179,7 @@ APART static uint16_t arrive(station_control *c) {
 
 /* Steps that change the mode ----------------------------------------------------------------- */
 
-static inline uint16_t open_duty(const station_control *c) {
+STATION_INLINE uint16_t open_duty(const station_control *c) {
     return within_duty_limits(c, pid_integral(&c->pid));
 }
 
@@ -188,7 +190,7 @@ RARE static uint16_t close_step(station_control *c) {
     return switch_at(c, duty);
 }
 
-static inline void take_up_home(station_control *c) {
+STATION_INLINE void take_up_home(station_control *c) {
     c->running = c->home;
     adopt_limits(c);
     c->job = STATION_JOB_CLOSE;
@@ -225,7 +227,7 @@ APART static uint16_t leave_window(station_control *c, uint16_t before) {
 
 /* The sample after one that was held back, if it is a jump too: a new level. True if that is a fall
  * which no output capacitor can make. */
-static inline bool judge_second(station_control *c, int32_t fall) {
+STATION_INLINE bool judge_second(station_control *c, int32_t fall) {
     int32_t first = c->jump.fall, most = c->jump.largest_fall;
 
     c->jump.step = c->steps;
@@ -237,7 +239,7 @@ static inline bool judge_second(station_control *c, int32_t fall) {
 
 /* A jump out of calm is held back as a spike, and so is any that no capacitor can make, unless it
  * only goes on with a fall that has been gathering speed. */
-static inline bool holds_back(station_control *c, int32_t fall) {
+STATION_INLINE bool holds_back(station_control *c, int32_t fall) {
     int32_t last = c->jump.fall, most = c->jump.largest_fall;
     uint32_t calm = c->steps - c->jump.step;
 
@@ -251,7 +253,7 @@ static inline bool holds_back(station_control *c, int32_t fall) {
     return false;
 }
 
-static inline bool is_second(const station_control *c) {
+STATION_INLINE bool is_second(const station_control *c) {
     return c->steps - c->jump.held_step == 1u;
 }
 

@@ -11,11 +11,11 @@
  * inrush of a supply that has come back. */
 #define SHORT_STEPS 256u
 
-static inline void doubt_reading(station_control *c) { c->jump.abrupt_step = c->steps; }
+STATION_INLINE void doubt_reading(station_control *c) { c->jump.abrupt_step = c->steps; }
 
 /* The means still show what the duty gave before the fault. A reading that has shrunk by more than
  * setpoint / limit would make the stored loop drive the true output beyond the limit. */
-static inline void note_operating_point(station_control *c) {
+STATION_INLINE void note_operating_point(station_control *c) {
     c->proof.duty = mean(c->mean_duty);
     c->proof.input = c->input.counts;
     c->proof.voltage =
@@ -40,7 +40,7 @@ RARE static uint16_t trip(station_control *c, uint8_t reason) {
 
 /* A short collapses the output first. If the current follows, that is the better name, and the
  * reading was true. A fault input proves less: it may be a second over-voltage comparator. */
-static inline void rename_short(station_control *c, uint16_t current) {
+STATION_INLINE void rename_short(station_control *c, uint16_t current) {
     if (c->trip < STATION_LOST_FEEDBACK || c->steps - c->trip_step > SHORT_STEPS) return;
     c->trip = STATION_OVER_CURRENT;
     if (current != STATION_FAULT) c->proof.owed = false;

@@ -14,7 +14,7 @@ static inline uint16_t sequence_taps(uint8_t bits) {
     return taps[bits - 5];
 }
 
-static inline void window_drop(station_window *w) { w->count = w->repeats = 0; }
+STATION_INLINE void window_drop(station_window *w) { w->count = w->repeats = 0; }
 
 /* The sequence starts in this step. Returns its length, which is also its first state. */
 static inline unsigned window_start_sequence(station_window *w, uint32_t steps, uint8_t bits) {

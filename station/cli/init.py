@@ -23,7 +23,8 @@ def init(
         ),
     ] = "keysight",
     firmware: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write the C library and its ports there.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Write the C libraries, examples and manifests there."),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -35,7 +36,8 @@ def init(
     from station.bench.file import find_bench
     from station.files.text import read_text
 
-    texts = {firmware / name: text for name, text in c_sources().items()} if firmware else {}
+    sources = {firmware / name: text for name, text in c_sources().items()} if firmware else {}
+    texts = dict(sources)
     if file or not firmware:
         texts[file or Path("bench.toml")] = read_text(find_bench(example))
     if taken := [path for path in texts if path.exists()]:
@@ -44,4 +46,5 @@ def init(
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text, encoding="utf-8")
     written = list(map(str, texts))
-    print_result(as_json, {"written": written}, "\n".join(f"Wrote {path}" for path in written))
+    said = [f"{len(sources)} files to {firmware}"] * bool(sources) + written[len(sources) :]
+    print_result(as_json, {"written": written}, "\n".join(f"Wrote {each}" for each in said))

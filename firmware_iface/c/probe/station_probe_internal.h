@@ -18,7 +18,7 @@
 
 #define BAND_COUNTS UINT32_C(0x10000)
 
-static inline uint32_t band_counts(const station_band *band, station_value value) {
+STATION_INLINE uint32_t band_counts(const station_band *band, station_value value) {
     uint32_t above = (uint32_t)value - band->low;
     return above < band->span ? above >> band->shift : BAND_COUNTS;
 }
@@ -30,7 +30,7 @@ static inline void band_open(station_band *band) {
     band->shift = 16;
 }
 
-static inline void band_shut(station_band *band) { band->span = 0; }
+STATION_INLINE void band_shut(station_band *band) { band->span = 0; }
 static inline bool band_is_shut(const station_band *band) { return band->span == 0; }
 
 /* The ends themselves lie outside, since a clamped command is exactly at one. */
@@ -45,12 +45,12 @@ static inline void band_set(station_band *band, station_value low, station_value
 #define BAND_COUNTS UINT32_C(0x4000)
 #define BAND_SHUT 536870912.0f /* 2^29, which is one instruction to load */
 
-static inline uint32_t band_counts(const station_band *band, station_value value) {
+STATION_INLINE uint32_t band_counts(const station_band *band, station_value value) {
     return (uint32_t)(int32_t)(value * band->gain + band->offset);
 }
 
 static inline void band_open(station_band *band) { band->gain = band->offset = 0; }
-static inline void band_shut(station_band *band) { band->offset = BAND_SHUT; }
+STATION_INLINE void band_shut(station_band *band) { band->offset = BAND_SHUT; }
 static inline bool band_is_shut(const station_band *band) { return band->offset >= BAND_SHUT; }
 
 /* The ends themselves lie two counts outside, since a clamped command is exactly at one. */

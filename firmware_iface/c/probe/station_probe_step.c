@@ -2,7 +2,7 @@
 #include "station_probe_internal.h"
 
 /* With a state of 0 the sequence stays on level 0, so that alone needs clearing. */
-void station_loop_release(station_loop *loop) {
+STATION_RAM void station_loop_release(station_loop *loop) {
     void (*revert)(void *, const station_compensator *) = loop->revert;
 
     memset(&loop->levels[0].added, 0, sizeof(station_value)); /* needs no register of its own */
@@ -12,7 +12,7 @@ void station_loop_release(station_loop *loop) {
     if (revert) revert(loop->context, loop->home);
 }
 
-station_value station_inject(station_loop *loop, station_value command) {
+STATION_RAM station_value station_inject(station_loop *loop, station_value command) {
     unsigned state = loop->state, bit = state & 1u;
 
     loop->state = state >> 1 ^ loop->levels[bit].taps;
@@ -21,6 +21,7 @@ station_value station_inject(station_loop *loop, station_value command) {
 
 /* Each step does one thing only. A window is shorter than the sequence, so the step after it is
  * free to count the repeat; the guard sees the sample after that one. */
+STATION_RAM
 void station_record(station_loop *loop, station_value command, station_value measurement) {
     station_window *window = &loop->window;
     uint32_t to_go = loop->to_go, u, y;

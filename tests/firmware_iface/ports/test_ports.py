@@ -19,13 +19,6 @@ from tests.firmware_iface.rig import response
 from tests.plants import Converter, true_ms
 
 CALL_INSTRUCTIONS = 8  # that the measurement counts around a step, at most
-BENCH = """
-format = 1
-converter = {{ topology = "boost", switching_frequency = {hertz}, output_voltage = {volts} }}
-limits = {{ duty = [0.05, 0.8], output_voltage = 32 }}
-experiment = {{ capture = "mcu" }}
-mcu = {{ port = "{url}" }}
-"""
 
 
 @pytest.fixture
@@ -33,11 +26,14 @@ def cross_tools(tool):
     return lambda port: [tool(name) for name in emulators.TOOLS[port]]
 
 
-def tune(folder, url, hertz, volts):
-    (folder / "bench.toml").write_text(BENCH.format(**locals()), encoding="utf-8")
+def tune(folder, url, hertz, volts, *options):
+    (folder / "bench.toml").write_text(emulators.BENCH.format(**locals()), encoding="utf-8")
     command = [sys.executable, "-m", "station", "tune", folder / "bench.toml", "--yes", "--json"]
     run = subprocess.run(
-        [*command, "--out", folder / "run"], cwd=emulators.ROOT, capture_output=True, text=True
+        [*command, *options, "--out", folder / "run"],
+        cwd=emulators.ROOT,
+        capture_output=True,
+        text=True,
     )
     assert run.returncode == 0, run.stdout
     return json.loads(run.stdout)
@@ -65,6 +61,21 @@ def test_the_cortex_m4f_is_tuned_in_qemu(cross_tools, tmp_path):
     with emulators.running("cortex-m4f", tmp_path) as qemu:
         result = tune(tmp_path, qemu.url, 100e3, 23.6)
     assert_tuned(result, Converter("boost", 12, 0.5, 100e-6, 0.1, 47e-6, 24, 100e3).plant())
+
+
+def test_the_stm32_with_a_pi_of_its_own_and_the_probe_is_tuned_in_qemu(cross_tools, tmp_path):
+    cross_tools("stm32f4")
+    with emulators.running("stm32f4", tmp_path) as qemu:
+        result = tune(tmp_path, qemu.url, 100e3, 23.6, "--controller", "pi")
+    plant = Converter("boost", 12, 0.5, 100e-6, 0.1, 47e-6, 24, 100e3).plant()
+    truth = true_ms(plant, SimpleNamespace(**result["controller"]))
+    assert result["committed"]
+    assert truth <= 1.6
+    assert result["verification"]["ms"] == pytest.approx(truth, rel=0.05)
+    own_ki = result["before"]["ki"]
+    assert own_ki == pytest.approx(2e-5, rel=0.1)  # The station was not told it.
+    assert result["controller"]["ki"] > 2 * own_ki
+    assert (tmp_path / "discovery.hex").exists()
 
 
 def test_the_uno_is_tuned_in_simavr_and_starts_on_its_eeprom(cross_tools, tmp_path):

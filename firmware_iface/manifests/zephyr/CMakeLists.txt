@@ -1,0 +1,13 @@
+# This file has not been built with Zephyr.
+if(CONFIG_STATION_PROBE OR CONFIG_STATION_LIBRARY)
+  set(folder ${CMAKE_CURRENT_SOURCE_DIR}/../c)
+  if(CONFIG_STATION_PROBE)
+    file(GLOB sources ${folder}/probe/*.c ${folder}/station_frame.c ${folder}/station_store.c)
+  else()
+    file(GLOB sources ${folder}/*.c)
+  endif()
+  zephyr_library_named(station)
+  zephyr_library_sources(${sources})
+  zephyr_include_directories(${folder} ${folder}/probe)
+  zephyr_compile_definitions_ifdef(CONFIG_STATION_FIXED_POINT STATION_FIXED_POINT=1)
+endif()

@@ -1,0 +1,4 @@
+name: station
+build:
+  cmake: zephyr
+  kconfig: zephyr/Kconfig

@@ -1,0 +1,1 @@
+#define CHAR_BIT 16
