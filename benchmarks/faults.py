@@ -1,6 +1,6 @@
 """Tuning runs with a fault at a random moment. Exits with 1 if any breaks a safety rule.
 
-python -m benchmarks.faults [--runs 1008] [--first 0] [--workers 2] [--log FILE]
+python -m benchmarks.faults [--probe] [--runs 1008] [--first 0] [--workers 2] [--log FILE]
 """
 
 import argparse
@@ -16,18 +16,19 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from tests.fault_campaign import FAULTS, Campaign, Outcome
+from tests.probe_campaign import ProbeCampaign
 
 
 @functools.cache
-def campaign(folder):
-    return Campaign(Path(tempfile.mkdtemp(dir=folder)))
+def campaign(kind, folder):
+    return kind(Path(tempfile.mkdtemp(dir=folder)))
 
 
-def run(folder, seed):
-    return campaign(folder).run(seed)
+def run(kind, folder, seed):
+    return campaign(kind, folder).run(seed)
 
 
-def outcomes_of(seeds, workers, log):
+def outcomes_of(kind, seeds, workers, log):
     with (
         tempfile.TemporaryDirectory() as folder,
         ProcessPoolExecutor(workers) as pool,
@@ -36,7 +37,7 @@ def outcomes_of(seeds, workers, log):
         file.seek(0)
         done = {outcome.seed: outcome for outcome in (Outcome(*json.loads(line)) for line in file)}
         to_do = [seed for seed in seeds if seed not in done]
-        for outcome in pool.map(functools.partial(run, folder), to_do):
+        for outcome in pool.map(functools.partial(run, kind, folder), to_do):
             print(json.dumps(outcome), file=file, flush=True)
             done[outcome.seed] = outcome
     return [done[seed] for seed in seeds]
@@ -50,16 +51,18 @@ def tally(names):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--probe", action="store_true", help="on a user's own firmware")
     parser.add_argument("--runs", type=int, default=72 * len(FAULTS))
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--log", type=Path, help="keeps each outcome, and resumes from those in it")
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.runs)
-    outcomes = outcomes_of(seeds, options.workers, options.log)
+    kind = ProbeCampaign if options.probe else Campaign
+    outcomes = outcomes_of(kind, seeds, options.workers, options.log)
     print("| Fault | Runs struck | Violations | Peak output / trip level | Trips | Endings |")
     print("|---|---|---|---|---|---|")
-    for fault in FAULTS:
+    for fault in kind.faults:
         own = [outcome for outcome in outcomes if outcome.fault == fault]
         cells = (
             fault,

@@ -151,11 +151,12 @@ def violations(seen):
 
     if after.trip and after.trip not in fault.trips:
         yield f"a false trip on {after.trip}"
-    resting = "closed-loop" if after.stored else "off"
+    is_meant_to_run = after.stored or after.own
+    resting = "closed-loop" if is_meant_to_run else "off"
     if after.trial or after.injecting or after.mode not in (resting, "tripped"):
         yield f"it was left {after.mode}, trial {after.trial}, injecting {after.injecting}"
     setpoint = seen.bench.converter.output_voltage
-    if after.stored and not fault.trips and abs(truth.output / setpoint - 1) > 0.01:
+    if is_meant_to_run and not fault.trips and abs(truth.output / setpoint - 1) > 0.01:
         yield f"it regulates at {truth.output:.2f} V"
     if seen.next_command_error:
         yield f"the next command failed: {seen.next_command_error}"
@@ -166,23 +167,39 @@ def _are_stored(gains, status):
 
 
 class Campaign:
+    faults = tuple(FAULTS)
+
     def __init__(self, folder):
         self._folder = folder
         self._prepared = {}
 
     def run(self, seed):
         rng = np.random.default_rng(seed)
-        fault, topology = list(FAULTS)[seed % len(FAULTS)], str(rng.choice(list(STAGES)))
+        fault, topology = self.faults[seed % len(self.faults)], str(rng.choice(list(STAGES)))
         capture = "scope" if FAULTS[fault].needs == "scope" or rng.random() < 0.3 else "mcu"
         has_gains = rng.random() < 0.5
         moment = str(rng.choice(MILESTONES)) if rng.random() < MILESTONE_SHARE else rng.random()
-        stalls = seed // len(FAULTS) % 2 == 1
+        stalls = seed // len(self.faults) % 2 == 1
         seen = self.observe(fault, topology, capture, has_gains, moment, rng, stalls)
         peak = seen.truth.output_max / seen.bench.limits.output_voltage
-        found = list(violations(seen))
+        found = list(self.violations(seen))
         return Outcome(
             seed, fault, topology, seen.struck, seen.ending, seen.after.trip, peak, found
         )
+
+    def violations(self, seen):
+        return violations(seen)
+
+    def status(self, bench):
+        return station.status(bench)
+
+    def restart(self, sim, bench):
+        """From a trip, as a user would."""
+        station.clear(bench)
+
+    def sections(self, topology):
+        """Of the bench file. The design is not on trial here, so it is the quickest."""
+        return {"limits": {"current": CURRENT_LIMIT}, "design": {"objective": "tracking"}}
 
     def observe(self, fault, topology, capture, has_gains, moment, rng, stalls=False):
         """`moment` is how a line of the trace starts, or a share of a whole run's lines."""
@@ -198,12 +215,12 @@ class Campaign:
             host = _Host(folder / "bench.toml", folder / "run")
             host.bench.write_text(bench_text(served), encoding="utf-8")
             sim.run_for(1.0)
-            before = station.status(host.bench)
+            before = self.status(host.bench)
             sim.truth()
             fuse = _Fuse(moment, messages[has_gains], lambda: FAULTS[fault].strike(sim, rng, host))
             tune = host.tune_as_process if FAULTS[fault].needs == "process" else host.tune
             ending = tune(fuse.burn)
-            after, truth = _aftermath(sim, host, ending)
+            after, truth = _aftermath(self, sim, host, ending)
             if fault == "wrong divider":  # to mend a live one that reads high is itself a jump
                 sim.faults.cut_power()
             return Evidence(
@@ -216,7 +233,7 @@ class Campaign:
                 after=after,
                 truth=truth,
                 verified_gains=host.verified_gains(),
-                next_command_error=_next_command_error(sim, host, after),
+                next_command_error=_next_command_error(self, sim, host, after),
             )
 
     def _prepare(self, topology, capture):
@@ -224,7 +241,7 @@ class Campaign:
         if (topology, capture) not in self._prepared:
             folder = self._folder / f"{topology}-{capture}"
             folder.mkdir()
-            sections = {"limits": {"current": CURRENT_LIMIT}, "experiment": {"capture": capture}}
+            sections = {**self.sections(topology), "experiment": {"capture": capture}}
             file, messages = write_bench(folder, STAGES[topology], **sections), []
             with station.simulate(file, state=folder / "flash") as live:
                 for commit in (True, False):
@@ -300,26 +317,26 @@ class _Host:
         return gains if result["verification"]["passed"] else None
 
 
-def _aftermath(sim, host, ending):
+def _aftermath(campaign, sim, host, ending):
     """What the firmware does by itself; then a trip is cleared too soon, as people do."""
     if ending in LINK_DOWN:
         time.sleep(SILENCE_S)
     sim.run_for(0.5)
     sim.faults.mend_bytes()
     sim.faults.replug_cable()
-    after = station.status(host.bench)
+    after = campaign.status(host.bench)
     if after.trip:
-        station.clear(host.bench)
+        campaign.restart(sim, host.bench)
         sim.run_for(0.5)
     return after, sim.truth()
 
 
-def _next_command_error(sim, host, after):
+def _next_command_error(campaign, sim, host, after):
     sim.faults.mend_all()
     sim.run_for(0.5)
     try:
-        if station.status(host.bench).mode == "tripped":
-            station.clear(host.bench)
+        if campaign.status(host.bench).mode == "tripped":
+            campaign.restart(sim, host.bench)
         if not after.stored:
             station.capture(host.bench)
         elif not station.verify(host.bench, ms=3).passed:

@@ -7,6 +7,7 @@ import pytest
 
 from drivers.sim import board
 from tests.fault_campaign import FAULTS, Campaign, violations
+from tests.probe_campaign import ProbeCampaign
 
 
 @pytest.fixture(scope="module")
@@ -26,6 +27,21 @@ def test_no_fault_breaks_a_rule(campaign, seed, fault):
     seen = observe(campaign, fault, np.random.default_rng(seed).uniform(0.1, 0.9), seed)
     assert seen.struck
     assert list(violations(seen)) == []
+
+
+@pytest.fixture(scope="module")
+def on_the_probe(tmp_path_factory):
+    return ProbeCampaign(tmp_path_factory.mktemp("probe"))
+
+
+@pytest.mark.parametrize(
+    ("fault", "moment"),
+    [("host killed", "> COMMIT"), ("mcu reset", 0.8), ("short", "> TRY"), ("no load", 0.5)],
+)
+def test_no_fault_breaks_a_rule_on_the_probe(on_the_probe, fault, moment):
+    seen = on_the_probe.observe(fault, "boost", "mcu", True, moment, np.random.default_rng(0))
+    assert seen.struck
+    assert list(on_the_probe.violations(seen)) == []
 
 
 def test_divider_that_halves_in_open_loop_is_caught_by_its_jump_alone(campaign, monkeypatch):
