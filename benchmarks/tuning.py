@@ -6,7 +6,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -16,39 +15,39 @@ from station.runs import RunFolder
 from tests.benches import sampled_ms, write_bench
 from tests.plants import CONVERTERS, random_converter
 
-SERIAL_BYTES_PER_S = 115_200 / 10
-SCOPE_BYTES_PER_S = 1e6
+
+NO_SCOPE = {"capture": "mcu"}
 
 
 def as_a_process(bench, out):
-    """The result, the seconds and the peak megabytes of the whole command."""
+    """The result, the processor's seconds and the peak megabytes of the whole command."""
     command = [sys.executable, "-m", "station", "tune", bench, "--yes", "--json", "--out", out]
-    start = time.perf_counter()
     process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
     assert json.load(process.stdout)["committed"]
     usage = os.wait4(process.pid, 0)[2]
-    return RunFolder.open(out).load_result(), time.perf_counter() - start, usage.ru_maxrss / 1e3
+    return RunFolder.open(out).load_result(), usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3
 
 
 def costs(folder):
-    print("| Bench | Run | Memory | Serial | Oscilloscope | Both links on a bench |")
-    print("|---|---|---|---|---|---|")
-    no_scope = write_bench(folder, CONVERTERS["boost-12v"], experiment={"capture": "mcu"})
+    print("| Bench | Processor | Memory | Serial | Oscilloscope |")
+    print("|---|---|---|---|---|")
+    no_scope = write_bench(folder, CONVERTERS["boost-12v"], experiment=NO_SCOPE)
     benches = {name: name for name in ("sim-boost", "sim-sepic", "sim-boost-range")}
     for number, (name, bench) in enumerate({**benches, "sim-boost, no scope": no_scope}.items()):
         result, seconds, megabytes = as_a_process(bench, folder / f"run-{number}")
         serial, scope = result.setup["serial_bytes"], result.setup.get("oscilloscope_bytes", 0)
-        links = serial / SERIAL_BYTES_PER_S + scope / SCOPE_BYTES_PER_S
         print(
             f"| {name} | {seconds:.1f} s | {megabytes:.0f} MB | {serial / 1e3:.0f} kB "
-            f"| {scope / 1e6:.2f} MB | {links:.1f} s |"
+            f"| {scope / 1e6:.2f} MB |"
         )
 
 
-def figures(converter):
+def figures(converter, **sections):
     """Predicted, measured and true Ms."""
     with tempfile.TemporaryDirectory() as folder:
-        result = station.tune(write_bench(Path(folder), converter), commit=True, out=folder)
+        result = station.tune(
+            write_bench(Path(folder), converter, **sections), commit=True, out=folder
+        )
     return result.robustness.ms, result.verification.ms, sampled_ms(converter, result.controller)
 
 
@@ -60,9 +59,9 @@ def reference_converters():
 
 def random_converters(count):
     rows = []
-    for seed in range(count):
+    for seed in range(1000, 1000 + count):
         try:
-            rows.append(figures(random_converter(np.random.default_rng(seed))))
+            rows.append(figures(random_converter(np.random.default_rng(seed)), experiment=NO_SCOPE))
         except (station.DesignError, station.DeviceError) as error:
             print(f"Converter {seed} was refused: {error}")
     predicted, measured, true = np.transpose(rows)
@@ -78,7 +77,7 @@ def random_converters(count):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--random", type=int, default=100, help="how many random converters")
+    parser.add_argument("--random", type=int, default=30, help="how many random converters")
     count = parser.parse_args().random
     with tempfile.TemporaryDirectory() as folder:
         costs(Path(folder))

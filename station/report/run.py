@@ -116,7 +116,7 @@ def _verdict(run: Run) -> Verdict:
 
 
 def _as_simulated(verdict: Verdict, has_gains: bool) -> Verdict:
-    proviso = " No real converter was measured, and these gains hold for the simulated one only."
+    proviso = " No real converter was measured: every figure is that of the simulated one."
     return replace(
         verdict,
         tone="caution" if verdict.tone == "good" else verdict.tone,

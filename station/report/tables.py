@@ -36,6 +36,10 @@ def comparison_table(result: Result, stages: Sequence[JudgedStage]) -> Table:
         column = columns.setdefault(NEW if step.label == "after" else BEFORE, {})
         column["Load-step dip, measured"] = readable.si(step.dip, "V")
         column["Load-step recovery, measured"] = readable.si(step.recovery, "s")
+    if result.loop.measures_current:  # The load acts on the loop around this one.
+        for column in columns.values():
+            for label in [label for label in column if label.startswith("Load-step")]:
+                del column[label]
     formulas = dict.fromkeys(_DIRECT if s.controller.kp is None else _PID for s in stages)
     caption = (
         f"C(z) = {' or '.join(formulas)}, in {result.loop.gain_unit}, at "
@@ -43,7 +47,7 @@ def comparison_table(result: Result, stages: Sequence[JudgedStage]) -> Table:
         f"predicted on the plant of this run{_at_the_worst_point(result)}."
     )
     if result.before:
-        caption += " The dip, the IAE and the noise are shares of the earlier loop's."
+        caption += " The rows that start at 100% are shares of the earlier loop's figure."
     return _side_by_side(columns, caption)
 
 

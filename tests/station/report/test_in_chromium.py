@@ -126,10 +126,13 @@ def test_the_sign_off_fails_what_fails(browser, tmp_path):
     assert row(browser, "Ms")[-1] == "FAIL"
     assert row(browser, "Ms at the corners")[-1] == "not enforced"
 
-    station.assess(*boost_records(), compensator=(0.2, 0.01, 9), out=tmp_path / "unstable")
+    station.assess(
+        *boost_records(), compensator=(0.5, 0.02, 9), phase_margin=45, out=tmp_path / "unstable"
+    )
     charts = show(browser, RunFolder.open(tmp_path / "unstable"))
     assert verdict(browser).startswith("These gains break a limit")
     assert row(browser, "Ms") == ["≤ 1.6", "unstable", "–", "FAIL"]
+    assert row(browser, "Phase margin") == ["≥ 45°", "unstable", "–", "FAIL"]
     assert "Setpoint step" not in charts
 
 
