@@ -8,12 +8,11 @@ import numpy as np
 from firmware_iface.values import Injection, Status
 from station.engine.arrays import Array
 from station.engine.errors import DesignError
-from station.engine.identification import identify
 from station.engine.plant import Plant
-from station.tuning.records import as_record
+from station.tuning.records import as_record, identified
 from station.tuning.rig import Rig
 from station.tuning.sampling import affordable, record_repeat
-from station.tuning.subharmonics import require_no_tone, require_steady_output, undamped
+from station.tuning.subharmonics import require_no_tone, require_steady_output
 
 _BITS = 10
 _BITS_FOR_SLOW_PLANTS = 14
@@ -55,9 +54,7 @@ def run_pilot(rig: Rig, status: Status) -> Pilot:
     noise = max(float(np.std(again - first)) / np.sqrt(2), rounding)
     try:
         plant = _identified(rig, injection, report)
-    except DesignError as error:
-        if rig.has_comparator and error.kind == "not-stabilised":
-            raise undamped("shows a resonance that grows by itself") from error
+    except DesignError:
         # At light load the output can take longer to answer than the sequence lasts.
         longer = converter.inject(replace(injection, bits=_BITS_FOR_SLOW_PLANTS))
         plant = _identified(rig, longer, rig.reporting("Pilot run, longer"))
@@ -73,4 +70,4 @@ def _repeating(first: Array, again: Array) -> float:
 def _identified(rig: Rig, injection: Injection, report: Callable[[float], None]) -> Plant:
     samples = record_repeat(rig, injection, affordable(rig, _REPEATS, injection.bits), report)
     rig.converter.inject(None)
-    return identify(as_record(rig, injection, samples.u, samples.y))
+    return identified(rig, as_record(rig, injection, samples.u, samples.y))

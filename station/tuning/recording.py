@@ -13,7 +13,7 @@ from station.tuning.calibration import Calibration, as_the_controller_sees, cali
 from station.tuning.excitation import harmonics, periodic_response
 from station.tuning.keeping import Keep
 from station.tuning.probes import View
-from station.tuning.records import as_record
+from station.tuning.records import as_record, identified
 from station.tuning.rig import Rig, Scope
 from station.tuning.sampling import affordable, record_repeat
 from station.tuning.scope_capture import capture_output
@@ -59,7 +59,7 @@ def record_on_mcu(
     u, y = np.concatenate([b.u for b in batches]), np.concatenate([b.y for b in batches])
     keep("mcu", {"u": u, "y": y})
     record = as_record(rig, injection, u, y)
-    return Recording(record, identify(record), sensor_noise / math.sqrt(repeats))
+    return Recording(record, identified(rig, record), sensor_noise / math.sqrt(repeats))
 
 
 def record_on_scope(

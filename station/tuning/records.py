@@ -6,10 +6,14 @@ import numpy as np
 
 from firmware_iface.values import Injection
 from station.engine.arrays import Array
+from station.engine.errors import DesignError
+from station.engine.identification import identify
+from station.engine.plant import Plant
 from station.engine.record import Record
 from station.firmware_gains import as_controller
 from station.tuning.excitation import values
 from station.tuning.rig import Rig
+from station.tuning.subharmonics import undamped
 
 
 def as_record(rig: Rig, injection: Injection, u: Array, y: Array) -> Record:
@@ -23,3 +27,13 @@ def as_record(rig: Rig, injection: Injection, u: Array, y: Array) -> Record:
     active = rig.learn_running(record(sequence)).active if rig.keeps_loop_closed else None
     held = as_controller(active.gains) if active else None
     return record(sequence, running=(held.num, held.den) if held else None)
+
+
+def identified(rig: Rig, record: Record) -> Plant:
+    """The record's plant. Under a comparator, a fit that no loop holds is an undamped stage's."""
+    try:
+        return identify(record)
+    except DesignError as error:
+        if rig.has_comparator and error.kind == "not-stabilised":
+            raise undamped("does not answer as a steady stage does") from error
+        raise
