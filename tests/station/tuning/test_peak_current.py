@@ -12,6 +12,7 @@ from station.bench.schema import Bench
 from station.runs import RunFolder
 from station.tuning.rig import Rig
 from station.tuning.simulation import circuit_of, serve
+from station.tuning.subharmonics import require_no_tone
 from tests.current_mode_benches import (
     LOADS,
     TOPOLOGIES,
@@ -122,8 +123,16 @@ def test_a_current_loop_that_oscillates_is_refused(tmp_path):
 def test_a_sepic_whose_coupling_capacitor_is_undamped_is_refused_for_that(tmp_path):
     keys = plain_bench("sepic", "load_current", input_voltage=10, slope_compensation=2.6)
     assert true_plant(Bench.model_validate(keys)).least_damping < 0
-    with pytest.raises(station.DeviceError, match=r"oscillates by itself at about 4\d\d\d Hz"):
+    with pytest.raises(station.DeviceError, match="coupling capacitor") as refusal:
         station.tune(written(keys, tmp_path))
+    assert refusal.value.kind == "self-oscillation"
+
+
+def test_a_tone_is_named_by_its_frequency():
+    first, again = (12 + 0.1 * np.sin(0.27 * np.arange(256) + phase) for phase in (0, 2))
+    with pytest.raises(station.DeviceError, match=r"at about 4\d\d\d Hz"):
+        require_no_tone(first, again, 1e-5)
+    require_no_tone(*np.random.default_rng(0).normal(12, 0.1, (2, 256)), 1e-5)
 
 
 @pytest.mark.parametrize("fault", ["open_divider", "freeze_adc"])
