@@ -15,7 +15,6 @@ from station.runs import RunFolder
 from tests.benches import sampled_ms, write_bench
 from tests.plants import CONVERTERS, random_converter
 
-
 NO_SCOPE = {"capture": "mcu"}
 
 
