@@ -80,6 +80,8 @@ def response_in(sheet: Sheet, is_said_to_be_one: bool = False) -> Response | Non
 def _is_frequency(column: Column) -> bool:
     if column.unit and column.unit.symbol == "Hz":
         return bool(column.values[0] != column.values[-1])
+    if column.unit and column.unit.symbol == "s":  # PicoScope can title its time "Frequency"
+        return False
     is_named = _FREQUENCY.fullmatch(plain(column.name)) or _ANGULAR.search(column.title)
     start = column.values[:6]
     return bool(is_named and _is_swept(start) and np.diff(start).all())

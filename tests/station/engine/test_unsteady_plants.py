@@ -9,9 +9,10 @@ from station.engine.design import assess, design
 from station.engine.errors import DesignError, InputError
 from station.engine.identification import identify
 from station.engine.identification.running import running_compensator
-from station.engine.population import Controllers, peaks
+from station.engine.population import peaks
 from station.engine.record import Record
 from station.engine.specification import Specification
+from station.engine.structures.pid import pid_polynomials
 from station.files import load_record, write_record
 from station.runs import RunFolder
 from tests.plants import TruePlant, is_stable, polynomials, true_ms
@@ -46,7 +47,7 @@ def test_the_unstable_pole_is_found(plant):
 def test_the_winding_number_agrees_with_the_true_poles(plant):
     rho = np.exp(np.random.default_rng(0).uniform([-7, -14], [1, -1], (300, 2)))
     truth = [is_stable(UNSTABLE, Controller("pi", *row)) for row in rho]
-    peak = peaks(Controllers.pid(rho), plant.bounded)
+    peak = peaks(pid_polynomials(rho), plant.bounded)
     decided = np.isfinite(peak.ms_bound)
     assert 50 < np.sum(truth) < 250
     assert decided.sum() > 250

@@ -50,10 +50,12 @@ def ms_on_the_averaged_model(name, gains):
 )
 def test_gains_hold_on_the_averaged_model(solved, rate, least_ms, tmp_path, capsys):
     name, waves = solved
-    columns = np.column_stack(as_an_oscilloscope_would(waves, rate) if rate else waves)
+    columns = np.column_stack(as_an_oscilloscope_would(waves, rate) if rate else waves[:3])
     path = tmp_path / "scope.csv"
     np.savetxt(path, columns, "%.8e", ",", header="x-axis,1,2\nsecond,Volt,Volt", comments="")
-    assert run(["design", str(path), "--u", "1", "--u-kind", "gate", "--y", "2", "--json"]) == 0
+    # Tracking uses the limit on Ms to the full, so a wrong duty shows on either side of it.
+    flags = ["--u", "1", "--u-kind", "gate", "--y", "2", "--objective", "tracking", "--json"]
+    assert run(["design", str(path), *flags]) == 0
     result = json.loads(capsys.readouterr().out)
     assert result["sample_time"] == pytest.approx(1e-5, rel=1e-5)
     assert least_ms < ms_on_the_averaged_model(name, result["controller"]) <= 1.05 * 1.6
