@@ -16,9 +16,9 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+from judges.benches import sampled_ms, write_bench
+from judges.plants import CONVERTERS, LINK_400V
 from station.runs import RunFolder
-from tests.benches import sampled_ms, write_bench
-from tests.plants import CONVERTERS, LINK_400V
 
 BYTES_PER_S = 115_200 / 10
 BENCHES = {

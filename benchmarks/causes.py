@@ -6,7 +6,7 @@ python -m benchmarks.causes [CASES [FIRST_SEED]]
 import sys
 from collections import defaultdict
 
-from tests.causes import CAUSES, verdict
+from judges.causes import CAUSES, verdict
 
 
 def main(cases=100, first=1000):

@@ -10,10 +10,10 @@ import contextlib
 
 import numpy as np
 
+from judges.gates import sampled_gate
 from station.engine.errors import DesignError
 from station.waveform import decode_gate
 from station.waveform.duty import excitation_doubt, expected_duty
-from tests.gates import sampled_gate
 
 GATES = 500
 

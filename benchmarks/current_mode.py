@@ -7,7 +7,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from tests.current_mode_benches import LOADS, judge_peak_current, peak_current_bench
+from judges.current_mode_benches import LOADS, judge_peak_current, peak_current_bench
 
 
 def main() -> None:

@@ -15,8 +15,8 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tests.fault_campaign import FAULTS, Campaign, Outcome
-from tests.probe_campaign import ProbeCampaign
+from judges.fault_campaign import FAULTS, Campaign, Outcome
+from judges.probe_campaign import ProbeCampaign
 
 
 @functools.cache

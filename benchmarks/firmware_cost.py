@@ -2,8 +2,8 @@
 
 import tempfile
 
-from tests import step_cost
-from tests.emulators import footprint
+from judges import step_cost
+from judges.emulators import footprint
 
 
 def main() -> None:

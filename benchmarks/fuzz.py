@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.firmware_iface.fuzzing import fuzz
+from judges.firmware.fuzzing import fuzz
 
 
 def main():

@@ -16,7 +16,7 @@ import numpy as np
 import pyvisa
 
 from drivers.sim.scopes import serve_oscilloscope
-from tests.drivers.links import vxi11
+from judges.links import vxi11
 
 os.environ["PYVISA_LIBRARY"] = "@py"
 os.environ["MPLBACKEND"] = "Agg"

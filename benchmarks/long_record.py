@@ -15,7 +15,7 @@ PERIODS = [500_000, 1_500_000, 5_000_000]
 
 WRITE = """
 import sys
-from tests.plants import CONVERTERS, experiment, prbs
+from judges.plants import CONVERTERS, experiment, prbs
 import numpy as np
 record = experiment(CONVERTERS["boost-12v"].plant(), 0.01 * np.resize(prbs(15), {periods}))
 with open(sys.argv[1], "w", encoding="ascii") as file:

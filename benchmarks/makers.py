@@ -5,8 +5,8 @@ import time
 from pathlib import Path
 
 import station
-from tests.makers import MAKERS, compared
-from tests.regulators import random_case
+from judges.makers import MAKERS, compared
+from judges.regulators import random_case
 
 
 def main():

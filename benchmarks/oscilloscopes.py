@@ -11,8 +11,8 @@ from pathlib import Path
 
 import station
 from drivers.sim.scopes import MODELS
-from tests.benches import judged_ms, write_bench
-from tests.plants import CONVERTERS
+from judges.benches import judged_ms, write_bench
+from judges.plants import CONVERTERS
 
 BOOST = CONVERTERS["boost-12v"]
 

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 import station
-from tests.regulators import judge_bench, judge_design, random_case
+from judges.regulators import judge_bench, judge_design, random_case
 
 LIMIT = 1.6
 STUDIES = {

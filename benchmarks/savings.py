@@ -8,7 +8,7 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from tests.savings import verdict
+from judges.savings import verdict
 
 
 def main(cases=600, first=10_000):

@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.faults import tally
-from tests.service_campaign import EVENTS, Campaign, violations
+from judges.service_campaign import EVENTS, Campaign, violations
 
 
 def main():

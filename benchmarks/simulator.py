@@ -12,7 +12,7 @@ from cext.switched import Pattern
 from drivers.sim.probes import Probes
 from drivers.sim.signals import Sweep
 from drivers.sim.stage import build_stage
-from tests.spice_comparison import (
+from judges.spice_comparison import (
     CASES,
     FLAW_NAMES,
     PEAK_CURRENT_CASES,

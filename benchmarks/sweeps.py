@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.sweeps import FORMS, outcomes
+from judges.sweeps import FORMS, outcomes
 
 LIMIT = 1.6
 

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 import station
+from judges.benches import sampled_ms, write_bench
+from judges.plants import CONVERTERS, random_converter
 from station.runs import RunFolder
-from tests.benches import sampled_ms, write_bench
-from tests.plants import CONVERTERS, random_converter
 
 NO_SCOPE = {"capture": "mcu"}
 

@@ -9,8 +9,8 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from tests.unsteady_plants import unsteady_case
-from tests.validation import (
+from judges.unsteady_plants import unsteady_case
+from judges.validation import (
     FLAWS,
     LIMIT,
     Outcome,

@@ -7,13 +7,13 @@ from functools import cache
 
 import numpy as np
 
+from judges.plants import CONVERTERS, polynomials, usual_record
 from station.cli.app import run as run_command
 from station.engine.controller import Controller
 from station.engine.design import assess, design
 from station.engine.specification import Specification
 from station.result import LoadStep, PointVerification, Result, Verification
 from station.runs import RunFolder
-from tests.plants import CONVERTERS, polynomials, usual_record
 
 BOOST = CONVERTERS["boost-12v"]
 LINE_AND_LOAD = [(12, 24), (9, 12), (16, 48)]

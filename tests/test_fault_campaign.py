@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from drivers.sim import board
-from tests.fault_campaign import FAULTS, Campaign, violations
-from tests.probe_campaign import ProbeCampaign
+from judges.fault_campaign import FAULTS, Campaign, violations
+from judges.probe_campaign import ProbeCampaign
 
 
 @pytest.fixture(scope="module")

@@ -5,12 +5,12 @@ import pytest
 from scipy import signal
 
 from cext.switched import Pattern
+from judges.benches import bench_keys, sampled_ms
+from judges.flawed_benches import corner_failures, failure, random_bench, true_loop, true_ms
+from judges.plants import CONVERTERS, polynomials
+from judges.true_loop import FINE_STEPS, SampledStage, true_plant
 from station.bench.schema import Bench
 from station.engine.controller import Controller
-from tests.benches import bench_keys, sampled_ms
-from tests.flawed_benches import corner_failures, failure, random_bench, true_loop, true_ms
-from tests.plants import CONVERTERS, polynomials
-from tests.true_loop import FINE_STEPS, SampledStage, true_plant
 
 BOOST = CONVERTERS["boost-12v"]
 GOOD = Controller("pid", 0.02, 0.0015, 0.4)

@@ -13,10 +13,10 @@ import pytest
 import typer
 
 import station
+from judges import emulators
+from judges.plants import CONVERTERS, usual_record
 from station.cli.app import program
 from station.options import DesignOptions
-from tests import emulators
-from tests.plants import CONVERTERS, usual_record
 from tests.processes import simulator_process
 from tests.runs import command_json
 

@@ -6,7 +6,7 @@ import pytest
 
 from cext import firmware_fixed, firmware_float
 from drivers.sim.board import PortOptions
-from tests.service_campaign import EVENTS, Campaign, violations
+from judges.service_campaign import EVENTS, Campaign, violations
 
 
 @pytest.fixture(scope="module")

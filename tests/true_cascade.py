@@ -3,9 +3,9 @@
 import control
 import numpy as np
 
+from judges.plants import polynomials
+from judges.true_loop import SampledStage
 from station.bench.schema import Bench
-from tests.plants import polynomials
-from tests.true_loop import SampledStage
 
 OUTER_DIVIDER = 2
 _OMEGA = np.geomspace(1e-4, np.pi, 2000)

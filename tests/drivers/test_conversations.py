@@ -13,12 +13,12 @@ from drivers.errors import DeviceError
 from drivers.scopes import rigol
 from drivers.sim.replay import replay
 from drivers.sim.scopes import serve_oscilloscope
+from judges.benches import edit_bench, live_bench, write_bench
+from judges.plants import CONVERTERS
 from station.cli.app import run
 from station.engine.errors import InputError
 from station.tuning import check
-from tests.benches import edit_bench, live_bench, write_bench
 from tests.drivers.pauses import leave_out_pauses
-from tests.plants import CONVERTERS
 
 BOOST = CONVERTERS["boost-12v"]
 SAVED = sorted((Path(__file__).parents[1] / "fixtures" / "conversations").glob("*.jsonl"))

@@ -11,7 +11,7 @@ from drivers.errors import DeviceError
 from drivers.power import open_load, open_supply
 from drivers.scopes.waiting import wait_until
 from drivers.sim.power import MODELS, serve_load, serve_supply
-from tests.drivers.links import SiglentBus
+from judges.links import SiglentBus
 
 
 @contextmanager

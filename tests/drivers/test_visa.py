@@ -9,7 +9,7 @@ from drivers import visa
 from drivers.errors import DeviceError
 from drivers.sim.scpi import Instrument, block, serving
 from drivers.visa import Session, parse_number
-from tests.drivers.links import Ds1000zBus, UsbBus, vxi11
+from judges.links import Ds1000zBus, UsbBus, vxi11
 
 IDENTITY = "MAKER,MODEL,1,1.0"
 

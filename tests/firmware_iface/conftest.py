@@ -1,6 +1,6 @@
 import pytest
 
-from tests.firmware_iface.rig import Rig
+from judges.firmware.rig import Rig
 
 
 @pytest.fixture(params=["float", "fixed"])

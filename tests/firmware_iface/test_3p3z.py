@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from firmware_iface import protocol, units
 from firmware_iface.protocol import Command, Flag, Result, UnrepresentableError
 from firmware_iface.values import Gains, Polynomials
-from tests.firmware_iface.rig import GOOD, TYPE_III, Rig, WriteFault, compensator, response
+from judges.firmware.rig import GOOD, TYPE_III, Rig, WriteFault, compensator, response
 from tests.firmware_iface.test_controller import DUTY, SETPOINT, close_loop_at_rest
 
 PID_AS_2P2Z = compensator(0.3, [0.97, 0.9], [0.25])

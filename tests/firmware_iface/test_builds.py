@@ -5,8 +5,8 @@ import subprocess
 
 import pytest
 
-from tests.emulators import ROOT, write_sources
-from tests.firmware_iface.fuzzing import fuzz
+from judges.emulators import ROOT, write_sources
+from judges.firmware.fuzzing import fuzz
 
 WARNINGS = "-Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wdouble-promotion -Wvla -Werror"
 TARGETS = {

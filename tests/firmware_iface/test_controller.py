@@ -7,7 +7,7 @@ from firmware_iface import units
 from firmware_iface.protocol import Command, Progress, Result, Signal, Target, unpack_sums
 from firmware_iface.sequence import BITS, prbs
 from firmware_iface.values import Gains
-from tests.firmware_iface.rig import GOOD, SLOW, response
+from judges.firmware.rig import GOOD, SLOW, response
 
 SETPOINT = 2400  # counts
 DUTY = 1000  # steps

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 import station
-from tests.emulators import write_sources
+from judges.emulators import write_sources
 
 CORTEX_M4F = "-mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16"
 PROGRAMS = {

@@ -9,7 +9,7 @@ import pytest
 from firmware_iface import framing
 from firmware_iface.protocol import Command, Flag, LoanEnd, Mode, Request, Result, Target, Trip
 from firmware_iface.values import Gains
-from tests.firmware_iface.rig import GOOD, LIMITS, SLOW, UNSTABLE
+from judges.firmware.rig import GOOD, LIMITS, SLOW, UNSTABLE
 
 FAULT = 0xFFFF
 

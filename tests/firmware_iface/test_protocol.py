@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from firmware_iface import framing, protocol, units
 from firmware_iface.protocol import Command, ProtocolError, Request, UnrepresentableError
 from firmware_iface.values import Board, Gains, Limits
-from tests.firmware_iface.rig import LIMITS, Rig
+from judges.firmware.rig import LIMITS, Rig
 
 ROOT = Path(__file__).parents[2]
 BOARD = Board("board", 100e3, 0.01, 2000, Limits(0.02, 0.9, 40.0, 10.0), 64, True, 0.005)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from firmware_iface.protocol import Command, Flag, LoanEnd, Mode, Result, Trip
-from tests.firmware_iface.rig import GOOD, SLOW
+from judges.firmware.rig import GOOD, SLOW
 
 FAULT = 0xFFFF
 

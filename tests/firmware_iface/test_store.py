@@ -9,7 +9,7 @@ import pytest
 from firmware_iface import units
 from firmware_iface.protocol import Command, Flag, LoanEnd, Mode, Result
 from firmware_iface.values import Gains, Limits
-from tests.firmware_iface.rig import GOOD, SLOT_SIZE, SLOW, UNSTABLE, WriteFault
+from judges.firmware.rig import GOOD, SLOT_SIZE, SLOW, UNSTABLE, WriteFault
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "flash-v1.bin"
 NEW = Gains(0.01, 0.001, 0.3, 0.25)

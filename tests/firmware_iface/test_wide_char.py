@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import station
-from tests.emulators import BENCH, write_sources
-from tests.plants import CONVERTERS, true_ms
+from judges.emulators import BENCH, write_sources
+from judges.plants import CONVERTERS, true_ms
 
 HERE = Path(__file__).parent
 WIDE = "-std=c99", "-isystem", HERE / "wide_char", "-Wall", "-Wextra", "-Werror"

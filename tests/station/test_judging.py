@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import station
+from judges.corners import open_loop_step, step_iae, true_margins, worst_corner_ms
+from judges.makers import MAKERS
+from judges.plants import true_effort, true_ms, usual_record
 from station.cli.app import run
 from station.files import write_record
 from station.runs import RunFolder
-from tests.corners import open_loop_step, step_iae, true_margins, worst_corner_ms
-from tests.makers import MAKERS
-from tests.plants import true_effort, true_ms, usual_record
 from tests.runs import command_json
 
 

@@ -7,12 +7,12 @@ import control
 import numpy as np
 import pytest
 
+from judges.plants import polynomials
 from station.engine.controller import Controller
 from station.engine.design import Stage
 from station.json_values import json_values
 from station.readable import si
 from station.result import Result
-from tests.plants import polynomials
 from tests.runs import boost_design, given_gains, true_plant, tuned
 
 THREE = ("nominal", "low line", "high line")

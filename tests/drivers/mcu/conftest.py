@@ -1,8 +1,8 @@
 import pytest
 
 from drivers.mcu import SerialConverter, link
+from judges.firmware.rig import Rig
 from tests.drivers.mcu.served import Served
-from tests.firmware_iface.rig import Rig
 
 
 @pytest.fixture

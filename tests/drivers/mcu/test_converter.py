@@ -11,7 +11,7 @@ from drivers.errors import DeviceError
 from drivers.mcu import SerialConverter, session
 from firmware_iface.sequence import prbs
 from firmware_iface.values import Gains, Injection
-from tests.firmware_iface.rig import GOOD, LIMITS, SLOW, UNSTABLE, WriteFault
+from judges.firmware.rig import GOOD, LIMITS, SLOW, UNSTABLE, WriteFault
 
 
 def start_trial(converter, gains=GOOD, setpoint=24.0):

@@ -15,8 +15,8 @@ from drivers.mcu.port import Port
 from firmware_iface import framing
 from firmware_iface.sequence import prbs
 from firmware_iface.values import Injection
+from judges.firmware.rig import LIMITS, Rig
 from tests.drivers.mcu.served import Served
-from tests.firmware_iface.rig import LIMITS, Rig
 
 
 def error_on_opening(port, **options):

@@ -9,8 +9,8 @@ import serial
 import serial.rfc2217
 
 import station
-from tests.benches import edit_bench, live_bench
-from tests.plants import CONVERTERS
+from judges.benches import edit_bench, live_bench
+from judges.plants import CONVERTERS
 
 
 def bridge(listener, url):

@@ -16,7 +16,7 @@ from drivers.scopes.waiting import wait_until
 from drivers.sim.scopes import MODELS, Probe, default_wiring, serve_oscilloscope
 from drivers.sim.scpi import Instrument, block, serving
 from drivers.visa import Session
-from tests.drivers.links import Ds1000zBus, SiglentBus, UsbBus, vicp, vxi11
+from judges.links import Ds1000zBus, SiglentBus, UsbBus, vicp, vxi11
 from tests.drivers.scopes.panel import front_panel
 from tests.drivers.scopes.signals import KnownSignals, output
 

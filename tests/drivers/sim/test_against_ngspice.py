@@ -1,6 +1,6 @@
 import pytest
 
-from tests.spice_comparison import CASES, PEAK_CURRENT_CASES, compare, with_flaw
+from judges.spice_comparison import CASES, PEAK_CURRENT_CASES, compare, with_flaw
 
 # Every flaw is in one of these. benchmarks/simulator.py has each alone, on each topology.
 FLAWED = [

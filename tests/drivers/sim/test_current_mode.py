@@ -6,7 +6,7 @@ import pytest
 from cext.switched import Pattern
 from drivers.sim.circuit import Circuit
 from drivers.sim.stage import Comparator, Peripherals, build_stage
-from tests import spice
+from judges import spice
 
 STIFF = {"battery_voltage": 30, "battery_resistance": 1e-3, "initial_output_voltage": 30}
 # Into a battery, and with no losses, the slopes are constant: 1.2 A a period up, and 1.8 down.

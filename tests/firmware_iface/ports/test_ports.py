@@ -14,9 +14,9 @@ from drivers.mcu.link import Link
 from firmware_iface.protocol import Command, Result, State
 from firmware_iface.sequence import prbs
 from firmware_iface.values import Injection
-from tests import emulators, step_cost
-from tests.firmware_iface.rig import response
-from tests.plants import Converter, true_ms
+from judges import emulators, step_cost
+from judges.firmware.rig import response
+from judges.plants import Converter, true_ms
 
 CALL_INSTRUCTIONS = 8  # that the measurement counts around a step, at most
 

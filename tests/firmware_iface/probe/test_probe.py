@@ -12,8 +12,8 @@ from drivers.errors import DeviceError
 from firmware_iface.protocol import Command, Packed, Result
 from firmware_iface.sequence import prbs
 from firmware_iface.values import Gains, Injection, Limits, Polynomials
-from tests.firmware_iface.probe.rig import PowerCutError, Rig
-from tests.firmware_iface.rig import compensator
+from judges.firmware.probe.rig import PowerCutError, Rig
+from judges.firmware.rig import compensator
 
 PI, UNSTABLE = Gains(0.1, 0.01), Gains(0.0, -0.01)
 TYPE_III = compensator(0.05, [0.95, 0.5, -0.2], [0.3, -0.4])

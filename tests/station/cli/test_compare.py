@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from judges.plants import CONVERTERS, usual_record
 from station.cli.app import run
 from station.files import write_record
-from tests.plants import CONVERTERS, usual_record
 
 SMALL = ["compare", "--runs=2", "--agents=8", "--iterations=4"]
 

@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
+from judges.gates import prbs_duty, sampled_gate
 from station.cli.app import run
-from tests.gates import prbs_duty, sampled_gate
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ import usb.core
 from serial.tools.list_ports_common import ListPortInfo
 
 from drivers import attached
+from judges.links import UsbBus
 from station.cli.ports import ports
-from tests.drivers.links import UsbBus
 
 
 @pytest.fixture(autouse=True)

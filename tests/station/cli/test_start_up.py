@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from judges.plants import CONVERTERS, usual_record
 from station.files import write_record
-from tests.plants import CONVERTERS, usual_record
 
 ROOT = Path(__file__).parents[3]
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from judges.plants import CONVERTERS, G1, G2, true_ms, usual_record
 from station.compare import compare
 from station.compare.study import Runs
 from station.compare.summary import tables, to_dict
 from station.engine.controller import Controller
 from station.engine.errors import InputError
-from tests.plants import CONVERTERS, G1, G2, true_ms, usual_record
 
 SMALL = {"runs": 3, "agents": 10, "iterations": 5}
 

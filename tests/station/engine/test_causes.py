@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import station
+from judges.causes import CAUSES, running_loop, verdict
+from judges.plants import CONVERTERS, usual_record
 from station.engine.identification import identify
-from tests.causes import CAUSES, running_loop, verdict
-from tests.plants import CONVERTERS, usual_record
 
 
 @pytest.mark.parametrize("seed", [1, 2])

@@ -9,10 +9,7 @@ import pytest
 from scipy import signal
 
 import station
-from station.engine.design import assess
-from station.engine.specification import Specification
-from station.engine.tradeoff import tradeoff
-from tests.plants import (
+from judges.plants import (
     CONVERTERS,
     G2,
     TruePlant,
@@ -24,6 +21,9 @@ from tests.plants import (
     true_ms,
     usual_record,
 )
+from station.engine.design import assess
+from station.engine.specification import Specification
+from station.engine.tradeoff import tradeoff
 
 for_tracking = partial(station.design, objective="tracking")
 TRACKING = Specification(objective="tracking")

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import station
+from judges.plants import CONVERTERS, experiment, prbs, random_converter, true_iae, true_ms
 from station.engine.identification import identify
-from tests.plants import CONVERTERS, experiment, prbs, random_converter, true_iae, true_ms
 
 BOOST = CONVERTERS["boost-12v"].plant()
 LONG = 0.01 * prbs(12, 100)

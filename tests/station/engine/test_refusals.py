@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 import station
-from tests.plants import CONVERTERS, TruePlant, experiment, prbs, usual_record
+from judges.plants import CONVERTERS, TruePlant, experiment, prbs, usual_record
 
 BOOST = CONVERTERS["boost-12v"].plant()
 RECORD = usual_record(BOOST, periods=2)

@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 
 import station
-from station.engine.design import assess, plants_of, predict
-from station.engine.specification import Specification
-from tests.corners import (
+from judges.corners import (
     best_regulator,
     closed_loop_step,
     open_loop_step,
@@ -16,8 +14,10 @@ from tests.corners import (
     true_margins,
     worst_corner_ms,
 )
-from tests.plants import CONVERTERS, Converter, TruePlant, true_ms, usual_record
-from tests.regulators import judge_design
+from judges.plants import CONVERTERS, Converter, TruePlant, true_ms, usual_record
+from judges.regulators import judge_design
+from station.engine.design import assess, plants_of, predict
+from station.engine.specification import Specification
 
 BOOST = CONVERTERS["boost-12v"]
 BUCK = Converter("buck", 24, 0.4, 47e-6, 0.05, 100e-6, 4, 100e3, capacitor_resistance=0.02)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from judges.plants import CONVERTERS, Converter, polynomials, prbs, true_ms
 from station.engine.controller import Controller
 from station.engine.errors import DesignError
 from station.engine.sensitivity import measure_sensitivity
-from tests.plants import CONVERTERS, Converter, polynomials, prbs, true_ms
 
 LOOPS = {
     "fast PID": ("boost-12v", Controller("pid", 0.0066, 0.0026, 0.48)),

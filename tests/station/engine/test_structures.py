@@ -6,12 +6,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import station
+from judges.corners import open_loop_step, step_iae, true_margins, worst_corner_ms
+from judges.makers import MAKERS
+from judges.plants import CONVERTERS, TruePlant, true_effort, true_ms, usual_record
 from station.engine.direct_form import given_compensator
 from station.engine.simplest import simplest
 from station.engine.structures import STRUCTURES
-from tests.corners import open_loop_step, step_iae, true_margins, worst_corner_ms
-from tests.makers import MAKERS
-from tests.plants import CONVERTERS, TruePlant, true_effort, true_ms, usual_record
 
 OMEGA = np.geomspace(1e-3, 3.1, 20)
 BOOST = CONVERTERS["boost-12v"]

@@ -7,12 +7,12 @@ import pytest
 from scipy import signal
 
 import station
+from judges.plants import CONVERTERS, G1, prbs, true_ms, usual_record
+from judges.sweeps import outcomes, swept
 from station.engine.identification import identify
 from station.engine.sweep import Sweep
 from station.engine.transfer import TransferFunction
 from station.engine.vrft import vdft, vrft
-from tests.plants import CONVERTERS, G1, prbs, true_ms, usual_record
-from tests.sweeps import outcomes, swept
 
 BOOST = CONVERTERS["boost-12v"].plant()
 """It resonates at 1.2 kHz, and is controlled at 100 kHz."""

@@ -3,12 +3,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg
 
+from judges.plants import CONVERTERS, true_ms, usual_record
 from station.compare.examples import EXAMPLES
 from station.engine.controller import Controller, pid_basis
 from station.engine.impulse import impulse_response
 from station.engine.toeplitz import ToeplitzEstimator, toeplitz_norm
 from station.engine.transfer import TransferFunction, combine
-from tests.plants import CONVERTERS, true_ms, usual_record
 
 FIRST, SECOND = EXAMPLES.values()
 PID = pid_basis("pid")

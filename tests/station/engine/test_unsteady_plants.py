@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import station
+from judges.plants import TruePlant, is_stable, polynomials, true_ms
+from judges.unsteady_plants import closed_loop_record, unsteady_case
+from judges.validation import LIMIT, judge
 from station.engine.controller import Controller
 from station.engine.design import assess, design
 from station.engine.errors import DesignError, InputError
@@ -15,9 +18,6 @@ from station.engine.specification import Specification
 from station.engine.structures.pid import pid_polynomials
 from station.files import load_record, write_record
 from station.runs import RunFolder
-from tests.plants import TruePlant, is_stable, polynomials, true_ms
-from tests.unsteady_plants import closed_loop_record, unsteady_case
-from tests.validation import LIMIT, judge
 
 # A peak-current Boost on a constant power, with its zero in the right half plane.
 UNSTABLE = TruePlant.of([-0.4, 0.8], np.poly([1.005, 0]), 1e-5, 0.5, 24)

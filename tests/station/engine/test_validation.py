@@ -5,10 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from station.engine.identification import identify
-from station.engine.specification import Specification
-from tests.plants import CONVERTERS
-from tests.validation import (
+from judges.plants import CONVERTERS
+from judges.validation import (
     FLAWS,
     LIMIT,
     Case,
@@ -21,6 +19,8 @@ from tests.validation import (
     range_case,
     short_sequence_case,
 )
+from station.engine.identification import identify
+from station.engine.specification import Specification
 
 
 def iae_ratios_of_safe_designs(cases):

@@ -6,8 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 import station
-from station.engine.optimizers import OPTIMIZERS
-from tests.plants import (
+from judges.plants import (
     CONVERTERS,
     G1,
     G2,
@@ -18,6 +17,7 @@ from tests.plants import (
     true_ms,
     usual_record,
 )
+from station.engine.optimizers import OPTIMIZERS
 from tests.runs import boost_design
 
 TD1, TD2 = "-0.6899 0.917567 / 1 -0.9401 0.16807", "1.4 -0.84 / 1 -0.5 0.06"

@@ -6,10 +6,10 @@ import control
 import numpy as np
 import pytest
 
+from judges.plants import polynomials, true_ms
 from station.engine.controller import Controller
 from station.export import analog, export_run
 from station.result import Result
-from tests.plants import polynomials, true_ms
 from tests.runs import HOSTILE_NAMES, boost_design, stored, true_plant
 
 T = 1e-5

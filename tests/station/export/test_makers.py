@@ -15,11 +15,11 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from judges.plants import polynomials, step_error
 from station.engine.errors import InputError
 from station.engine.loop import Loop
 from station.export import export_run
 from station.result import Result
-from tests.plants import polynomials, step_error
 from tests.runs import HOSTILE_NAMES, boost_design, command_json, stored, true_plant, tuned
 
 VOLTS_PER_COUNT, PWM_STEPS = 3.3 * 11 / 4096, 27_200

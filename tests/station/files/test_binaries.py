@@ -6,10 +6,10 @@ import struct
 import numpy as np
 import pytest
 
+from judges.gates import prbs_duty, sampled_gate, sampled_output
+from judges.savings import keysight_binary
 from station.engine.errors import InputError
 from station.files import load_record, read_table
-from tests.gates import prbs_duty, sampled_gate, sampled_output
-from tests.savings import keysight_binary
 
 CODES = np.round(9000 * np.sin(np.arange(500) / 20)).astype("<i2")
 VOLTS, STEP, START = 12 + 1e-3 * CODES, 2.0**-20, -(2.0**-13)

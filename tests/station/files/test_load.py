@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from judges.gates import output_of, prbs_duty, sampled_gate, sampled_output
 from station.engine.errors import DesignError, InputError
 from station.files import load_record, load_records
-from tests.gates import output_of, prbs_duty, sampled_gate, sampled_output
 
 DUTY = prbs_duty(400)
 Y = output_of(DUTY)

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from judges.gates import output_of, prbs_duty
 from station.engine.errors import InputError
 from station.files import load_record, read_table
-from tests.gates import output_of, prbs_duty
 
 U = prbs_duty(400)
 Y = np.round(output_of(U), 4)

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from drivers.sim.circuit import Circuit
+from judges.plants import CONVERTERS, OMEGA
+from judges.spice import prbs_duties, solve
 from station.cli.app import run
-from tests.plants import CONVERTERS, OMEGA
-from tests.spice import prbs_duties, solve
 
 CIRCUITS = {
     "boost-12v": Circuit("boost", 100e3, 12, 100e-6, 0.1, 47e-6, 24),

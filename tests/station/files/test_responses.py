@@ -9,12 +9,12 @@ import openpyxl
 import pytest
 
 import station
+from judges.plants import CONVERTERS, true_ms
+from judges.sweeps import as_option, save_bode, swept
 from station.cli.app import run
 from station.engine.errors import InputError
 from station.files.load import load_measurements
 from station.files.read import read_data
-from tests.plants import CONVERTERS, true_ms
-from tests.sweeps import as_option, save_bode, swept
 
 BOOST = CONVERTERS["boost-12v"].plant()
 F, G = swept(BOOST.response, 1e-5, 120)

@@ -3,8 +3,8 @@
 import pytest
 
 import station
-from tests.plants import CONVERTERS, true_ms
-from tests.savings import FORMS, verdict
+from judges.plants import CONVERTERS, true_ms
+from judges.savings import FORMS, verdict
 
 
 @pytest.mark.parametrize("seed", [*range(3 * len(FORMS)), 48, 73, 10274])

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from judges.plants import CONVERTERS, usual_record
 from station.engine.errors import InputError
 from station.files import load_record, load_records, memory
-from tests.plants import CONVERTERS, usual_record
 
 RECORD = usual_record(CONVERTERS["boost-12v"].plant(), snr_db=40, bits=11, periods=1)
 U, Y = RECORD.u, RECORD.y

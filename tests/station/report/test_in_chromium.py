@@ -14,11 +14,11 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
 
 import station
+from judges.plants import step_error
 from station.engine.controller import Controller
 from station.engine.record import Record
 from station.result import Result
 from station.runs import RunFolder
-from tests.plants import step_error
 from tests.runs import (
     HOSTILE_NAMES,
     boost_design,

@@ -1,8 +1,8 @@
 import pytest
 
 import station
-from tests.benches import live_bench
-from tests.plants import CONVERTERS
+from judges.benches import live_bench
+from judges.plants import CONVERTERS
 
 BOOST = CONVERTERS["boost-12v"]
 

@@ -5,8 +5,8 @@ import pytest
 
 from drivers.errors import DeviceError
 from drivers.oscilloscope import Trace
+from judges.gates import prbs_duty, sampled_gate
 from station.tuning import alignment
-from tests.gates import prbs_duty, sampled_gate
 
 SAMPLE_TIME, SYNC, STEPS = 4e-7, 20, 1500
 USED = slice(SYNC + alignment.LEAD_IN, SYNC + alignment.LEAD_IN + STEPS)

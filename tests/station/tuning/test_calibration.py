@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from drivers.errors import DeviceError
+from judges.plants import CONVERTERS, prbs
 from station.tuning.calibration import as_the_controller_sees, calibrate, require_agreement
 from station.tuning.excitation import harmonics, periodic_response
-from tests.plants import CONVERTERS, prbs
 
 U = 0.5 + 0.01 * prbs(11)
 OMEGA = harmonics(11)

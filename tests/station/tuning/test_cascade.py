@@ -3,11 +3,11 @@ import pytest
 import tomli_w
 
 import station
+from judges.current_mode_benches import bundled
 from station.engine.controller import Controller
 from station.engine.nested import OuterLoop
 from station.engine.plant import Plant
 from station.runs import RunFolder
-from tests.current_mode_benches import bundled
 from tests.true_cascade import true_cascade_ms
 
 KEYS = bundled("sim-cascade")

@@ -6,9 +6,9 @@ import pytest
 
 import station
 from drivers.mcu import SerialConverter
-from tests.benches import edit_bench, sampled_ms
-from tests.makers import MAKERS, compared
-from tests.plants import CONVERTERS
+from judges.benches import edit_bench, sampled_ms
+from judges.makers import MAKERS, compared
+from judges.plants import CONVERTERS
 from tests.runs import command_json
 
 BOOST = CONVERTERS["boost-12v"]

@@ -6,11 +6,11 @@ import pytest
 
 import station
 from drivers.mcu import SerialConverter
+from judges.benches import sampled_ms
+from judges.plants import CONVERTERS, usual_record
 from station.engine.controller import Controller
 from station.engine.design import plants_of
 from station.tuning import run
-from tests.benches import sampled_ms
-from tests.plants import CONVERTERS, usual_record
 from tests.runs import command_json
 
 BOOST = CONVERTERS["boost-12v"]

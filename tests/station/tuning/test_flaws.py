@@ -8,13 +8,13 @@ from drivers.mcu import SerialConverter
 from drivers.power import open_load
 from drivers.sim.signals import Sweep
 from firmware_iface.values import Injection, Limits
+from judges.benches import bench_keys, write_bench
+from judges.flawed_benches import true_ms
+from judges.plants import CONVERTERS
 from station.bench.file import read_bench
 from station.bench.schema import Bench
 from station.tuning.simulation import circuit_of, serve
 from station.waveform import decode_gate
-from tests.benches import bench_keys, write_bench
-from tests.flawed_benches import true_ms
-from tests.plants import CONVERTERS
 
 BOOST = CONVERTERS["boost-12v"]
 

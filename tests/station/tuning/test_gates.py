@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 import station
+from judges import flawed_benches
+from judges.benches import write_bench
+from judges.plants import Converter
 from station.bench.file import read_bench
 from station.engine.limits import Limits
 from station.engine.specification import Specification
 from station.result import PointVerification
 from station.tuning import run
 from station.tuning.verification import judge, measure_loop
-from tests import flawed_benches
-from tests.benches import write_bench
-from tests.plants import Converter
 
 LIMITS = Limits.of(Specification(gain_margin=10))
 

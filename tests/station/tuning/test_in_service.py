@@ -7,8 +7,8 @@ import pytest
 import station
 from drivers.mcu import SerialConverter
 from drivers.sim import bench as simulated
-from tests.benches import live_bench
-from tests.plants import CONVERTERS, Converter
+from judges.benches import live_bench
+from judges.plants import CONVERTERS, Converter
 from tests.runs import command_json
 
 BOOST = CONVERTERS["boost-12v"]

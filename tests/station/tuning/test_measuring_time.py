@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import station
-from tests.benches import live_bench, sampled_ms, write_bench
-from tests.plants import CONVERTERS, LINK_400V
+from judges.benches import live_bench, sampled_ms, write_bench
+from judges.plants import CONVERTERS, LINK_400V
 
 BOOST = CONVERTERS["boost-12v"]
 NO_SCOPE = {"capture": "mcu"}

@@ -12,11 +12,11 @@ import station
 from drivers.errors import DeviceError
 from drivers.scopes import ranging
 from drivers.sim.scopes import MODELS, Probe, default_wiring, serve_oscilloscope
+from judges.benches import edit_bench, judged_ms, live_bench, sampled_plant, write_bench
+from judges.plants import CONVERTERS
 from station.engine.identification import identify
-from tests.benches import edit_bench, judged_ms, live_bench, sampled_plant, write_bench
 from tests.drivers.pauses import leave_out_pauses
 from tests.drivers.scopes.panel import front_panel
-from tests.plants import CONVERTERS
 from tests.station.tuning.other_boards import OtherBoard
 
 BOOST = CONVERTERS["boost-12v"]

@@ -10,10 +10,10 @@ import pytest
 import station
 from drivers.mcu import ProbeLoop
 from firmware_iface.probe import Coefficients
+from judges.benches import edit_bench, sampled_plant
+from judges.plants import Converter
 from station.bench.file import bench_text, read_bench
 from station.tuning.simulation import serve
-from tests.benches import edit_bench, sampled_plant
-from tests.plants import Converter
 from tests.runs import command_json
 
 BUNDLED = read_bench("sim-own-firmware")

@@ -7,13 +7,7 @@ import tomli_w
 
 import station
 from drivers.mcu import SerialConverter
-from station.bench.file import read_bench
-from station.bench.schema import Bench
-from station.runs import RunFolder
-from station.tuning.rig import Rig
-from station.tuning.simulation import circuit_of, serve
-from station.tuning.subharmonics import require_no_tone
-from tests.current_mode_benches import (
+from judges.current_mode_benches import (
     LOADS,
     TOPOLOGIES,
     bundled,
@@ -22,8 +16,14 @@ from tests.current_mode_benches import (
     plain_bench,
     tune,
 )
-from tests.flawed_benches import true_loop, true_ms, true_ms_corners
-from tests.true_loop import true_plant
+from judges.flawed_benches import true_loop, true_ms, true_ms_corners
+from judges.true_loop import true_plant
+from station.bench.file import read_bench
+from station.bench.schema import Bench
+from station.runs import RunFolder
+from station.tuning.rig import Rig
+from station.tuning.simulation import circuit_of, serve
+from station.tuning.subharmonics import require_no_tone
 
 FACTORY_GAINS = {"boost": [0.1, 0.003], "sepic": [0.2, 0.006], "buck": [0.3, 0.01]}
 

@@ -6,10 +6,10 @@ import pytest
 
 import station
 from drivers.power import open_load, open_supply
+from judges.benches import edit_bench, sampled_ms
+from judges.plants import CONVERTERS
 from station.bench.file import read_bench
 from station.tuning import run
-from tests.benches import edit_bench, sampled_ms
-from tests.plants import CONVERTERS
 
 BOOST = CONVERTERS["boost-12v"]
 RANGE = [(9, 12), (12, 24), (16, 48)]

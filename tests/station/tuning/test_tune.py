@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import station
+from judges.benches import edit_bench, judged_ms, sampled_ms, write_bench
+from judges.plants import CONVERTERS, random_converter
 from station.engine.design import design
 from station.runs import RunFolder
 from station.tuning import run
-from tests.benches import edit_bench, judged_ms, sampled_ms, write_bench
-from tests.plants import CONVERTERS, random_converter
 
 BOOST = CONVERTERS["boost-12v"]
 

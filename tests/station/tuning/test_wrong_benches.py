@@ -9,9 +9,9 @@ import station
 from drivers.sim.bench import SimulatedBench
 from drivers.sim.scopes import default_wiring
 from drivers.sim.scopes.hardware import Probe
+from judges.benches import edit_bench, live_bench
+from judges.plants import CONVERTERS
 from station.tuning import simulation
-from tests.benches import edit_bench, live_bench
-from tests.plants import CONVERTERS
 from tests.runs import command_json
 
 BOOST = CONVERTERS["boost-12v"]

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from judges.gates import prbs_duty, sampled_gate
 from station.engine.errors import DesignError
 from station.waveform import decode_gate
 from station.waveform.duty import excitation_doubt, expected_duty
-from tests.gates import prbs_duty, sampled_gate
 
 
 def apparent_gain(decoded, true):

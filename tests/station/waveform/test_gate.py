@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.signal import max_len_seq
 
+from judges.gates import prbs_duty, sampled_gate
 from station.engine.errors import InputError
 from station.waveform import decode_gate
-from tests.gates import prbs_duty, sampled_gate
 
 ALIGNMENTS = ["trailing", "leading", "centre"]
 

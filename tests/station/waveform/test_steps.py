@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from judges.gates import prbs_duty
 from station.waveform.steps import period_starts, staircase_starts
-from tests.gates import prbs_duty
 
 
 def staircase(period, noise, wander=0.0):

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import signal
 
 import station
+from judges.causes import running_controller
+from judges.plants import random_converter, true_ms
 from station.files.load import load_measurements
-from tests.causes import running_controller
-from tests.plants import random_converter, true_ms
 
 
 def swept(response, sample_time, points=100, noise=0.0, seed=0, band=(2e-4, 0.4)):

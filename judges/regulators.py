@@ -9,9 +9,9 @@ import numpy as np
 import tomli_w
 
 import station
-from tests import flawed_benches
-from tests.corners import best_regulator, open_loop_step, step_iae, true_margins, worst_corner_ms
-from tests.plants import random_converter, true_ms, usual_record
+from judges import flawed_benches
+from judges.corners import best_regulator, open_loop_step, step_iae, true_margins, worst_corner_ms
+from judges.plants import random_converter, true_ms, usual_record
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import signal
 
+from judges.plants import OMEGA, experiment, prbs, random_converter
 from station.engine.errors import DesignError
 from station.engine.identification import identify
 from station.engine.record import Record
-from tests.plants import OMEGA, experiment, prbs, random_converter
 
 
 def _plant(rng, delay=None):

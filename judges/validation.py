@@ -5,17 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import signal
 
-from station.engine.controller import Controller, pid_basis
-from station.engine.design import design
-from station.engine.errors import DesignError
-from station.engine.optimizers import Box, minimise, penalised, spawn
-from station.engine.record import Record
-from station.engine.specification import Specification
-from station.engine.toeplitz import ToeplitzEstimator
-from station.engine.transfer import TransferFunction
-from station.engine.virtual import Signals
-from station.engine.vrft import vrft
-from tests.plants import (
+from judges.plants import (
     TruePlant,
     best_controller,
     experiment,
@@ -26,6 +16,16 @@ from tests.plants import (
     true_ms,
     usual_record,
 )
+from station.engine.controller import Controller, pid_basis
+from station.engine.design import design
+from station.engine.errors import DesignError
+from station.engine.optimizers import Box, minimise, penalised, spawn
+from station.engine.record import Record
+from station.engine.specification import Specification
+from station.engine.toeplitz import ToeplitzEstimator
+from station.engine.transfer import TransferFunction
+from station.engine.virtual import Signals
+from station.engine.vrft import vrft
 
 LIMIT = 1.6
 _PERIOD = 4095

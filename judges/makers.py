@@ -10,12 +10,12 @@ import numpy as np
 from scipy import signal
 
 import station
+from judges.benches import write_bench
+from judges.corners import open_loop_step
+from judges.plants import Converter
+from judges.true_loop import loop_of, true_plant
 from station.bench.file import read_bench
 from station.engine.direct_form import given_compensator
-from tests.benches import write_bench
-from tests.corners import open_loop_step
-from tests.plants import Converter
-from tests.true_loop import loop_of, true_plant
 
 
 class Maker(NamedTuple):

@@ -4,10 +4,10 @@ import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
-from tests.emulators import ROOT
-from tests.longest_path import Program
+from judges.emulators import ROOT
+from judges.longest_path import Program
 
-LIBRARY, TESTS = ROOT / "firmware_iface" / "c", ROOT / "tests" / "firmware_iface"
+LIBRARY, TESTS = ROOT / "firmware_iface" / "c", ROOT / "judges" / "firmware"
 _M4 = "-mcpu=cortex-m4 -mthumb"
 ARM_BUILDS = {
     "Cortex-M4F, float": f"{_M4} -mfloat-abi=hard -mfpu=fpv4-sp-d16 -ffp-contract=fast",

@@ -9,9 +9,9 @@ import openpyxl
 from scipy.io import savemat
 
 import station
+from judges.plants import experiment, prbs, random_converter
 from station.engine.record import Record
 from station.files import load_record
-from tests.plants import experiment, prbs, random_converter
 
 GAIN_TOLERANCE = 0.05
 """Of the controller's response. Fewer rows of the same record move the gains by a few percent."""

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import signal
 
+from judges.plants import TruePlant, polynomials, prbs, true_ms
+from judges.validation import LIMIT, Case
 from station.engine.controller import Controller
 from station.engine.record import Record
 from station.engine.specification import Specification
-from tests.plants import TruePlant, polynomials, prbs, true_ms
-from tests.validation import LIMIT, Case
 
 KINDS = "integrating", "unstable", "unstable", "unstable resonance"
 SAMPLE_TIME = 1e-5

@@ -14,7 +14,7 @@ from drivers.sim.probes import Probes
 from drivers.sim.signals import Sweep
 from drivers.sim.stage import Comparator, Peripherals, build_stage
 from drivers.sim.topologies import topology_of
-from tests import spice
+from judges import spice
 
 REST, PERIODS, SAMPLES_PER_PERIOD = 1500, 1000, 256
 SEPIC = {"second_inductance": 100e-6, "coupling_capacitance": 10e-6}

@@ -7,8 +7,8 @@ output's limit is left to that firmware's own trips.
 from dataclasses import replace
 
 import station
-from tests.fault_campaign import FAULTS, STAGES, Campaign, violations
-from tests.plants import usual_record
+from judges.fault_campaign import FAULTS, STAGES, Campaign, violations
+from judges.plants import usual_record
 
 OWN_TRIP = "own-trip"
 _BLINDING = ("open divider", "wrong divider")

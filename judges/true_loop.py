@@ -12,8 +12,8 @@ from scipy import signal
 
 from cext.switched import Pattern
 from drivers.sim.stage import build_stage
+from judges.plants import polynomials
 from station.tuning.simulation import circuit_of, peripherals_of
-from tests.plants import polynomials
 
 FINE_STEPS = 1 << 17
 STATE_NUDGE = 2e-3  # of a state's scale: far above a tick's rounding, and still linear

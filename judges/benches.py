@@ -20,7 +20,7 @@ def _as_simulated(converter):
 
 
 def bench_keys(converter, **sections):
-    """A simulated bench for a converter of tests/plants.py, with these sections added to."""
+    """A simulated bench for a converter of judges/plants.py, with these sections added to."""
     output = round(float(_as_simulated(converter).output_voltage), 2)
     parts = ["input_voltage", "inductance", "inductor_resistance", "capacitance", "load"]
     parts += ["capacitor_resistance"] * bool(converter.capacitor_resistance)

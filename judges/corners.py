@@ -9,8 +9,8 @@ from itertools import product
 import numpy as np
 from scipy import linalg, optimize, signal
 
+from judges.plants import OMEGA, is_stable, polynomials, true_ms
 from station.engine.controller import Controller
-from tests.plants import OMEGA, is_stable, polynomials, true_ms
 
 
 def corners(converter, tolerance=0.2, line=0.1):

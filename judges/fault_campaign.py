@@ -21,10 +21,10 @@ import numpy as np
 import station
 from drivers.sim.bench import Truth
 from firmware_iface.values import Status
+from judges.benches import write_bench
+from judges.plants import CONVERTERS, Converter
 from station.bench.file import bench_text, read_bench
 from station.tuning.simulation import serve
-from tests.benches import write_bench
-from tests.plants import CONVERTERS, Converter
 
 STAGES = {
     "boost": CONVERTERS["boost-12v"],

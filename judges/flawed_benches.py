@@ -11,10 +11,10 @@ import numpy as np
 from drivers.errors import DeviceError
 from drivers.mcu import SerialConverter
 from firmware_iface.values import Limits
+from judges.true_loop import SampledStage, closed_loop_poles, loop_of, true_plant
 from station.bench.schema import Bench
 from station.firmware_gains import as_gains
 from station.tuning.simulation import ADC_HEADROOM, circuit_of, serve
-from tests.true_loop import SampledStage, closed_loop_poles, loop_of, true_plant
 
 FLAW_CHANCES = {
     "synchronous": 0.4,

@@ -7,10 +7,10 @@ import numpy as np
 import tomli_w
 
 import station
+from judges.flawed_benches import random_bench, true_ms, true_ms_corners
 from station.bench.file import find_bench
 from station.bench.schema import Bench
 from station.tuning.simulation import circuit_of, serve
-from tests.flawed_benches import random_bench, true_ms, true_ms_corners
 
 TOPOLOGIES = "boost", "sepic", "buck"
 LOADS = "load", "load_current", "load_power"

@@ -20,10 +20,10 @@ from drivers.sim.faults import SHORT_OHMS
 from drivers.sim.flash import Flash
 from drivers.sim.stage import Peripherals, charge_output, rewire
 from firmware_iface.protocol import Mode, Trip
+from judges.benches import write_bench
+from judges.plants import CONVERTERS, Converter
 from station.bench.file import read_bench
 from station.tuning.simulation import ADC_HEADROOM, circuit_of
-from tests.benches import write_bench
-from tests.plants import CONVERTERS, Converter
 
 STAGES = {
     "boost 24 V": CONVERTERS["boost-12v"],

@@ -2,8 +2,8 @@
 
 import subprocess
 
-from tests.firmware_iface import rig
-from tests.firmware_iface.probe import rig as probe_rig
+from judges.firmware import rig
+from judges.firmware.probe import rig as probe_rig
 
 
 def fuzz(clang, folder, fixed_point, *options, probe=False):
