@@ -21,10 +21,10 @@ from station.engine.design import design
 from station.engine.errors import DesignError
 from station.engine.optimizers import Box, minimise, penalised, spawn
 from station.engine.record import Record
+from station.engine.robust_vrft import Signals
 from station.engine.specification import Specification
 from station.engine.toeplitz import ToeplitzEstimator
 from station.engine.transfer import TransferFunction
-from station.engine.virtual import Signals
 from station.engine.vrft import vrft
 
 LIMIT = 1.6

@@ -36,13 +36,13 @@ from station.options import (
 from station.progress import Progress, silent
 from station.result import Result, Verification
 from station.runs import RunFolder
+from station.tuning.captures import save_nothing
 from station.tuning.cascade import tune_cascade
 from station.tuning.cascade_rigs import OuterRig
 from station.tuning.caveats import announce_protections
 from station.tuning.check import findings, saving_conversation
 from station.tuning.confirmation import roll_back
 from station.tuning.experiment import run_experiment
-from station.tuning.keeping import keep_nothing
 from station.tuning.pilot import run_pilot
 from station.tuning.points import Operator
 from station.tuning.rig import Rig, TrafficLog, borrowed, connect
@@ -292,7 +292,7 @@ def verify(
             Limits.of(specification),
             pilot.noise,
             "",
-            keep_nothing,
+            save_nothing,
         )
     verdict = judge_running(measured.point, pilot, controller, specification)
     if path:

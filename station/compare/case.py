@@ -18,11 +18,11 @@ from station.engine.plant import Plant
 from station.engine.population import Response, is_stable, peaks
 from station.engine.problem import Problem
 from station.engine.record import Record
+from station.engine.robust_vrft import Signals, Target, targets
 from station.engine.specification import Specification
 from station.engine.structures.pid import pid_polynomials
 from station.engine.toeplitz import ToeplitzEstimator
 from station.engine.transfer import TransferFunction
-from station.engine.virtual import Signals, Target, targets
 from station.engine.vrft import Quadratic, flexible_vrft, vrft
 
 Ms = Callable[[Array], Array]

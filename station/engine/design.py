@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from station.engine import advice, current_mode, sepic, wishes
+from station.engine import advice, current_mode, objectives, sepic
 from station.engine.arrays import Array
 from station.engine.assessment import Assessment, close_loop, evaluate, peak_sensitivity
 from station.engine.breaches import first_breach, no_safe_gains
@@ -18,13 +18,20 @@ from station.engine.plant import Plant
 from station.engine.population import Controllers
 from station.engine.power_stage import power_stage
 from station.engine.problem import Problem
+from station.engine.robust_vrft import (
+    PublishedMs,
+    Signals,
+    Target,
+    constrain,
+    speed_targets,
+    targets,
+)
 from station.engine.simplest import simplest
 from station.engine.specification import Polynomials, Specification
 from station.engine.starts import safe_starts
 from station.engine.structures import STRUCTURES
 from station.engine.sweep import Measurement
 from station.engine.toeplitz import toeplitz_norm
-from station.engine.virtual import PublishedMs, Signals, Target, constrain, speed_targets, targets
 
 _BINDS = 0.97
 """A limit holds the gains back if they use this share of it."""
@@ -109,21 +116,23 @@ def _solved(problem: Problem, data: Sequence[Signals]) -> tuple[Design, float]:
         robust, convergence = constrain(problem, target, safe[chosen], guide)
 
     if specification.reference_model is not None:
-        final = wishes.follow_model(
+        final = objectives.follow_model(
             problem,
             robust,
             target.model,
             lambda: _made_safe(problem, speed_targets(problem, data))[1],
         )
     elif problem.settling_aim is not None:
-        final = wishes.settle_in_time(problem, robust, safe, problem.settling_aim)
+        final = objectives.settle_in_time(problem, robust, safe, problem.settling_aim)
     elif specification.crossover is not None:
-        final = wishes.cross_over_at(problem, np.vstack([robust, safe]), specification.crossover)
+        final = objectives.cross_over_at(
+            problem, np.vstack([robust, safe]), specification.crossover
+        )
     else:
-        final = wishes.fastest(problem, np.vstack([robust, safe]))
+        final = objectives.fastest(problem, np.vstack([robust, safe]))
 
     final = problem.without_idle_terms(final)
-    unmet = wishes.unmet(problem, final, target.model, held_back=convergence is not None)
+    unmet = objectives.unmet(problem, final, target.model, held_back=convergence is not None)
     result = assess(problem.plants, problem.structure.compensator(final), specification)
     if published:
         reading = PublishedMs(problem, data, final)(final[None])[0]
@@ -137,7 +146,7 @@ def _solved(problem: Problem, data: Sequence[Signals]) -> tuple[Design, float]:
         warnings=(*unmet, *result.warnings),
         limited_by=result.limited_by or _held_back_by(problem, result.controller),
     )
-    return result, wishes.cost(problem, final, target.model)
+    return result, objectives.cost(problem, final, target.model)
 
 
 def assess(
@@ -189,8 +198,8 @@ def _binding(limits: Limits, plants: Sequence[Plant], controller: Compensator) -
 
 def _held_back_by(problem: Problem, controller: Compensator) -> str | None:
     """What decided on gains that are at none of the specification's limits."""
-    wishes = "crossover", "settling_time", "reference_model"
-    asked = (name.replace("_", "-") for name in wishes if getattr(problem.specification, name))
+    objectives = "crossover", "settling_time", "reference_model"
+    asked = (name.replace("_", "-") for name in objectives if getattr(problem.specification, name))
     return _binding(problem.aims, problem.plants, controller) or next(asked, None)
 
 
@@ -295,7 +304,7 @@ def _shortfalls(problem: Problem, options: Sequence[Target], safe: Array) -> Arr
         rho = safe[:, : problem.structure.gain_count]
         return np.array([option.cost(row) for option, row in zip(options, rho, strict=True)])
     if problem.settling_aim is not None:
-        return wishes.lateness(problem, safe, problem.settling_aim)
+        return objectives.lateness(problem, safe, problem.settling_aim)
     return problem.iae(safe)
 
 

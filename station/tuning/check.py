@@ -10,9 +10,9 @@ from drivers.errors import DeviceError
 from station.bench.file import bench_text
 from station.bench.schema import Bench
 from station.engine.errors import DesignError, InputError
+from station.tuning.captures import save_nothing
 from station.tuning.caveats import announce_protections
 from station.tuning.experiment import run_experiment
-from station.tuning.keeping import keep_nothing
 from station.tuning.rig import Rig, borrowed
 from station.version import VERSION
 
@@ -38,7 +38,7 @@ def findings(rig: Rig) -> Iterator[tuple[str, str]]:
     rig = replace(rig, bench=rig.bench.model_copy(update={"experiment": quick}))
     with borrowed(converter, rig.limits):
         yield "Limits", "within the board's own"
-        experiment = run_experiment(rig, "", keep_nothing)
+        experiment = run_experiment(rig, "", save_nothing)
     status, pilot = experiment.status, experiment.pilot
     yield (
         "Loop" if status.loop else "Ramp",

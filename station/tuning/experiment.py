@@ -11,11 +11,11 @@ from station.engine.current_mode import subharmonic_pole
 from station.engine.record import Record
 from station.firmware_gains import as_controller
 from station.tuning.calibration import Calibration, require_agreement
+from station.tuning.captures import SaveCapture
 from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude
 from station.tuning.gains import put_on_trial
-from station.tuning.keeping import Keep
 from station.tuning.pilot import Pilot, run_pilot
-from station.tuning.probes import look
+from station.tuning.probes import read_probes
 from station.tuning.recording import Recording, record_on_mcu, record_on_scope
 from station.tuning.rig import Rig
 from station.tuning.start import hold_at_setpoint
@@ -55,21 +55,21 @@ class Experiment:
         }
 
 
-def run_experiment(rig: Rig, name: str, keep: Keep, stretch: int = 1) -> Experiment:
+def run_experiment(rig: Rig, name: str, save: SaveCapture, stretch: int = 1) -> Experiment:
     """`stretch` is how many times longer than usual to record."""
-    wishes, converter = rig.bench.experiment, rig.converter
+    settings, converter = rig.bench.experiment, rig.converter
     status = converter.status()
-    if wishes.loop == "closed" and status.active and rig.regulates_at_setpoint(status):
+    if settings.loop == "closed" and status.active and rig.regulates_at_setpoint(status):
         status = rig.wait_until_steady()
     else:
         status = hold_at_setpoint(rig)
-    view = look(rig, rig.scope, status) if rig.scope else None
+    view = read_probes(rig, rig.scope, status) if rig.scope else None
     if pulses := view.pulses if view and rig.has_comparator else None:
         require_even_pulses(pulses.duty)
     pilot = run_pilot(rig, status)
     active = converter.status().active if status.mode == "closed-loop" else None
     gains = active.gains if active else None
-    if wishes.loop == "closed" and gains is None:
+    if settings.loop == "closed" and gains is None:
         # Stable by the small-gain theorem.
         gains = Gains(kp=math.copysign(0.5 / pilot.plant.norm_bound, pilot.plant.dc_gain), ki=0.0)
         put_on_trial(rig, gains)
@@ -80,22 +80,22 @@ def run_experiment(rig: Rig, name: str, keep: Keep, stretch: int = 1) -> Experim
         # A current command does not show on the gate, and the probe has no sync pin.
         if rig.scope and view and not rig.keeps_loop_closed:
             taken = record_on_scope(
-                rig, rig.scope, played, view, share * swing, pilot.noise, stretch, keep
+                rig, rig.scope, played, view, share * swing, pilot.noise, stretch, save
             )
         else:
-            taken = record_on_mcu(rig, played, share * swing, pilot.noise, stretch, keep)
+            taken = record_on_mcu(rig, played, share * swing, pilot.noise, stretch, save)
         converter.inject(None)
         return played, taken
 
     # A current loop that rings turns a step of its command into a far larger one of the duty.
-    rings = rig.has_comparator and not wishes.amplitude
+    rings = rig.has_comparator and not settings.amplitude
     linear = 1 - subharmonic_pole(pilot.plant) if rings else 1.0
     played, recording = record(linear)
-    if share := None if wishes.amplitude else _gentler(recording):
+    if share := None if settings.amplitude else _gentler(recording):
         played, recording = record(linear * share)
     if recording.calibration:
         require_agreement(recording.calibration)
-    if wishes.loop == "closed" and status.mode == "open-loop":
+    if settings.loop == "closed" and status.mode == "open-loop":
         hold_at_setpoint(rig)
     named = replace(recording.record, name=name, sensor_noise=pilot.noise)
     is_unseen = rig.has_comparator and not pulses
@@ -116,11 +116,11 @@ def _size(
     rig: Rig, status: Status, pilot: Pilot, gains: Gains | Polynomials | None
 ) -> tuple[Injection, float]:
     """The injection, and the most that it will move the output."""
-    wishes, room = rig.bench.experiment, rig.room(status)
+    settings, room = rig.bench.experiment, rig.room(status)
     memory = min(
         pilot.plant.memory, _CURRENT_MODE_MEMORY if rig.loop.commands_current else math.inf
     )
-    bits = wishes.prbs_bits or bits_for(memory)
+    bits = settings.prbs_bits or bits_for(memory)
     omega = harmonics(bits)
     plant = pilot.plant.response(omega)
     to_duty = np.ones_like(plant)
@@ -134,8 +134,8 @@ def _size(
         if isinstance(gains, Polynomials) or gains.kd:
             # The derivative spends the duty at high frequencies, where the output ignores it.
             room = Room(min(5 * room.duty, rig.duty_headroom(status) / 2), room.output)
-    if wishes.amplitude:
-        room = Room(wishes.amplitude, math.inf)
+    if settings.amplitude:
+        room = Room(settings.amplitude, math.inf)
     amplitude = largest_amplitude(bits, to_duty, plant * to_duty, room)
     swing = amplitude / largest_amplitude(bits, to_duty, plant * to_duty, Room(math.inf, 1.0))
     if swing > rig.trial_band or room.duty > rig.duty_headroom(status):

@@ -58,12 +58,12 @@ class Tour:
         self._here = point
 
     @contextmanager
-    def undone_unless(self, keep: Callable[[], bool]) -> Iterator[None]:
+    def undone_unless(self, save: Callable[[], bool]) -> Iterator[None]:
         """Put supply and load back at the end, before the earlier gains meet them again."""
         try:
             yield
         finally:
-            if self._changed and not keep():
+            if self._changed and not save():
                 with suppress(DeviceError):
                     self._power_down()
                 for instrument in filter(None, (self._rig.supply, self._rig.load)):

@@ -54,13 +54,13 @@ class ProbeWatch:
         # A current command need not rise with the output, so there the output marks the way.
         way = status.output / rig.setpoint / 2 if rig.loop.commands_current else status.duty
         if rig.scope and way >= self._next_look:
-            view = look(rig, rig.scope, status, exact=False)
+            view = read_probes(rig, rig.scope, status, exact=False)
             conclusive = view.output >= _CONCLUSIVE_OUTPUT * rig.setpoint
             self._next_look = way + _DUTY_BETWEEN_LOOKS * (2.5 if conclusive else 1)
 
 
 @offering_mcu_capture()
-def look(rig: Rig, scope: Scope, status: Status, exact: bool = True) -> View:
+def read_probes(rig: Rig, scope: Scope, status: Status, exact: bool = True) -> View:
     """Both probes now. A DeviceError if they do not show what the MCU reports."""
     wiring, frequency = scope.wiring, rig.bench.converter.switching_frequency
     top = max(1.5 * status.output, 0.4 * rig.setpoint)

@@ -10,8 +10,8 @@ from station.engine.identification import identify
 from station.engine.plant import Plant
 from station.engine.record import Record
 from station.tuning.calibration import Calibration, as_the_controller_sees, calibrate, doubt
+from station.tuning.captures import SaveCapture
 from station.tuning.excitation import harmonics, periodic_response
-from station.tuning.keeping import Keep
 from station.tuning.probes import View
 from station.tuning.records import as_record, identified
 from station.tuning.rig import Rig, Scope
@@ -42,7 +42,12 @@ class Recording:
 
 
 def record_on_mcu(
-    rig: Rig, injection: Injection, swing: float, sensor_noise: float, stretch: int, keep: Keep
+    rig: Rig,
+    injection: Injection,
+    swing: float,
+    sensor_noise: float,
+    stretch: int,
+    save: SaveCapture,
 ) -> Recording:
     periods = stretch * _periods(rig, injection, _MCU_STEPS, 1)
     # The less the noise, the less room a design must leave for a SEPIC's unseen resonance.
@@ -57,7 +62,7 @@ def record_on_mcu(
         for n in range(1, periods + 1)
     ]
     u, y = np.concatenate([b.u for b in batches]), np.concatenate([b.y for b in batches])
-    keep("mcu", {"u": u, "y": y})
+    save("mcu", {"u": u, "y": y})
     record = as_record(rig, injection, u, y)
     return Recording(record, identified(rig, record), sensor_noise / math.sqrt(repeats))
 
@@ -70,14 +75,14 @@ def record_on_scope(
     swing: float,
     sensor_noise: float,
     stretch: int,
-    keep: Keep,
+    save: SaveCapture,
 ) -> Recording:
     report = rig.reporting("Reading the MCU's samples for calibration")
     repeats = stretch * affordable(rig, _REPEATS, injection.bits, _CALIBRATION_SAMPLES)
     seen = record_repeat(rig, injection, repeats, report, _CALIBRATION_SAMPLES)
-    keep("mcu", {"u": seen.u, "y": seen.y})
+    save("mcu", {"u": seen.u, "y": seen.y})
     periods = stretch * _periods(rig, injection, _SCOPE_STEPS, 2)
-    y = capture_output(rig, scope, injection, seen.u, periods, view, swing, keep)
+    y = capture_output(rig, scope, injection, seen.u, periods, view, swing, save)
     record = as_record(rig, injection, np.resize(seen.u, len(y)), y)
     plant, rows = identify(record), y.reshape(-1, len(seen.u))
     clean = y.mean() + periodic_response(seen.u, plant.response(harmonics(injection.bits)))

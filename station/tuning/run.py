@@ -19,14 +19,14 @@ from station.firmware_gains import as_controller, as_gains
 from station.result import TOLERANCE, PointVerification, Result, Verification
 from station.runs import RunFolder
 from station.tuning.backing_off import stricter
+from station.tuning.captures import SaveCapture
 from station.tuning.caveats import announce_protections, caveats
 from station.tuning.confirmation import confirm_regulating
 from station.tuning.experiment import Experiment, run_experiment
 from station.tuning.gains import as_the_board_holds, put_on_trial, structures_of
-from station.tuning.keeping import Keep
 from station.tuning.load_step import LoadStepper
 from station.tuning.points import Operator, Tour
-from station.tuning.probes import look
+from station.tuning.probes import read_probes
 from station.tuning.rehearsal import rehearse
 from station.tuning.rig import Rig, borrowed
 from station.tuning.start import hold_at_setpoint, is_held
@@ -143,7 +143,7 @@ class TuningRun:
             self._tour.go_to(point)
             if not self._experiments and rig.regulates_at_setpoint(rig.converter.status()):
                 self._load_stepper.measure("before")
-            experiment = run_experiment(rig, _label(point), self._keeping_for(point), stretch)
+            experiment = run_experiment(rig, _label(point), self._saving_for(point), stretch)
             self._folder.save_record(experiment.record)
             self._experiments.append(experiment)
             if self._before is None and (now := rig.converter.status()).own and now.active:
@@ -271,13 +271,13 @@ class TuningRun:
             rig.require_safe_trial(plant, found.controller)
             rig.progress("Trying the gains in RAM")
             status = put_on_trial(rig, as_gains(found.controller), max(1000, predicted.memory))
-            keep, name = self._keeping_for(point), _label(point)
+            save, name = self._saving_for(point), _label(point)
             noise, share = experiment.pilot.noise, experiment.linear_share
             measured = measure_loop(
-                rig, status, plant, found.controller, self._limits, noise, name, keep, share
+                rig, status, plant, found.controller, self._limits, noise, name, save, share
             )
             wanted = record_surprises and not measured.is_as_predicted
-            record = record_loop(rig, measured, noise, keep) if wanted else None
+            record = record_loop(rig, measured, noise, save) if wanted else None
             trials.append(_Trial(measured.point, record))
         return trials[::-1]
 
@@ -293,7 +293,7 @@ class TuningRun:
             return result
         if self._rig.scope:
             # The setpoint that is stored means nothing if the divider has changed meanwhile.
-            look(self._rig, self._rig.scope, self._rig.converter.status())
+            read_probes(self._rig, self._rig.scope, self._rig.converter.status())
         self._rig.progress("Committing to flash")
         self._rig.converter.commit()
         self._committed = True
@@ -313,7 +313,7 @@ class TuningRun:
             setup=self._setup(found.controller),
         )
 
-    def _keeping_for(self, point: Point | None) -> Keep:
+    def _saving_for(self, point: Point | None) -> SaveCapture:
         number = self._tour.points.index(point) + 1
         return lambda name, arrays: self._folder.save_capture(f"point-{number}-{name}", arrays)
 

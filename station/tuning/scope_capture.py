@@ -13,8 +13,8 @@ from firmware_iface.values import Injection
 from station.engine.arrays import Array
 from station.engine.errors import InputError
 from station.tuning import alignment
+from station.tuning.captures import SaveCapture
 from station.tuning.instruments import offering_mcu_capture
-from station.tuning.keeping import Keep
 from station.tuning.probes import View
 from station.tuning.rig import Rig, Scope
 from station.waveform.steps import CLOCK_TOLERANCE
@@ -36,7 +36,7 @@ def capture_output(
     periods: int,
     view: View,
     swing: float,
-    keep: Keep,
+    save: SaveCapture,
 ) -> Array:
     """The output over at most `periods` repeats, one value for each duty in `u`, repeated.
 
@@ -70,7 +70,7 @@ def capture_output(
             "sample_time": np.array(gate.sample_time),
             "start_time": np.array(gate.start_time),
         }
-        keep(f"scope-{len(pieces) + 1}", {"u": gate.volts, "y": output.volts, **timing})
+        save(f"scope-{len(pieces) + 1}", {"u": gate.volts, "y": output.volts, **timing})
         steps = min(
             total - done, _steps_in(gate.start_time + len(gate.volts) * gate.sample_time, rig)
         )

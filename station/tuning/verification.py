@@ -25,8 +25,8 @@ from station.engine.record import Record
 from station.engine.sensitivity import MeasuredSensitivity, measure_sensitivity
 from station.engine.specification import Specification
 from station.result import TOLERANCE, PointVerification, Verification
+from station.tuning.captures import SaveCapture
 from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude, values
-from station.tuning.keeping import Keep
 from station.tuning.pilot import Pilot
 from station.tuning.records import as_record
 from station.tuning.rig import Rig
@@ -68,7 +68,7 @@ def measure_loop(
     limits: Limits,
     sensor_noise: float,
     name: str,
-    keep: Keep,
+    save: SaveCapture,
     share: float = 1.0,
 ) -> Measurement:
     """Measure S for only as long as it takes to tell whether the loop meets `limits`.
@@ -96,7 +96,7 @@ def measure_loop(
             # A voltage loop answers the sequence too, and so adds to what excites its current loop.
             is_inner = plant.loop.measures_current
             entering = entering_signal(u, y, controller) if is_inner else sequence
-            keep(f"loop-{attempt + 1}", {"d": entering, "u": u})
+            save(f"loop-{attempt + 1}", {"d": entering, "u": u})
             measured = measure_sensitivity(entering, u, lowest, stable=not is_inner)
             point = _as_point(measured, name, predicted.ms, rig.sample_time)
             is_as_predicted = _is_as_predicted(point, predicted)
@@ -152,13 +152,15 @@ def highest_likely_ms(point: PointVerification) -> float:
     return point.ms + 2 * point.deviation
 
 
-def record_loop(rig: Rig, measurement: Measurement, sensor_noise: float, keep: Keep) -> Record:
+def record_loop(
+    rig: Rig, measurement: Measurement, sensor_noise: float, save: SaveCapture
+) -> Record:
     """Adds the output to the duty just measured, which makes a record to design from."""
     sequence = values(rig.converter.inject(measurement.injection))
     report = rig.reporting("Recording the loop for a second design")
     y = record_unclipped(rig, len(sequence), measurement.repeats, "y", report).y
     rig.converter.inject(None)
-    keep("loop-output", {"d": sequence, "u": measurement.u, "y": y})
+    save("loop-output", {"d": sequence, "u": measurement.u, "y": y})
     record = as_record(rig, measurement.injection, measurement.u, y)
     return replace(record, name=measurement.point.name, sensor_noise=sensor_noise)
 

@@ -86,8 +86,8 @@ def test_each_kind_of_bench_ends_committed(tmp_path, sections):
 
 
 def test_the_experiment_follows_the_bench_file(tmp_path):
-    wishes = {"amplitude": 0.005, "prbs_bits": 11, "periods": 3}
-    record = station.capture(write_bench(tmp_path, BOOST, experiment=wishes))
+    settings = {"amplitude": 0.005, "prbs_bits": 11, "periods": 3}
+    record = station.capture(write_bench(tmp_path, BOOST, experiment=settings))
     assert len(record.u) == 3 * 2047
     assert np.ptp(record.u) == pytest.approx(2 * 0.005, rel=0.05)
 

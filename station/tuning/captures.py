@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 Arrays = Mapping[str, NDArray[np.generic]]
-Keep = Callable[[str, Arrays], object]
+SaveCapture = Callable[[str, Arrays], object]
 """Puts a named capture on disk."""
 
 
-def keep_nothing(name: str, arrays: Arrays) -> None:
+def save_nothing(name: str, arrays: Arrays) -> None:
     """For a measurement that leaves no run folder."""
