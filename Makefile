@@ -3,10 +3,15 @@ VENV := .venv
 BIN := $(VENV)/bin
 COMPILED := $(shell find cext firmware_iface -name '*.pyx' -o -name '*.px[di]' -o -name '*.[ch]')
 
-.PHONY: demo test lint clean
+.PHONY: demo quick test lint clean
 
 demo: $(VENV)/installed
 	$(BIN)/station tune sim-boost --yes
+
+quick: $(VENV)/installed $(VENV)/with-test
+	$(BIN)/python -m pytest -n 2 --dist worksteal tests/test_docstrings.py tests/cext/test_numerics.py \
+		tests/station/bench tests/station/runs tests/station/waveform tests/station/test_*.py \
+		tests/station/engine -k 'not test_validation and not test_design and not test_objectives'
 
 test: $(VENV)/installed $(VENV)/with-test $(VENV)/cmsis-dsp
 	$(BIN)/python -m pytest -n 2 --dist worksteal

@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from station import readable
-from station.engine.assessment import Assessment, evaluate, load_step
+from station.engine.assessment import Assessment, evaluate, load_step, worst_case
 from station.engine.controller import Compensator
 from station.engine.corners import worst_corner
 from station.engine.design import Design
 from station.engine.limits import Limits
-from station.result import worst_case
 
 
 class Figures(NamedTuple):

@@ -36,6 +36,7 @@ from station.options import (
 from station.progress import Progress, silent
 from station.result import Result, Verification
 from station.runs import RunFolder
+from station.runs.storage import write_output
 from station.tuning.captures import save_nothing
 from station.tuning.cascade import tune_cascade
 from station.tuning.cascade_rigs import OuterRig
@@ -296,9 +297,9 @@ def verify(
         )
     verdict = judge_running(measured.point, pilot, controller, specification)
     if path:
-        from station.report.verification import save_verification
+        from station.report.verification import verification_file
 
-        save_verification(path, verdict, rig.converter.board.identity)
+        write_output(path, verification_file(path, verdict, rig.converter.board.identity), ())
     return verdict
 
 

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from station import readable
 from station.engine.arrays import Array, ComplexArray
-from station.engine.assessment import Assessment
+from station.engine.assessment import Assessment, worst_case
 from station.engine.breaches import first_breach
 from station.engine.controller import Compensator
 from station.engine.design import Design
@@ -17,8 +17,8 @@ from station.engine.limits import Limits
 from station.engine.lines import Lines
 from station.engine.loop import Loop
 from station.json_values import json_values
+from station.summary import summary
 
-REPORT_NAME = "report.html"
 TOLERANCE = 0.05
 """The share by which a measured figure may miss its limit, and to which Ms must be known."""
 
@@ -290,8 +290,6 @@ class Result:
 
     def summary(self) -> str:
         """The closing table of a command, as plain text."""
-        from station.summary import summary  # which reads this class
-
         return summary(self)
 
     def to_scipy(self) -> Any:
@@ -324,17 +322,6 @@ _PERFORMANCE = (
     "disturbance_iae",
     "effort",
 )
-
-
-def worst_case(loops: tuple[Assessment, ...]) -> Assessment:
-    """The worst of each figure. The crossover is that of the least phase margin."""
-    if not all(loop.stable for loop in loops):
-        return Assessment(stable=False)
-    tightest = min(loops, key=lambda loop: loop.phase_margin_deg)
-    largest = {name: max(getattr(loop, name) for loop in loops) for name in asdict(tightest)}
-    margins = _pick(tightest, "phase_margin_deg", "crossover_hz")
-    margins["gain_margin_db"] = min(loop.gain_margin_db for loop in loops)
-    return Assessment(**largest | margins)
 
 
 def _pick(source: object, *names: str) -> dict[str, Any]:

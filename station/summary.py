@@ -1,9 +1,11 @@
 """The table that closes a command: what a regulator is judged by, predicted and measured."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from station import readable
 from station.comparison import side_by_side
@@ -11,7 +13,11 @@ from station.engine.controller import Compensator, structure_label
 from station.engine.limits import Limits
 from station.engine.loop import FULL_SCALE, Loop
 from station.engine.plant import Plant
-from station.result import REPORT_NAME, Result, Verification
+
+if TYPE_CHECKING:
+    from station.result import Result, Verification
+
+REPORT_NAME = "report.html"
 
 Row = tuple[str, str]
 

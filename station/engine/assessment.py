@@ -1,8 +1,8 @@
 """One controller, judged on one plant."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -101,6 +101,22 @@ def evaluate(plant: Plant, controller: Compensator) -> Assessment:
         duty_noise=float(np.linalg.norm(loop.duty.impulse(horizon))),
         memory=memory(loop.sensitivity),
         recovery_time=_recovery_samples(load_step(plant, controller, horizon)) * plant.sample_time,
+    )
+
+
+def worst_case(loops: tuple[Assessment, ...]) -> Assessment:
+    """The worst of each figure. The crossover is that of the least phase margin."""
+    if not all(loop.stable for loop in loops):
+        return Assessment(stable=False)
+    tightest = min(loops, key=lambda loop: loop.phase_margin_deg)
+    largest: dict[str, Any] = {
+        name: max(getattr(loop, name) for loop in loops) for name in asdict(tightest)
+    }
+    return replace(
+        Assessment(**largest),
+        phase_margin_deg=tightest.phase_margin_deg,
+        crossover_hz=tightest.crossover_hz,
+        gain_margin_db=min(loop.gain_margin_db for loop in loops),
     )
 
 

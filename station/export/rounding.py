@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
 from station.engine.arrays import Array
-from station.engine.assessment import Assessment, evaluate
+from station.engine.assessment import Assessment, evaluate, worst_case
 from station.engine.breaches import first_breach
 from station.engine.controller import Compensator
 from station.engine.design import Design
 from station.engine.errors import DesignError, InputError
 from station.engine.limits import Limits
 from station.export.coefficients import Coefficients, like, order_of, roundings
-from station.result import worst_case
 
 FLOAT_BITS = 24
 _INTEGRAL_TOLERANCE = 0.05

@@ -6,13 +6,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from station import readable
 from station.comparison import side_by_side
 from station.engine import current_mode
+from station.engine.assessment import worst_case
 from station.engine.controller import structure_label
 from station.engine.plant import Plant
 from station.engine.power_stage import Pair, power_stage
 from station.engine.transfer import slowest_pole
 from station.report.page import Table
 from station.report.stages import BEFORE, NEW, JudgedStage
-from station.result import Result, worst_case
+from station.result import Result
 
 _NOT_APPLICABLE = "–"
 _PID, _DIRECT = "kp + ki·z/(z−1) + kd·(1−α)(z−1)/(z−α)", "num/den in falling powers of z"

@@ -13,14 +13,13 @@ from station.report.bode_charts import bode_dots
 from station.report.drawing import axis, below, decibels, dots, line, panels, rule
 from station.report.page import Chart, Section, Verdict, render_page
 from station.result import PointVerification, Verification
-from station.runs.storage import write_output
 from station.summary import measured_margins
 
 
-def save_verification(path: Path, measured: Verification, title: str) -> None:
-    """As CSV if the name ends so, and otherwise as a page."""
+def verification_file(path: Path, measured: Verification, title: str) -> bytes:
+    """What to write to `path`: a CSV if its name ends so, and otherwise a page."""
     is_csv = path.suffix.lower() == ".csv"
-    write_output(path, _as_csv(measured) if is_csv else _as_page(measured, title), ())
+    return _as_csv(measured) if is_csv else _as_page(measured, title)
 
 
 def _as_page(measured: Verification, title: str) -> bytes:

@@ -18,9 +18,10 @@ from station.engine.specification import Specification
 from station.engine.sweep import Measurement, Sweep
 from station.files import load_record, write_record
 from station.files.sweep_format import stored_sweep, write_sweep
-from station.result import REPORT_NAME, Failure, Result
+from station.result import Failure, Result
 from station.runs import evidence, storage
 from station.runs.naming import MANIFEST, claim_folder, file_name, is_run, numbered
+from station.summary import REPORT_NAME
 from station.version import VERSION
 
 RESULT = "result.json"

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from station.engine.assessment import worst_case
 from station.engine.design import Design
 from station.engine.limits import Limits
-from station.result import PointVerification, worst_case
+from station.result import PointVerification
 from station.tuning.verification import highest_likely_ms
 
 _SPARE = 0.01

@@ -61,7 +61,7 @@ class ProbeWatch:
 
 @offering_mcu_capture()
 def read_probes(rig: Rig, scope: Scope, status: Status, exact: bool = True) -> View:
-    """Both probes now. A DeviceError if they do not show what the MCU reports."""
+    """Capture the gate and the output. Raises DeviceError if they are not as the MCU reports."""
     wiring, frequency = scope.wiring, rig.bench.converter.switching_frequency
     top = max(1.5 * status.output, 0.4 * rig.setpoint)
     inputs = (
