@@ -77,6 +77,7 @@ def estimate(
     coherence = spectra.smooth(explained / (explained + left), explained + left)
     bias = record_bias(fitted, omega, float(coherence.max()))
     sigma, if_no_sepic = deviation(fitted, rivals, omega, bias)
+    clarity = clarity_at(rivals[0], omega)
     return Estimate(
         fitted.model,
         omega,
@@ -88,8 +89,8 @@ def estimate(
         signal=float(np.sqrt(explained.mean())),
         noise=float(np.sqrt(left.mean())),
         evidence=2 * float(np.sum(explained / spectra.variance)),
-        hidden_from=hidden_from(rivals[0], omega),
-        clarity=clarity_at(rivals[0], omega),
+        hidden_from=hidden_from(rivals[0], omega, clarity),
+        clarity=clarity,
         sepic_share=sigma - if_no_sepic,
     )
 

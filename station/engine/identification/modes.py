@@ -72,7 +72,9 @@ class Modes:
         mean_square, chance = weights.sum(axis=1) @ shapes
         faint_square, faint_chance = weights[:, 0] @ shapes
         # A mode that is surely there needs room for half as much again, and not three times.
-        any_mode = mean_square / (1 + 3 * chance) + _unseen(fitted, omega) ** 2
+        any_mode = (
+            mean_square / (1 + 3 * chance) + _unseen(fitted, omega, clarity_at(fitted, omega)) ** 2
+        )
         return np.asarray(np.sqrt([any_mode, faint_square / (1 + 3 * faint_chance)]))
 
     def _match(self, fitted: Fit) -> Matches:
@@ -109,9 +111,9 @@ class Modes:
         return np.asarray(real + 1j * imaginary, complex)
 
 
-def hidden_from(fitted: Fit, omega: Array) -> float:
+def hidden_from(fitted: Fit, omega: Array, clarity: Array) -> float:
     """The lowest of `omega` at which the noise could hide a SEPIC's mode; infinite if none."""
-    return float(omega[_unseen(fitted, omega) > _NOTABLE_ROOM].min(initial=np.inf))
+    return float(omega[_unseen(fitted, omega, clarity) > _NOTABLE_ROOM].min(initial=np.inf))
 
 
 def _may_hide_a_mode(fitted: Fit, omega: Array) -> NDArray[np.bool_]:
@@ -130,15 +132,18 @@ def clarity_at(fitted: Fit, omega: Array) -> Array:
     low, high = (np.searchsorted(bands.omega, omega * side) for side in (0.95, 1.05))
     clarity = totals[np.minimum(high + 2, len(bands.omega))] - totals[np.maximum(low - 2, 0)]
     # Where few lines are excited, a sharp mode between two of them shows only its flanks.
-    offsets = (bands.omega / omega[:, None] - 1) / _DAMPINGS[0]
-    return np.asarray(np.minimum(clarity, 8 * (1 / (1 + offsets**2)) @ information))
+    flanks = bands.omega / omega[:, None]
+    flanks -= 1  # in place, since this array is the largest of a design
+    flanks /= _DAMPINGS[0]
+    flanks *= flanks
+    flanks += 1
+    return np.asarray(np.minimum(clarity, 8 * (np.reciprocal(flanks, out=flanks) @ information)))
 
 
-def _unseen(fitted: Fit, omega: Array) -> Array:
+def _unseen(fitted: Fit, omega: Array, clarity: Array) -> Array:
     """Room for a mode as faint as the noise, which leaves no trace and so wins no odds.
 
     In clean data such a mode is harmless, so the room grows with the square of the noise.
     """
-    clarity = clarity_at(fitted, omega)
     room = np.minimum(2 / (1 + clarity), _FAINT_ROOM) + _BLIND_ROOM / (1 + clarity) ** 2
     return np.asarray(room * (_may_hide_a_mode(fitted, omega) & (omega < _USUAL_HIGHEST)))

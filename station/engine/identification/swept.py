@@ -51,6 +51,7 @@ def identify_sweep(sweep: Sweep, may_be_sepic: bool) -> Plant:
     widened = np.max(np.lib.stride_tricks.sliding_window_view(np.pad(left, 1), 3), axis=1)
     sigma = np.maximum(sigma, 1.1 * np.interp(grid, omega, widened) / DEVIATIONS)
     coherence = 1 / (1 + best.spectra.variance / squared(best.response(best.spectra.lag)))
+    clarity = clarity_at(best, grid)
     return Plant(
         sweep.name,
         sweep.sample_time,
@@ -62,8 +63,8 @@ def identify_sweep(sweep: Sweep, may_be_sepic: bool) -> Plant:
         noise=math.nan,
         signal=math.nan,
         warnings=tuple(warnings),
-        hidden_from=hidden_from(best, grid),
-        clarity=clarity_at(best, grid),
+        hidden_from=hidden_from(best, grid, clarity),
+        clarity=clarity,
         loop=sweep.loop,
         samples=len(sweep.frequency),
         swept=(float(omega[0]), float(omega[-1])),
