@@ -59,6 +59,8 @@ def _first_free(wanted: Path) -> Path:
 def _claim(folder: Path) -> bool:
     try:
         (folder / MANIFEST).touch(exist_ok=False)
-    except FileExistsError:
+    except (FileExistsError, PermissionError):  # Windows says the latter while it is replaced.
+        if not (folder / MANIFEST).exists():
+            raise
         return False
     return True

@@ -2,6 +2,7 @@
 
 import json
 import os
+import time
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -13,6 +14,7 @@ from station.engine.errors import InputError
 from station.json_values import json_values
 
 FORMAT = 1
+_PAUSES_S = 0.01, 0.05, 0.2, 0.5
 
 _DAMAGE = (
     *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError),
@@ -33,12 +35,22 @@ def writing(path: Path, durable: bool = True) -> Iterator[Path]:
         if durable:
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
-        draft.replace(path)
+        _replace(draft, path)
     except OSError as error:
         raise unwritable(path, error) from error
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Windows refuses while another run or a virus scanner has either file open, which is brief."""
+    for pause in _PAUSES_S:
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(pause)
+    draft.replace(path)
 
 
 def write_bytes(path: Path, content: bytes, durable: bool = True) -> None:

@@ -151,3 +151,16 @@ def test_what_is_no_run_says_so(tmp_path):
         RunFolder.open(tmp_path)
     with pytest.raises(InputError, match="does not exist"):
         RunFolder.open(tmp_path / "absent")
+
+
+def test_a_file_that_is_held_open_for_a_moment_is_still_replaced(tmp_path, monkeypatch):
+    refusals, replace_file = [PermissionError(13, "Access is denied")] * 2, Path.replace
+
+    def as_on_windows(draft, path):
+        if refusals:
+            raise refusals.pop()
+        return replace_file(draft, path)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    RunFolder.create(tmp_path, "held")
+    assert RunFolder.open(tmp_path).label == "held"
