@@ -43,14 +43,14 @@ def about_points(
     """Warnings on how far the gains hold, and on each operating point's data."""
     if len(plants) == 1 and limits.at_corners:
         yield (
-            f"These gains hold for the operating point that was measured, with the line within "
+            f"The figures hold for the operating point that was measured, with the line within "
             f"{limits.line_tolerance:.0%} and L and C within {limits.tolerance:.0%}. For a wider "
             "line or another load, add records of the extremes."
         )
     elif len(plants) == 1:
         yield (
-            "These gains hold for the operating point that was measured. At another input voltage "
-            "or load they may be unstable: add records of the extremes."
+            "The figures hold for the operating point that was measured. At another input voltage "
+            "or load the loop may be unstable: add records of the extremes."
         )
     yield from _about_noise(plants, assessments, limits)
     for index, (plant, assessment) in enumerate(zip(plants, assessments, strict=True)):
