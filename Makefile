@@ -38,6 +38,9 @@ $(VENV)/cmsis-dsp: | $(BIN)/python
 	$(BIN)/python -m tarfile --extract $(VENV)/cmsisdsp-1.10.3.tar.gz $(VENV)
 	mv $(VENV)/cmsisdsp-1.10.3 $@
 
+# Asking pip for the extra itself would compile the project again. The file lists its packages.
 $(VENV)/with-%: pyproject.toml | $(VENV)/installed
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
-	touch $@
+	$(BIN)/python -c "import tomllib; project = tomllib.load(open('$<', 'rb'))['project']; \
+		print(*project['optional-dependencies']['$*'], sep='\n')" >$@.txt
+	$(BIN)/python -m pip install --quiet --requirement $@.txt
+	mv $@.txt $@

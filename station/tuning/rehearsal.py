@@ -54,7 +54,8 @@ def rehearse(rig: Rig, experiment: Experiment) -> None:
             raise
         raise DeviceError(
             "A compensator that is too weak to upset this converter did not hold it, so the "
-            f"firmware is back on its own. Hold supply and load steady. {_CURE}",
+            "firmware is back on its own. Either the supply, the load or the feedback changed "
+            f"meanwhile, or `install` is wrong. Hold the bench steady, and tune again. {_CURE}",
             "wrong-install",
         ) from error
     rig.converter.withdraw()
