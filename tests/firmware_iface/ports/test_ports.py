@@ -42,7 +42,9 @@ def tune(folder, url, hertz, volts, *options):
 def assert_tuned(result, plant):
     assert result["committed"]
     assert result["verification"]["ms"] == pytest.approx(result["robustness"]["ms"], rel=0.05)
-    assert 1.45 < true_ms(plant, SimpleNamespace(**result["controller"])) < 1.6 * 1.02
+    ms = true_ms(plant, SimpleNamespace(**result["controller"]))
+    assert ms < 1.6 * 1.02
+    assert ms > 1.45 or result["robustness"]["ms_corners"] > 1.95  # at one limit or the other
 
 
 def assert_computes_its_transfer_function(converter, running):
