@@ -5,15 +5,14 @@ so the same headers are also compiled for the AVR, whose int has 16.
 """
 
 import subprocess
-from pathlib import Path
 
 import pytest
 
 import station
 from judges.emulators import BENCH, write_sources
+from judges.firmware.rig import HERE
 from judges.plants import CONVERTERS, true_ms
 
-HERE = Path(__file__).parent
 WIDE = "-std=c99", "-isystem", HERE / "wide_char", "-Wall", "-Wextra", "-Werror"
 
 

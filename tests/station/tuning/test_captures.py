@@ -17,7 +17,7 @@ from station.engine.design import design
     ],
 )
 def test_data_is_saved_before_it_is_used(blank, monkeypatch, computation, files):
-    def crash(*arguments):
+    def crash(*arguments, **keywords):
         raise MemoryError(len(list(Path("run").glob(files))))
 
     monkeypatch.setattr(f"station.tuning.{computation}", crash)
