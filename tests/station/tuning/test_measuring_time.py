@@ -18,7 +18,8 @@ def test_only_a_loop_near_its_limit_is_measured_for_longer(tmp_path):
         return found, "Measuring the loop for longer" in steps
 
     with live_bench(tmp_path, BOOST, experiment=NO_SCOPE) as (bench, _):
-        tuned = station.tune(bench, commit=True, objective="tracking", ms=1.4, out=tmp_path / "run")
+        # A well damped loop, whose first look is never too rough to tell.
+        tuned = station.flash(bench, (0.014, 0.0003, 0.35), commit=True, out=tmp_path / "run")
         truth = sampled_ms(BOOST, tuned.controller)
         (clear, clear_took_long), (near, near_took_long) = verified(2.0), verified(truth)
     assert (clear_took_long, near_took_long) == (False, True)
