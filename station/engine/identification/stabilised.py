@@ -23,6 +23,11 @@ LONGEST_HELD = 1 << 16
 """Samples. The averaging of longer records needs a response that dies out."""
 _CLEAR = 0.5
 """A fit that leaves less than this share of the response unexplained shows a real plant."""
+_AS_GOOD = 1.5
+"""A stable fit with at most this times the misfit of an unstable one explains the record too.
+
+On a stable peak-current Boost it had up to 1.14 times, since a few low lines decide the misfit.
+"""
 _ROUNDS = 2
 """Of the instrument. The first is made from a fit that the fed-back noise has biased."""
 _LEAST_EXCITATION = 0.03
@@ -51,9 +56,13 @@ def fit_in_closed_loop(record: Record, least_delay: int) -> Estimate | None:
     found = _fit_under(running, record, direct, least_delay)
     if not (record.running or needs_feedback(found)):
         return None
-    if not _stabilises(running, found.model):
+    if _stabilises(running, found.model):
+        return found
+    # A fit may spend its freedom on an unstable pole that a zero all but cancels.
+    steady = _fit_under(running, record, direct, least_delay, stable=True)
+    if steady.noise > _AS_GOOD * found.noise or not _stabilises(running, steady.model):
         raise _not_stabilised(is_given=bool(record.running))
-    return found
+    return steady
 
 
 def needs_feedback(found: Estimate) -> bool:
@@ -79,7 +88,11 @@ def _surely_needs_feedback(found: Estimate, record: Record) -> bool:
 
 
 def _fit_under(
-    running: TransferFunction, record: Record, direct: Estimate, least_delay: int
+    running: TransferFunction,
+    record: Record,
+    direct: Estimate,
+    least_delay: int,
+    stable: bool = False,
 ) -> Estimate:
     """The response, free of the bias in the `direct` fit. `running` is from y to −u as logged.
 
@@ -98,7 +111,7 @@ def _fit_under(
         excited = excitation[1:] / (a + b * response)
         answer = y[1:] - response * (u[1:] - excited)
         found = estimate(
-            waveform(excited, u[0]), waveform(answer, y[0]), least_delay, record.seams, False
+            waveform(excited, u[0]), waveform(answer, y[0]), least_delay, record.seams, stable
         )
     if found.evidence < LEAST_EVIDENCE and record.r is None:
         raise running_loop()
