@@ -15,6 +15,7 @@ _DEFAULT_SIZES = (0.2, 0.4)
 _STEPS_IN_VIEW = 2000
 _SAMPLES_PER_PERIOD = 20
 _EASING_STAGES = 5
+_RETRIES = 2  # one noisy sample at rest sets the trigger too low, in about one try of thirty
 _RECOVERED = 0.1  # of the dip
 
 
@@ -32,7 +33,7 @@ class LoadStepper:
         rig = self._rig
         if not (self._sizes and rig.load and rig.scope) or label in (s.label for s in self.steps):
             return
-        for size in self._sizes:
+        for size in *self._sizes, *self._sizes[-1:] * _RETRIES:
             if step := _step(rig, rig.scope, rig.load, size, label):
                 self._sizes = (size,)
                 self.steps.append(step)
