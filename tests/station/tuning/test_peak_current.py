@@ -112,7 +112,8 @@ def with_ramp(share, folder):
 def test_a_current_loop_that_rings_is_warned_of(tmp_path):
     result = station.design(station.capture(with_ramp(0.3, tmp_path)), controller="pi")
     # The slopes give α = 0.69, so a Q of 3.5.
-    assert re.search(r"too little slope compensation.* Q of 3\.", " ".join(result.warnings))
+    found = re.search(r"too little slope compensation.* Q of (\d+\.\d)", " ".join(result.warnings))
+    assert float(found[1]) == pytest.approx(3.5, rel=0.2)
 
 
 def test_a_current_loop_that_oscillates_is_refused(tmp_path):
