@@ -23,6 +23,8 @@ LONGEST_HELD = 1 << 16
 """Samples. The averaging of longer records needs a response that dies out."""
 _CLEAR = 0.5
 """A fit that leaves less than this share of the response unexplained shows a real plant."""
+_CANCELS = 0.04
+"""In z. The spurious pairs that were seen lay about 0.01 apart."""
 _AS_GOOD = 1.5
 """A stable fit with at most this times the misfit of an unstable one explains the record too.
 
@@ -59,10 +61,12 @@ def fit_in_closed_loop(record: Record, least_delay: int) -> Estimate | None:
     if _stabilises(running, found.model):
         return found
     # A fit may spend its freedom on an unstable pole that a zero all but cancels.
-    steady = _fit_under(running, record, direct, least_delay, stable=True)
-    if steady.noise > _AS_GOOD * found.noise or not _stabilises(running, steady.model):
-        raise _not_stabilised(is_given=bool(record.running))
-    return steady
+    pole = slowest_pole(found.model)
+    if abs(pole) > 1 and np.abs(found.model.zeros - pole).min(initial=np.inf) < _CANCELS:
+        steady = _fit_under(running, record, direct, least_delay, stable=True)
+        if steady.noise <= _AS_GOOD * found.noise and _stabilises(running, steady.model):
+            return steady
+    raise _not_stabilised(is_given=bool(record.running))
 
 
 def needs_feedback(found: Estimate) -> bool:
