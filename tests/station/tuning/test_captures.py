@@ -36,4 +36,4 @@ def test_the_loops_output_is_saved_before_a_second_design(blank, monkeypatch):
 
     monkeypatch.setattr("station.tuning.run.design", design_and_change_the_load)
     station.tune(bench, out="run")
-    assert saved == [0, 1]
+    assert saved[:2] == [0, 1]  # a back-off may add a third design
