@@ -46,10 +46,13 @@ def write_bench(folder, converter, **sections):
     return path
 
 
-@contextmanager
 def live_bench(folder, converter, **sections):
+    return live(read_bench(write_bench(folder, converter, **sections)), folder)
+
+
+@contextmanager
+def live(described, folder):
     """A running simulator, and the bench file that reaches it as it would reach hardware."""
-    described = read_bench(write_bench(folder, converter, **sections))
     with serve(described, folder / "flash") as (served, simulator):
         path = folder / "live.toml"
         path.write_text(bench_text(served), encoding="utf-8")

@@ -4,9 +4,9 @@ import tomllib
 from typing import NamedTuple
 
 import numpy as np
-import tomli_w
 
 import station
+from judges.benches import live
 from judges.flawed_benches import random_bench, true_ms, true_ms_corners
 from station.bench.file import find_bench
 from station.bench.schema import Bench
@@ -75,9 +75,7 @@ def bundled(name):
 
 def tune(keys, folder, **options):
     """A whole run that commits to the flash in `folder`."""
-    path = folder / "bench.toml"
-    path.write_text(tomli_w.dumps(keys), encoding="utf-8")
-    with station.simulate(path, state=folder / "flash") as served:
+    with live(Bench.model_validate(keys), folder) as (served, _):
         return station.tune(served, commit=True, out=folder / "run", **options)
 
 

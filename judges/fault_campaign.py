@@ -211,7 +211,7 @@ class Campaign:
         folder.mkdir()
         if has_gains:
             shutil.copytree(flash, folder / "flash")
-        with serve(bench, folder / "flash") as (served, sim):
+        with serve(bench, folder / "flash", in_turns=False) as (served, sim):
             host = _Host(folder / "bench.toml", folder / "run")
             host.bench.write_text(bench_text(served), encoding="utf-8")
             sim.run_for(1.0)

@@ -20,7 +20,7 @@ from drivers.sim.faults import SHORT_OHMS
 from drivers.sim.flash import Flash
 from drivers.sim.stage import Peripherals, charge_output, rewire
 from firmware_iface.protocol import Mode, Trip
-from judges.benches import write_bench
+from judges.benches import live, write_bench
 from judges.plants import CONVERTERS, Converter
 from station.bench.file import read_bench
 from station.tuning.simulation import ADC_HEADROOM, circuit_of
@@ -362,8 +362,8 @@ class Campaign:
                 experiment={"capture": "mcu"},
                 simulation={"fixed_point": True},
             )
-            with station.simulate(file, state=folder / "flash") as live:
-                station.tune(live, commit=True, out=folder / "run", objective="tracking")
+            with live(read_bench(file), folder) as (served, _):
+                station.tune(served, commit=True, out=folder / "run", objective="tracking")
             self._tuned[name] = read_bench(file), folder / "flash"
         return self._tuned[name]
 

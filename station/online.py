@@ -451,8 +451,9 @@ def simulate(bench: BenchName, *, state: Location | None = None) -> Iterator[Pat
     """
     from station.tuning.simulation import serve
 
+    flash_folder = None if state is None else Path(state)
     with (
-        serve(read_bench(bench), None if state is None else Path(state)) as (served, _),
+        serve(read_bench(bench), flash_folder, in_turns=False) as (served, _),
         tempfile.TemporaryDirectory() as folder,
     ):
         path = Path(folder) / "bench.toml"

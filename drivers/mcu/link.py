@@ -66,7 +66,8 @@ class Link:
         return reply
 
     def keep_alive(self) -> None:
-        self._exchange(Command.PROGRESS, (), _SHORT_PATIENCE_S)
+        """Any request renews a loan. The greeting is the one that asks nothing of the converter."""
+        self._exchange(Command.HELLO, (), _SHORT_PATIENCE_S)
 
     def fall_silent(self, seconds: float) -> None:
         with self._lock:

@@ -11,8 +11,9 @@ from drivers.sim.cable import Cable
 from drivers.sim.circuit import Circuit
 from drivers.sim.faults import Faults
 from drivers.sim.flash import Flash
+from drivers.sim.pace import InTurns, WallClock
 from drivers.sim.power import serve_load, serve_supply
-from drivers.sim.probes import Probes
+from drivers.sim.probes import SharedProbes
 from drivers.sim.runner import Runner
 from drivers.sim.scopes import Wiring, serve_oscilloscope
 from drivers.sim.stage import Peripherals
@@ -70,6 +71,9 @@ class SimulatedBench:
     baudrate
         With one, the bench takes as long as a real one: the converter keeps to the wall clock, and
         bytes take their time on a wire of this rate. Without, time runs as fast as it can.
+    in_turns
+        Time stands still while nothing is asked of the bench, so that a seed gives the same run
+        every time. A `baudrate` overrides it.
     """
 
     port: str
@@ -77,7 +81,7 @@ class SimulatedBench:
     supply_resource: str
     load_resource: str
     faults: Faults
-    probes: Probes
+    probes: SharedProbes
 
     def __init__(
         self,
@@ -96,6 +100,7 @@ class SimulatedBench:
         seed: int = 0,
         pty: bool = False,
         baudrate: int | None = None,
+        in_turns: bool = False,
     ) -> None:
         amps = full_scale_current or _generous_current(circuit, full_scale)
         self.circuit = circuit
@@ -114,6 +119,7 @@ class SimulatedBench:
         self._seed = seed
         self._pty = pty
         self._baudrate = baudrate
+        self._in_turns = in_turns and not baudrate
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
@@ -143,10 +149,11 @@ class SimulatedBench:
     def _start_board(self, stack: contextlib.ExitStack) -> None:
         cable = Cable(self._pty, self._seed, self._baudrate)
         stack.callback(cable.close)
-        self._board = Board(self.circuit, self._design, Flash(self._state), cable, self._seed)
-        self._runner = stack.enter_context(Runner(self._board, bool(self._baudrate)))
+        board = Board(self.circuit, self._design, Flash(self._state), cable, self._seed)
+        pace = InTurns(board) if self._in_turns else WallClock(board, hurries=not self._baudrate)
+        self._board, self._runner = board, stack.enter_context(Runner(pace))
         self.port = cable.port
-        self.probes = self._board.probes
+        self.probes = SharedProbes(board.probes, self._runner.call)
         self.faults = Faults(self._board, self._runner)
 
     def _start_instruments(self, stack: contextlib.ExitStack) -> None:
@@ -157,7 +164,7 @@ class SimulatedBench:
         self.load_resource = stack.enter_context(load).resource
         self.scope_resource = None
         if self._scope is not None:
-            scope = serve_oscilloscope(self._scope, board.probes, self._scope_wiring, self._seed)
+            scope = serve_oscilloscope(self._scope, self.probes, self._scope_wiring, self._seed)
             self.scope_resource = stack.enter_context(scope).resource
 
 

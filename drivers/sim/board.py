@@ -264,11 +264,17 @@ class Board:
     @property
     def busy(self) -> bool:
         """Something is under way that will end sooner if time runs faster."""
-        sweep = self.probes.state()
-        if sweep in ("filling", "triggered"):
-            return True
-        awaits_sync = sweep == "armed" and self.firmware.injecting
-        return self.powered and (self.firmware.busy or awaits_sync)
+        return self.is_sweeping or self.awaits_sync or (self.powered and self.firmware.busy)
+
+    @property
+    def is_sweeping(self) -> bool:
+        return self.probes.state() in ("filling", "triggered")
+
+    @property
+    def awaits_sync(self) -> bool:
+        """An oscilloscope is armed for the edge that the running sequence will give."""
+        is_armed = self.probes.state() == "armed" and self.probes.trigger == "sync"
+        return is_armed and self.powered and self.firmware.injecting
 
     def _write_slot(self, slot: int, data: bytes) -> bool:
         options = self.design.options

@@ -1,5 +1,7 @@
 """The simulated converter's nodes, as an oscilloscope's probes see them."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,7 +9,7 @@ from cext.sampler import NODES, STATES, Sampler
 from cext.switched import PIN_VOLTS, TICKS_PER_PERIOD
 from drivers.sim.signals import Node, Sweep, SweepState
 
-__all__ = ["Probes"]
+__all__ = ["Probes", "SharedProbes"]
 
 EDGE_PERIODS = 0.004
 """The rise and fall time of the gate and the sync pin: 40 ns at 100 kHz."""
@@ -20,6 +22,7 @@ class Probes:
         self.sampler: Sampler | None = None
         self.samples_per_period = 0.0
         self.triggers_to_miss = 0
+        self.trigger: Node | None = None
         self._ticks_per_second = switching_frequency * TICKS_PER_PERIOD
         self._traces: dict[Node, NDArray[np.float32]] = {}
 
@@ -43,7 +46,7 @@ class Probes:
         sampler.forced = trigger is None
         self._traces = dict(zip(sweep.nodes, volts, strict=True))
         self.samples_per_period = TICKS_PER_PERIOD / interval
-        self.sampler = sampler
+        self.sampler, self.trigger = sampler, trigger
 
     def state(self) -> SweepState:
         sampler = self.sampler
@@ -65,3 +68,26 @@ class Probes:
         if self.state() != "done":
             raise RuntimeError(f"there are no traces while the sweep is {self.state()}")
         return self._traces
+
+
+class SharedProbes:
+    """The probes, for other threads: `call` runs each change between two control steps."""
+
+    def __init__(self, probes: Probes, call: Callable[[Callable[[], None]], None]) -> None:
+        self._probes = probes
+        self._call = call
+
+    def start(self, sweep: Sweep) -> None:
+        self._call(lambda: self._probes.start(sweep))
+
+    def state(self) -> SweepState:
+        return self._probes.state()
+
+    def force(self) -> None:
+        self._call(self._probes.force)
+
+    def cancel(self) -> None:
+        self._probes.cancel()
+
+    def traces(self) -> dict[Node, NDArray[np.float32]]:
+        return self._probes.traces()

@@ -99,7 +99,10 @@ def _own_program(bench: Bench) -> OwnProgram | None:
 
 
 @contextmanager
-def serve(bench: Bench, state: Path | None = None) -> Iterator[tuple[Bench, SimulatedBench]]:
+def serve(
+    bench: Bench, state: Path | None = None, *, in_turns: bool = True
+) -> Iterator[tuple[Bench, SimulatedBench]]:
+    """The bench as hardware, and its simulator. Not `in_turns`, the converter runs on by itself."""
     parts = bench.simulation
     if parts is None:
         raise InputError(
@@ -131,6 +134,7 @@ def serve(bench: Bench, state: Path | None = None) -> Iterator[tuple[Bench, Simu
         fixed_point=parts.fixed_point,
         buffer_samples=parts.buffer_samples,
         baudrate=parts.baudrate if parts.real_time else None,
+        in_turns=in_turns,
         state=state,
         seed=parts.seed,
     ) as simulated:

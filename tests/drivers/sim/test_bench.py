@@ -20,7 +20,7 @@ from drivers.power import open_load, open_supply
 from drivers.scopes import open_oscilloscope
 from drivers.sim.bench import Circuit, SimulatedBench
 from drivers.sim.cable import LineNoise
-from drivers.sim.runner import LONGEST_DEBT_S
+from drivers.sim.pace import LONGEST_DEBT_S
 from firmware_iface.values import Gains, Injection, Limits
 
 BOOST = Circuit("boost", 100e3, 12, 100e-6, 0.1, 47e-6, 24)

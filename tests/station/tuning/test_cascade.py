@@ -3,7 +3,9 @@ import pytest
 import tomli_w
 
 import station
+from judges.benches import live
 from judges.current_mode_benches import bundled
+from station.bench.file import read_bench
 from station.engine.controller import Controller
 from station.engine.nested import OuterLoop
 from station.engine.plant import Plant
@@ -14,8 +16,8 @@ KEYS = bundled("sim-cascade")
 
 
 @pytest.fixture(scope="module")
-def served():
-    with station.simulate("sim-cascade") as path:
+def served(tmp_path_factory):
+    with live(read_bench("sim-cascade"), tmp_path_factory.mktemp("bench")) as (path, _):
         yield path
 
 

@@ -1,5 +1,6 @@
 """Whole tuning runs, judged by python-control on models that the station never sees."""
 
+import time
 from dataclasses import astuple, replace
 from unittest.mock import Mock
 
@@ -83,6 +84,17 @@ def test_each_kind_of_bench_ends_committed(tmp_path, sections):
     assert_tuned(result, sampled_ms(BOOST, result.controller, divider))
     has_no_scope = sections.get("experiment", {}).get("capture") == "mcu"
     assert any("No oscilloscope" in text for text in result.warnings) == has_no_scope
+
+
+@pytest.mark.parametrize("capture", ["scope", "mcu"])
+def test_a_seed_gives_the_same_run_however_slow_the_host(tmp_path, capture):
+    def gains(seed, **options):
+        bench = write_bench(
+            tmp_path, BOOST, experiment={"capture": capture}, simulation={"seed": seed}
+        )
+        return station.tune(bench, commit=False, **options).controller
+
+    assert gains(1) == gains(1, progress=lambda *_: time.sleep(0.003)) != gains(2)
 
 
 def test_the_experiment_follows_the_bench_file(tmp_path):
