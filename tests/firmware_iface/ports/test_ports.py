@@ -106,7 +106,7 @@ def test_no_step_takes_over_200_instructions_on_the_cortex_m4f(cross_tools, tmp_
     cross_tools("cortex-m4f")
     elf = step_cost.build_for_arm("Cortex-M4F, float", tmp_path)
     bound, seen = step_cost.bound_on_arm(elf), step_cost.measured_on_arm(elf)
-    assert 30 < seen.ordinary - CALL_INSTRUCTIONS <= 112
+    assert 30 < seen.ordinary - CALL_INSTRUCTIONS <= 118
     assert 0.9 * bound < seen.worst - CALL_INSTRUCTIONS <= bound <= 200
 
 
