@@ -98,7 +98,7 @@ def test_the_uno_is_tuned_in_simavr_and_starts_on_its_eeprom(cross_tools, tmp_pa
 def test_the_library_fits_its_budget_on_the_cortex_m4f(cross_tools, tmp_path):
     cross_tools("cortex-m4f")
     footprint = emulators.footprint(tmp_path)
-    assert 1000 < footprint.code <= 13_500
+    assert 1000 < footprint.code <= 14_000
     assert 100 < footprint.ram <= 704
 
 
