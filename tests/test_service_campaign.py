@@ -41,6 +41,37 @@ def test_start_into_a_battery_below_the_setpoint_sinks_less_than_the_rated_curre
     assert life.reverse_current < life.rated_current
 
 
+def test_fast_fall_of_an_input_that_is_not_sampled_sinks_less_than_the_rated_current(campaign):
+    with campaign.life("sepic 19 V", True, PortOptions(restart_delay=0.05), share=0.2) as life:
+        assert life.settles()
+        life.set_supply(0, 0.002)
+        life.wait(0.02)
+        life.set_supply(1, 0.002)
+        assert life.settles()
+        life.take_extremes()
+    assert life.reverse_current < life.rated_current
+
+
+@pytest.fixture(scope="module")
+def every_stage(tmp_path_factory):
+    return Campaign(tmp_path_factory.mktemp("stages"))
+
+
+@pytest.mark.parametrize(
+    ("seed", "event"),
+    [
+        pytest.param(20678, "passing short", id="it lets go as a wait for rest ends"),
+        pytest.param(50155, "passing short", id="it lets go in the pause after a burst"),
+        pytest.param(62877, "open divider", id="a test burst outlasts half a ring"),
+        pytest.param(71183, "noise burst", id="two wild samples ask for the least duty"),
+    ],
+)
+def test_unlucky_moments_sink_less_than_the_rated_current(every_stage, seed, event):
+    outcome = every_stage.run(seed)
+    assert event in outcome.events
+    assert outcome.reverse_current < 1
+
+
 @pytest.mark.parametrize(
     "change",
     [

@@ -31,7 +31,12 @@ STATION_RAM uint16_t station_step(station_t *station, uint16_t voltage, uint16_t
     if (!in_window(c, voltage)) return leave_window(c, before);
     if (c->job == STATION_JOB_RAMP) return ramp_step(c);
     if (c->job) return changing_step(c);
-    return c->steps - c->change_step < STILL_STEPS ? regulate(c) : still_step(c);
+    if (c->steps - c->change_step >= STILL_STEPS) return still_step(c);
+    if (flows(c, current))
+        c->has_shown_current = true;
+    else if ((int32_t)(c->strain_ends - c->steps) > 0)
+        return idle_step(c);
+    return regulate(c);
 }
 
 /* A start that has not switched yet goes on waiting. station_poll starts any other again. */

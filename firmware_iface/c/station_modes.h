@@ -42,6 +42,11 @@ STATION_INLINE uint16_t within_duty_limits(const station_control *c, int32_t dut
 
 /* What a step checks ------------------------------------------------------------------------- */
 
+/* Up to 1/64 of its limit, a current is noise and offset. */
+STATION_INLINE bool flows(const station_control *c, unsigned current) {
+    return current > c->running.limits.current / 64u;
+}
+
 /* After a change of running.limits. */
 STATION_RAM static void adopt_limits(station_control *c) {
     const station_limits *limits = &c->running.limits;
@@ -195,7 +200,7 @@ APART static uint16_t regulate(station_control *c) {
             if (c->mode == STATION_CLOSED_LOOP) {
                 if (c->band)
                     add_strain(c);
-                else if (c->may_skip)
+                else if (c->may_skip || c->jump.step == c->steps) /* a leap may be wild samples */
                     return rest(c); /* not under a guard: a trial must stay linear */
             }
             duty = c->running.limits.duty_min;

@@ -23,6 +23,7 @@ STATION_RAM static void start_init(station_start *s, uint32_t soft_start_steps) 
 
     s->window = window > 0x7FFFu ? 0x7FFFu : (uint16_t)greater((unsigned)window, LEAST_PAUSE);
     s->longest = s->window / 8u;
+    s->margin = UINT16_MAX;
 }
 
 STATION_INLINE void wait_for_rest(station_control *c) {
@@ -35,6 +36,15 @@ STATION_INLINE void begin_waiting(station_control *c) {
     c->start.blocked = false;
     c->jump.step = c->steps;
     wait_for_rest(c);
+}
+
+/* The output has leapt ahead of a start, as when a short lets go, and the start's duty would
+ * pull it back. Only once, since on some stages the least duty itself makes it leap. */
+RARE static uint16_t yield_to_output(station_control *c) {
+    c->start.may_yield = false;
+    set_open_window(c, 0);
+    begin_waiting(c);
+    return rest(c);
 }
 
 STATION_INLINE void begin_ramp(station_control *c, uint16_t duty) {
@@ -91,7 +101,7 @@ STATION_INLINE void begin_burst(station_control *c) {
 
     s->elapsed = 0;
     s->area = 0;
-    s->moved = false;
+    s->moved = s->drew = false;
     s->lowest = filtered_level(s);
     c->job = STATION_JOB_BURST;
 }
@@ -110,7 +120,7 @@ STATION_INLINE uint16_t first_burst_duty(const station_control *c) {
 /* The output rests once a whole window has shown no new extreme: ripple on it is no movement. */
 RARE static uint16_t end_window(station_control *c) {
     station_start *s = &c->start;
-    uint16_t level = filtered_level(s);
+    uint16_t level = filtered_level(s), margin_before = s->margin;
 
     /* 0.2% is less than one period of sinking takes; five mean deviations are four sigmas. */
     s->margin = (uint16_t)(level / 512u + 2u + (5u * s->noise >> FILTER_SHIFT));
@@ -119,7 +129,7 @@ RARE static uint16_t end_window(station_control *c) {
         s->lowest = level;
     } else if (minus(level, s->highest) > s->margin) {
         s->highest = level;
-    } else {
+    } else if (s->margin / 2u <= margin_before) { /* or else a leap has just passed for noise */
         if (!s->length) {
             s->duty = first_burst_duty(c);
             s->length = 1;
@@ -190,6 +200,8 @@ RARE static uint16_t judge_burst(station_control *c) {
     unsigned step = c->pwm_steps / 8u / s->length + 1u;
     bool again = move == s->last_move, longer = !move || move == -s->last_move;
 
+    if (s->may_yield && minus(filtered_level(s), s->lowest) > 8u * c->least_change)
+        return yield_to_output(c); /* a burst ends long before it has done so much */
     if (move > 0) {
         if (s->duty == c->running.limits.duty_max) return block(c);
         /* A port that opens the switches at once, but loads the compare value a period later,
@@ -215,7 +227,7 @@ RARE static uint16_t judge_burst(station_control *c) {
 }
 
 /* A burst, and a pause in which the inductor gives up what it took. */
-RARE static uint16_t burst_step(station_control *c) {
+RARE static uint16_t burst_step(station_control *c, uint16_t current) {
     station_start *s = &c->start;
     unsigned moved = distance(c->voltage, s->lowest);
 
@@ -225,6 +237,10 @@ RARE static uint16_t burst_step(station_control *c) {
     /* A battery's dip is brief: the level's rounding, summed over the pause, would outweigh it. */
     if (moved > s->margin / 2u) s->area += (int32_t)c->voltage - s->lowest;
     s->moved |= moved > s->margin;
+    /* No dead reading ends a test, so its current does, when the filter's ring is about to turn it. */
+    s->drew |= flows(c, current / 8u);
+    if (c->proof.unanswered && s->drew && !flows(c, current) && s->elapsed < s->length)
+        s->elapsed = s->length;
     return s->elapsed++ < s->length && !s->moved ? switch_at(c, s->duty) : rest(c);
 }
 

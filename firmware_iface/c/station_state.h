@@ -75,7 +75,7 @@ typedef struct {
     uint16_t duty, length; /* of the bursts; a length of 0 before the first */
     uint16_t floor;        /* an open loop was started here, above the duty that the host asked */
     int8_t last_move;
-    bool moved, blocked, may_yield;
+    bool moved, drew, blocked, may_yield; /* this burst has moved the output; has drawn a current */
 } station_start;
 
 /* The interrupt's state. The main loop touches it only while the interrupt is masked. Fields that
@@ -84,6 +84,7 @@ typedef struct {
     uint8_t mode, job, trip, loan_end;
     bool switching, lent, trial, saturated;
     bool has_home, disabled;
+    bool has_shown_current; /* so a reading of none is not just a missing sensor */
     uint16_t voltage; /* the latest sample, spikes left out */
     int32_t reference;
     uint32_t steps;

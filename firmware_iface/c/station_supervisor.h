@@ -10,6 +10,7 @@
 
 #define STILL_STEPS 8u  /* a reading that is the same for so long is watched */
 #define CALM_STEPS 16u  /* jumps closer than this are noise or ringing, which a hold would delay */
+#define IDLE_HASTE 16u  /* 18 clamps or more: far longer than a load step's current takes to show */
 
 #define RAMP_ROUND 4u   /* steps in which each of a ramp's main checks has one turn */
 #define ANY_CHANGE 0xFFFFu /* as calm_change: the port has said that any reading is possible */
@@ -264,15 +265,6 @@ RARE static uint16_t impossible_fall(station_control *c) {
     return trip(c, gone ? STATION_LOST_FEEDBACK : STATION_FEEDBACK_JUMP);
 }
 
-/* The output has leapt ahead of a soft start, as when a short lets go, and the ramp's duty would
- * pull it back. Only once, since on some stages the least duty itself makes it leap. */
-RARE static uint16_t yield_to_output(station_control *c) {
-    c->start.may_yield = false;
-    set_open_window(c, 0);
-    begin_waiting(c);
-    return rest(c);
-}
-
 /* The limit goes by the sample itself, spike or not. A ramp misses its turn here. */
 APART static uint16_t jump_step(station_control *c, uint16_t before) {
     int32_t fall = (int32_t)before - c->voltage;
@@ -316,6 +308,19 @@ APART static uint16_t still_step(station_control *c) {
     return trip(c, STATION_LOST_FEEDBACK);
 }
 
+/* A live input drives a current at the largest duty. With none, and the output sinking, the input
+ * has gone, and a synchronous stage is about to empty its output into it. */
+APART static uint16_t idle_step(station_control *c) {
+    uint32_t strain = c->strain_ends - c->steps;
+
+    if (strain > c->strain_limit || strain < c->strain_trips / IDLE_HASTE) return regulate(c);
+    if (c->reference - c->voltage <= 2 * (int32_t)c->least_change) return regulate(c);
+    if (!c->has_shown_current || c->running.limits.current == STATION_NO_CURRENT_LIMIT)
+        return regulate(c);
+    c->voltage_low = NO_WINDOW;
+    return leave_window(c, c->voltage);
+}
+
 /* Off, tripped or starting. */
 APART static uint16_t resting_step(station_control *c, uint16_t before, uint16_t current) {
     bool overloaded = current > c->running.limits.current;
@@ -329,7 +334,7 @@ APART static uint16_t resting_step(station_control *c, uint16_t before, uint16_t
     }
     if (is_jump(c, before, c->voltage)) return resting_jump_step(c, before);
     if (c->job == STATION_JOB_OFF) return rest(c);
-    return c->job == STATION_JOB_WAIT ? wait_step(c, overloaded) : burst_step(c);
+    return c->job == STATION_JOB_WAIT ? wait_step(c, overloaded) : burst_step(c, current);
 }
 
 APART static uint16_t changing_step(station_control *c) {

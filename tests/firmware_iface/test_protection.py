@@ -179,6 +179,21 @@ def test_duty_pinned_at_its_limit_trips(rig):
     assert_tripped(rig, Trip.LOST_FEEDBACK)
 
 
+@pytest.mark.parametrize(
+    ("before", "during", "trips"),
+    [(300, 0, True), (300, 300, False), (0, 0, False)],
+    ids=["the input is gone", "a load step", "no current is sampled"],
+)
+def test_pinned_duty_that_draws_no_current_trips_early(rig, before, during, trips):
+    rig.store(GOOD)
+    rig.current = before
+    rig.feed([2400, 2401])
+    rig.current = during
+    duty = rig.feed([2200, 2201] * 125).duty
+    assert (duty == 1600).sum() > 18
+    assert rig.state().trip == (Trip.LOST_FEEDBACK if trips else Trip.NONE)
+
+
 @pytest.mark.parametrize("situation", [on_trial, on_stored_gains])
 @pytest.mark.parametrize("reading", [2399, 2390])
 def test_frozen_reading_trips_before_the_duty_has_climbed_far(rig, situation, reading):
