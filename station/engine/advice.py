@@ -112,7 +112,8 @@ def _about_current_mode(plant: Plant) -> Iterator[str]:
     if plant.loop.commands_current and plant.topology == "sepic":
         yield (
             "Under a current command, a SEPIC's coupling capacitor loses its damping as the input "
-            "falls, and the corners do not predict that. Measure at the lowest input voltage too."
+            "falls. The corners allow for that only where the data shows its resonance, so measure "
+            "at the lowest input voltage too."
         )
     if plant.needs_feedback:
         yield (

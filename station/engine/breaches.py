@@ -11,6 +11,7 @@ from station.engine.arrays import Array
 from station.engine.assessment import evaluate
 from station.engine.controller import Compensator
 from station.engine.corners import worst_corner
+from station.engine.current_mode import undamped_resonance
 from station.engine.errors import DesignError
 from station.engine.limits import LimitName, Limits
 from station.engine.plant import Plant
@@ -36,6 +37,20 @@ def first_breach(
             where = f" at {point_name(plants, index)}" if len(plants) > 1 else ""
             return _breach(name, plants[index], controller, limits, where)
     return None
+
+
+def require_damped_corners(plants: Sequence[Plant], limits: Limits) -> None:
+    """Raises DesignError where the stage may oscillate by itself at a corner, under any gains."""
+    for plant in plants if limits.at_corners else ():
+        if pole := undamped_resonance(plant, 1 - limits.line_tolerance):
+            raise DesignError(
+                f"This SEPIC rings at {abs(pole) / (2 * math.pi * plant.sample_time):.0f} Hz with "
+                f"a Q of {abs(pole) / (-2 * pole.real):.0f}. Under a current command, its coupling "
+                f"capacitor may then oscillate by itself at {limits.line_tolerance:.0%} less input "
+                "voltage. Put a resistor and a capacitor in series across it; or measure at the "
+                "lowest input, as one of several points or with --line-tolerance 0.",
+                "undamped-corner",
+            )
 
 
 def _breach(

@@ -26,8 +26,15 @@ _ACROSS = np.sinh(np.linspace(-3, 3, 41))
 _LEAST_RHP_LAG, _LEAST_ESR_LEAD = 1.25, 0.3
 """Periods. A Boost's zero lags by D/ripple + D/2, so by the first at a duty of 0.5 and a ripple of
 50%. An ESR's lead hides as much of that lag as it is long, and the corners part the two again."""
-_BUCK_LAG = 0.5
-"""Periods: its duty, by which the charge comes later than the sampled current."""
+_DUTIES = 0.35, 0.7
+"""A current command does not show the duty, so the harsher end of its usual range is taken."""
+_DAMPING_LOSS, _PARTING_GROWTH, _NEW_PARTING = 0.16, 12.0, 0.02 + 0.05j
+"""For each unit by which the line falls: the damping ratio that a SEPIC's coupling resonance loses,
+how its distance from its notch grows, and what is added to that, over its frequency. Each is the
+most that was seen on 40 stages, sized by their ripple, at duties from 0.35 to 0.64."""
+_LEAST_DAMPING = 0.001
+_WELL_DAMPED = 0.04
+"""On those stages, a resonance with this damping ratio had a low duty, and kept near its notch."""
 _LARGEST_DOUBT_RISE = 2.5
 """Where a zero moves off the unit circle, the response grows manyfold, and its doubt does not."""
 
@@ -65,6 +72,15 @@ def subharmonic_pole(plant: Plant) -> float:
     return float(-poles[poles.imag == 0].real.min(initial=0))
 
 
+def undamped_resonance(plant: Plant, line: float) -> complex | None:
+    """A SEPIC's coupling resonance in the s-plane, if this factor on the line may undamp it."""
+    if plant.topology != "sepic" or not plant.loop.commands_current or line >= 1:
+        return None
+    poles = np.log(plant.model.poles[_rings(plant.model.poles)].astype(complex))
+    at_risk = poles[-poles.real < (_DAMPING_LOSS * (1 - line) + _LEAST_DAMPING) * np.abs(poles)]
+    return complex(at_risk[0]) if len(at_risk) else None
+
+
 def disturbance_path(plant: Plant) -> Array:
     """The numerator, over the plant's denominator, through which the loop is disturbed.
 
@@ -98,6 +114,8 @@ def corner_response(
         zero_factors[_esr_zeros(plant)] = moves.esr_zero
         zero_factors[(model.zeros.imag == 0) & (model.zeros.real > 1)] = moves.rhp_zero
     poles, zeros = _sped_up(model.poles, pole_factors), _sped_up(model.zeros, zero_factors)
+    if topology == "sepic" and plant.loop.commands_current and line < 1:
+        poles, zeros = _at_a_lower_line(poles, zeros, 1 - line)
     sharp = poles[poles.imag > 0]
     peaks = np.angle(sharp)[:, None] + np.abs(1 - np.abs(sharp))[:, None] * _ACROSS
     omega = np.concatenate([plant.omega[:-1:2], plant.omega[-1:], peaks.ravel()])
@@ -112,7 +130,7 @@ def corner_response(
         ratio *= _fast_zero_change(z, plant, topology, moves)
     if _is_current_source(plant) and plant.loop.u_unit != "A":
         before = subharmonic_pole(plant)
-        after = _moved_subharmonic_pole(before, topology, line, inductance)
+        after = max(_moved_subharmonic_pole(before, d, topology, line, inductance) for d in _DUTIES)
         ratio *= (1 + after) * (z + before) / ((1 + before) * (z + after))
     values = plant.response(omega) * ratio
     if slowest.imag:  # the doubt is largest at the resonance, and goes where that goes
@@ -138,7 +156,9 @@ def _moves(
     # The factors on D and on 1 − D, where they scale the current that reaches the output.
     on = 2 / (1 + line) if topology == "sepic" else 1.0
     off = 1.0 if topology == "buck" else line * on
-    rhp_zero = 1.0 if topology == "buck" else off**2 / (on * inductance)
+    rhp_zero = off**2 / (on * inductance)
+    if topology == "buck":  # it has none, but its current source lags by its duty
+        rhp_zero = line if _is_current_source(plant) else 1.0
     resonance = off / math.sqrt(inductance * capacitance)
     if _is_current_source(plant):
         return _Moves(off / capacitance, 1 / capacitance, rhp_zero, 1 / capacitance)
@@ -149,14 +169,43 @@ def _moves(
     return _Moves(switched / inductance, resonance, 1.0, 1 / capacitance)
 
 
+def _at_a_lower_line(
+    poles: ComplexArray, zeros: ComplexArray, fall: float
+) -> tuple[ComplexArray, ComplexArray]:
+    """A SEPIC's roots, when its input has fallen by the share `fall`.
+
+    A current command puts a conductance of D·(λ − D)/((1 − D)·R) across the coupling capacitor,
+    with λ = L2/(L1 + L2). A higher duty D lowers it, and parts the resonance from its notch.
+    """
+    poles, zeros = poles.copy(), zeros.copy()
+    for index in np.flatnonzero(_rings(poles) & (poles.imag > 0)):
+        before = np.log(poles[index])
+        frequency = abs(before)
+        decay = max(-before.real - _DAMPING_LOSS * fall * frequency, _LEAST_DAMPING * frequency)
+        after = complex(-decay, before.imag)
+        _move_pair(poles, poles[index], np.exp(after))
+        notches = np.log(zeros[zeros.imag > 0])
+        parting = min(notches - before, key=abs, default=math.inf)
+        if abs(parting) < _CANCELS * frequency:
+            growth = _PARTING_GROWTH * parting + _NEW_PARTING * frequency
+            growth *= fall * (-before.real < _WELL_DAMPED * frequency)
+            _move_pair(zeros, np.exp(before + parting), np.exp(after + parting + growth))
+    return poles, zeros
+
+
+def _move_pair(roots: ComplexArray, old: complex, new: complex) -> None:
+    roots[np.abs(roots - old).argmin()] = new
+    roots[np.abs(roots - np.conj(old)).argmin()] = np.conj(new)
+
+
 def _moved_subharmonic_pole(
-    alpha: float, topology: Topology, line: float, inductance: float
+    alpha: float, duty: float, topology: Topology, line: float, inductance: float
 ) -> float:
-    """α = (fall − ramp)/(rise + ramp), where the ramp stays, and both slopes were 1."""
-    ramp = (1 - alpha) / (1 + alpha)
-    rise, fall = {"boost": (line, 2 - line), "buck": (2 * line - 1, 1), "sepic": (line, 1)}[
-        topology
-    ]
+    """α = (fall − ramp)/(rise + ramp), where the ramp stays, and the slopes were 1 − D and D."""
+    on, off = duty, 1 - duty
+    ramp = (on - alpha * off) / (1 + alpha)
+    rise = max(line - on, 0) if topology == "buck" else line * off
+    fall = 1 - rise if topology == "boost" else on
     # Beyond 1 the current loop oscillates by itself, which no voltage loop can cure.
     return min((fall - ramp * inductance) / (rise + ramp * inductance), 0.99)
 
@@ -180,7 +229,7 @@ def _fast_zero_change(
     if math.isnan(lag):  # a lag of 0 or of 1 is a mere delay, so take the harsher
         lag = float(topology != "buck")
     if topology == "buck":
-        by_inductor = max(lag, _BUCK_LAG)
+        by_inductor = max(lag, *_DUTIES)  # the charge comes this much after the sampled current
     else:
         by_inductor = max(lag + _LEAST_ESR_LEAD, _LEAST_RHP_LAG)
     # The ESR's own share of the response stays, while the capacitor's moves with the gain.

@@ -8,7 +8,7 @@ import numpy as np
 from station.engine import advice, current_mode, objectives, sepic
 from station.engine.arrays import Array
 from station.engine.assessment import Assessment, close_loop, evaluate, peak_sensitivity
-from station.engine.breaches import first_breach, no_safe_gains
+from station.engine.breaches import first_breach, no_safe_gains, require_damped_corners
 from station.engine.controller import Compensator
 from station.engine.corners import worst_corner
 from station.engine.errors import DesignError, InputError
@@ -93,6 +93,7 @@ def design(
     plants = plants_of(records if plants is None else plants, specification)
     problem = Problem(plants, specification, tightened)
     _check_effort(problem)
+    require_damped_corners(plants, Limits.of(specification, len(plants)))
     data = [Signals.of(*point) for point in zip(records, problem.plants, strict=True)]
     if specification.controller != "best":
         return _solved(problem, data)[0]
@@ -157,7 +158,9 @@ def assess(
     Raises DesignError unless every loop is stable and within the specification's limits.
     """
     plants = plants_of(points, specification)
-    if breach := first_breach(plants, controller, Limits.of(specification, len(plants))):
+    limits = Limits.of(specification, len(plants))
+    require_damped_corners(plants, limits)
+    if breach := first_breach(plants, controller, limits):
         raise breach
     return predict(plants, controller, specification)
 

@@ -13,10 +13,11 @@ from judges.current_mode_benches import (
     bundled,
     judge_peak_current,
     overshoot_at_power_up,
+    peak_current_bench,
     plain_bench,
     tune,
 )
-from judges.flawed_benches import true_loop, true_ms, true_ms_corners
+from judges.flawed_benches import corners, true_loop, true_ms, true_ms_corners
 from judges.true_loop import true_plant
 from station.bench.file import read_bench
 from station.bench.schema import Bench
@@ -127,6 +128,23 @@ def test_a_sepic_whose_coupling_capacitor_is_undamped_is_refused_for_that(tmp_pa
     with pytest.raises(station.DeviceError, match="coupling capacitor") as refusal:
         station.tune(written(keys, tmp_path))
     assert refusal.value.kind == "self-oscillation"
+
+
+@pytest.mark.parametrize(
+    "seed", [938, 991], ids=["a Buck at a high duty", "a SEPIC that rings more at low line"]
+)
+def test_gains_hold_at_the_true_corners(tmp_path, seed):
+    keys = peak_current_bench(seed)
+    assert true_ms_corners(keys, tune(keys, tmp_path).controller) <= 2.05
+
+
+def test_a_sepic_that_is_undamped_at_low_line_is_refused_unless_its_line_is_fixed(tmp_path):
+    keys = peak_current_bench(988)
+    assert min(true_plant(corner).least_damping for corner in corners(keys).values()) < 0
+    with pytest.raises(station.DesignError, match=r"rings at \d+ Hz.*coupling") as refusal:
+        tune(keys, tmp_path)
+    assert refusal.value.kind == "undamped-corner"
+    assert true_ms(keys, station.design(tmp_path / "run", line_tolerance=0).controller) <= 1.6
 
 
 def test_a_tone_is_named_by_its_frequency():
