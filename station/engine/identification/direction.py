@@ -17,8 +17,10 @@ _LAGS = 12
 """The order of the predictors in Granger's test: the highest that a fitted plant may have."""
 _SIGNIFICANT = 60
 """A χ² of 13 degrees of freedom passes this once in ten million."""
+_SUSPICIOUS = 21
+"""One of 12 degrees passes this once in 20, which is how often a sound record pays for two fits."""
 _SIGNIFICANT_ALONE = 25
-"""And one of a single degree passes this once in two million."""
+"""One of a single degree passes this once in two million."""
 _EXACT = 0.01
 """A misfit that rounding explains. A computed duty reaches it, and a measured output seldom."""
 _MATERIAL = 0.1
@@ -40,7 +42,7 @@ def check_direction(record: Record) -> tuple[str, ...]:
         return ()
     backward = causality(y, u) * len(u)
     if has_two_levels(u):  # a test signal, which follows nothing
-        if backward > _SIGNIFICANT:
+        if backward > _SUSPICIOUS:
             _check_lead(record)
         return _check_own_row(record, may_warn=True)
     leads = backward > 2 * causality(u, y) * len(u) + _SIGNIFICANT
@@ -54,7 +56,10 @@ def check_is_no_regulator(record: Record, found: Estimate) -> None:
     """Refuses a response from u to y that is a controller's: negative, and integrating or flat."""
     relative = np.abs(found.model.response(found.omega) / found.model.dc_gain)
     is_flat = found.model.dc_gain < 0 and np.abs(relative - 1).max() < 0.3 and _misfit(found) < 0.5
-    if (is_flat or _is_regulator(found, record)) and not has_two_levels(record.u):
+    # Noise can bend a controller's response out of those shapes, but volts are still no duty.
+    is_reversed = 0 < record.y.min() <= record.y.max() < 1 < record.u.min()
+    is_reversed = is_reversed and not _is_converter(found, record)
+    if (is_flat or is_reversed or _is_regulator(found, record)) and not has_two_levels(record.u):
         raise running_loop("the column given as y only answers the one given as u")
 
 
@@ -92,7 +97,8 @@ def _check_which_follows(record: Record) -> None:
     backward = estimate(record.y, record.u, 0, record.seams)
     if not (_is_converter(backward, record) and _misfit(backward) < _misfit(forward) / 2):
         check_is_no_regulator(record, forward)
-    if _is_regulator(backward, record) and _misfit(backward) < 2 * _EXACT:
+    clearly_better = max(2 * _EXACT, _misfit(forward) / 10)
+    if _is_regulator(backward, record) and _misfit(backward) < clearly_better:
         raise running_loop()  # however much the other way round looks like a converter
     follows = _misfit(backward) <= max(_misfit(forward), _EXACT) or _is_regulator(backward, record)
     if _misfit(backward) > 1 or (_is_converter(forward, record) and not follows):

@@ -22,6 +22,9 @@ def test_the_verdict_on_a_random_record(cause, seed):
     [
         ("running loop, with --delay 1", 5017),  # its log looks like a converter's
         ("running loop, swapped", 6031),  # a P controller, which does not integrate
+        ("running loop", 7045),  # hum makes the forward fit a resonance
+        ("running loop, swapped", 7035),  # noise bends the controller's response
+        ("output early", 7065),  # on a slow plant, y tells little of the next u
         ("swapped", 6004),  # the inverse looks like a controller
         ("swapped", 6009),  # and here like a plant that integrates
     ],
