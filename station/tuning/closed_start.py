@@ -18,6 +18,9 @@ _INTEGRAL_STEPS = 2000
 """kp/ki. It leaves the loop damped up to an RC of about as many periods, and stable at any."""
 _FIRST_COMMAND = 0.005
 """Above the lowest, so that noise does not clamp the command, which would end the trial."""
+_IDLE_COMMANDS = 0.025, 0.05
+"""Of its range, while the output does not answer. A Boost that feeds a constant power through its
+diode rings by some 5%, and the holding gains need this much room below for that."""
 _SLEW = 2.0  # of full scale a second
 _MOST_STEPS = 400
 
@@ -67,10 +70,19 @@ def holding_gains(rig: Rig, status: Status) -> Gains:
 
 
 def _under_way(rig: Rig) -> Status:
-    """Switching steadily: as it was, or else at about the lowest command."""
+    """Switching steadily: as it was, or else at a command that has hardly moved the output."""
     status = rig.converter.status()
-    if status.mode == "off" or status.waiting:
-        rig.converter.hold_duty(rig.bench.command_range[0] + _FIRST_COMMAND, _SLEW)
+    if status.mode != "off" and not status.waiting:
+        return _steady(rig)
+    resting, (low, high) = status.output, rig.bench.command_range
+    for above in _FIRST_COMMAND, *(share * (high - low) for share in _IDLE_COMMANDS):
+        rig.converter.hold_duty(low + above, _SLEW)
+        if (status := _steady(rig)).output > resting + _STEP * rig.setpoint / 2:
+            break
+    return status
+
+
+def _steady(rig: Rig) -> Status:
     while (status := rig.converter.wait(500 * rig.sample_time)).slewing and not status.input_low:
         if status.output > (1 + _RUNAWAY) * rig.setpoint and status.waiting:
             raise _too_high(rig, status)
@@ -102,7 +114,7 @@ def _failed(rig: Rig, status: Status) -> DeviceError:
             "constant-power load takes most current at the voltage where it turns on.",
             "setpoint-unreachable",
         )
-    if status.duty < low + 0.05 * (high - low):
+    if status.duty < low + 0.05 * (high - low) and status.output > (1 - _BAND) * rig.setpoint:
         return _too_high(rig, status)
     return DeviceError(
         f"The output was {where}, and then the slow loop that starts the converter lost hold of "

@@ -1,7 +1,7 @@
 """The tuning run: the one place that knows the order of the stages."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from typing import NamedTuple
 
@@ -92,10 +92,7 @@ class TuningRun:
             affordable = None if is_given else self._affordable_effort()
             if affordable:
                 self._specification = replace(self._specification, effort=affordable)
-            found = self._design()
-            if self._is_worth_a_longer_record(found):
-                self._experiment_everywhere(_STRETCHES[1])
-                found = self._design()
+            found = self._design_from_enough_data()
             if "trial" not in self._rig.converter.board.abilities:
                 return self._folder.finish(self._result(found, None))
             trials = self._try_everywhere(found, record_surprises=True)
@@ -165,15 +162,21 @@ class TuningRun:
                 break
         return plants
 
-    def _is_worth_a_longer_record(self, found: Design) -> bool:
-        """Whether noise holds the gains back. A second tour of several points is too dear.
+    def _design_from_enough_data(self) -> Design:
+        """Records for longer, once, where noise holds the gains back or allows none.
 
         In a clean record the doubt is of the model or the calibration, which length cannot cure.
+        A second tour of several points is too dear.
         """
-        plant, *others = found.plants
-        held_back = found.ms_bound > max(_COSTLY_DOUBT * found.ms, 0.98 * self._specification.ms)
-        noisy = plant.noise > _NOISY * plant.signal
-        return held_back and noisy and not (others or self._rig.bench.experiment.periods)
+        plant, *others = plants = plants_of(self._records, self._specification)
+        if others or self._rig.bench.experiment.periods or plant.noise <= _NOISY * plant.signal:
+            return self._design(plants)
+        with suppress(DesignError):
+            found = self._design(plants)
+            if found.ms_bound <= max(_COSTLY_DOUBT * found.ms, 0.98 * self._specification.ms):
+                return found
+        self._experiment_everywhere(_STRETCHES[1])
+        return self._design()
 
     def _affordable_effort(self) -> float:
         return min(

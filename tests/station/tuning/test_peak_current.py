@@ -131,7 +131,13 @@ def test_a_sepic_whose_coupling_capacitor_is_undamped_is_refused_for_that(tmp_pa
 
 
 @pytest.mark.parametrize(
-    "seed", [938, 991], ids=["a Buck at a high duty", "a SEPIC that rings more at low line"]
+    "seed",
+    [
+        pytest.param(938, id="a Buck at a high duty"),
+        pytest.param(991, id="a SEPIC that rings more at low line"),
+        pytest.param(969, id="a Boost that rings on a constant power before it starts"),
+        pytest.param(2007, id="a first record too noisy for any gains"),
+    ],
 )
 def test_gains_hold_at_the_true_corners(tmp_path, seed):
     keys = peak_current_bench(seed)
