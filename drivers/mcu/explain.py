@@ -24,7 +24,7 @@ _TRIPS = {
     "above the setpoint",
     Trip.OVER_CURRENT: "the current rose above its limit, or the fault input became active. Look "
     "for a short or too heavy a load",
-    Trip.LOST_FEEDBACK: "the measured output collapsed, or did not follow the duty. Look for an "
+    Trip.LOST_FEEDBACK: "the measured output collapsed, or did not follow the loop. Look for an "
     "open feedback divider, a stopped ADC, a short or an overload at the output, or a missing "
     "input supply",
     Trip.FEEDBACK_JUMP: "the measured output fell faster than the output capacitor can discharge. "
@@ -43,8 +43,8 @@ _LOAN_ENDS = {
     ),
     LoanEnd.SATURATION: (
         "trial-failed",
-        "The duty kept meeting its limits in closed loop",
-        "Lower the excitation or --effort, or check that the duty limits leave room at this load.",
+        "The duty or the current command kept meeting its limits in closed loop",
+        "Lower the excitation or --effort, or check that [limits] leave room at this load.",
     ),
     LoanEnd.BAND: (
         "trial-failed",
@@ -64,7 +64,7 @@ _REFUSALS = {
     ),
     Result.OUT_OF_LIMITS: (
         "out-of-range",
-        "the duty or the output would go beyond its limits. Check [limits] against the board's "
+        "the command or the output would go beyond its limits. Check [limits] against the board's "
         "own, the setpoint and the amplitude.",
     ),
     Result.OUTPUT_TOO_HIGH: (

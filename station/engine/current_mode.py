@@ -74,9 +74,7 @@ def subharmonic_pole(plant: Plant) -> float:
 
 def undamped_resonance(plant: Plant, line: float) -> complex | None:
     """A SEPIC's coupling resonance in the s-plane, if this factor on the line may undamp it."""
-    if plant.topology != "sepic" or not plant.loop.commands_current or line >= 1:
-        return None
-    poles = np.log(plant.model.poles[_rings(plant.model.poles)].astype(complex))
+    poles = np.log(plant.model.poles[_losing_damping(plant, plant.topology, line)].astype(complex))
     at_risk = poles[-poles.real < (_DAMPING_LOSS * (1 - line) + _LEAST_DAMPING) * np.abs(poles)]
     return complex(at_risk[0]) if len(at_risk) else None
 
@@ -114,8 +112,7 @@ def corner_response(
         zero_factors[_esr_zeros(plant)] = moves.esr_zero
         zero_factors[(model.zeros.imag == 0) & (model.zeros.real > 1)] = moves.rhp_zero
     poles, zeros = _sped_up(model.poles, pole_factors), _sped_up(model.zeros, zero_factors)
-    if topology == "sepic" and plant.loop.commands_current and line < 1:
-        poles, zeros = _at_a_lower_line(poles, zeros, 1 - line)
+    poles, zeros = _at_a_lower_line(poles, zeros, _losing_damping(plant, topology, line), 1 - line)
     sharp = poles[poles.imag > 0]
     peaks = np.angle(sharp)[:, None] + np.abs(1 - np.abs(sharp))[:, None] * _ACROSS
     omega = np.concatenate([plant.omega[:-1:2], plant.omega[-1:], peaks.ravel()])
@@ -169,8 +166,16 @@ def _moves(
     return _Moves(switched / inductance, resonance, 1.0, 1 / capacitance)
 
 
+def _losing_damping(plant: Plant, topology: Topology | None, line: float) -> Mask:
+    """A SEPIC's resonances at a lower line, one pole of each. The slowest pole is the output's."""
+    poles = plant.model.poles
+    is_affected = topology == "sepic" and plant.loop.commands_current and line < 1
+    is_faster = np.abs(poles - 1) > np.abs(poles - 1).min() * (1 + 1e-9)
+    return np.asarray(_rings(poles) & (poles.imag > 0) & is_faster & is_affected)
+
+
 def _at_a_lower_line(
-    poles: ComplexArray, zeros: ComplexArray, fall: float
+    poles: ComplexArray, zeros: ComplexArray, resonances: Mask, fall: float
 ) -> tuple[ComplexArray, ComplexArray]:
     """A SEPIC's roots, when its input has fallen by the share `fall`.
 
@@ -178,7 +183,7 @@ def _at_a_lower_line(
     with λ = L2/(L1 + L2). A higher duty D lowers it, and parts the resonance from its notch.
     """
     poles, zeros = poles.copy(), zeros.copy()
-    for index in np.flatnonzero(_rings(poles) & (poles.imag > 0)):
+    for index in np.flatnonzero(resonances):
         before = np.log(poles[index])
         frequency = abs(before)
         decay = max(-before.real - _DAMPING_LOSS * fall * frequency, _LEAST_DAMPING * frequency)
