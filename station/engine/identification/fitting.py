@@ -152,6 +152,8 @@ def relocate(spectra: Spectra, start: Structure, steps: int = 5) -> Structure:
 
     It converges from afar, but not to the minimum of χ², so `fit` must follow it.
     """
+    if not spectra.stable:  # a new, slower pole takes the freedom of the one that was unstable
+        start = start._replace(a=_confined(start.a, spectra))
     best = last = _linear_fit(spectra, start)
     for _ in range(steps):
         last = _moved(last, _pole_step(last, last.dynamic + last.error)[0])
@@ -200,11 +202,15 @@ def _pole_step(current: Fit, output: ComplexArray) -> tuple[Array, float]:
 
 
 def _moved(current: Fit, change: Array) -> Fit:
+    a = _confined(current.structure.a + change, current.spectra)
+    return _linear_fit(current.spectra, current.structure._replace(a=a))
+
+
+def _confined(a: Array, spectra: Spectra) -> Array:
     """Unstable poles are reflected, and none may ring for longer than the record lasts.
 
     Where the plant need not be stable, the slowest pole, or pair, is left where it is.
     """
-    a, spectra = current.structure.a + change, current.spectra
     poles, largest = np.roots(a), 1 - 1 / spectra.samples
     radii = np.abs(poles)
     if not spectra.stable:
@@ -215,7 +221,7 @@ def _moved(current: Fit, change: Array) -> Fit:
     if spectra.slowest:
         roots = np.log(np.roots(a) + 1e-300 + 0j)
         a = with_roots(np.exp(roots * np.maximum(1, spectra.slowest / np.abs(roots))))
-    return _linear_fit(spectra, current.structure._replace(a=a))
+    return a
 
 
 def _by_poles(a: Array, lag: ComplexArray, output: ComplexArray) -> ComplexArray:

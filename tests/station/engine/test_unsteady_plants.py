@@ -11,7 +11,9 @@ from station.engine.controller import Controller
 from station.engine.design import assess, design
 from station.engine.errors import DesignError, InputError
 from station.engine.identification import identify
+from station.engine.identification.fitting import Structure, relocate
 from station.engine.identification.running import running_compensator
+from station.engine.identification.spectra import Spectra
 from station.engine.population import peaks
 from station.engine.record import Record
 from station.engine.specification import Specification
@@ -42,6 +44,14 @@ def test_the_unstable_pole_is_found(plant):
     assert plant.needs_feedback
     assert plant.free_pole == pytest.approx(1.005, abs=2e-4)
     assert plant.dc_gain < 0 < plant.sign
+
+
+def test_only_the_slowest_pole_of_a_fit_may_be_unstable():
+    """A richer structure adds a slower pole, here beside the one that truly is unstable."""
+    record = record_of()
+    spectra = Spectra.of(record.u, record.y, np.empty((0, len(record.u))), (), stable=False)
+    richer = relocate(spectra, Structure(1, 2, np.poly([1.005, 0.999])), steps=0)
+    assert np.sort(np.roots(richer.a)) == pytest.approx([0.995, 0.999], abs=1e-3)
 
 
 def test_the_winding_number_agrees_with_the_true_poles(plant):
