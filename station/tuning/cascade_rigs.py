@@ -8,6 +8,7 @@ from drivers.errors import DeviceError
 from drivers.mcu import ProbeLoop
 from firmware_iface.values import Polynomials, Status
 from station.engine.controller import Compensator
+from station.engine.errors import DesignError
 from station.engine.nested import OuterLoop, inner_compensator
 from station.engine.plant import Plant
 from station.engine.record import Record
@@ -58,7 +59,12 @@ class InnerRig(ProbeRig):
     def _outer_loop(self) -> OuterLoop:
         self.converter.inject(None)
         rig = OuterRig(**parts_of(self, outer_of(self.converter)))
-        plant = run_pilot(rig, rig.converter.status()).plant
+        try:
+            plant = run_pilot(rig, rig.converter.status()).plant
+        except DesignError as error:
+            raise DeviceError(
+                f"The voltage loop around this one could not be measured. {error}", error.kind
+            ) from error
         running = rig.converter.status().active
         assert running is not None
         return OuterLoop(plant, as_controller(running.gains))

@@ -1,7 +1,7 @@
 """A short, small experiment on the MCU's own samples, from which the real one is sized."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -55,10 +55,24 @@ def run_pilot(rig: Rig, status: Status) -> Pilot:
     try:
         plant = _identified(rig, injection, report)
     except DesignError:
-        # At light load the output can take longer to answer than the sequence lasts.
-        longer = converter.inject(replace(injection, bits=_BITS_FOR_SLOW_PLANTS))
-        plant = _identified(rig, longer, rig.reporting("Pilot run, longer"))
+        plant = _identified_at_length(rig, injection.amplitude, room.duty)
     return Pilot(plant, noise)
+
+
+def _identified_at_length(rig: Rig, amplitude: float, most: float) -> Plant:
+    """At light load the output can take longer to answer than the short sequence lasts.
+
+    A noisy sensor can also have passed for a large answer. While there is none, the signal grows.
+    """
+    report = rig.reporting("Pilot run, longer")
+    while True:
+        injection = rig.converter.inject(Injection("duty", amplitude, _BITS_FOR_SLOW_PLANTS))
+        try:
+            return _identified(rig, injection, report)
+        except DesignError as error:
+            if error.kind not in ("no-response", "no-excitation") or amplitude >= most:
+                raise
+        amplitude = min(_GROWTH * amplitude, most)
 
 
 def _repeating(first: Array, again: Array) -> float:

@@ -15,6 +15,14 @@ from station.tuning.excitation import values
 from station.tuning.rig import Rig
 from station.tuning.subharmonics import undamped
 
+_LESS_NOISE = "Lower the sensor's noise, or tune at a heavier load, which allows a larger signal."
+_ON_A_BENCH = {
+    "no-response": "The MCU's reading of the {loop.measurement} does not answer the test signal "
+    "above its noise. Check the feedback and its ADC channel. " + _LESS_NOISE,
+    "not-stabilised": "The response that was measured cannot be right, since the running loop "
+    "would not hold it. Keep the load and the supply steady. " + _LESS_NOISE,
+}
+
 
 def as_record(rig: Rig, injection: Injection, u: Array, y: Array) -> Record:
     """Whole repeats of `injection`, in the loop that is running now."""
@@ -30,10 +38,12 @@ def as_record(rig: Rig, injection: Injection, u: Array, y: Array) -> Record:
 
 
 def identified(rig: Rig, record: Record) -> Plant:
-    """The record's plant. Under a comparator, a fit that no loop holds is an undamped stage's."""
+    """The record's plant. A refusal speaks of the bench, where no column can be the wrong one."""
     try:
         return identify(record)
     except DesignError as error:
         if rig.has_comparator and error.kind == "not-stabilised":
             raise undamped("does not answer as a steady stage does") from error
-        raise
+        if error.kind not in _ON_A_BENCH:
+            raise
+        raise DesignError(_ON_A_BENCH[error.kind].format(loop=rig.loop), error.kind) from error
