@@ -110,8 +110,9 @@ def measure_loop(
         if point.is_known and (attempt or point.deviation <= _FINE * point.ms):
             break
         # A coarse PWM's steps look like distortion too, but a smaller signal makes them worse.
+        # The probe does not know those steps, so there they always pass for distortion.
         unexplained.append(measured.residual / injection.amplitude)
-        if is_gentler and unexplained[-1] > _WORSE * unexplained[-2]:
+        if is_gentler and unexplained[-1] > (1 if distorts else _WORSE) * unexplained[-2]:
             share /= _GENTLER
         elif is_gentler := distorts and not point.is_known:
             share *= _GENTLER
@@ -137,8 +138,10 @@ def _means(
 
 
 def _is_as_predicted(point: PointVerification, predicted: Assessment) -> bool:
+    """A measurement too vague to differ says nothing against the prediction."""
     within_the_bound = point.ms - 2 * point.deviation <= predicted.ms_bound
-    return within_the_bound and abs(point.ms / predicted.ms - 1) <= TOLERANCE
+    allowed = max(TOLERANCE * predicted.ms, point.deviation)
+    return within_the_bound and abs(point.ms - predicted.ms) <= allowed
 
 
 def _is_clearly_within(point: PointVerification, limits: Limits) -> bool:
@@ -219,6 +222,14 @@ def remarks(measured: Verification, limits: Limits, crossover: float | None) -> 
             f"{measured.phase_margin_deg:.0f} degrees. It misses a limit, by less than the "
             f"{TOLERANCE:.0%} that given gains are allowed."
         )
+    for point in measured.points:
+        if highest_likely_ms(point) < (1 - TOLERANCE) * point.predicted_ms:
+            where = f" at {point.name}" if point.name else ""
+            yield (
+                f"The loop measured Ms = {point.ms:.2f}{where}, well below the predicted "
+                f"{point.predicted_ms:.2f}. Go by the higher figure: a coarse PWM or ADC can hide "
+                "a peak from a small test signal."
+            )
     if crossover and not abs(measured.crossover_hz / crossover - 1) <= 2 * TOLERANCE:
         yield f"The measured crossover is {measured.crossover_hz:.0f} Hz, not {crossover:.0f} Hz."
 

@@ -1,5 +1,7 @@
 """What a measured loop must show before its gains are stored, at each boundary."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -12,7 +14,7 @@ from station.engine.limits import Limits
 from station.engine.specification import Specification
 from station.result import PointVerification
 from station.tuning import run
-from station.tuning.verification import judge, measure_loop
+from station.tuning.verification import judge, measure_loop, remarks
 
 LIMITS = Limits.of(Specification(gain_margin=10))
 
@@ -41,6 +43,12 @@ def test_each_gate_is_where_it_says(inside, outside, tolerance, words):
     verdict = judge((point(), point(**outside)), LIMITS, **tolerance)
     assert not verdict.passed
     assert words in verdict.objections[0]
+
+
+@pytest.mark.parametrize(("measured", "warns"), [(1.43, False), (1.42, True)])
+def test_a_loop_that_measures_well_below_its_prediction_is_not_taken_at_its_word(measured, warns):
+    verdict = judge((replace(point(measured), predicted_ms=1.5),), LIMITS)
+    assert any("higher figure" in text for text in remarks(verdict, LIMITS, None)) == warns
 
 
 @pytest.mark.parametrize(
