@@ -4,25 +4,24 @@ import tomllib
 from typing import NamedTuple
 
 import numpy as np
+import tomli_w
 
 import station
 from judges.benches import live
 from judges.flawed_benches import random_bench, true_ms, true_ms_corners
+from judges.true_cascade import true_cascade_ms
 from station.bench.file import find_bench
 from station.bench.schema import Bench
+from station.engine.controller import Controller
 from station.tuning.simulation import circuit_of, serve
 
 TOPOLOGIES = "boost", "sepic", "buck"
 LOADS = "load", "load_current", "load_power"
 
 
-def peak_current_bench(seed):
+def _random_stage(seed, rng):
     """Every nine seeds have each topology on each kind of load, with random parts and flaws."""
-    rng, topology, kind = (
-        np.random.default_rng([seed, 14]),
-        TOPOLOGIES[seed % 3],
-        LOADS[seed // 3 % 3],
-    )
+    topology, kind = TOPOLOGIES[seed % 3], LOADS[seed // 3 % 3]
     keys = random_bench(seed, topology)
     parts, volts = keys["simulation"], keys["converter"]["output_voltage"]
     circuit = circuit_of(Bench.model_validate(keys))
@@ -33,6 +32,13 @@ def peak_current_bench(seed):
     knee = rng.uniform(0.5, 0.85) if kind == "load_power" else rng.uniform(0.1, 0.85)
     if kind != "load":
         parts["load_knee_voltage"] = knee * volts
+    return keys, switched
+
+
+def peak_current_bench(seed):
+    rng = np.random.default_rng([seed, 14])
+    keys, switched = _random_stage(seed, rng)
+    parts = keys["simulation"]
     parts["slope_compensation"] = ramp = rng.uniform(0.55, 1.1) * switched.fall
     parts["pwm_steps"] = int(rng.choice([1024, 4096]))
     full_scale = rng.uniform(2.6, 4) * switched.threshold(ramp)
@@ -43,6 +49,39 @@ def peak_current_bench(seed):
         "current": 1.2 * full_scale,
     }
     return keys
+
+
+def cascade_bench(seed):
+    """In average current mode, under the cautious PIs that a designer would work out by hand.
+
+    None if those do not hold the stage with an Ms under 2.
+    """
+    rng = np.random.default_rng([seed, 15])
+    keys, switched = _random_stage(seed, rng)
+    parts, converter = keys["simulation"], keys["converter"]
+    circuit, volts = circuit_of(Bench.model_validate(keys)), converter["output_voltage"]
+    period, source = 1 / circuit.switching_frequency, circuit.input_voltage
+    across = {"boost": volts, "buck": source, "sepic": source + volts}[circuit.topology]
+    inductor_amps = volts / circuit.load * (1 if circuit.topology == "buck" else volts / source)
+    crossover = rng.uniform(0.1, 0.25)  # radians a period; the voltage loop's is a tenth of it
+    kp = crossover * circuit.inductance / (across * period)
+    share_to_the_output = volts / circuit.load / inductor_amps
+    outer = crossover / 10 * circuit.output_capacitance / period / share_to_the_output
+    inner_pi = Controller("pi", kp, kp * crossover / 4)
+    outer_pi = Controller("pi", outer, outer * crossover / 20)
+    full_scale = rng.uniform(2.5, 4) * inductor_amps
+    converter |= {"control": "average-current", "command_full_scale": full_scale}
+    keys["limits"] |= {"command": [0, 0.9], "current": 1.2 * full_scale + switched.rise}
+    keys["design"] = {"controller": "pi"}
+    parts |= {
+        "firmware": "own",
+        "pwm_alignment": "centre",
+        "control_divider": 1,
+        "own_inner": [inner_pi.kp, inner_pi.ki],
+        "own_num": [outer_pi.kp + outer_pi.ki, -outer_pi.kp],
+        "own_den": [1, -1],
+    }
+    return keys if max(true_cascade_ms(keys, inner_pi, outer_pi)) < 2 else None
 
 
 def plain_bench(topology, load, **simulation):
@@ -111,3 +150,10 @@ def judge_peak_current(keys, folder):
         return Outcome(f"{error.kind}: {error}")
     figures = true_ms(keys, controller), true_ms_corners(keys, controller)
     return Outcome("", *figures, overshoot_at_power_up(keys, folder))
+
+
+def tune_cascade(keys, folder):
+    """A whole run that commits, and the true Ms of its current loop and its voltage loop."""
+    (folder / "bench.toml").write_text(tomli_w.dumps(keys), encoding="utf-8")
+    result = station.tune(folder / "bench.toml", commit=True, out=folder / "run")
+    return result, true_cascade_ms(keys, result.inner.controller, result.controller)

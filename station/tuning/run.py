@@ -5,6 +5,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from drivers.errors import DeviceError
 from station.bench.schema import Point
 from station.engine.assessment import evaluate
@@ -38,7 +40,10 @@ Decision = Callable[[Result], bool]
 _STRETCHES = (1, 3, 8)  # how many times longer than usual each next record is
 _BACK_OFFS = 3  # one nearly always does; a noisy loop may need its effort halved twice
 _TOO_CLOSE_TO_TELL = 1.01
-_COSTLY_DOUBT = 1.035
+_COSTLY_DOUBT = 1.035  # the bound over Ms
+_CRIPPLING_DOUBT = 1.15
+"""The same, for a clean record. Its usual doubt is of the model or the calibration, which length
+cannot cure. More than this comes of a stray tone that one repeat cannot tell from a resonance."""
 _NOISY = 0.08  # of the response
 _NOISE_LIMITS = (
     "The sensor's noise and the {loop.command}'s headroom limit these gains, to an effort of "
@@ -88,10 +93,9 @@ class TuningRun:
         self._structures = structures_of(self._rig, self._specification.controller)
         with self._on_loan():
             self._experiment_everywhere()
-            is_given = self._specification.effort or self._specification.duty_noise
-            affordable = None if is_given else self._affordable_effort()
-            if affordable:
-                self._specification = replace(self._specification, effort=affordable)
+            asked = self._specification
+            self._specification = self._with_affordable_noise(asked)
+            affordable = None if asked.effort else self._specification.effort
             found = self._design_from_enough_data()
             if "trial" not in self._rig.converter.board.abilities:
                 return self._folder.finish(self._result(found, None))
@@ -163,25 +167,31 @@ class TuningRun:
         return plants
 
     def _design_from_enough_data(self) -> Design:
-        """Records for longer, once, where noise holds the gains back or allows none.
+        """Records for longer, once, where the data's doubt holds the gains back or allows none.
 
-        In a clean record the doubt is of the model or the calibration, which length cannot cure.
         A second tour of several points is too dear.
         """
         plant, *others = plants = plants_of(self._records, self._specification)
-        if others or self._rig.bench.experiment.periods or plant.noise <= _NOISY * plant.signal:
+        if others or self._rig.bench.experiment.periods:
             return self._design(plants)
+        costly = _COSTLY_DOUBT if plant.noise > _NOISY * plant.signal else _CRIPPLING_DOUBT
         with suppress(DesignError):
             found = self._design(plants)
-            if found.ms_bound <= max(_COSTLY_DOUBT * found.ms, 0.98 * self._specification.ms):
+            if found.ms_bound <= max(costly * found.ms, 0.98 * self._specification.ms):
                 return found
         self._experiment_everywhere(_STRETCHES[1])
         return self._design()
 
-    def _affordable_effort(self) -> float:
-        return min(
-            self._rig.affordable_noise(each.status) / each.pilot.noise for each in self._experiments
-        )
+    def _with_affordable_noise(self, asked: Specification) -> Specification:
+        """Unless the user has limited the command's noise, its headroom does."""
+        if asked.effort or asked.duty_noise:
+            return asked
+        rms = np.array([self._rig.affordable_noise(each.status) for each in self._experiments])
+        if self._rig.loop.measures_current:
+            # Its effort peaks at DC, where a load may leave it no gain. Noise hardly feels that.
+            return replace(asked, duty_noise=float(rms.min()))
+        efforts = rms / [each.pilot.noise for each in self._experiments]
+        return replace(asked, effort=float(efforts.min()))
 
     def _design(
         self, plants: Sequence[Plant] | None = None, tightened: Limits | None = None

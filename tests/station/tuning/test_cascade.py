@@ -1,16 +1,15 @@
 import numpy as np
 import pytest
-import tomli_w
 
 import station
 from judges.benches import live
-from judges.current_mode_benches import bundled
+from judges.current_mode_benches import bundled, cascade_bench, tune_cascade
+from judges.true_cascade import true_cascade_ms
 from station.bench.file import read_bench
 from station.engine.controller import Controller
 from station.engine.nested import OuterLoop
 from station.engine.plant import Plant
 from station.runs import RunFolder
-from tests.true_cascade import true_cascade_ms
 
 KEYS = bundled("sim-cascade")
 
@@ -91,10 +90,22 @@ def test_a_buck_on_a_constant_power_is_tuned_in_integers(tmp_path):
     keys["simulation"] |= {"input_voltage": 24, "load_power": 24, "fixed_point": True}
     keys["simulation"] |= {"own_num": [0.505, -0.5], "own_inner": [0.06, 0.006]}
     del keys["simulation"]["load"]
-    (tmp_path / "bench.toml").write_text(tomli_w.dumps(keys), encoding="utf-8")
-    result = station.tune(tmp_path / "bench.toml", commit=True)
-    assert max(true_cascade_ms(keys, result.inner.controller, result.controller)) <= 1.6
+    result, true = tune_cascade(keys, tmp_path)
+    assert max(true) <= 1.6
     assert "stable only inside its voltage loop" in result.summary()
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(6, id="a coarse PWM's tone passes for a resonance"),
+        pytest.param(14, id="a current load leaves no gain at DC"),
+    ],
+)
+def test_awkward_stages_get_two_fast_loops_that_are_measured_truly(tmp_path, seed):
+    result, true = tune_cascade(cascade_bench(seed), tmp_path)
+    assert all(1.45 < ms <= 1.6 for ms in true)
+    assert (result.inner.verification.ms, result.verification.ms) == pytest.approx(true, rel=0.02)
 
 
 def exact_plant(num, den):
