@@ -223,7 +223,7 @@ def remarks(measured: Verification, limits: Limits, crossover: float | None) -> 
             f"{TOLERANCE:.0%} that given gains are allowed."
         )
     for point in measured.points:
-        if highest_likely_ms(point) < (1 - TOLERANCE) * point.predicted_ms:
+        if highest_likely_ms(point) < (1 - TOLERANCE) * (point.predicted_ms or 0):
             where = f" at {point.name}" if point.name else ""
             yield (
                 f"The loop measured Ms = {point.ms:.2f}{where}, well below the predicted "
