@@ -13,6 +13,9 @@ from station.engine.corners import worst_corner
 from station.engine.design import Design
 from station.engine.limits import Limits
 
+_CLEARLY_SLOWER = 1.5
+"""In IAE. Tuning one converter twice gives loops that differ by less."""
+
 
 class Figures(NamedTuple):
     """Of one compensator, at the worst operating point. An unstable loop's are infinite."""
@@ -50,6 +53,21 @@ def side_by_side(design: Design, before: Compensator) -> Iterator[tuple[str, str
         _column(each, theirs if theirs.loop.stable else ours) for each in (theirs, ours)
     )
     return ((label, earlier[label], new[label]) for label in new)
+
+
+def about_a_slower_loop(design: Design, before: Compensator | None) -> Iterator[str]:
+    """A warning, if the earlier loop seems robust enough and regulates clearly better."""
+    if before is None or design.specification.objective != "regulation":
+        return
+    limits = Limits.of(design.specification, len(design.plants))
+    theirs, ours = figures(design, before), figures(design, design.controller)
+    is_robust = theirs.loop.ms <= limits.ms and theirs.ms_corners <= limits.ms_corners
+    if is_robust and ours.load_iae > _CLEARLY_SLOWER * theirs.load_iae:
+        yield (
+            f"The earlier loop regulates better: a step of the load leaves this one "
+            f"{ours.load_iae / theirs.load_iae:.1f} times its error. Its own Ms is predicted at "
+            f"{theirs.loop.ms:.2f}. Keep it, unless you want this one for its lower noise or gain."
+        )
 
 
 def _column(own: Figures, unit: Figures) -> dict[str, str]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Unpack
 
 from numpy.typing import ArrayLike
 
+from station.comparison import about_a_slower_loop
 from station.engine.design import design as design_for
 from station.engine.direct_form import given_compensator
 from station.engine.errors import InputError
@@ -118,7 +119,8 @@ def design(
 
     def designed() -> Result:
         found = design_for(given.measurements, specification)
-        return Result(found, (*given.warnings, *found.warnings), before=before, setup=given.setup)
+        warnings = *given.warnings, *about_a_slower_loop(found, before), *found.warnings
+        return Result(found, warnings, before=before, setup=given.setup)
 
     if out is None:
         return designed()

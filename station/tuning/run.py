@@ -9,6 +9,7 @@ import numpy as np
 
 from drivers.errors import DeviceError
 from station.bench.schema import Point
+from station.comparison import about_a_slower_loop
 from station.engine.assessment import evaluate
 from station.engine.controller import Compensator
 from station.engine.design import Design, assess, design, plants_of
@@ -315,9 +316,10 @@ class TuningRun:
         return result
 
     def _result(self, found: Design, verification: Verification | None) -> Result:
+        slower = about_a_slower_loop(found, self._before)
         return Result(
             found,
-            warnings=(*self._warnings, *self._load_stepper.warnings, *found.warnings),
+            warnings=(*slower, *self._warnings, *self._load_stepper.warnings, *found.warnings),
             verification=verification,
             committed=False,
             before=self._before,

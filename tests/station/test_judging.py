@@ -100,3 +100,12 @@ def test_the_running_compensator_stands_beside_the_new_one(infineon):
     stored = RunFolder.open("run").load_result()
     assert (stored.before, stored.controller) == (result.before, result.controller)
     assert result.to_dict()["before"]["num"] == pytest.approx(infineon.num)
+
+
+@pytest.mark.parametrize(("controller", "warns"), [("pi", True), ("3p3z", False)])
+def test_a_new_loop_that_is_slower_than_the_running_one_says_so(infineon, controller, warns):
+    options = {"effort": 2.1, "topology": "buck", "ms": 1.8}
+    result = station.design(
+        "record.csv", running=as_text(infineon), controller=controller, **options
+    )
+    assert any("earlier loop regulates better" in text for text in result.warnings) == warns
