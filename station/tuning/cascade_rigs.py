@@ -4,6 +4,8 @@ from dataclasses import dataclass, fields
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from drivers.errors import DeviceError
 from drivers.mcu import ProbeLoop
 from firmware_iface.values import Polynomials, Status
@@ -19,6 +21,8 @@ from station.tuning.probe_rig import ProbeRig
 
 _CURRENT_SWING = 0.15
 """Of the mean current: less than the usual ripple, so that conduction stays continuous."""
+_DUTY_MARGIN = 8
+"""A sequence moves the duty by about 4 times its amplitude times the loop's gain; half is spare."""
 _INTERIM_MS = 2.5
 """Of the earlier voltage loop around a new current loop. It is guarded, and tuned next."""
 
@@ -76,6 +80,17 @@ class OuterRig(ProbeRig):
 
     inner: Compensator | None = None
     is_in_a_cascade = True
+
+    def room(self, status: Status) -> Room:
+        """More than a comparator allows, as far as the current loop's duty has room to follow."""
+        usual, loop = super().room(status), inner_of(self.converter)
+        inner = loop.status()
+        if inner.active is None:
+            return usual
+        gain = abs(as_controller(inner.active.gains).response(np.pi))
+        followed = InnerRig(**parts_of(self, loop)).duty_headroom(inner) / (_DUTY_MARGIN * gain)
+        swing = min(_CURRENT_SWING * status.duty, self.duty_headroom(status) / 2, float(followed))
+        return Room(max(swing, usual.duty), usual.output)
 
     def hold(self) -> Status:
         """A change of point ends the loan, so the current loop may have to go on trial again."""

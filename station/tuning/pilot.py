@@ -19,6 +19,7 @@ _BITS_FOR_SLOW_PLANTS = 14
 _FIRST_AMPLITUDE = 0.002
 _GROWTH = 3
 _REPEATS = 4
+_LOST_IN_NOISE = "no-response", "no-excitation", "not-stabilised"
 _LEAST_RESPONSE = 0.06
 """Of a window's power. Two windows of 256 samples cannot tell less than this from none."""
 
@@ -62,7 +63,7 @@ def run_pilot(rig: Rig, status: Status) -> Pilot:
 def _identified_at_length(rig: Rig, amplitude: float, most: float) -> Plant:
     """At light load the output can take longer to answer than the short sequence lasts.
 
-    A noisy sensor can also have passed for a large answer. While there is none, the signal grows.
+    A noisy sensor can also have passed for a large answer. Until it is clear, the signal grows.
     """
     report = rig.reporting("Pilot run, longer")
     while True:
@@ -70,7 +71,7 @@ def _identified_at_length(rig: Rig, amplitude: float, most: float) -> Plant:
         try:
             return _identified(rig, injection, report)
         except DesignError as error:
-            if error.kind not in ("no-response", "no-excitation") or amplitude >= most:
+            if error.kind not in _LOST_IN_NOISE or amplitude >= most:
                 raise
         amplitude = min(_GROWTH * amplitude, most)
 
