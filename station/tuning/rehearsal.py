@@ -23,6 +23,8 @@ _LOOP_GAIN = 0.2  # at its peak, so that five times as much is still stable, of 
 _BITS, _REPEATS = 9, 2
 _TOLERANCE = 0.2  # a scale that is wrong by less is left to the verification
 _DEVIATIONS = 5
+_STIFF = 5
+"""The output's relative change over the current's. A resistor gives 1; a current sink, over 30."""
 _CURE = (
     "Check `install` against station_probe.h: every term is added, the error is the setpoint less "
     "the measurement, and both signals are in the units that station_record is given."
@@ -32,7 +34,7 @@ _CURE = (
 def rehearse(rig: Rig, experiment: Experiment) -> None:
     """Raises DeviceError if the firmware's `install` is wrong. The loop ends as it began."""
     plant = experiment.pilot.plant
-    if not isinstance(rig, ProbeRig) or plant.needs_feedback or not _may_go_slack(rig):
+    if not isinstance(rig, ProbeRig) or not _may_go_slack(rig, experiment):
         return
     kp = math.copysign(_LOOP_GAIN / plant.norm_bound, plant.dc_gain)
     try:
@@ -83,6 +85,9 @@ def _gain_seen(rig: Rig, u: Array, meant: Array, sequence: Array) -> tuple[float
     return scale, float(noise + 0.5 / board.pwm_steps / np.std(x))
 
 
-def _may_go_slack(rig: ProbeRig) -> bool:
-    """An inner loop may not, or its outer could oscillate."""
-    return rig.converter is list(rig.converter.probe.loops.values())[-1]
+def _may_go_slack(rig: ProbeRig, experiment: Experiment) -> bool:
+    """An inner loop may not, or its outer could oscillate. Nor may one whose output would drift."""
+    plant, status = experiment.pilot.plant, experiment.status
+    drifts = rig.loop.commands_current and plant.norm_bound * status.duty > _STIFF * rig.setpoint
+    is_outermost = rig.converter is list(rig.converter.probe.loops.values())[-1]
+    return is_outermost and not (plant.needs_feedback or drifts)

@@ -100,6 +100,7 @@ def test_a_buck_on_a_constant_power_is_tuned_in_integers(tmp_path):
     [
         pytest.param(6, id="a coarse PWM's tone passes for a resonance"),
         pytest.param(14, id="a current load leaves no gain at DC"),
+        pytest.param(4010, id="the output would drift under a slack loop"),
     ],
 )
 def test_awkward_stages_get_two_fast_loops_that_are_measured_truly(tmp_path, seed):
