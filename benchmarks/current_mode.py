@@ -12,8 +12,8 @@ from judges.current_mode_benches import LOADS, judge_peak_current, peak_current_
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=900, help="seed")
-    parser.add_argument("--runs", type=int, default=18, help="nine cover each stage on each load")
+    parser.add_argument("--first", type=int, default=3006, help="seed")
+    parser.add_argument("--runs", type=int, default=54, help="nine cover each stage on each load")
     arguments = parser.parse_args()
     print(f"| Seed | Stage | Load | Ms | Ms at corners | Overshoot at power-up |\n{'|---' * 6}|")
     for seed in range(arguments.first, arguments.first + arguments.runs):
