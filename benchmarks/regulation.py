@@ -18,7 +18,7 @@ LIMIT = 1.6
 STUDIES = {
     "corners": (partial(judge_design, knows_topology=False, against_the_best=True), 40_000, 300),
     "known": (judge_design, 50_000, 3000),
-    "benches": (judge_bench, 60_200, 200),
+    "benches": (judge_bench, 61_200, 200),
     "3p3z": (partial(judge_design, structure="3p3z"), 70_000, 150),
     "best-on-benches": (partial(judge_bench, structure="best"), 80_000, 30),
 }

@@ -137,8 +137,10 @@ def _about_voltage_mode(plant: Plant, assessment: Assessment) -> Iterator[str]:
     if looks_discontinuous(plant):
         yield (
             "The response has one slow pole and no resonance, as in discontinuous conduction. "
-            "A heavier load may then need very different gains: add a record of full load. If u is "
-            "a current command, title its column 'u (A)', or for a share 'u (full scale)'."
+            "These gains can be unstable in continuous conduction, which the corners do not "
+            "predict: near its edge, a lower line or a larger inductance is enough. Add a record "
+            "at the lowest line and 1.2 times full load. If u is a current command, title its "
+            "column 'u (A)', or for a share 'u (full scale)'."
         )
     hidden_hz = plant.hidden_from / (2 * np.pi * plant.sample_time)
     stage = power_stage(plant)
