@@ -13,7 +13,7 @@ from judges.current_mode_benches import LOADS, cascade_bench, tune_cascade
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=4005, help="seed")
+    parser.add_argument("--first", type=int, default=5004, help="seed")
     parser.add_argument("--seeds", type=int, default=72, help="nine cover each stage on each load")
     arguments = parser.parse_args()
     print("| Seed | Stage | Load | Current loop's Ms | Measured | Voltage loop's Ms | Measured |")
