@@ -15,7 +15,7 @@ from station.engine.arrays import Array, ComplexArray, with_roots
 from station.engine.plant import Plant
 from station.engine.population import Mask, Response
 from station.engine.specification import Topology
-from station.engine.transfer import slowest_pole
+from station.engine.transfer import is_slowest, slowest_pole
 
 _NOTABLE_ROOT = 0.1
 """A root nearer to z = 0 than this is a delay, in effect."""
@@ -100,10 +100,10 @@ def corner_response(
     """The response with the input voltage, L and the output's C multiplied by these."""
     moves, model = _moves(plant, topology, line, inductance, capacitance), plant.model
     slowest = slowest_pole(model)
-    is_slowest = np.abs(model.poles - 1) <= abs(slowest - 1) * (1 + 1e-9)
     # A SEPIC's coupling capacitor resonates with the same inductors.
     ringing = inductance**-0.5 if topology == "sepic" else 1.0
-    pole_factors = np.where(is_slowest, moves.slowest, np.where(_rings(model.poles), ringing, 1))
+    pole_factors = np.where(_rings(model.poles), ringing, 1.0)
+    pole_factors[is_slowest(model.poles)] = moves.slowest
     pole_factors[_bank_pole(plant)] = moves.esr_zero
     zero_factors = np.where(_rings(model.zeros), ringing, 1)
     if _is_current_source(plant):
@@ -122,7 +122,7 @@ def corner_response(
     # The slowest roots keep the gain above them, and the others the gain below them.
     stays_high = _esr_zeros(plant) & plant.loop.measures_current
     ratio = moves.gain * _change(z, model.zeros, zeros, stays_high)
-    ratio /= _change(z, model.poles, poles, is_slowest)
+    ratio /= _change(z, model.poles, poles, is_slowest(model.poles))
     if _is_current_source(plant):
         ratio *= _fast_zero_change(z, plant, topology, moves)
     if _is_current_source(plant) and plant.loop.u_unit != "A":
@@ -170,8 +170,7 @@ def _losing_damping(plant: Plant, topology: Topology | None, line: float) -> Mas
     """A SEPIC's resonances at a lower line, one pole of each. The slowest pole is the output's."""
     poles = plant.model.poles
     is_affected = topology == "sepic" and plant.loop.commands_current and line < 1
-    is_faster = np.abs(poles - 1) > np.abs(poles - 1).min() * (1 + 1e-9)
-    return np.asarray(_rings(poles) & (poles.imag > 0) & is_faster & is_affected)
+    return np.asarray(_rings(poles) & (poles.imag > 0) & ~is_slowest(poles) & is_affected)
 
 
 def _at_a_lower_line(

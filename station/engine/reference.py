@@ -6,7 +6,7 @@ from station.engine.advice import has_unstable_zero
 from station.engine.arrays import ComplexArray, with_roots
 from station.engine.assessment import settling_samples
 from station.engine.plant import Plant
-from station.engine.transfer import TransferFunction
+from station.engine.transfer import TransferFunction, is_slowest
 
 
 def tracking_model(plant: Plant, pole: float) -> TransferFunction:
@@ -41,8 +41,7 @@ def disturbance_model(plant: Plant, pole: float, movable: int) -> TransferFuncti
 
 def _with_free_poles_placed(model: TransferFunction, pole: float) -> TransferFunction:
     """Sd's zeros must cancel an unstable pole exactly, so both are left out."""
-    distance = np.abs(model.poles - 1)
-    kept = model.poles[distance > distance.min() * (1 + 1e-9)]
+    kept = model.poles[~is_slowest(model.poles)]
     den = model.den[0] * with_roots([*kept, *[pole] * (len(model.poles) - len(kept) + 1)])
     return TransferFunction(np.convolve(model.num, [1, -1]), den)
 

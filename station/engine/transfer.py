@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import cached_property, reduce
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cext import numerics
 from station.engine.arrays import Array, ComplexArray
@@ -129,6 +129,12 @@ def hidden_delay(periods: float, spare: int = 1) -> TransferFunction:
     first, nodes = max(int(periods) - 1, 1 - spare, 0), np.arange(4)
     taps = np.linalg.solve(np.vander(nodes, increasing=True).T, (periods - first) ** nodes)
     return TransferFunction.fir(taps).delayed(first)
+
+
+def is_slowest(poles: ArrayLike) -> NDArray[np.bool_]:
+    """True for the pole nearest to z = 1, and for its conjugate."""
+    distance = np.abs(np.asarray(poles) - 1)
+    return np.asarray(distance <= distance.min() * (1 + 1e-9))
 
 
 def slowest_pole(system: TransferFunction) -> complex:

@@ -16,7 +16,7 @@ import numpy as np
 
 from station.engine.arrays import Array, ComplexArray, with_roots
 from station.engine.identification.spectra import Spectra
-from station.engine.transfer import TransferFunction
+from station.engine.transfer import TransferFunction, is_slowest
 
 DELAY_PENALTY = 0.5
 """In χ², for each sample. Under a square wave, half its period of delay only turns the sign."""
@@ -214,7 +214,7 @@ def _confined(a: Array, spectra: Spectra) -> Array:
     poles, largest = np.roots(a), 1 - 1 / spectra.samples
     radii = np.abs(poles)
     if not spectra.stable:
-        radii[np.abs(poles - 1) <= np.abs(poles - 1).min() * (1 + 1e-9)] = largest / 2
+        radii[is_slowest(poles)] = largest / 2
     if radii.max() > largest:
         shrink = largest / np.maximum(radii, 1e-9) / np.maximum(radii, 1)
         a = with_roots(poles * np.minimum(1, shrink))
