@@ -14,7 +14,7 @@ from station.engine.design import Design
 from station.engine.limits import Limits
 
 _CLEARLY_SLOWER = 1.5
-"""In IAE. Tuning one converter twice gives loops that differ by less."""
+"""In IAE. It is well above the 20% by which a predicted ratio of two loops may be off."""
 
 
 class Figures(NamedTuple):

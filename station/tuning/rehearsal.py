@@ -24,7 +24,8 @@ _BITS, _REPEATS = 9, 2
 _TOLERANCE = 0.2  # a scale that is wrong by less is left to the verification
 _DEVIATIONS = 5
 _STIFF = 5
-"""The output's relative change over the current's. A resistor gives 1; a current sink, over 30."""
+"""The output's relative change over the current's. A resistor gives 1 at most; a Buck that drifted
+on a current sink gave 60."""
 _CURE = (
     "Check `install` against station_probe.h: every term is added, the error is the setpoint less "
     "the measurement, and both signals are in the units that station_record is given."

@@ -44,7 +44,7 @@ _TOO_CLOSE_TO_TELL = 1.01
 _COSTLY_DOUBT = 1.035  # the bound over Ms
 _CRIPPLING_DOUBT = 1.15
 """The same, for a clean record. Its usual doubt is of the model or the calibration, which length
-cannot cure. More than this comes of a stray tone that one repeat cannot tell from a resonance."""
+cannot cure. A stray tone that one repeat could not tell from a resonance gave 1.38."""
 _NOISY = 0.08  # of the response
 _NOISE_LIMITS = (
     "The sensor's noise and the {loop.command}'s headroom limit these gains, to an effort of "
