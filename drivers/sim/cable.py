@@ -19,6 +19,8 @@ DEAD_AFTER_S = 1.0
 READ_BYTES = 4096
 PIECE_BYTES = 64
 """A USB serial adapter passes bytes on in packets of about this size."""
+LONGEST_HOLD_S = 0.016
+"""It passes on a part of a packet after this long: the default of FTDI's latency timer."""
 
 
 @dataclass(frozen=True)
@@ -46,12 +48,14 @@ class _Wire:
 
     def __init__(self, baudrate: int | None) -> None:
         self._byte_time = 10 / baudrate if baudrate else 0.0
+        in_one_hold = int(LONGEST_HOLD_S / self._byte_time) if baudrate else PIECE_BYTES
+        self._piece_bytes = max(1, min(in_one_hold, PIECE_BYTES))
         self._pieces: deque[tuple[float, bytes]] = deque()
 
     def put(self, data: bytes) -> None:
         free_at = max(time.perf_counter(), self._pieces[-1][0] if self._pieces else 0.0)
-        for start in range(0, len(data), PIECE_BYTES):
-            piece = data[start : start + PIECE_BYTES]
+        for start in range(0, len(data), self._piece_bytes):
+            piece = data[start : start + self._piece_bytes]
             free_at += len(piece) * self._byte_time
             self._pieces.append((free_at, piece))
 
