@@ -21,6 +21,8 @@ from drivers.scopes import open_oscilloscope
 from drivers.sim.bench import Circuit, SimulatedBench
 from drivers.sim.cable import LineNoise
 from drivers.sim.pace import LONGEST_DEBT_S
+from firmware_iface import framing
+from firmware_iface.protocol import Command, Request, Result
 from firmware_iface.values import Gains, Injection, Limits
 
 BOOST = Circuit("boost", 100e3, 12, 100e-6, 0.1, 47e-6, 24)
@@ -265,7 +267,21 @@ def test_a_paced_bench_is_never_quicker_than_a_real_one():
         simulated = bench.truth().time - simulated
         assert time.perf_counter() - began >= simulated - LONGEST_DEBT_S
 
-        began, before = time.perf_counter(), converter.bytes_transferred
-        for _ in range(5):
-            converter.status()
-        assert time.perf_counter() - began >= (converter.bytes_transferred - before) / 960
+
+def test_a_paced_bench_answers_no_sooner_than_the_wire_allows():
+    """No driver: on a busy computer it repeats a request, and both directions carry at once."""
+    request = Request(Command.STATUS, host=1, sequence=1)
+    frame, decoder = framing.encode(request.encode()), framing.Decoder()
+    with (
+        SimulatedBench(BOOST, full_scale=40, scope=None, baudrate=9600) as bench,
+        socket.create_connection(address(bench), timeout=30) as host,
+    ):
+        began, carried, messages = time.perf_counter(), len(frame), []
+        host.sendall(frame)
+        while not messages:
+            byte = host.recv(1)
+            assert byte
+            carried += 1
+            messages += decoder.feed(byte)
+        assert time.perf_counter() - began >= carried * 10 / 9600
+    assert request.reply_in(messages[0]).result == Result.OK
