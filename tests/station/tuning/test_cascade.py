@@ -68,6 +68,11 @@ def test_the_data_shows_both_earlier_compensators(tuned):
     assert (tuned.before.kp, tuned.before.ki) == pytest.approx((0.3, 0.006), rel=0.03)
 
 
+def test_the_voltage_loop_gets_more_signal_than_a_comparator_would_allow(tuned):
+    (experiment,) = tuned.setup["experiments"]
+    assert 0.06 < experiment["amplitude"] / experiment["current_command"] <= 0.15
+
+
 def test_the_run_folder_holds_both_in_their_units(tuned):
     stored = RunFolder.open(tuned.run).load_result().to_dict()
     assert stored["loop"] == {"u_unit": "A", "y_unit": "V"}

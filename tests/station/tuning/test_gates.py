@@ -1,6 +1,7 @@
 """What a measured loop must show before its gains are stored, at each boundary."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from station.engine.limits import Limits
 from station.engine.specification import Specification
 from station.result import PointVerification
 from station.tuning import run
-from station.tuning.verification import judge, measure_loop, remarks
+from station.tuning.verification import _is_as_predicted, judge, measure_loop, remarks
 
 LIMITS = Limits.of(Specification(gain_margin=10))
 
@@ -49,6 +50,22 @@ def test_each_gate_is_where_it_says(inside, outside, tolerance, words):
 def test_a_loop_that_measures_well_below_its_prediction_is_not_taken_at_its_word(measured, warns):
     verdict = judge((replace(point(measured), predicted_ms=1.5),), LIMITS)
     assert any("higher figure" in text for text in remarks(verdict, LIMITS, None)) == warns
+
+
+@pytest.mark.parametrize(
+    ("ms", "deviation", "agrees"),
+    [
+        (1.43, 0.001, True),
+        (1.42, 0.001, False),
+        (1.30, 0.21, True),
+        (1.30, 0.19, False),
+        (1.55, 0.011, True),
+        (1.55, 0.009, False),
+    ],
+)
+def test_only_a_measurement_that_differs_earns_a_second_design(ms, deviation, agrees):
+    predicted = SimpleNamespace(ms=1.5, ms_bound=1.53)
+    assert _is_as_predicted(point(ms, deviation), predicted) == agrees
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,65 @@
+"""The test signal grows where noise hides the answer, and shrinks only while that helps."""
+
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import station
+from judges.benches import live_bench
+from judges.plants import CONVERTERS
+from station.bench.file import read_bench
+from station.engine.sensitivity import measure_sensitivity
+from station.tuning import verification
+from station.tuning.pilot import _identified_at_length
+from station.tuning.rig import borrowed, connect
+from station.tuning.start import hold_at_setpoint
+
+BOOST = CONVERTERS["boost-12v"]
+
+
+@contextmanager
+def held(bench_file):
+    with (
+        connect(read_bench(bench_file), lambda *_: None, None) as rig,
+        borrowed(rig.converter, rig.limits),
+    ):
+        hold_at_setpoint(rig)
+        yield rig
+
+
+def test_a_pilot_that_is_lost_in_noise_grows_as_far_as_it_may(tmp_path):
+    board = {"adc_bits": 10, "adc_noise": 20, "pwm_steps": 60_000}
+    sections = {"experiment": {"capture": "mcu"}, "simulation": board}
+    with live_bench(tmp_path, BOOST, **sections) as (bench, _), held(bench) as rig:
+        with pytest.raises(station.DesignError):
+            _identified_at_length(rig, 5e-5, most=5e-5)
+        plant = _identified_at_length(rig, 5e-5, most=0.02)
+    omega = np.array([0.001, 0.03])
+    assert plant.response(omega) == pytest.approx(BOOST.plant().response(omega), rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("unexplained", "amplitudes"),
+    [
+        pytest.param(lambda share: share, [1, 0.35, 0.35**2], id="distortion"),
+        pytest.param(lambda share: share**-0.4, [1, 0.35, 1], id="the steps of a coarse PWM"),
+    ],
+)
+def test_a_gentler_signal_is_kept_only_if_less_of_it_is_unexplained(
+    regulating, monkeypatch, unexplained, amplitudes
+):
+    tried = {}
+
+    def never_known(sequence, *arguments, **options):
+        amplitude = tried[len(sequence)] = np.abs(sequence).max()
+        residual = amplitude * unexplained(amplitude / tried[min(tried)])
+        measured = measure_sensitivity(sequence, *arguments, **options)
+        return replace(measured, deviation=0.1, residual=residual)
+
+    monkeypatch.setattr(verification, "measure_sensitivity", never_known)
+    monkeypatch.setattr(verification, "_LONGEST_FIRST_BITS", 9)  # for speed alone
+    assert not station.verify(regulating[0]).passed
+    shares = [each / tried[min(tried)] for each in tried.values()]
+    assert shares == pytest.approx(amplitudes, rel=0.2)
