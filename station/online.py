@@ -4,7 +4,6 @@
 with each step's name, and `trace` with each line of serial and SCPI traffic.
 """
 
-import math
 import os
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -12,16 +11,13 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Unpack
 
-from drivers.errors import DeviceError
 from firmware_iface.values import Status
 from station.bench.file import BenchName, bench_text, read_bench
 from station.bench.schema import Bench
 from station.engine.errors import DesignError, InputError
-from station.engine.limits import Limits
 from station.engine.record import Record
 from station.engine.specification import Specification
 from station.files import write_record
-from station.firmware_gains import as_controller
 from station.given import GivenCompensator, compensator_of
 from station.offline import Location
 from station.options import (
@@ -37,18 +33,17 @@ from station.progress import Progress, silent
 from station.result import Result, Verification
 from station.runs import RunFolder
 from station.runs.storage import write_output
-from station.tuning.captures import save_nothing
 from station.tuning.cascade import tune_cascade
 from station.tuning.cascade_rigs import OuterRig
 from station.tuning.caveats import announce_protections
 from station.tuning.check import findings, saving_conversation
 from station.tuning.confirmation import roll_back
 from station.tuning.experiment import run_experiment
-from station.tuning.pilot import run_pilot
+from station.tuning.gains import require_made_for
 from station.tuning.points import Operator
-from station.tuning.rig import Rig, TrafficLog, borrowed, connect
+from station.tuning.rig import TrafficLog, borrowed, connect
 from station.tuning.run import Decision, TuningRun
-from station.tuning.verification import judge_running, measure_loop
+from station.tuning.running_loop import verify_running
 
 
 def tune(
@@ -162,7 +157,7 @@ def flash(
         )
     with connect(described, progress, trace) as rig:
         if isinstance(gains, Result):
-            _require_made_for(rig, gains)
+            require_made_for(rig, gains)
         with _run_folder(described, out, "flash") as folder:
             run = TuningRun(rig, folder, specification, operator)
             return run.flash(controller, _as_decision(commit))
@@ -269,33 +264,8 @@ def verify(
     """
     described, path = _read(bench, loop), None if out is None else _new_plot(Path(out))
     specification = _for_given_gains(described, {"ms": ms, **limits})
-    with (
-        connect(described, progress, trace, instruments=False) as rig,
-        borrowed(rig.converter, None),
-    ):
-        announce_protections(rig)
-        now = rig.wait_until_steady()
-        if now.mode != "closed-loop":
-            raise DeviceError(
-                f"There is no loop to measure: the converter is {now.mode}. "
-                "Store gains with `station tune` first.",
-                "not-regulating",
-            )
-        pilot = run_pilot(rig, now)
-        running = rig.converter.wait(0).active  # with the probe, only the pilot has shown it
-        assert running is not None
-        controller = as_controller(running.gains)
-        measured = measure_loop(
-            rig,
-            now,
-            pilot.plant,
-            controller,
-            Limits.of(specification),
-            pilot.noise,
-            "",
-            save_nothing,
-        )
-    verdict = judge_running(measured.point, pilot, controller, specification)
+    with connect(described, progress, trace, instruments=False) as rig:
+        verdict = verify_running(rig, specification)
     if path:
         from station.report.verification import verification_file
 
@@ -495,26 +465,3 @@ def _run_folder(bench: Bench, out: Location | None, label: str) -> Iterator[RunF
     with RunFolder.create(None if out is None else Path(out), label) as folder:
         folder.save_bench(bench_text(bench))
         yield folder
-
-
-def _require_made_for(rig: Rig, result: Result) -> None:
-    board = rig.converter.board
-    if result.loop != rig.loop:
-        raise InputError(
-            f"These gains are in {result.loop.gain_unit}, and this board takes "
-            f"{rig.loop.gain_unit}. Design again with --u-scale and --y-scale, or check "
-            "[converter] control.",
-            "wrong-units",
-        )
-    if not math.isclose(result.sample_time, rig.sample_time, rel_tol=0.01):
-        raise InputError(
-            f"These gains were made for a control rate of {1 / result.sample_time:g} Hz, and the "
-            f"board runs at {board.control_rate:g} Hz. Tune this board, or design from its data.",
-            "wrong-control-rate",
-        )
-    if (identity := result.setup.get("board", board.identity)) != board.identity:
-        raise InputError(
-            f"These gains were made for the board {identity!r}, and this is {board.identity!r}. "
-            "Tune this board, or give the numbers with --gains if it is the same design.",
-            "wrong-board",
-        )

@@ -1,5 +1,6 @@
 """Gains on their way between the engine and the board."""
 
+import math
 from dataclasses import replace
 
 from drivers.errors import DeviceError
@@ -12,6 +13,7 @@ from station.engine.structures import STRUCTURES
 from station.engine.structures.pid import PI, PID, PIDF
 from station.engine.structures.pole_zero import TWO_POLES
 from station.firmware_gains import as_controller, as_gains
+from station.result import Result
 from station.tuning.probe_rig import ProbeRig
 from station.tuning.rig import Rig
 
@@ -38,6 +40,30 @@ def structures_of(rig: Rig, wanted: str) -> list[str]:
             "old-firmware",
         )
     return known
+
+
+def require_made_for(rig: Rig, result: Result) -> None:
+    """Raises InputError if the gains are for other units, another control rate or another board."""
+    board = rig.converter.board
+    if result.loop != rig.loop:
+        raise InputError(
+            f"These gains are in {result.loop.gain_unit}, and this board takes "
+            f"{rig.loop.gain_unit}. Design again with --u-scale and --y-scale, or check "
+            "[converter] control.",
+            "wrong-units",
+        )
+    if not math.isclose(result.sample_time, rig.sample_time, rel_tol=0.01):
+        raise InputError(
+            f"These gains were made for a control rate of {1 / result.sample_time:g} Hz, and the "
+            f"board runs at {board.control_rate:g} Hz. Tune this board, or design from its data.",
+            "wrong-control-rate",
+        )
+    if (identity := result.setup.get("board", board.identity)) != board.identity:
+        raise InputError(
+            f"These gains were made for the board {identity!r}, and this is {board.identity!r}. "
+            "Tune this board, or give the numbers with --gains if it is the same design.",
+            "wrong-board",
+        )
 
 
 def as_the_board_holds(rig: Rig, controller: Compensator) -> Compensator:

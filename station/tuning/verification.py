@@ -15,19 +15,15 @@ from drivers.converter import Signals
 from firmware_iface.values import Injection, Status
 from station.engine.arrays import Array
 from station.engine.assessment import Assessment, evaluate, gain_margin, phase_margin
-from station.engine.breaches import first_breach
 from station.engine.controller import Compensator
-from station.engine.design import plants_of
 from station.engine.limits import Limits
 from station.engine.nested import entering_signal
 from station.engine.plant import Plant
 from station.engine.record import Record
 from station.engine.sensitivity import MeasuredSensitivity, measure_sensitivity
-from station.engine.specification import Specification
 from station.result import TOLERANCE, PointVerification, Verification
 from station.tuning.captures import SaveCapture
 from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude, values
-from station.tuning.pilot import Pilot
 from station.tuning.records import as_record
 from station.tuning.rig import Rig
 from station.tuning.sampling import affordable, record_unclipped
@@ -40,7 +36,6 @@ _FINE = 0.01
 """Of Ms. A deviation above this would pass, but is worth a longer sequence, which also thins out
 the distortion that made a 400 V link's Ms read 3% low."""
 _ROUNDS = 3
-_ANY_STABLE_LOOP = 1e6
 _GENTLER = 0.35
 _WORSE = 2.2
 """Noise alone, with that amplitude and twice the repeats, leaves 2.0 times as much unexplained."""
@@ -195,21 +190,6 @@ def judge(
     worst = max(points, key=lambda point: point.ms)
     objections = tuple(text for point in points for text in _objections(point, limits, tolerance))
     return Verification(worst.ms, not objections, worst.deviation, points, objections)
-
-
-def judge_running(
-    point: PointVerification, pilot: Pilot, controller: Compensator, specification: Specification
-) -> Verification:
-    """As `judge`; and by the pilot's model for the limits that no measurement shows."""
-    limits = Limits.of(specification)
-    verdict = judge((point,), limits)
-    if not (limits.at_corners or limits.duty_noise):
-        return verdict
-    plants = plants_of([replace(pilot.plant, measured_noise=pilot.noise)], specification)
-    unmeasured = replace(limits, ms=_ANY_STABLE_LOOP, phase_margin=None, gain_margin=None)
-    breach = first_breach(plants, controller, unmeasured)
-    objections = (*verdict.objections, *map(str, filter(None, [breach])))
-    return replace(verdict, passed=not objections, objections=objections)
 
 
 def remarks(measured: Verification, limits: Limits, crossover: float | None) -> Iterator[str]:
