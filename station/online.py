@@ -32,7 +32,7 @@ from station.options import (
 from station.progress import Progress, silent
 from station.result import Result, Verification
 from station.runs import RunFolder
-from station.runs.storage import write_output
+from station.runs.storage import name_taken, write_output
 from station.tuning.cascade import tune_cascade
 from station.tuning.cascade_rigs import OuterRig
 from station.tuning.caveats import announce_protections
@@ -200,7 +200,7 @@ def capture(
     described = read_bench(bench)
     path = None if out is None else Path(out)
     if path and path.exists():
-        raise InputError(f"{path} exists already. Give another name, or remove it.", "exists")
+        raise name_taken(path)
     with connect(described, progress, trace) as rig, tempfile.TemporaryDirectory() as scratch:
         announce_protections(rig)
         beside = path.with_name(f"{path.name}-capture") if path else Path(scratch)
@@ -441,7 +441,7 @@ def _new_plot(path: Path) -> Path:
     if path.suffix.lower() not in (".html", ".csv"):
         raise InputError(f"{path} must end in .html for a plot, or .csv for numbers.", "bad-option")
     if path.exists():
-        raise InputError(f"{path} exists already. Give another name, or remove it.", "exists")
+        raise name_taken(path)
     return path
 
 

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from station.cli.output import JsonFlag, print_result
-from station.engine.errors import InputError
 
 
 def init(
@@ -35,13 +34,14 @@ def init(
     from firmware_iface.sources import c_sources
     from station.bench.file import find_bench
     from station.files.text import read_text
+    from station.runs.storage import name_taken
 
     sources = {firmware / name: text for name, text in c_sources().items()} if firmware else {}
     texts = dict(sources)
     if file or not firmware:
         texts[file or Path("bench.toml")] = read_text(find_bench(example))
     if taken := [path for path in texts if path.exists()]:
-        raise InputError(f"{taken[0]} exists already. Give another name, or remove it.", "exists")
+        raise name_taken(taken[0])
     for path, text in texts.items():
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text, encoding="utf-8")

@@ -81,6 +81,11 @@ def write_json(path: Path, data: Mapping[str, Any], indent: int | None = 2) -> N
     write_bytes(path, f"{text}\n".encode())
 
 
+def name_taken(path: Path) -> InputError:
+    """The refusal to write over a user's file."""
+    return InputError(f"{path} exists already. Give another name, or remove it.", "exists")
+
+
 def unwritable(path: Path, error: OSError) -> InputError:
     return InputError(
         f"Cannot write {path}: {error.strerror or error}. Choose another place with --out.",

@@ -10,6 +10,7 @@ from drivers.errors import DeviceError
 from station.bench.file import bench_text
 from station.bench.schema import Bench
 from station.engine.errors import DesignError, InputError
+from station.runs.storage import name_taken
 from station.tuning.captures import save_nothing
 from station.tuning.caveats import announce_protections
 from station.tuning.experiment import run_experiment
@@ -65,9 +66,7 @@ def saving_conversation(path: Path, bench: Bench) -> Iterator[Conversation]:
     try:
         file = path.open("x", encoding="utf-8", newline="\n")
     except FileExistsError:
-        raise InputError(
-            f"{path} exists already. Give another name, or remove it.", "exists"
-        ) from None
+        raise name_taken(path) from None
     with file:
         conversation = Conversation(file, heading)
         try:
