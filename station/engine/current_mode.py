@@ -99,11 +99,11 @@ def corner_response(
 ) -> Response:
     """The response with the input voltage, L and the output's C multiplied by these."""
     moves, model = _moves(plant, topology, line, inductance, capacitance), plant.model
-    slowest = slowest_pole(model)
+    slowest, at_slowest = slowest_pole(model), is_slowest(model.poles)
     # A SEPIC's coupling capacitor resonates with the same inductors.
     ringing = inductance**-0.5 if topology == "sepic" else 1.0
     pole_factors = np.where(_rings(model.poles), ringing, 1.0)
-    pole_factors[is_slowest(model.poles)] = moves.slowest
+    pole_factors[at_slowest] = moves.slowest
     pole_factors[_bank_pole(plant)] = moves.esr_zero
     zero_factors = np.where(_rings(model.zeros), ringing, 1)
     if _is_current_source(plant):
@@ -122,7 +122,7 @@ def corner_response(
     # The slowest roots keep the gain above them, and the others the gain below them.
     stays_high = _esr_zeros(plant) & plant.loop.measures_current
     ratio = moves.gain * _change(z, model.zeros, zeros, stays_high)
-    ratio /= _change(z, model.poles, poles, is_slowest(model.poles))
+    ratio /= _change(z, model.poles, poles, at_slowest)
     if _is_current_source(plant):
         ratio *= _fast_zero_change(z, plant, topology, moves)
     if _is_current_source(plant) and plant.loop.u_unit != "A":

@@ -11,6 +11,7 @@ from judges.benches import live_bench
 from judges.plants import CONVERTERS
 from station.bench.file import read_bench
 from station.engine.sensitivity import measure_sensitivity
+from station.progress import silent
 from station.tuning import verification
 from station.tuning.pilot import _identified_at_length
 from station.tuning.rig import borrowed, connect
@@ -22,7 +23,7 @@ BOOST = CONVERTERS["boost-12v"]
 @contextmanager
 def held(bench_file):
     with (
-        connect(read_bench(bench_file), lambda *_: None, None) as rig,
+        connect(read_bench(bench_file), silent, None) as rig,
         borrowed(rig.converter, rig.limits),
     ):
         hold_at_setpoint(rig)
