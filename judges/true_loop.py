@@ -12,11 +12,12 @@ from scipy import signal
 
 from cext.switched import Pattern
 from drivers.sim.stage import build_stage
-from judges.plants import polynomials
+from judges.plants import TruePlant, polynomials
 from station.tuning.simulation import circuit_of, peripherals_of
 
 FINE_STEPS = 1 << 17
 STATE_NUDGE = 2e-3  # of a state's scale: far above a tick's rounding, and still linear
+STOPPING_CURRENT_SCALE = 8  # of its mean: a tick's rounding goes by its steep fall to zero
 DUTY_NUDGE = 64  # fine steps
 
 
@@ -38,6 +39,11 @@ class Linearised(NamedTuple):
         z = np.exp(1j * np.asarray(omega))
         shifted = z[:, None, None] * np.eye(len(self.a)) - self.a
         return np.linalg.solve(shifted, self.b[None, :, None])[..., 0] @ self.c / z
+
+    def as_plant(self, output):
+        """As polynomials, from which a record can be made at this `output` voltage."""
+        (num,), den = signal.ss2tf(self.a, self.b[:, None], self.c[None], 0)
+        return TruePlant.of(num, np.append(den, 0), self.sample_time, self.duty, output)
 
     @property
     def least_damping(self):
@@ -82,10 +88,10 @@ class SampledStage:
 
     def linearised(self, volts):
         """About the steady state whose ADC sample is `volts`. A ValueError if none is found."""
-        state, scales, compare = self._first_guess(volts)
+        state, scales, nudges, compare = self._first_guess(volts)
         c = np.eye(self.moving)[self.sampled]
         for _ in range(40):
-            a, b = self._jacobians(state, compare, STATE_NUDGE * scales)
+            a, b = self._jacobians(state, compare, nudges)
             equations = np.block([[a - np.eye(len(a)), b[:, None]], [c, 0]])
             errors = np.append(self.step(state, compare) - state, c @ state - volts)
             *move, duty_move = np.linalg.solve(equations, -errors)
@@ -108,7 +114,7 @@ class SampledStage:
         return np.transpose(columns) / (2 * nudges), by_duty * FINE_STEPS / (2 * DUTY_NUDGE)
 
     def _first_guess(self, volts):
-        """The state, its scales and the compare value of a lossless stage."""
+        """The state, its scales and nudges, and the compare value of a lossless stage."""
         circuit = self.circuit
         source, amps = circuit.input_voltage, volts / circuit.load
         ratio = volts / source
@@ -119,15 +125,18 @@ class SampledStage:
             "buck": (ratio, k * ratio**2 / max(1 - ratio, 1e-3)),
             "sepic": (ratio / (1 + ratio), k * ratio**2),
         }[circuit.topology]
-        if not circuit.synchronous:
-            duty = min(duty, np.sqrt(max(discontinuous_squared, 0)))
+        if stops := not circuit.synchronous and discontinuous_squared < duty**2:
+            duty = np.sqrt(max(discontinuous_squared, 0))
         inductor = amps if circuit.topology == "buck" else amps * ratio
         guess = dict.fromkeys(("capacitor", "bank", "filtered", "area"), volts)
         guess |= dict.fromkeys(("coupling", "input_capacitor"), source)
         guess |= dict.fromkeys(("second_current", "drawn"), amps)
         guess |= dict.fromkeys(("flux", "excess", "sensed"), inductor)
         guess |= {"input_current": amps * ratio}
-        scales = np.array([guess[name] for name in self.stage.names[: self.moving]])
+        names = self.stage.names[: self.moving]
+        scales = np.array([guess[name] for name in names])
+        is_stopping = stops & np.isin(names, ["flux", "second_current"])
+        nudges = STATE_NUDGE * scales * np.where(is_stopping, STOPPING_CURRENT_SCALE, 1)
         compare = round(np.clip(duty, 0.02, 0.95) * FINE_STEPS)
         if self.comparator:
             switched, ramp = circuit.switch_current(volts), self.comparator.ramp
@@ -137,7 +146,7 @@ class SampledStage:
         state = scales
         for _ in range(5):  # into the right mode of conduction
             state = self.step(state, compare)
-        return state, scales, compare
+        return state, scales, nudges, compare
 
 
 def true_plant(bench):
