@@ -19,6 +19,7 @@ STUDIES = {
     "corners": (partial(judge_design, knows_topology=False, against_the_best=True), 40_000, 300),
     "known": (judge_design, 50_000, 3000),
     "benches": (judge_bench, 61_200, 200),
+    "edge": (partial(judge_bench, near_the_edge=True), 90_000, 100),
     "3p3z": (partial(judge_design, structure="3p3z"), 70_000, 150),
     "best-on-benches": (partial(judge_bench, structure="best"), 80_000, 30),
 }

@@ -27,20 +27,27 @@ FLAW_CHANCES = {
     "centre-aligned": 0.35,
     "discontinuous": 0.12,
 }
+RIPPLES = {"discontinuous": (3, 6), "edge": (1.4, 3)}
+"""Of the inductor's mean current, if it never stopped. From 2 on, it does."""
 DUTY_LIMITS = (0.03, 0.88)
 KNEE = 0.7
 LEAST_DAMPING = 0.01
 """Of the open loop, on the way up and at every corner, so that it can be ramped."""
 
 
-def random_bench(seed, topology=None):
-    """A sensibly designed Boost, SEPIC or Buck, with a random subset of the flaws."""
+def random_bench(seed, topology=None, near_the_edge=False):
+    """A sensibly designed Boost, SEPIC or Buck, with a random subset of the flaws.
+
+    `near_the_edge`, it is a diode stage whose corners may lie in the other mode of conduction.
+    """
     rng = np.random.default_rng([seed, 11])
     drawn = str(rng.choice(["boost", "sepic", "buck"]))
     topology = topology or drawn
     flaws = {flaw for flaw, chance in FLAW_CHANCES.items() if rng.random() < chance}
     if "synchronous" in flaws:
         flaws.discard("discontinuous")
+    if near_the_edge:
+        flaws = flaws - {"synchronous", "discontinuous"} | {"edge"}
     frequency = _between(rng, 20e3, 500e3)
     board = {
         "pwm_steps": round(_between(rng, 300, 8192)),
@@ -92,7 +99,7 @@ def _random_parts(rng, topology, frequency, flaws):
     output, watts = _rounded(ratio * source), _between(rng, 5, 150)
     load_amps, input_amps = watts / output, watts / source
     amps = load_amps if topology == "buck" else input_amps
-    ripple = rng.uniform(3, 6) if "discontinuous" in flaws else rng.uniform(0.2, 0.7)
+    ripple = rng.uniform(*next((RIPPLES[flaw] for flaw in flaws & RIPPLES.keys()), (0.2, 0.7)))
     peak = amps * (1 + ripple / 2)
     across = source - output if topology == "buck" else source
     inductance = across * duty / (frequency * ripple * amps)

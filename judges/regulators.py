@@ -60,9 +60,9 @@ def judge_design(seed, knows_topology=True, against_the_best=False, structure=No
     )
 
 
-def judge_bench(seed, structure=None):
+def judge_bench(seed, structure=None, near_the_edge=False):
     """A whole tuning run on a switched stage with the flaws of real ones."""
-    bench = flawed_benches.random_bench(seed)
+    bench = flawed_benches.random_bench(seed, near_the_edge=near_the_edge)
     topology = bench["converter"]["topology"]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "bench.toml"

@@ -208,7 +208,7 @@ def capture(
             _run_folder(described, beside, "capture") as folder,
             borrowed(rig.converter, rig.limits),
         ):
-            record = run_experiment(rig, "", folder.save_capture).record
+            record = run_experiment(rig, None, folder.save_capture).record
             folder.save_record(record)
     if path:
         write_record(path, record)

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from station.engine import current_mode
+from station.engine import conduction, current_mode
 from station.engine.assessment import Assessment
-from station.engine.corners import Factors
+from station.engine.corners import Factors, corner_factors, turns_continuous
 from station.engine.limits import Limits
 from station.engine.plant import Plant
 from station.engine.power_stage import power_stage
@@ -55,7 +55,8 @@ def about_points(
     yield from _about_noise(plants, assessments, limits)
     for index, (plant, assessment) in enumerate(zip(plants, assessments, strict=True)):
         where = f"{point_name(plants, index)}: " if len(plants) > 1 else ""
-        yield from (where + text for text in (*plant.warnings, *_about_point(plant, assessment)))
+        found = *plant.warnings, *_about_conduction(plant, limits), *_about_point(plant, assessment)
+        yield from (where + text for text in found)
 
 
 def _about_noise(
@@ -85,6 +86,39 @@ def has_unstable_zero(model: TransferFunction) -> bool:
     """Whether a real zero lies beyond 1, near enough to matter: the step starts the wrong way."""
     zeros = model.zeros
     return bool(np.any((zeros.imag == 0) & (zeros.real > 1) & (zeros.real < 10)))
+
+
+def _about_conduction(plant: Plant, limits: Limits) -> Iterator[str]:
+    stage = conduction.discontinuous_stage(plant)
+    if current_mode.applies(plant) or plant.has_continuous_peer:
+        return
+    if not (stage or looks_discontinuous(plant)):
+        return
+    text = "The response has one slow pole and no resonance, as in discontinuous conduction. "
+    add = "add a record at the lowest line and 1.2 times full load."
+    factors = corner_factors(limits.tolerance, limits.line_tolerance)
+    if stage is None:
+        text += (
+            "These gains can be unstable in continuous conduction, and the data does not show how "
+            f"near that is: a lower line or a larger inductance can be enough. So {add} A Boost's "
+            "or a Buck's --topology lets the corners predict it."
+        )
+    elif edge := next((each for each in factors if turns_continuous(plant, each)), None):
+        text += (
+            f"It may be continuous with {edge._replace(capacitance=1)}, so the corners include a "
+            "prediction of that response. Gains that suit both are many times slower "
+            f"than this point alone allows. To measure it instead, {add}"
+        )
+    else:
+        text += (
+            "It stays so at every corner. These gains can be unstable in continuous conduction, "
+            f"which this unit enters at {stage.load_at_the_edge:.1f} times this load current."
+        )
+    if stage and not plant.input_voltage:
+        text += " The input voltage is read from the gain, as if the load were a resistor."
+    if not plant.switching_frequency:
+        text += " If u is a current command, title its column 'u (A)' or 'u (full scale)'."
+    yield text
 
 
 def _about_point(plant: Plant, assessment: Assessment) -> Iterator[str]:
@@ -134,14 +168,6 @@ def _about_current_mode(plant: Plant) -> Iterator[str]:
 
 
 def _about_voltage_mode(plant: Plant, assessment: Assessment) -> Iterator[str]:
-    if looks_discontinuous(plant):
-        yield (
-            "The response has one slow pole and no resonance, as in discontinuous conduction. "
-            "These gains can be unstable in continuous conduction, which the corners do not "
-            "predict: near its edge, a lower line or a larger inductance is enough. Add a record "
-            "at the lowest line and 1.2 times full load. If u is a current command, title its "
-            "column 'u (A)', or for a share 'u (full scale)'."
-        )
     hidden_hz = plant.hidden_from / (2 * np.pi * plant.sample_time)
     stage = power_stage(plant)
     may_be_sepic = "sepic" in stage.topologies or not stage.is_recognised

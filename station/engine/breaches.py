@@ -69,7 +69,7 @@ def _breach(
         ms, corner = worst_corner([plant], controller, limits.tolerance, limits.line_tolerance)
         fault = "make the loop unstable" if math.isinf(ms) else f"give Ms = {ms:.2f}"
         return DesignError(
-            f"These gains {fault}{where} at the corner with {corner or 'nominal parts'}. The data "
+            f"These gains {fault}{where} at the corner with {corner}. The data "
             f"does not show that the limit there, {limits.ms_corners:g}, is met. {_CURE}",
             "corner-above-limit",
         )

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from station.engine import current_mode, sepic
+from station.engine import conduction, current_mode, sepic
 from station.engine.arrays import Array, ComplexArray
 from station.engine.controller import Compensator
 from station.engine.plant import DEVIATIONS, Plant
@@ -38,7 +38,8 @@ class Factors(NamedTuple):
 
     def __str__(self) -> str:
         named = zip(("the line", "L", "C"), self, strict=True)
-        return ", ".join(f"{name} {factor - 1:+.0%}" for name, factor in named if factor != 1)
+        moved = [f"{name} {factor - 1:+.0%}" for name, factor in named if factor != 1]
+        return ", ".join(moved) or "nominal parts"
 
 
 class Corner(NamedTuple):
@@ -82,19 +83,34 @@ def corners(plant: Plant, tolerance: float, line_tolerance: float) -> tuple[Corn
 
     Eight for each circuit that the plant may be; fewer where a tolerance is zero.
     """
-    ends = ({1 - share, 1 + share} for share in (line_tolerance, tolerance, tolerance))
-    combinations = [Factors(*each) for each in product(*map(sorted, ends))]
+    combinations = corner_factors(tolerance, line_tolerance)
     if current_mode.applies(plant):
         return tuple(
             Corner(factors, current_mode.corner_response(plant, topology, *factors))
             for topology, factors in product(current_mode.topologies(plant), combinations)
         )
+    beyond = [factors for factors in combinations if turns_continuous(plant, factors)]
     return tuple(
         _corner(plant, topology, circuit, factors)
         for topology in power_stage(plant).topologies
         for circuit in (topology == "sepic" and sepic.fitted_circuits(plant)) or [None]
         for factors in combinations
+    ) + tuple(
+        _continuous_corner(plant, factors, ripple)
+        for factors, ripple in product(beyond, conduction.ESR_RIPPLES)
     )
+
+
+def corner_factors(tolerance: float, line_tolerance: float) -> list[Factors]:
+    """Every combination of the ends of the line's tolerance, and of that of L and of C."""
+    ends = ({1 - share, 1 + share} for share in (line_tolerance, tolerance, tolerance))
+    return [Factors(*each) for each in product(*map(sorted, ends))]
+
+
+def turns_continuous(plant: Plant, factors: Factors) -> bool:
+    """Whether a discontinuous stage may be continuous at this corner, and was not measured so."""
+    stage = None if plant.has_continuous_peer else conduction.discontinuous_stage(plant)
+    return stage is not None and stage.is_continuous(factors.line, factors.inductance)
 
 
 def worst_corner(
@@ -128,7 +144,7 @@ def _corner(
     esr_zero, esr_pole = (root / factors.capacitance for root in (stage.esr_zero, stage.esr_pole))
     moved = replace(moved, esr_zero=esr_zero, esr_pole=esr_pole)
 
-    omega = _grid(plant, moved)
+    omega = _grid(plant, moved.resonance, moved.doublet and moved.doublet.poles)
     values = plant.response(omega) * moved.at(omega) / nominal.at(omega)
     # The doubt is largest at the sharpest resonance, and goes where that goes.
     before, after = nominal.sharpest, moved.sharpest
@@ -144,8 +160,17 @@ def _corner(
     return Corner(factors, Response(omega, values, radius))
 
 
-def _grid(plant: Plant, moved: _Movable) -> Array:
-    pairs = moved.resonance, moved.doublet and moved.doublet.poles
+def _continuous_corner(plant: Plant, factors: Factors, esr_ripple: float) -> Corner:
+    stage = conduction.discontinuous_stage(plant)
+    assert stage
+    omega = _grid(plant, stage.resonance(*factors))
+    change = stage.change(omega, *factors, esr_ripple)
+    values = plant.response(omega) * change
+    doubt = DEVIATIONS * plant.deviation(omega) * np.abs(change)
+    return Corner(factors, Response(omega, values, doubt + conduction.DOUBT * np.abs(values)))
+
+
+def _grid(plant: Plant, *pairs: Pair | None) -> Array:
     sharp = [pair for pair in pairs if pair and pair.decay < 0.1 * pair.frequency]
     # Far below the plant's first pole the loop is an integrator, and few points describe it.
     flat = np.searchsorted(plant.omega, np.abs(1 - plant.model.poles).min(initial=1) / 4)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from station.engine import advice, current_mode, objectives, sepic
+from station.engine import advice, conduction, current_mode, objectives, sepic
 from station.engine.arrays import Array
 from station.engine.assessment import Assessment, close_loop, evaluate, peak_sensitivity
 from station.engine.breaches import first_breach, no_safe_gains, require_damped_corners
@@ -228,7 +228,13 @@ def plants_of(
             "serves both. Check each record's polarity, and that no duty is past the peak output.",
             "opposite-gains",
         )
-    return tuple(_with_topology(plant, specification) for plant in plants)
+    plants = tuple(_with_topology(plant, specification) for plant in plants)
+    return tuple(
+        replace(plant, has_continuous_peer=True)
+        if conduction.is_measured_beyond_the_edge(plant, plants)
+        else plant
+        for plant in plants
+    )
 
 
 def _check_needs_no_record(specification: Specification) -> None:

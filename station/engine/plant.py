@@ -64,6 +64,11 @@ class Plant:
     """For a sweep, its first and last point that were used, in radians a sample."""
     added_delay: float = 0.0
     """The periods that were added to a sweep."""
+    input_voltage: float | None = None
+    """This and the next are the record's."""
+    switching_frequency: float | None = None
+    has_continuous_peer: bool = False
+    """Its conduction is discontinuous, and another point shows how it answers when it is not."""
 
     @cached_property
     def model(self) -> TransferFunction:

@@ -20,13 +20,16 @@ _DOUBLET = 0.35
 """A zero this near to a pole, as a share of its frequency, all but cancels it."""
 _FASTEST_REAL_POLE = 0.6
 """Beyond it lie the sensor's filter, and the inductor's pole in discontinuous conduction."""
+_BANK_ZERO = 20.0
+"""An ESR's zero over the slowest pole. The load's ohms over the ESR give more, in discontinuous
+conduction; an overdamped filter's r/ESR gives less."""
 _GAIN_MATCH = 0.7, 1.2
 """Of the ideal stage's gain. Losses lower it, and a diode's drop raises it."""
 _NEAR_ZERO, _FAR_ZERO = 0.6, 3.0
 """A zero below the first is surely in the right half plane. A Boost has one below the second."""
 _LEAST_RIPPLE = 0.15
 """Of the inductor's current, peak to peak over the mean. Stages are sized for 0.2 to 0.4."""
-_LEAST_LOSS = 0.004
+LEAST_LOSS = 0.004
 """The inductor's share of the power, at full load."""
 _USUAL_LOSS = 0.008
 """That share times the ripple, for 2% and 0.4: over the off- or on-time, it is r·T/L.
@@ -108,7 +111,7 @@ class PowerStage:
         rest = self.resonance.decay - self.load_decay(topology) - self.esr_decay
         least = _USUAL_LOSS / (1 - self.duty if topology == "buck" else self.duty) / 2
         if topology != "buck" and self.rhp_zero < _FAR_ZERO:
-            least = _LEAST_LOSS * self.rhp_zero * (self.duty if topology == "sepic" else 1) / 2
+            least = LEAST_LOSS * self.rhp_zero * (self.duty if topology == "sepic" else 1) / 2
         return max(rest, min(least, self.resonance.decay))
 
 
@@ -118,14 +121,14 @@ def power_stage(plant: Plant) -> PowerStage:
     zeros = plant.model.zeros
     poles, doublets, kept = _without_doublets(_in_s(plant.model.poles), _in_s(zeros))
     real = [-pole.real for pole in poles if not pole.imag]
+    esr_zero = min((-z.real for z in kept if not z.imag and z.real < 0), default=math.inf)
     resonance, slow_pole = None, math.inf
     if poles and poles[0].imag:
         resonance = Pair.of(poles[0], poles[0].conjugate())
-    elif len(real) > 1 and real[1] < _FASTEST_REAL_POLE:
+    elif len(real) > 1 and real[1] < _FASTEST_REAL_POLE and not _is_a_bank(real, esr_zero):
         resonance, real = Pair.of(-real[0], -real[1]), real[2:]
     elif real:
         slow_pole, *real = real
-    esr_zero = min((-z.real for z in kept if not z.imag and z.real < 0), default=math.inf)
     esr_pole = min((pole for pole in real if pole > esr_zero), default=math.inf)
     rhp_zero = _remaining_zero(zeros, math.isfinite(esr_zero))
     matching = (plant.topology,) if plant.topology else _matching(plant, rhp_zero, bool(doublets))
@@ -142,6 +145,11 @@ def power_stage(plant: Plant) -> PowerStage:
         matching or (("boost",) if rhp_zero < _NEAR_ZERO else ("boost", "buck")),
         bool(matching),
     )
+
+
+def _is_a_bank(real_poles: list[float], esr_zero: float) -> bool:
+    """Whether the second pole is where ceramics take over from an ESR, and not an inductor's."""
+    return _BANK_ZERO * real_poles[0] < esr_zero < real_poles[1]
 
 
 def _remaining_zero(zeros: ComplexArray, has_esr_zero: bool) -> float:

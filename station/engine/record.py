@@ -50,6 +50,9 @@ class Record:
         The deviation of y's calibration as a share of the response, at DOUBT_OMEGA; or empty.
     running
         The numerator and denominator of the compensator that held the loop closed, if known.
+    input_voltage, switching_frequency
+        In volts and hertz, if known. They show how near discontinuous conduction is to its edge,
+        and how the stage answers beyond it.
     """
 
     u: Array
@@ -64,6 +67,8 @@ class Record:
     sensor_noise: float | None
     doubt: tuple[float, ...]
     running: Polynomials | None
+    input_voltage: float | None
+    switching_frequency: float | None
 
     def __init__(
         self,
@@ -79,6 +84,8 @@ class Record:
         sensor_noise: float | None = None,
         doubt: Sequence[float] = (),
         running: tuple[ArrayLike, ArrayLike] | None = None,
+        input_voltage: float | None = None,
+        switching_frequency: float | None = None,
     ) -> None:
         given = {"u": u, "y": y} if r is None else {"u": u, "y": y, "r": r}
         signals = {label: _signal(label, values) for label, values in given.items()}
@@ -102,6 +109,10 @@ class Record:
                 "them. Leave them out, or capture the record again.",
                 "bad-record",
             )
+        vars(self).update(
+            input_voltage=_setting("input voltage", input_voltage),
+            switching_frequency=_setting("switching frequency", switching_frequency),
+        )
         vars(self).update(sensor_noise=sensor_noise, doubt=tuple(map(float, doubt)))
         vars(self).update({"r": None} | signals, running=running and _compensator(running))
         vars(self).update(sample_time=float(sample_time), delay=float(delay), name=name)
@@ -138,6 +149,12 @@ def check_timing(sample_time: float, delay: float) -> None:
             f"The delay is {delay}. Give it in control periods, from 0 to {_LONGEST_DELAY}.",
             "bad-delay",
         )
+
+
+def _setting(label: str, value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise InputError(f"The {label} is {value}. Give one above 0, or none.", "bad-record")
+    return value and float(value)
 
 
 def _compensator(polynomials: tuple[ArrayLike, ArrayLike]) -> Polynomials:

@@ -39,8 +39,9 @@ def write_record(path: PathLike, record: Record, *, overwrite: bool = False) -> 
     if record.running:
         num, den = (" ".join(map(repr, part)) for part in record.running)
         settings |= {"running_num": num, "running_den": den}
-    if record.sensor_noise is not None:
-        settings["sensor_noise"] = float(record.sensor_noise)
+    for name in "sensor_noise", "input_voltage", "switching_frequency":
+        if (value := getattr(record, name)) is not None:
+            settings[name] = float(value)
     if record.doubt:
         settings["doubt"] = " ".join(map(repr, record.doubt))
     time = np.arange(len(record.u)) * record.sample_time
@@ -105,6 +106,8 @@ def stored_record(table: Table, channels: dict[str, Channel]) -> Record:
         sensor_noise=number_in(setting("sensornoise")),
         doubt=numbers("doubt"),
         running=running if any(running) else None,
+        input_voltage=number_in(setting("inputvoltage")),
+        switching_frequency=number_in(setting("switchingfrequency")),
     )
 
 

@@ -35,7 +35,7 @@ _LATER_OPTIONS = (
 _DESIGN = "sample_time ms ms_bound ms_toeplitz limiting_point warnings reference_model convergence"
 _PLANT = "name num den omega sigma coherence noise signal warnings"
 _LATER_PLANT = "duty output measured_noise topology hidden_height loop needs_feedback "
-_LATER_PLANT += "samples swept added_delay"
+_LATER_PLANT += "samples swept added_delay input_voltage switching_frequency has_continuous_peer"
 _LATER_POINT = "crossover_hz phase_margin_deg gain_margin_db"
 _POINT = "name ms deviation predicted_ms frequency magnitude"
 _LOAD_STEP = "label dip recovery time volts"
@@ -155,6 +155,9 @@ def _plant(data: Data, sample_time: float) -> Plant:
         samples=int(data.get("samples", 0)),
         swept=data.get("swept") and (float(data["swept"][0]), float(data["swept"][1])),
         added_delay=float(data.get("added_delay", 0)),
+        input_voltage=data.get("input_voltage") and float(data["input_voltage"]),
+        switching_frequency=data.get("switching_frequency") and float(data["switching_frequency"]),
+        has_continuous_peer=data.get("has_continuous_peer") is True,
         hidden_height=_curves(data, "omega hidden_height")[1]
         if data.get("hidden_height")
         else None,

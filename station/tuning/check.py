@@ -39,7 +39,7 @@ def findings(rig: Rig) -> Iterator[tuple[str, str]]:
     rig = replace(rig, bench=rig.bench.model_copy(update={"experiment": quick}))
     with borrowed(converter, rig.limits):
         yield "Limits", "within the board's own"
-        experiment = run_experiment(rig, "", save_nothing)
+        experiment = run_experiment(rig, None, save_nothing)
     status, pilot = experiment.status, experiment.pilot
     yield (
         "Loop" if status.loop else "Ramp",

@@ -7,6 +7,7 @@ import numpy as np
 
 from drivers.errors import DeviceError
 from firmware_iface.values import Gains, Injection, Polynomials, Status
+from station.bench.schema import Point
 from station.engine.current_mode import subharmonic_pole
 from station.engine.record import Record
 from station.firmware_gains import as_controller
@@ -55,8 +56,10 @@ class Experiment:
         }
 
 
-def run_experiment(rig: Rig, name: str, save: SaveCapture, stretch: int = 1) -> Experiment:
-    """`stretch` is how many times longer than usual to record."""
+def run_experiment(
+    rig: Rig, point: Point | None, save: SaveCapture, stretch: int = 1
+) -> Experiment:
+    """The bench is at `point`. `stretch` is how many times longer than usual to record."""
     settings, converter = rig.bench.experiment, rig.converter
     status = converter.status()
     if settings.loop == "closed" and status.active and rig.regulates_at_setpoint(status):
@@ -97,11 +100,23 @@ def run_experiment(rig: Rig, name: str, save: SaveCapture, stretch: int = 1) -> 
         require_agreement(recording.calibration)
     if settings.loop == "closed" and status.mode == "open-loop":
         hold_at_setpoint(rig)
-    named = replace(recording.record, name=name, sensor_noise=pilot.noise)
+    named = replace(
+        recording.record,
+        name=point.label if point else "",
+        sensor_noise=pilot.noise,
+        input_voltage=_input_voltage(rig, point),
+        switching_frequency=rig.bench.converter.switching_frequency,
+    )
     is_unseen = rig.has_comparator and not pulses
     warnings = scatter_warnings(pilot.noise, status.output) if is_unseen else ()
     linear *= share or 1.0
     return Experiment(named, status, pilot, played, recording.calibration, linear, warnings)
+
+
+def _input_voltage(rig: Rig, point: Point | None) -> float | None:
+    """The point's, or else the supply's setting."""
+    volts = (point and point.input_voltage) or (rig.supply and rig.supply.voltage())
+    return abs(volts) if volts else None
 
 
 def _gentler(recording: Recording) -> float | None:

@@ -145,7 +145,7 @@ class TuningRun:
             self._tour.go_to(point)
             if not self._experiments and rig.regulates_at_setpoint(rig.converter.status()):
                 self._load_stepper.measure("before")
-            experiment = run_experiment(rig, _label(point), self._saving_for(point), stretch)
+            experiment = run_experiment(rig, point, self._saving_for(point), stretch)
             self._folder.save_record(experiment.record)
             self._experiments.append(experiment)
             if self._before is None and (now := rig.converter.status()).own and now.active:
@@ -291,7 +291,7 @@ class TuningRun:
                 rig, status, plant, found.controller, self._limits, noise, name, save, share
             )
             wanted = record_surprises and not measured.is_as_predicted
-            record = record_loop(rig, measured, noise, save) if wanted else None
+            record = record_loop(rig, measured, experiment.record, save) if wanted else None
             trials.append(_Trial(measured.point, record))
         return trials[::-1]
 

@@ -150,17 +150,16 @@ def highest_likely_ms(point: PointVerification) -> float:
     return point.ms + 2 * point.deviation
 
 
-def record_loop(
-    rig: Rig, measurement: Measurement, sensor_noise: float, save: SaveCapture
-) -> Record:
-    """Adds the output to the duty just measured, which makes a record to design from."""
+def record_loop(rig: Rig, measurement: Measurement, earlier: Record, save: SaveCapture) -> Record:
+    """Adds the output to the duty just measured, which makes a record to replace the `earlier`."""
     sequence = values(rig.converter.inject(measurement.injection))
     report = rig.reporting("Recording the loop for a second design")
     y = record_unclipped(rig, len(sequence), measurement.repeats, "y", report).y
     rig.converter.inject(None)
     save("loop-output", {"d": sequence, "u": measurement.u, "y": y})
     record = as_record(rig, measurement.injection, measurement.u, y)
-    return replace(record, name=measurement.point.name, sensor_noise=sensor_noise)
+    kept = "name", "sensor_noise", "input_voltage", "switching_frequency"
+    return replace(record, **{name: getattr(earlier, name) for name in kept})
 
 
 def _as_point(

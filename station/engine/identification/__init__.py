@@ -84,6 +84,8 @@ def _identify_record(record: Record, may_be_sepic: bool) -> Plant:
         output=float(record.y.mean()),
         clarity=found.clarity,
         measured_noise=record.sensor_noise,
+        input_voltage=record.input_voltage,
+        switching_frequency=record.switching_frequency,
         loop=record.loop,
         needs_feedback=may_be_unstable and needs_feedback(found),
     )
