@@ -42,7 +42,7 @@ REGULATION, WILD_SAMPLE = 0.01, 0.01
 """Of the setpoint."""
 RECOVERY_S = 4.0
 AFTERMATH_S = 6.0
-"""Eight restarts wait 2 s in all at the longest delay, and at light load each takes up to 0.45 s."""
+"""Eight restarts wait 2 s in all at the longest delay, and at light load each takes 0.45 s."""
 NO_LOAD = 1e-3
 """Of the full load: what a divider and leakage draw."""
 

@@ -172,11 +172,13 @@ def _about_voltage_mode(plant: Plant, assessment: Assessment) -> Iterator[str]:
     stage = power_stage(plant)
     may_be_sepic = "sepic" in stage.topologies or not stage.is_recognised
     if may_be_sepic and plant.hidden_height is None and assessment.crossover_hz > hidden_hz / 2:
-        yield (
-            f"If this is a SEPIC, the noise may hide its second resonance above {hidden_hz:.0f} "
-            "Hz, and Ms may then exceed the bound. A measurement of the running loop, or a longer "
-            "or cleaner record, rules that out. With --topology sepic, the bound has room for it."
+        risk = (
+            f"noise may hide its second resonance above {hidden_hz:.0f} Hz, and Ms may then exceed "
+            "the bound. A measurement of the running loop, or a longer or cleaner record, rules "
+            "that out."
         )
+        cure = "With --topology sepic, the bound has room for it."
+        yield f"In a SEPIC, {risk}" if plant.topology else f"If this is a SEPIC, the {risk} {cure}"
     if plant.hidden_height is not None and plant.topology is None:
         yield (
             "The response may be a SEPIC's, so the bound leaves room for a second resonance that "

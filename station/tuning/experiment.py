@@ -9,6 +9,7 @@ from drivers.errors import DeviceError
 from firmware_iface.values import Gains, Injection, Polynomials, Status
 from station.bench.schema import Point
 from station.engine.current_mode import subharmonic_pole
+from station.engine.errors import DesignError
 from station.engine.record import Record
 from station.firmware_gains import as_controller
 from station.tuning.calibration import Calibration, require_agreement
@@ -25,6 +26,9 @@ from station.tuning.subharmonics import require_even_pulses, scatter_warnings
 _HARMLESS_DISTORTION = 0.01  # of the response
 _CURRENT_MODE_MEMORY = 1000
 """Periods. The one slow pole lies far below any crossover, so more repeats serve better."""
+_TOO_SHORT = "narrow-excitation", "too-few-samples"
+_LONGER = 4
+"""Where a sequence proves too short, the response is taken to last this many times as long."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,9 @@ def run_experiment(
         # Stable by the small-gain theorem.
         gains = Gains(kp=math.copysign(0.5 / pilot.plant.norm_bound, pilot.plant.dc_gain), ki=0.0)
         put_on_trial(rig, gains)
-    injection, swing = _size(rig, status, pilot, gains)
+    longest = _CURRENT_MODE_MEMORY if rig.loop.commands_current else math.inf
+    bits = settings.prbs_bits or bits_for(min(pilot.plant.memory, longest))
+    injection, swing = _size(rig, status, pilot, gains, bits)
 
     def record(share: float) -> tuple[Injection, Recording]:
         played = converter.inject(replace(injection, amplitude=share * injection.amplitude))
@@ -93,7 +99,14 @@ def run_experiment(
     # A current loop that rings turns a step of its command into a far larger one of the duty.
     rings = rig.has_comparator and not settings.amplitude
     linear = 1 - subharmonic_pole(pilot.plant) if rings else 1.0
-    played, recording = record(linear)
+    try:
+        played, recording = record(linear)
+    except DesignError as error:
+        longer = bits_for(_LONGER * 2**bits)
+        if error.kind not in _TOO_SHORT or settings.prbs_bits or longer <= bits:
+            raise
+        injection, swing = _size(rig, status, pilot, gains, longer)
+        played, recording = record(linear)
     if share := None if settings.amplitude else _gentler(recording):
         played, recording = record(linear * share)
     if recording.calibration:
@@ -128,14 +141,10 @@ def _gentler(recording: Recording) -> float | None:
 
 
 def _size(
-    rig: Rig, status: Status, pilot: Pilot, gains: Gains | Polynomials | None
+    rig: Rig, status: Status, pilot: Pilot, gains: Gains | Polynomials | None, bits: int
 ) -> tuple[Injection, float]:
     """The injection, and the most that it will move the output."""
     settings, room = rig.bench.experiment, rig.room(status)
-    memory = min(
-        pilot.plant.memory, _CURRENT_MODE_MEMORY if rig.loop.commands_current else math.inf
-    )
-    bits = settings.prbs_bits or bits_for(memory)
     omega = harmonics(bits)
     plant = pilot.plant.response(omega)
     to_duty = np.ones_like(plant)

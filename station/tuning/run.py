@@ -235,7 +235,7 @@ class TuningRun:
     def _design_again(self, trials: list[_Trial]) -> Design | None:
         """Where the loop was not as predicted, its own data replaces the experiment's.
 
-        None if that gives no design, and the gains on trial have passed nonetheless.
+        None if that gives no design, and the gains on trial are no worse than predicted or passed.
         """
         off = next(each.point for each in trials if each.record)
         surprise = f"measured Ms = {off.ms:.2f} against a predicted {off.predicted_ms:.2f}"
@@ -247,7 +247,7 @@ class TuningRun:
             second = self._design()
         except DesignError as error:
             self._records = earlier
-            if not passed:
+            if not passed and off.ms > (off.predicted_ms or 0):
                 raise DeviceError(
                     f"The loop {surprise}, and its data gave no second design. {error}",
                     "verification",

@@ -207,7 +207,8 @@ def remarks(measured: Verification, limits: Limits, crossover: float | None) -> 
             yield (
                 f"The loop measured Ms = {point.ms:.2f}{where}, well below the predicted "
                 f"{point.predicted_ms:.2f}. Go by the higher figure: a coarse PWM or ADC can hide "
-                "a peak from a small test signal."
+                "a peak from a small test signal, and the edge of continuous conduction from a "
+                "large one."
             )
     if crossover and not abs(measured.crossover_hz / crossover - 1) <= 2 * TOLERANCE:
         yield f"The measured crossover is {measured.crossover_hz:.0f} Hz, not {crossover:.0f} Hz."

@@ -54,6 +54,7 @@ def test_gains_hold_at_the_corners_that_are_continuous(topology, divider):
     assert truth <= 2
     assert result.robustness.ms_corners >= 0.95 * truth
     assert "may be continuous with the line -10%, L +20%" in said(result)
+    assert "--topology" not in said(result)
 
     nominal = station.design(record(stage), topology=topology, tolerance=0, line_tolerance=0)
     assert true_ms(stage, nominal.controller) <= 1.6

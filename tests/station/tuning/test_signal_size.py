@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 
 import station
-from judges.benches import live_bench
+from judges.benches import live_bench, write_bench
 from judges.plants import CONVERTERS
 from station.bench.file import read_bench
 from station.engine.sensitivity import measure_sensitivity
 from station.progress import silent
 from station.tuning import verification
 from station.tuning.pilot import _identified_at_length
+from station.tuning.recording import record_on_mcu
 from station.tuning.rig import borrowed, connect
 from station.tuning.start import hold_at_setpoint
 
@@ -64,3 +65,22 @@ def test_a_gentler_signal_is_kept_only_if_less_of_it_is_unexplained(
     assert not station.verify(regulating[0]).passed
     shares = [each / tried[min(tried)] for each in tried.values()]
     assert shares == pytest.approx(amplitudes, rel=0.2)
+
+
+def test_a_sequence_that_proves_too_short_is_played_again_longer(tmp_path, monkeypatch):
+    bits = []
+
+    def too_short_at_first(rig, injection, *arguments):
+        bits.append(injection.bits)
+        if len(bits) == 1:
+            raise station.DesignError("Use a longer PRBS.", "narrow-excitation")
+        return record_on_mcu(rig, injection, *arguments)
+
+    monkeypatch.setattr("station.tuning.experiment.record_on_mcu", too_short_at_first)
+    record = station.capture(write_bench(tmp_path, BOOST, experiment={"capture": "mcu"}))
+    assert len(record.u) == 2 ** bits[1] - 1 > 4 * 2 ** bits[0]
+
+    bits.clear()
+    own_choice = {"capture": "mcu", "prbs_bits": 9}
+    with pytest.raises(station.DesignError, match="longer PRBS"):
+        station.capture(write_bench(tmp_path, BOOST, experiment=own_choice))
