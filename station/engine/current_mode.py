@@ -32,6 +32,8 @@ _DAMPING_LOSS, _PARTING_GROWTH, _NEW_PARTING = 0.16, 12.0, 0.02 + 0.05j
 """For each unit by which the line falls: the damping ratio that a SEPIC's coupling resonance loses,
 how its distance from its notch grows, and what is added to that, over its frequency. Each is the
 most that was seen on 40 stages, sized by their ripple, at duties from 0.35 to 0.64."""
+_SATURATION = 1.2
+"""A smaller inductor peaks higher, and so saturates more: its slopes go as this power of 1/L."""
 _LEAST_DAMPING = 0.001
 _WELL_DAMPED = 0.04
 """On those stages, a resonance with this damping ratio had a low duty, and kept near its notch."""
@@ -207,6 +209,7 @@ def _moved_subharmonic_pole(
 ) -> float:
     """α = (fall − ramp)/(rise + ramp), where the ramp stays, and the slopes were 1 − D and D."""
     on, off = duty, 1 - duty
+    inductance = min(inductance, inductance**_SATURATION)
     ramp = (on - alpha * off) / (1 + alpha)
     rise = max(line - on, 0) if topology == "buck" else line * off
     fall = 1 - rise if topology == "boost" else on
@@ -249,8 +252,11 @@ def _bank_pole(plant: Plant) -> Mask:
 
 
 def _bank_zero(plant: Plant) -> Mask:
-    zeros = np.where(_esr_zeros(plant), plant.model.zeros.real, -1)
-    return np.asarray((zeros == zeros.max(initial=0)) & _bank_pole(plant).any())
+    """Its pole may be too fast to show. But one capacitor gives one zero, and not an outer too."""
+    every = plant.model.zeros
+    has_bank = _bank_pole(plant).any() or ((every.imag == 0) & (np.abs(every) > 1)).any()
+    zeros = np.where(_esr_zeros(plant), every.real, -1)
+    return np.asarray((zeros == zeros.max(initial=0)) & has_bank & _is_current_source(plant))
 
 
 def _esr_zeros(plant: Plant) -> Mask:
