@@ -62,6 +62,8 @@ class Verification:
     """In the order of the design's operating points."""
     objections: tuple[str, ...] = ()
     """Why it did not pass."""
+    simulated: bool = False
+    """Set by `verify`, where no Result says so: the loop was the simulated bench's."""
 
     @property
     def phase_margin_deg(self) -> float:
@@ -81,6 +83,11 @@ class Verification:
         names = "name", "ms", "deviation", "predicted_ms", *_MARGINS
         points = [_pick(point, *names) for point in self.points]
         return json_values({**figures, "points": points})
+
+
+def is_simulated(identity: str) -> bool:
+    """Whether a board is the simulated bench's, which says so in its identity."""
+    return identity.startswith("simulated ")
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,9 +196,9 @@ class Result:
 
     @property
     def simulated(self) -> bool:
-        """Whether the data came from the simulated bench, whose boards say so in their identity."""
+        """Whether the data came from the simulated bench."""
         is_from_a_run = self.setup.get("simulated") is True
-        return is_from_a_run or str(self.setup.get("board")).startswith("simulated ")
+        return is_from_a_run or is_simulated(str(self.setup.get("board")))
 
     @property
     def sample_time(self) -> float:

@@ -130,7 +130,7 @@ def verify(
         measured = station.verify(
             bench, progress=progress, trace=traffic_log(trace), loop=loop, out=out, **wanted
         )
-    data = {"verification": measured.to_dict()}
+    data = {"verification": measured.to_dict(), "simulated": measured.simulated}
     outcome = "passed" if measured.passed else "FAILED"
     ms = "Ms", f"{measured.ms:.3f} +/- {measured.deviation:.3f} ({outcome})"
     text = plain_symbols(table([*measured_margins(measured).items(), ms]))
@@ -139,7 +139,8 @@ def verify(
         message = f"The running loop fails. {objections} `station rollback` restores earlier gains."
         print_failure(as_json, "verification", message, {"format": 1, **data})
         raise typer.Exit(DEVICE_FAULT)
-    print_result(as_json, data, f"Measured on the running loop:\n{text}")
+    where = ", on the simulated board" * measured.simulated
+    print_result(as_json, data, f"Measured on the running loop{where}:\n{text}")
 
 
 def check(

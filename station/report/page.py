@@ -4,10 +4,10 @@ import base64
 import html
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import jinja2
 import numpy as np
@@ -70,6 +70,16 @@ class Verdict:
     figures: Sequence[tuple[str, str]] = ()
     """Label and value."""
     warnings: Sequence[str] = ()
+
+    def as_simulated(self, has_figures: bool) -> Self:
+        """The same verdict on a simulated run, which is never a plain pass."""
+        proviso = " No real converter was measured: every figure is that of the simulated one."
+        return replace(
+            self,
+            tone="caution" if self.tone == "good" else self.tone,
+            headline=f"Simulated run. {self.headline}",
+            detail=self.detail + proviso * has_figures,
+        )
 
 
 def render_page(

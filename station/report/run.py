@@ -60,7 +60,7 @@ def render_report(run: Run) -> bytes:
     subtitle = f"Run {run.folder_name}, {run.created:%Y-%m-%d %H:%M %z}"
     verdict = _verdict(run)
     if run.simulated:
-        verdict = _as_simulated(verdict, has_gains=run.result is not None)
+        verdict = verdict.as_simulated(has_figures=run.result is not None)
     return render_page(_title(run), sections, subtitle, verdict)
 
 
@@ -113,16 +113,6 @@ def _verdict(run: Run) -> Verdict:
         return Verdict("good", "Verified and committed", detail, *facts)
     detail += f"The {board} went back to what it did before."
     return Verdict("caution", "Verified, but not committed", detail, *facts)
-
-
-def _as_simulated(verdict: Verdict, has_gains: bool) -> Verdict:
-    proviso = " No real converter was measured: every figure is that of the simulated one."
-    return replace(
-        verdict,
-        tone="caution" if verdict.tone == "good" else verdict.tone,
-        headline=f"Simulated run. {verdict.headline}",
-        detail=verdict.detail + proviso * has_gains,
-    )
 
 
 def _result_sections(result: Result, records: Sequence[Measurement]) -> list[Section]:

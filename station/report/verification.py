@@ -51,6 +51,8 @@ def _as_page(measured: Verification, title: str) -> bytes:
         " ".join(measured.objections),
         [*measured_margins(measured).items(), ms],
     )
+    if measured.simulated:
+        verdict = verdict.as_simulated(has_figures=True)
     return render_page(title, [Section("Measured", charts)], verdict=verdict)
 
 

@@ -9,7 +9,7 @@ from station.engine.design import plants_of
 from station.engine.limits import Limits
 from station.engine.specification import Specification
 from station.firmware_gains import as_controller
-from station.result import PointVerification, Verification
+from station.result import PointVerification, Verification, is_simulated
 from station.tuning.captures import save_nothing
 from station.tuning.caveats import announce_protections
 from station.tuning.pilot import Pilot, run_pilot
@@ -44,7 +44,8 @@ def verify_running(rig: Rig, specification: Specification) -> Verification:
             "",
             save_nothing,
         )
-    return _judge_running(measured.point, pilot, controller, specification)
+    verdict = _judge_running(measured.point, pilot, controller, specification)
+    return replace(verdict, simulated=is_simulated(rig.converter.board.identity))
 
 
 def _judge_running(

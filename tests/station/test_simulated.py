@@ -15,3 +15,10 @@ def test_in_the_summary_the_json_the_exports_and_a_second_design(tmp_path, capsy
     assert command_json(capsys, "export", result.run)[1]["simulated"] is True
     assert station.design(result.run).summary().startswith("Simulated")
     assert station.design(*boost_records(), objective="tracking").to_dict()["simulated"] is False
+
+
+def test_in_a_measurement_of_the_running_loop(tmp_path, capsys):
+    assert run(["verify", "sim-own-firmware", "--out", str(tmp_path / "bode.html")]) == 0
+    assert "on the simulated board" in capsys.readouterr().out
+    assert "Simulated run. The running loop passes" in (tmp_path / "bode.html").read_text("utf-8")
+    assert command_json(capsys, "verify", "sim-own-firmware")[1]["simulated"] is True
