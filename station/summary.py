@@ -175,7 +175,11 @@ def _responses(result: Result, limits: Limits) -> Iterator[Row]:
     settling, overshoot = figures["Settling to 2%"], figures["Overshoot"]
     yield "Setpoint step", f"settles to 2% in {settling} with {overshoot} overshoot, predicted"
     loop, effort = result.loop, readable.figure(result.performance.effort, "{:.3g}")
-    noise = loop.swing(math.inf if result.duty_noise is None else result.duty_noise)
+    noise = result.duty_noise
+    if noise is None or not math.isfinite(noise):
+        yield "Effort", f"{effort} {loop.gain_unit} predicted"
+        return
     limit = f" (limit {loop.swing(limits.duty_noise)})" if limits.duty_noise else ""
     label = "Duty noise" if loop.u_unit == "duty" else "Command noise"
-    yield label, f"{noise} rms predicted{limit}, from an effort of {effort} {loop.gain_unit}"
+    source = f"from an effort of {effort} {loop.gain_unit}"
+    yield label, f"{loop.swing(noise)} rms predicted{limit}, {source}"

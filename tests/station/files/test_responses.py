@@ -233,6 +233,7 @@ def test_a_run_keeps_its_sweep(tmp_path):
     path, out = save_bode(tmp_path / "a.csv", F, -L), tmp_path / "run"
     first = station.design(path, **LOOP, objective="tracking", out=out)
     assert first.summary().startswith("Read            45.7 V/duty at DC, 100 kHz, 120 points")
+    assert "rms" not in first.summary()  # a sweep does not show the noise
     path.unlink()
     assert station.design(out).controller == first.controller
     assert run(["report", str(out)]) == run(["export", str(out), "--format", "2p2z"]) == 0
