@@ -82,6 +82,8 @@ def read_named_values(batches: Iterable[str]) -> Sheet:
             values.append((cell_value(value) or (np.nan, None))[0] * (unit.scale if unit else 1))
 
     counts = np.bincount(kinds)
+    if counts.max() < 2:
+        raise InputError("it holds settings, but no rows of numbers. Save it again.", "no-data")
     is_column = counts >= _LEAST_SHARE * counts.max()
     used = is_column[kinds]
     kind_of, line_of = np.array(kinds)[used], np.array(lines)[used]

@@ -64,3 +64,11 @@ def test_opens_a_record_of_release_0_1():
         None,
         [],
     )
+
+
+def test_a_record_that_has_lost_all_its_rows_is_named_as_that(tmp_path):
+    path = tmp_path / "record.csv"
+    write_record(path, Record([0.5, 0.6], [1, 2], 1e-5, input_voltage=12))
+    path.write_text("".join(path.read_text().splitlines(keepends=True)[:-2]))
+    with pytest.raises(InputError, match="no rows of numbers"):
+        load_record(path)
