@@ -100,9 +100,10 @@ def _about_conduction(plant: Plant, limits: Limits) -> Iterator[str]:
     if stage is None:
         text += (
             "These gains can be unstable in continuous conduction, and the data does not show how "
-            f"near that is: a lower line or a larger inductance can be enough. So {add} A Boost's "
-            "or a Buck's --topology lets the corners predict it."
+            f"near that is: a lower line or a larger inductance can be enough. So {add}"
         )
+        if not plant.topology:
+            text += " With --topology, the corners may be able to predict it."
     elif edge := next((each for each in factors if turns_continuous(plant, each)), None):
         text += (
             f"It may be continuous with {edge._replace(capacitance=1)}, so the corners include a "
@@ -115,7 +116,10 @@ def _about_conduction(plant: Plant, limits: Limits) -> Iterator[str]:
             f"which this unit enters at {stage.load_at_the_edge:.1f} times this load current."
         )
     if stage and not plant.input_voltage:
-        text += " The input voltage is read from the gain, as if the load were a resistor."
+        text += (
+            " The input voltage is read from the gain, as if the load were a resistor. With "
+            "another load the edge may be nearer."
+        )
     if not plant.switching_frequency:
         text += " If u is a current command, title its column 'u (A)' or 'u (full scale)'."
     yield text

@@ -27,7 +27,8 @@ ESR_RIPPLES = 0.0, 0.01
 """Of the output, peak to peak: ceramics, and the usual limit for electrolytics. An ESR carries no
 inductor current at the sampling instant of discontinuous conduction, so the data cannot show it."""
 DOUBT = 0.2
-"""Of a continuous response that is predicted from a discontinuous one."""
+"""Of a continuous response that is predicted from a discontinuous one. Up to the highest crossover,
+that of a plain Boost, SEPIC or Buck was off by 0.14 at most."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ class DiscontinuousStage:
         return inductance * k / (2 * self.pulses * off**2)
 
 
-def has_one_pole(plant: Plant) -> bool:
+def _has_one_pole(plant: Plant) -> bool:
     """Whether a duty meets one slow pole and no resonance, as in discontinuous conduction."""
     stage = power_stage(plant)
     return plant.loop == Loop() and not stage.resonance and math.isfinite(stage.slow_pole)
@@ -118,7 +119,7 @@ def discontinuous_stage(plant: Plant) -> DiscontinuousStage | None:
 
     Where that was not measured, a Boost's or a Buck's gain gives it, if the load is a resistor.
     """
-    if not (plant.topology and has_one_pole(plant) and 0.01 < plant.duty < 0.98 and plant.output):
+    if not (plant.topology and _has_one_pole(plant) and 0.01 < plant.duty < 0.98 and plant.output):
         return None
     gain = plant.dc_gain * plant.duty / plant.output
     if plant.input_voltage:
@@ -131,11 +132,9 @@ def discontinuous_stage(plant: Plant) -> DiscontinuousStage | None:
     continuous = _continuous_duty(plant.topology, step_up)
     if gain <= 0 or not plant.duty / _PAST_THE_EDGE < continuous < 1:
         return None
-    pole, pulses = (
-        power_stage(plant).slow_pole,
-        (plant.switching_frequency or 0) * plant.sample_time,
-    )
-    return DiscontinuousStage(plant.topology, step_up, plant.duty, gain, pole, max(pulses, 1))
+    pole = power_stage(plant).slow_pole
+    pulses = max((plant.switching_frequency or 0) * plant.sample_time, 1)
+    return DiscontinuousStage(plant.topology, step_up, plant.duty, gain, pole, pulses)
 
 
 def is_measured_beyond_the_edge(plant: Plant, others: tuple[Plant, ...]) -> bool:

@@ -84,6 +84,7 @@ def test_the_gain_tells_an_input_voltage_that_is_not_given(topology):
 def test_a_sepics_gain_does_not_and_the_warning_says_so():
     result = station.design(record(bench("sepic", 0.88), None), topology="sepic")
     assert "does not show how near" in said(result)
+    assert "--topology" not in said(result)
 
 
 @pytest.mark.parametrize("topology", STAGES)
