@@ -21,6 +21,9 @@ from station.engine.specification import Topology
 
 _PAST_THE_EDGE = 1.15
 """Losses can make the duty this many times a lossless continuous stage's. More is another input."""
+_REACHED = 0.95
+"""Of the edge's duty. Noise and a load step's overshoot add the rest, and an oscillation that
+starts there keeps itself going."""
 _SAME_LINE = 0.1
 """A continuous point whose duty is this near to that of the edge has about the same input."""
 ESR_RIPPLES = 0.0, 0.01
@@ -55,10 +58,10 @@ class DiscontinuousStage:
         return _continuous_duty(self.topology, self.step_up / line)
 
     def is_continuous(self, line: float, inductance: float) -> bool:
-        """Whether the inductor's current no longer stops, with these factors."""
+        """Whether the inductor's current may no longer stop, with these factors."""
         duty = self.continuous_duty(line)
         # Beyond these duties the line is out of the stage's reach, whatever its gains.
-        return 0 < duty < 1 and self.duty_at(line, inductance) >= duty
+        return 0 < duty < 1 and self.duty_at(line, inductance) >= _REACHED * duty
 
     @property
     def load_at_the_edge(self) -> float:

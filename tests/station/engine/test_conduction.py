@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import station
-from judges.flawed_benches import corners, true_ms, true_ms_corners
+from judges.flawed_benches import corners, failure, random_bench, true_ms, true_ms_corners
 from judges.plants import usual_record
 from judges.true_loop import true_plant
 from station.bench.schema import Bench
@@ -48,7 +48,7 @@ def said(result):
 @pytest.mark.parametrize("divider", [1, 2])
 @pytest.mark.parametrize("topology", STAGES)
 def test_gains_hold_at_the_corners_that_are_continuous(topology, divider):
-    stage = bench(topology, 0.88, control_divider=divider)
+    stage = bench(topology, 0.82, control_divider=divider)
     result = station.design(record(stage), topology=topology)
     truth = true_ms_corners(stage, result.controller)
     assert truth <= 2
@@ -134,3 +134,11 @@ def test_a_record_and_a_run_folder_keep_what_the_prediction_needs(tmp_path):
 def test_a_senseless_input_voltage_is_refused(volts):
     with pytest.raises(station.InputError, match="input voltage"):
         record(bench("boost", 0.88), volts)
+
+
+def test_a_corner_that_only_a_load_step_takes_over_the_edge_does_not_oscillate():
+    keys = random_bench(62270)
+    stage = Bench.model_validate(keys)
+    made = replace(record(stage, stage.simulation.input_voltage), switching_frequency=None)
+    controller = station.design(made, topology="boost").controller
+    assert failure(corners(stage)["line -10%, L +20%, C -20%"], controller) is None
