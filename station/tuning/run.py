@@ -11,10 +11,12 @@ from drivers.errors import DeviceError
 from station.bench.schema import Point
 from station.comparison import about_a_slower_loop
 from station.engine.assessment import evaluate
+from station.engine.conduction import discontinuous_stage
 from station.engine.controller import Compensator
 from station.engine.design import Design, assess, design, plants_of
 from station.engine.errors import DesignError
 from station.engine.limits import Limits
+from station.engine.loop import Loop
 from station.engine.plant import Plant
 from station.engine.record import Record
 from station.engine.specification import Specification
@@ -46,6 +48,11 @@ _CRIPPLING_DOUBT = 1.15
 """The same, for a clean record. Its usual doubt is of the model or the calibration, which length
 cannot cure. A stray tone that one repeat could not tell from a resonance gave 1.38."""
 _NOISY = 0.08  # of the response
+_NEAR_THE_EDGE = 1.75  # times the load: the default corners reach the edge from about here
+_AT_THE_EDGE = (
+    "The converter seems to be near the edge of continuous conduction, where it is not linear. If "
+    "so, tune it at a much lighter and a much heavier load instead, as two points."
+)
 _NOISE_LIMITS = (
     "The sensor's noise and the {loop.command}'s headroom limit these gains, to an effort of "
     "{:.3g} {loop.gain_unit}. A higher --effort gives a faster loop and a noisier {loop.command}."
@@ -301,7 +308,7 @@ class TuningRun:
         self._warnings += remarks(verification, self._limits, self._specification.crossover)
         result = self._folder.finish(self._result(found, verification))
         if not verification.passed:
-            objections = " ".join(verification.objections)
+            objections = " ".join((*verification.objections, *self._about_the_edge(found)))
             raise DeviceError(f"{objections} Nothing was committed.", "verification")
         if "store" not in self._rig.converter.board.abilities or not decide(result):
             return result
@@ -314,6 +321,15 @@ class TuningRun:
         result = self._folder.finish(replace(result, committed=True))
         confirm_regulating(self._rig.converter, "The gains were stored")
         return result
+
+    def _about_the_edge(self, found: Design) -> Iterator[str]:
+        """A likely cause of a failed verification, which the measurement itself cannot name."""
+        stages = filter(None, map(discontinuous_stage, found.plants))
+        distorts = any(each.linear_share < 1 for each in self._experiments)
+        if any(stage.load_at_the_edge < _NEAR_THE_EDGE for stage in stages) or (
+            distorts and self._rig.loop == Loop()
+        ):
+            yield _AT_THE_EDGE
 
     def _result(self, found: Design, verification: Verification | None) -> Result:
         slower = about_a_slower_loop(found, self._before)

@@ -9,7 +9,7 @@ import pytest
 import station
 from judges import flawed_benches
 from judges.benches import write_bench
-from judges.plants import Converter
+from judges.plants import CONVERTERS, Converter
 from station.bench.file import read_bench
 from station.engine.limits import Limits
 from station.engine.specification import Specification
@@ -82,7 +82,24 @@ def test_a_tuning_run_stores_nothing_past_a_gate(blank, monkeypatch, reading):
     with pytest.raises(station.DeviceError) as refusal:
         station.tune(blank[0], commit=True, controller="pi")
     assert refusal.value.kind == "verification"
+    assert "edge" not in str(refusal.value)
     assert station.status(blank[0]).stored is None
+
+
+def test_a_failed_verification_near_the_edge_of_continuous_conduction_says_so(
+    tmp_path, monkeypatch
+):
+    def too_high(*arguments):
+        measured = measure_loop(*arguments)
+        vars(measured.point).update(ms=1.61)
+        return replace(measured, is_as_predicted=True)
+
+    monkeypatch.setattr(run, "measure_loop", too_high)
+    monkeypatch.setattr(run, "_BACK_OFFS", 0)
+    parts = {"inductance": 10e-6, "inductor_resistance": 0.03}
+    bench = write_bench(tmp_path, CONVERTERS["boost-12v"], simulation=parts)
+    with pytest.raises(station.DeviceError, match="near the edge of continuous conduction"):
+        station.tune(bench, objective="tracking", out=tmp_path / "run")
 
 
 def assert_measured_truly(bench_file, result):
