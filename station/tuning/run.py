@@ -68,7 +68,7 @@ class _Trial(NamedTuple):
 
     point: PointVerification
     record: Record | None
-    """Closed-loop data for a second design, where the prediction was off."""
+    """Closed-loop data for a second design, where the loop was worse than predicted."""
 
 
 class TuningRun:
@@ -240,9 +240,9 @@ class TuningRun:
             hold_at_setpoint(self._rig)
 
     def _design_again(self, trials: list[_Trial]) -> Design | None:
-        """Where the loop was not as predicted, its own data replaces the experiment's.
+        """Where the loop was worse than predicted, its own data replaces the experiment's.
 
-        None if that gives no design, and the gains on trial are no worse than predicted or passed.
+        None if that gives no design, and the gains on trial have passed nonetheless.
         """
         off = next(each.point for each in trials if each.record)
         surprise = f"measured Ms = {off.ms:.2f} against a predicted {off.predicted_ms:.2f}"
@@ -254,7 +254,7 @@ class TuningRun:
             second = self._design()
         except DesignError as error:
             self._records = earlier
-            if not passed and off.ms > (off.predicted_ms or 0):
+            if not passed:
                 raise DeviceError(
                     f"The loop {surprise}, and its data gave no second design. {error}",
                     "verification",
@@ -297,7 +297,9 @@ class TuningRun:
             measured = measure_loop(
                 rig, status, plant, found.controller, self._limits, noise, name, save, share
             )
-            wanted = record_surprises and not measured.is_as_predicted
+            # Distortion can damp a loop, so a low reading is no ground for more gain.
+            is_low = measured.point.ms < predicted.ms
+            wanted = record_surprises and not (measured.is_as_predicted or is_low)
             record = record_loop(rig, measured, experiment.record, save) if wanted else None
             trials.append(_Trial(measured.point, record))
         return trials[::-1]
@@ -308,7 +310,8 @@ class TuningRun:
         self._warnings += remarks(verification, self._limits, self._specification.crossover)
         result = self._folder.finish(self._result(found, verification))
         if not verification.passed:
-            objections = " ".join((*verification.objections, *self._about_the_edge(found)))
+            causes = [_AT_THE_EDGE] * self._is_near_the_edge(found)
+            objections = " ".join((*verification.objections, *causes))
             raise DeviceError(f"{objections} Nothing was committed.", "verification")
         if "store" not in self._rig.converter.board.abilities or not decide(result):
             return result
@@ -322,14 +325,12 @@ class TuningRun:
         confirm_regulating(self._rig.converter, "The gains were stored")
         return result
 
-    def _about_the_edge(self, found: Design) -> Iterator[str]:
-        """A likely cause of a failed verification, which the measurement itself cannot name."""
+    def _is_near_the_edge(self, found: Design) -> bool:
+        """Of continuous conduction. From its continuous side, only distortion shows that."""
         stages = filter(None, map(discontinuous_stage, found.plants))
-        distorts = any(each.linear_share < 1 for each in self._experiments)
-        if any(stage.load_at_the_edge < _NEAR_THE_EDGE for stage in stages) or (
-            distorts and self._rig.loop == Loop()
-        ):
-            yield _AT_THE_EDGE
+        if any(stage.load_at_the_edge < _NEAR_THE_EDGE for stage in stages):
+            return True
+        return self._rig.loop == Loop() and any(e.linear_share < 1 for e in self._experiments)
 
     def _result(self, found: Design, verification: Verification | None) -> Result:
         slower = about_a_slower_loop(found, self._before)

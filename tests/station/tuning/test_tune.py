@@ -175,6 +175,15 @@ def test_a_loop_that_is_not_as_predicted_is_designed_again(blank):
     assert_tuned(result, sampled_ms(heavier, result.controller))
 
 
+def test_a_loop_that_measures_below_its_prediction_gets_no_higher_gains(blank):
+    bench, simulator = blank
+    result = station.tune(bench, commit=True, progress=changing_the_load(simulator, [50, 50]))
+    assert result.committed
+    assert result.verification.ms < 0.95 * result.robustness.ms
+    assert sampled_ms(BOOST, result.controller) <= 1.6
+    assert any("Go by the higher figure" in text for text in result.warnings)
+
+
 def test_gains_that_passed_are_kept_if_no_second_design_can_be_made(blank, monkeypatch):
     bench, simulator = blank
 
@@ -183,9 +192,11 @@ def test_gains_that_passed_are_kept_if_no_second_design_can_be_made(blank, monke
         return design(*arguments)
 
     monkeypatch.setattr(run, "design", design_once)
-    result = station.tune(bench, commit=True, progress=changing_the_load(simulator, [50, 50]))
+    # So low an effort leaves room under the limit for a heavier load.
+    heavier = changing_the_load(simulator, [12, 12])
+    result = station.tune(bench, commit=True, effort=0.5, progress=heavier)
     assert result.committed
-    assert result.verification.ms < 0.95 * result.robustness.ms
+    assert result.verification.ms > 1.05 * result.robustness.ms
     assert any("no better design" in text for text in result.warnings)
 
 
