@@ -16,7 +16,7 @@ from tests.runs import command_json
 ARGUMENTS = {
     "Controller": "type kp ki kd alpha",
     "Record": "u y sample_time r delay name seams u_unit y_unit sensor_noise doubt running "
-    "input_voltage switching_frequency",
+    "input_voltage switching_frequency aligned",
     "design": "data u y r sample_time u_kind delay u_scale y_scale start end same_point measured "
     "running out options",
     "assess": "data compensator out options",

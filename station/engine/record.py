@@ -53,6 +53,9 @@ class Record:
     input_voltage, switching_frequency
         In volts and hertz, if known. They show how near discontinuous conduction is to its edge,
         and how the stage answers beyond it.
+    aligned
+        Whether u and y are known to be of the same period, as a bench's are. An output that seems
+        to come before u is then put down to distortion, and not refused.
     """
 
     u: Array
@@ -69,6 +72,7 @@ class Record:
     running: Polynomials | None
     input_voltage: float | None
     switching_frequency: float | None
+    aligned: bool
 
     def __init__(
         self,
@@ -86,6 +90,7 @@ class Record:
         running: tuple[ArrayLike, ArrayLike] | None = None,
         input_voltage: float | None = None,
         switching_frequency: float | None = None,
+        aligned: bool = False,
     ) -> None:
         given = {"u": u, "y": y} if r is None else {"u": u, "y": y, "r": r}
         signals = {label: _signal(label, values) for label, values in given.items()}
@@ -112,6 +117,7 @@ class Record:
         vars(self).update(
             input_voltage=_setting("input voltage", input_voltage),
             switching_frequency=_setting("switching frequency", switching_frequency),
+            aligned=bool(aligned),
         )
         vars(self).update(sensor_noise=sensor_noise, doubt=tuple(map(float, doubt)))
         vars(self).update({"r": None} | signals, running=running and _compensator(running))

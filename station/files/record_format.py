@@ -42,6 +42,8 @@ def write_record(path: PathLike, record: Record, *, overwrite: bool = False) -> 
     for name in "sensor_noise", "input_voltage", "switching_frequency":
         if (value := getattr(record, name)) is not None:
             settings[name] = float(value)
+    if record.aligned:
+        settings["aligned"] = 1
     if record.doubt:
         settings["doubt"] = " ".join(map(repr, record.doubt))
     time = np.arange(len(record.u)) * record.sample_time
@@ -108,6 +110,7 @@ def stored_record(table: Table, channels: dict[str, Channel]) -> Record:
         running=running if any(running) else None,
         input_voltage=number_in(setting("inputvoltage")),
         switching_frequency=number_in(setting("switchingfrequency")),
+        aligned=number_in(setting("aligned")) == 1,
     )
 
 

@@ -27,7 +27,9 @@ _ON_A_BENCH = {
 def as_record(rig: Rig, injection: Injection, u: Array, y: Array) -> Record:
     """Whole repeats of `injection`, in the loop that is running now."""
     loop = rig.loop
-    record = partial(Record, u, y, rig.sample_time, u_unit=loop.u_unit, y_unit=loop.y_unit)
+    record = partial(
+        Record, u, y, rig.sample_time, u_unit=loop.u_unit, y_unit=loop.y_unit, aligned=True
+    )
     if rig.converter.status().mode != "closed-loop":
         return record()
     sequence = np.resize(values(injection), len(u))

@@ -42,7 +42,8 @@ def check_direction(record: Record) -> tuple[str, ...]:
         return ()
     backward = causality(y, u) * len(u)
     if has_two_levels(u):  # a test signal, which follows nothing
-        if backward > _SUSPICIOUS:
+        # A PRBS times a shift of itself is another shift of it, so distortion can pass for a lead.
+        if backward > _SUSPICIOUS and not record.aligned:
             _check_lead(record)
         return _check_own_row(record, may_warn=True)
     leads = backward > 2 * causality(u, y) * len(u) + _SIGNIFICANT

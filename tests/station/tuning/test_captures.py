@@ -37,3 +37,15 @@ def test_the_loops_output_is_saved_before_a_second_design(blank, monkeypatch):
     monkeypatch.setattr("station.tuning.run.design", design_and_change_the_load)
     station.tune(bench, out="run")
     assert saved[:2] == [0, 1]  # a back-off may add a third design
+
+
+def test_a_benchs_own_record_is_never_refused_as_misaligned(blank, monkeypatch):
+    def sees_a_lead(record):
+        raise station.DesignError("The output moves before u does.", "misaligned")
+
+    monkeypatch.setattr("station.engine.identification.direction._SUSPICIOUS", -1)
+    monkeypatch.setattr("station.engine.identification.direction._check_lead", sees_a_lead)
+    record = station.capture(blank[0], out="record.csv")
+    assert station.design("record.csv", objective="tracking").robustness.ms <= 1.6
+    with pytest.raises(station.DesignError, match="before u"):
+        station.design(record.u, record.y, sample_time=record.sample_time)
