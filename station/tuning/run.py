@@ -57,6 +57,10 @@ _NOISE_LIMITS = (
     "The sensor's noise and the {loop.command}'s headroom limit these gains, to an effort of "
     "{:.3g} {loop.gain_unit}. A higher --effort gives a faster loop and a noisier {loop.command}."
 )
+_CONTRADICTS = (
+    "That data shows an unstable converter, but this one has settled in open loop, so it is not "
+    "linear under the test signal. Tune at a heavier load."
+)
 _BACKED_OFF = (
     "A first loop measured Ms = {:.2f} +/- {:.2f}, which did not show that it meets every limit. "
     "So the gains were lowered, and measured again."
@@ -252,6 +256,8 @@ class TuningRun:
         self._records = [t.record or record for t, record in zip(trials, earlier, strict=True)]
         try:
             second = self._design()
+            if not self._rig.keeps_loop_closed and any(g.needs_feedback for g in second.plants):
+                raise DesignError(_CONTRADICTS)
         except DesignError as error:
             self._records = earlier
             if not passed:

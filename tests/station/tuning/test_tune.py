@@ -200,6 +200,22 @@ def test_gains_that_passed_are_kept_if_no_second_design_can_be_made(blank, monke
     assert any("no better design" in text for text in result.warnings)
 
 
+def test_closed_loop_data_cannot_make_a_stage_that_settled_unstable(blank, monkeypatch):
+    bench, simulator = blank
+    designs = []
+
+    def unstable_the_second_time(*arguments):
+        designs.append(found := design(*arguments))
+        vars(found.plants[0]).update(needs_feedback=len(designs) == 2)
+        return found
+
+    monkeypatch.setattr(run, "design", unstable_the_second_time)
+    result = station.tune(bench, effort=0.5, progress=changing_the_load(simulator, [12, 12]))
+    assert len(designs) == 2
+    assert result.controller.kp == pytest.approx(designs[0].controller.kp, rel=1e-3)
+    assert any("no better design" in text for text in result.warnings)
+
+
 def test_a_loop_that_measures_over_the_limit_is_backed_off(regulating):
     bench, simulator = regulating
     result = station.tune(bench, commit=True, progress=changing_the_load(simulator, [15, 9, 9, 9]))
