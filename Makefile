@@ -10,7 +10,7 @@ demo: $(VENV)/installed
 
 quick: $(VENV)/installed $(VENV)/with-test
 	$(BIN)/python -m pytest -n 2 --dist worksteal tests/test_docstrings.py tests/cext/test_numerics.py \
-		tests/station/bench tests/station/runs tests/station/waveform tests/station/test_*.py \
+		tests/station/bench tests/station/runs tests/station/waveform tests/station/api tests/station/results \
 		tests/station/engine -k 'not test_validation and not test_design and not test_objectives'
 
 test: $(VENV)/installed $(VENV)/with-test $(VENV)/cmsis-dsp

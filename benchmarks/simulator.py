@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from cext.switched import Pattern
-from drivers.sim.probes import Probes
-from drivers.sim.signals import Sweep
+from drivers.sim.signals import Shot
 from drivers.sim.stage import build_stage
+from drivers.sim.wiring import Probes
 from judges.spice_comparison import (
     CASES,
     FLAW_NAMES,
@@ -29,7 +29,7 @@ def cpu_seconds_of_children() -> float:
     return times.children_user + times.children_system
 
 
-def periods_per_second(case: Case, periods: int, sweep: Sweep | None = None) -> float:
+def periods_per_second(case: Case, periods: int, sweep: Shot | None = None) -> float:
     stage = build_stage(case.circuit, peripherals=case.peripherals)
     pattern = Pattern(np.array([case.duty * stage.pwm_steps], np.intc))
     if sweep:
@@ -79,7 +79,7 @@ def main() -> None:
     print_heading("Flaw")
     for flaw in flaws:
         print_row(flaw, [with_flaw(name, flaw) for name in ("boost", "sepic", "buck")])
-    sweep = Sweep(("gate", "output", "sync"), 1e-7, 10_000_000, 0.0, None)
+    sweep = Shot(("gate", "output", "sync"), 1e-7, 10_000_000, 0.0, None)
     samples = 300 * periods_per_second(CASES["boost"], 100_000, sweep)
     print(
         f"\nA sweep of three nodes at 100 samples a period: {samples / 1e6:.0f} million samples/s"

@@ -22,7 +22,7 @@ import numpy as np
 import station
 from firmware_iface.sequence import prbs
 from station.compare.examples import EXAMPLES
-from station.engine.transfer import TransferFunction
+from station.engine.lti.transfer import TransferFunction
 
 HERE = Path(__file__).resolve().parent
 PEERS = ["numpy<2.4", "scipy", "impulseest==1.0", "niapy==2.7.1", "pyvrft==1.2"]

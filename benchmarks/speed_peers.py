@@ -20,13 +20,14 @@ sys.path.append(sys.argv[1])  # last, so that the peers keep the numpy that they
 
 import station
 from station.compare.examples import EXAMPLES
-from station.engine.controller import pid_basis
-from station.engine.impulse import impulse_response
-from station.engine.optimizers import Box, minimise, penalised
-from station.engine.population import Response, peaks
+from station.engine.lti.impulse import impulse_response
+from station.engine.lti.population import peaks
+from station.engine.lti.response import Response
+from station.engine.lti.transfer import TransferFunction, combine
+from station.engine.structures.controller import pid_basis
 from station.engine.structures.pid import pid_polynomials
-from station.engine.transfer import TransferFunction, combine
-from station.engine.vrft import vrft
+from station.engine.synthesis.optimizers import Box, minimise, penalised
+from station.engine.synthesis.vrft import vrft
 
 CLOCK = getattr(time, sys.argv[2])
 FIRST, SECOND = EXAMPLES.values()

@@ -9,7 +9,7 @@ import tomli_w
 from scipy import linalg
 
 from station.bench.file import bench_text, read_bench
-from station.tuning.simulation import serve
+from station.tuning.rig.simulation import serve
 
 ESR = 0.01
 ADC_FILTER_PERIODS = 0.15

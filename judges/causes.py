@@ -7,9 +7,9 @@ import numpy as np
 from scipy import signal
 
 from judges.plants import OMEGA, experiment, prbs, random_converter
+from station.engine.data.record import Record
 from station.engine.errors import DesignError
 from station.engine.identification import identify
-from station.engine.record import Record
 
 
 def _plant(rng, delay=None):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, optimize, signal
 
 from judges.plants import OMEGA, is_stable, polynomials, true_ms
-from station.engine.controller import Controller
+from station.engine.structures.controller import Controller
 
 
 def corners(converter, tolerance=0.2, line=0.1):

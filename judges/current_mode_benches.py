@@ -12,8 +12,8 @@ from judges.flawed_benches import random_bench, true_ms, true_ms_corners
 from judges.true_cascade import true_cascade_ms
 from station.bench.file import find_bench
 from station.bench.schema import Bench
-from station.engine.controller import Controller
-from station.tuning.simulation import circuit_of, serve
+from station.engine.structures.controller import Controller
+from station.tuning.rig.simulation import circuit_of, serve
 
 TOPOLOGIES = "boost", "sepic", "buck"
 LOADS = "load", "load_current", "load_power"

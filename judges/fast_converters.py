@@ -15,7 +15,7 @@ import station
 from judges import flawed_benches
 from judges.corners import corners, open_loop_step, step_iae
 from judges.plants import Converter, true_ms, usual_record
-from station.engine.controller import Controller
+from station.engine.structures.controller import Controller
 
 RESONANCES = 0.1, 0.9
 """Over the control rate."""

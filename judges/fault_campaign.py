@@ -24,7 +24,7 @@ from firmware_iface.values import Status
 from judges.benches import write_bench
 from judges.plants import CONVERTERS, Converter
 from station.bench.file import bench_text, read_bench
-from station.tuning.simulation import serve
+from station.tuning.rig.simulation import serve
 
 STAGES = {
     "boost": CONVERTERS["boost-12v"],

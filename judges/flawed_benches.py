@@ -14,7 +14,7 @@ from firmware_iface.values import Limits
 from judges.true_loop import SampledStage, closed_loop_poles, loop_of, true_plant
 from station.bench.schema import Bench
 from station.firmware_gains import as_gains
-from station.tuning.simulation import ADC_HEADROOM, circuit_of, serve
+from station.tuning.rig.simulation import ADC_HEADROOM, circuit_of, serve
 
 FLAW_CHANCES = {
     "synchronous": 0.4,

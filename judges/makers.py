@@ -15,7 +15,7 @@ from judges.corners import open_loop_step
 from judges.plants import Converter
 from judges.true_loop import loop_of, true_plant
 from station.bench.file import read_bench
-from station.engine.direct_form import given_compensator
+from station.engine.structures.direct_form import given_compensator
 
 
 class Maker(NamedTuple):

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, optimize, signal
 
-from station.engine.controller import Controller
-from station.engine.record import Record
+from station.engine.data.record import Record
+from station.engine.structures.controller import Controller
 
 OMEGA = np.geomspace(1e-5, np.pi, 6000)
 

@@ -10,7 +10,7 @@ from scipy.io import savemat
 
 import station
 from judges.plants import experiment, prbs, random_converter
-from station.engine.record import Record
+from station.engine.data.record import Record
 from station.files import load_record
 
 GAIN_TOLERANCE = 0.05

@@ -23,7 +23,7 @@ from firmware_iface.protocol import Mode, Trip
 from judges.benches import live, write_bench
 from judges.plants import CONVERTERS, Converter
 from station.bench.file import read_bench
-from station.tuning.simulation import ADC_HEADROOM, circuit_of
+from station.tuning.rig.simulation import ADC_HEADROOM, circuit_of
 
 STAGES = {
     "boost 24 V": CONVERTERS["boost-12v"],

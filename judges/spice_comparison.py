@@ -10,10 +10,10 @@ from scipy.signal import lfilter
 
 from cext.switched import Pattern
 from drivers.sim.circuit import ActiveLoad, Circuit
-from drivers.sim.probes import Probes
-from drivers.sim.signals import Sweep
+from drivers.sim.signals import Shot
 from drivers.sim.stage import Comparator, Peripherals, build_stage
 from drivers.sim.topologies import topology_of
+from drivers.sim.wiring import Probes
 from judges import spice
 
 REST, PERIODS, SAMPLES_PER_PERIOD = 1500, 1000, 256
@@ -151,7 +151,7 @@ def simulate(circuit, duties, peripherals=None):
     pattern = Pattern(np.round(duties * stage.pwm_steps).astype(np.intc))
     stage.run(pattern, 1)  # a duty applies from the period after it is written
     step = 1 / (circuit.switching_frequency * SAMPLES_PER_PERIOD)
-    probes.start(Sweep(("output",), step, len(duties) * SAMPLES_PER_PERIOD, 0.0, None))
+    probes.start(Shot(("output",), step, len(duties) * SAMPLES_PER_PERIOD, 0.0, None))
     stage.sampler = probes.sampler
     stage.run(pattern, len(duties))
     output = probes.traces()["output"].astype(float)

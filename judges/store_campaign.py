@@ -17,7 +17,7 @@ from drivers.mcu import link, session
 from judges.benches import live
 from judges.current_mode_benches import bundled
 from station.bench.schema import Bench
-from station.tuning import confirmation
+from station.tuning.trial import confirmation
 
 QUICK = {"objective": "tracking", "controller": "pi"}
 BOARDS = {"library": "sim-boost", "probe": "sim-own-firmware", "cascade": "sim-cascade"}

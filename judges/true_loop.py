@@ -13,7 +13,7 @@ from scipy import signal
 from cext.switched import Pattern
 from drivers.sim.stage import build_stage
 from judges.plants import TruePlant, polynomials
-from station.tuning.simulation import circuit_of, peripherals_of
+from station.tuning.rig.simulation import circuit_of, peripherals_of
 
 FINE_STEPS = 1 << 17
 STATE_NUDGE = 2e-3  # of a state's scale: far above a tick's rounding, and still linear

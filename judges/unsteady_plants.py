@@ -5,9 +5,9 @@ from scipy import signal
 
 from judges.plants import TruePlant, polynomials, prbs, true_ms
 from judges.validation import LIMIT, Case
-from station.engine.controller import Controller
-from station.engine.record import Record
+from station.engine.data.record import Record
 from station.engine.specification import Specification
+from station.engine.structures.controller import Controller
 
 KINDS = "integrating", "unstable", "unstable", "unstable resonance"
 SAMPLE_TIME = 1e-5

@@ -16,16 +16,16 @@ from judges.plants import (
     true_ms,
     usual_record,
 )
-from station.engine.controller import Controller, pid_basis
+from station.engine.data.record import Record
 from station.engine.design import design
 from station.engine.errors import DesignError
-from station.engine.optimizers import Box, minimise, penalised, spawn
-from station.engine.record import Record
-from station.engine.robust_vrft import Signals
+from station.engine.lti.toeplitz import ToeplitzEstimator
+from station.engine.lti.transfer import TransferFunction
 from station.engine.specification import Specification
-from station.engine.toeplitz import ToeplitzEstimator
-from station.engine.transfer import TransferFunction
-from station.engine.vrft import vrft
+from station.engine.structures.controller import Controller, pid_basis
+from station.engine.synthesis.optimizers import Box, minimise, penalised, spawn
+from station.engine.synthesis.robust_vrft import Deviations
+from station.engine.synthesis.vrft import vrft
 
 LIMIT = 1.6
 _PERIOD = 4095
@@ -125,7 +125,7 @@ def judge_published(case):
         ours = design(case.records, case.specification)
     except DesignError as error:
         return Outcome(error.kind)
-    signals, kind = Signals.of(case.records[0], ours.plants[0]), case.specification.controller
+    signals, kind = Deviations.of(case.records[0], ours.plants[0]), case.specification.controller
     td, step = TransferFunction(*ours.reference_model), TransferFunction([1, 0], [1, -1])
     cost = vrft(*signals[:2], td, pid_basis(kind), instrument=signals.instrument, weight=step)
     rho = cost.minimiser

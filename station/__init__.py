@@ -9,13 +9,10 @@ from station.version import VERSION
 if TYPE_CHECKING:
     from _station_errors import StationError
     from drivers.errors import DeviceError
-    from station.engine.controller import Controller
-    from station.engine.errors import DesignError, InputError
-    from station.engine.record import Record
-    from station.judging import assess
-    from station.linear import vrft
-    from station.offline import design
-    from station.online import (
+    from station.api.judging import assess
+    from station.api.linear import vrft
+    from station.api.offline import design
+    from station.api.online import (
         capture,
         check,
         clear,
@@ -26,7 +23,10 @@ if TYPE_CHECKING:
         tune,
         verify,
     )
-    from station.result import Result
+    from station.engine.data.record import Record
+    from station.engine.errors import DesignError, InputError
+    from station.engine.structures.controller import Controller
+    from station.results.result import Result
 
 __version__ = VERSION
 
@@ -57,16 +57,16 @@ __all__ = [
 
 # Names load on first use, so that designing from a file never imports the instrument libraries.
 _OUTSIDE_ONLINE = {
-    "Controller": "station.engine.controller",
+    "Controller": "station.engine.structures.controller",
     "DesignError": "station.engine.errors",
     "DeviceError": "drivers.errors",
     "InputError": "station.engine.errors",
-    "Record": "station.engine.record",
-    "Result": "station.result",
+    "Record": "station.engine.data.record",
+    "Result": "station.results.result",
     "StationError": "_station_errors",
-    "assess": "station.judging",
-    "design": "station.offline",
-    "vrft": "station.linear",
+    "assess": "station.api.judging",
+    "design": "station.api.offline",
+    "vrft": "station.api.linear",
 }
 
 if not TYPE_CHECKING:
@@ -76,7 +76,7 @@ if not TYPE_CHECKING:
             raise AttributeError(f"module 'station' has no attribute {name!r}")
         needs_devices = name == "DeviceError" or name not in _OUTSIDE_ONLINE
         _station_imports.require(*_station_imports.PACKAGES if needs_devices else ["cext"])
-        return getattr(import_module(_OUTSIDE_ONLINE.get(name, "station.online")), name)
+        return getattr(import_module(_OUTSIDE_ONLINE.get(name, "station.api.online")), name)
 
 
 def __dir__() -> list[str]:

@@ -1,8 +1,8 @@
 """A compensator as the firmware library takes it, and back."""
 
 from firmware_iface.values import Gains, Polynomials
-from station.engine.controller import Compensator, Controller
-from station.engine.direct_form import DirectForm
+from station.engine.structures.controller import Compensator, Controller
+from station.engine.structures.direct_form import DirectForm
 
 
 def as_controller(gains: Gains | Polynomials) -> Compensator:

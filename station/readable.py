@@ -2,8 +2,8 @@
 
 import math
 
-from station.engine.assessment import Assessment
-from station.engine.controller import Compensator
+from station.engine.analysis.assessment import Assessment
+from station.engine.structures.controller import Compensator
 
 ABSENT = "none"
 

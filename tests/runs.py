@@ -9,10 +9,10 @@ import numpy as np
 
 from judges.plants import CONVERTERS, polynomials, usual_record
 from station.cli.app import run as run_command
-from station.engine.controller import Controller
 from station.engine.design import assess, design
 from station.engine.specification import Specification
-from station.result import LoadStep, PointVerification, Result, Verification
+from station.engine.structures.controller import Controller
+from station.results.result import LoadStep, PointVerification, Result, Verification
 from station.runs import RunFolder
 
 BOOST = CONVERTERS["boost-12v"]

@@ -10,7 +10,7 @@ from judges.flawed_benches import corner_failures, failure, random_bench, true_l
 from judges.plants import CONVERTERS, polynomials
 from judges.true_loop import FINE_STEPS, SampledStage, true_plant
 from station.bench.schema import Bench
-from station.engine.controller import Controller
+from station.engine.structures.controller import Controller
 
 BOOST = CONVERTERS["boost-12v"]
 GOOD = Controller("pid", 0.02, 0.0015, 0.4)

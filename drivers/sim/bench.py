@@ -13,10 +13,10 @@ from drivers.sim.faults import Faults
 from drivers.sim.flash import Flash
 from drivers.sim.pace import InTurns, WallClock
 from drivers.sim.power import serve_load, serve_supply
-from drivers.sim.probes import SharedProbes
 from drivers.sim.runner import Runner
 from drivers.sim.scopes import Wiring, serve_oscilloscope
 from drivers.sim.stage import Peripherals
+from drivers.sim.wiring import SharedProbes
 
 __all__ = ["Circuit", "Peripherals", "PortOptions", "SimulatedBench", "Truth"]
 

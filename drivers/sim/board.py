@@ -12,8 +12,8 @@ from cext.switched import Controller
 from drivers.sim.cable import Cable
 from drivers.sim.circuit import Circuit
 from drivers.sim.flash import Flash
-from drivers.sim.probes import Probes
 from drivers.sim.stage import Peripherals, build_stage, rewire
+from drivers.sim.wiring import Probes
 from firmware_iface import units, values
 from firmware_iface.parallel import without_integrator
 from firmware_iface.protocol import LONG_SET_SIZE

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 Node = Literal["gate", "dac", "output", "sync", "ground"]
-SweepState = Literal["idle", "filling", "armed", "triggered", "done"]
+ShotState = Literal["idle", "filling", "armed", "triggered", "done"]
 
 
 @dataclass(frozen=True)
-class Sweep:
+class Shot:
     """One acquisition, timed on the converter's clock."""
 
     nodes: tuple[Node, ...]
@@ -28,10 +28,10 @@ class Sweep:
 class SignalSource(Protocol):
     """True node voltages. Noise, probes, codes and clock error belong to the oscilloscope."""
 
-    def start(self, sweep: Sweep) -> None:
+    def start(self, sweep: Shot) -> None:
         """Begin a sweep, in place of any other."""
 
-    def state(self) -> SweepState: ...
+    def state(self) -> ShotState: ...
 
     def force(self) -> None:
         """Trigger now."""

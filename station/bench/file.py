@@ -12,7 +12,7 @@ import _station_imports
 from station.bench.mistakes import describe
 from station.bench.schema import FORMAT, Bench
 from station.engine.errors import InputError
-from station.files.text import read_text
+from station.files.text.decoding import read_text
 
 BenchName = str | os.PathLike[str]
 """The path of a bench file, or the name of a bundled one."""

@@ -67,7 +67,7 @@ def flash(
 
     Example: station flash sim-boost --gains 0.005 0.002 0.35 --yes
     """
-    from station.given import compensator_of
+    from station.api.given import compensator_of
 
     given = options.one_compensator(compensator, gains, alpha)
     # Text would be taken for the path of a run folder.
@@ -126,8 +126,8 @@ def verify(
 
     Example: station verify bench.toml
     """
-    from station import checklist
     from station.readable import plain_symbols
+    from station.results import checklist
 
     with showing_progress() as progress:
         measured = station.verify(

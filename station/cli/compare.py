@@ -14,7 +14,7 @@ from station.options import TRACKING_OPTIONS, DesignOptions, declared
 
 if TYPE_CHECKING:
     from station.compare import Study
-    from station.engine.record import Record
+    from station.engine.data.record import Record
 
 _PAGE, _NUMBERS = "compare.html", "compare.json"
 

@@ -33,7 +33,7 @@ def init(
     """
     from firmware_iface.sources import c_sources
     from station.bench.file import find_bench
-    from station.files.text import read_text
+    from station.files.text.decoding import read_text
     from station.runs.storage import name_taken
 
     sources = {firmware / name: text for name, text in c_sources().items()} if firmware else {}

@@ -11,8 +11,8 @@ from station.engine.errors import InputError
 from station.files.options import DataOptions, checked
 
 if TYPE_CHECKING:
+    from station.files.meaning.responses import SweptColumns
     from station.files.options import Reading
-    from station.files.responses import Response
     from station.files.table import Channel, Column, Table
 
 _FIGURES = "first", "last", "mean", "min", "max"
@@ -34,14 +34,14 @@ def inspect(
 
     Example: station inspect capture.csv
     """
+    from station.files.meaning.responses import SweptColumns
     from station.files.read import read_data
-    from station.files.responses import Response
-    from station.files.text import about
+    from station.files.text.decoding import about
 
     reading = checked(given)
     wanted = [str(name) for name in map(reading.get, ("u", "y")) if name]
     found = read_data(data, wanted, reading.get("sample_time"), "measured" in reading)
-    if isinstance(found, Response):
+    if isinstance(found, SweptColumns):
         with about(data):
             summary = _of_response(found, reading)
         print_result(as_json, summary, _response_as_text(summary))
@@ -62,8 +62,8 @@ def inspect(
     print_result(as_json, summary, _as_text(summary))
 
 
-def _of_response(found: "Response", reading: "Reading") -> dict[str, Any]:
-    from station.files.loop_gains import measured_loop
+def _of_response(found: "SweptColumns", reading: "Reading") -> dict[str, Any]:
+    from station.files.meaning.loop_gains import measured_loop
 
     warnings = list(found.warnings)
     loop = measured_loop(found, reading, warnings)
@@ -110,7 +110,7 @@ def _figures(column: "Channel | Column") -> dict[str, float]:
 
 
 def _summary(channel: "Channel", found: "Table") -> dict[str, Any]:
-    from station.files.plausibility import as_gate
+    from station.files.meaning.plausibility import as_gate
 
     even, step = found.evenly_sampled(channel)
     gate = None

@@ -7,7 +7,7 @@ from station.cli.output import tell
 from station.engine.errors import InputError
 
 if TYPE_CHECKING:
-    from station.result import Result
+    from station.results.result import Result
 
 
 def confirm_commit(result: "Result") -> bool:

@@ -8,22 +8,23 @@ import numpy as np
 
 from station.compare.examples import Example
 from station.engine.arrays import Array, ComplexArray
-from station.engine.controller import pid_basis
+from station.engine.data.record import Record
 from station.engine.design import design
 from station.engine.errors import InputError
 from station.engine.identification import identify
-from station.engine.impulse import ImpulseResponse, impulse_response
-from station.engine.optimizers import Box, Cost, penalised, spawn
-from station.engine.plant import Plant
-from station.engine.population import Response, is_stable, peaks
-from station.engine.problem import Problem
-from station.engine.record import Record
-from station.engine.robust_vrft import Signals, Target, targets
+from station.engine.identification.plant import Plant
+from station.engine.lti.impulse import ImpulseResponse, impulse_response
+from station.engine.lti.population import is_stable, peaks
+from station.engine.lti.response import Response
+from station.engine.lti.toeplitz import ToeplitzEstimator
+from station.engine.lti.transfer import TransferFunction
 from station.engine.specification import Specification
+from station.engine.structures.controller import pid_basis
 from station.engine.structures.pid import pid_polynomials
-from station.engine.toeplitz import ToeplitzEstimator
-from station.engine.transfer import TransferFunction
-from station.engine.vrft import Quadratic, flexible_vrft, vrft
+from station.engine.synthesis.optimizers import Box, Cost, penalised, spawn
+from station.engine.synthesis.problem import Problem
+from station.engine.synthesis.robust_vrft import Deviations, Target, targets
+from station.engine.synthesis.vrft import Quadratic, flexible_vrft, vrft
 
 Ms = Callable[[Array], Array]
 """From rows of gains to the maximum sensitivity of each."""
@@ -100,7 +101,7 @@ def record_case(record: Record, wanted: Specification, paper_box: bool) -> Case:
     _require_pi_or_pid(wanted)
     fastest = design([record], Specification(wanted.controller, wanted.ms, objective="tracking"))
     (plant,), gains = fastest.plants, fastest.controller
-    problem, data = Problem((plant,), wanted), Signals.of(record, plant)
+    problem, data = Problem((plant,), wanted), Deviations.of(record, plant)
     target = _demanding_target(problem, data)
     safe = problem.structure.candidate(gains)[: problem.structure.gain_count]
     return Case(
@@ -117,7 +118,7 @@ def record_case(record: Record, wanted: Specification, paper_box: bool) -> Case:
     )
 
 
-def _demanding_target(problem: Problem, data: Signals) -> Target:
+def _demanding_target(problem: Problem, data: Deviations) -> Target:
     """The user's; or else the slowest on which VRFT breaks the limit, so that step 2 has work."""
     options, wanted = targets(problem, [data]), problem.specification
     if wanted.reference_model is not None or wanted.settling_time is not None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from firmware_iface.sequence import prbs
 from station.engine.arrays import Array
+from station.engine.lti.transfer import TransferFunction
 from station.engine.specification import Specification
-from station.engine.transfer import TransferFunction
 
 SAMPLES = 2000
 

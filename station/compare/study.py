@@ -11,10 +11,10 @@ import numpy as np
 from station.compare.case import Case, example_case, record_case
 from station.compare.examples import EXAMPLES
 from station.engine.arrays import Array
+from station.engine.data.record import Record
 from station.engine.errors import InputError
-from station.engine.optimizers import LABELS, OPTIMIZERS, Optimum, minimise
-from station.engine.record import Record
 from station.engine.specification import OptimizerName, Specification
+from station.engine.synthesis.optimizers import LABELS, OPTIMIZERS, Optimum, minimise
 from station.options import TRACKING_OPTIONS, DesignOptions, declared, overridden
 from station.progress import Progress, silent
 

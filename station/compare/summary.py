@@ -7,9 +7,9 @@ import numpy as np
 
 from station.compare.study import Runs, Study
 from station.engine.arrays import Array
-from station.engine.impulse import is_non_minimum_phase
-from station.engine.optimizers import LABELS
-from station.engine.toeplitz import toeplitz_norm
+from station.engine.lti.impulse import is_non_minimum_phase
+from station.engine.lti.toeplitz import toeplitz_norm
+from station.engine.synthesis.optimizers import LABELS
 from station.report.page import Chart, Section, Table, render_page
 
 _GAINS = "kp", "ki", "kd"

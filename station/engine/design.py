@@ -5,34 +5,36 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from station.engine import advice, conduction, current_mode, objectives, sepic
+from station.engine.analysis import advice
+from station.engine.analysis.assessment import Assessment, close_loop, evaluate, peak_sensitivity
+from station.engine.analysis.limits import LoopLimits
 from station.engine.arrays import Array
-from station.engine.assessment import Assessment, close_loop, evaluate, peak_sensitivity
-from station.engine.breaches import first_breach, no_safe_gains, require_damped_corners
-from station.engine.controller import Compensator
-from station.engine.corners import worst_corner
+from station.engine.converter import conduction, current_mode, sepic
+from station.engine.converter.corners import worst_corner
+from station.engine.converter.line_corners import within_the_points
+from station.engine.converter.power_stage import power_stage
+from station.engine.data.sweep import Measurement
 from station.engine.errors import DesignError, InputError
 from station.engine.identification import identify
-from station.engine.limits import Limits
-from station.engine.line_corners import within_the_points
-from station.engine.plant import Plant
-from station.engine.population import Controllers
-from station.engine.power_stage import power_stage
-from station.engine.problem import Problem
-from station.engine.robust_vrft import (
+from station.engine.identification.plant import Plant
+from station.engine.lti.population import Controllers
+from station.engine.lti.toeplitz import toeplitz_norm
+from station.engine.specification import NumDen, Specification
+from station.engine.structures import STRUCTURES
+from station.engine.structures.controller import Compensator
+from station.engine.synthesis import objectives
+from station.engine.synthesis.breaches import first_breach, no_safe_gains, require_damped_corners
+from station.engine.synthesis.problem import Problem
+from station.engine.synthesis.robust_vrft import (
+    Deviations,
     PublishedMs,
-    Signals,
     Target,
     constrain,
     speed_targets,
     targets,
 )
-from station.engine.simplest import simplest
-from station.engine.specification import Polynomials, Specification
-from station.engine.starts import safe_starts
-from station.engine.structures import STRUCTURES
-from station.engine.sweep import Measurement
-from station.engine.toeplitz import toeplitz_norm
+from station.engine.synthesis.simplest import simplest
+from station.engine.synthesis.starts import safe_starts
 
 _BINDS = 0.97
 """A limit holds the gains back if they use this share of it."""
@@ -73,7 +75,7 @@ class Design:
     """Plain VRFT, before the constraint. This and what follows are None for given gains."""
     robust: Stage | None = None
     """VRFT under the constraint."""
-    reference_model: Polynomials | None = None
+    reference_model: NumDen | None = None
     convergence: Array | None = None
     """The swarm's least cost after each iteration; None too if plain VRFT met the limit."""
 
@@ -82,7 +84,7 @@ def design(
     records: Sequence[Measurement],
     specification: Specification,
     plants: Sequence[Plant] | None = None,
-    tightened: Limits | None = None,
+    tightened: LoopLimits | None = None,
     structures: Sequence[str] = tuple(STRUCTURES),
 ) -> Design:
     """One controller for all records, each an operating point.
@@ -94,8 +96,8 @@ def design(
     plants = plants_of(records if plants is None else plants, specification)
     problem = Problem(plants, specification, tightened)
     _check_effort(problem)
-    require_damped_corners(plants, Limits.of(specification))
-    data = [Signals.of(*point) for point in zip(records, problem.plants, strict=True)]
+    require_damped_corners(plants, LoopLimits.of(specification))
+    data = [Deviations.of(*point) for point in zip(records, problem.plants, strict=True)]
     if specification.controller != "best":
         return _solved(problem, data)[0]
 
@@ -105,7 +107,7 @@ def design(
     return replace(simplest(structures, attempt), specification=specification)
 
 
-def _solved(problem: Problem, data: Sequence[Signals]) -> tuple[Design, float]:
+def _solved(problem: Problem, data: Sequence[Deviations]) -> tuple[Design, float]:
     """The design for one structure, and how far it is from what the user asked for."""
     specification = problem.specification
     options, safe = _made_safe(problem, targets(problem, data))
@@ -159,7 +161,7 @@ def assess(
     Raises DesignError unless every loop is stable and within the specification's limits.
     """
     plants = plants_of(points, specification)
-    limits = Limits.of(specification)
+    limits = LoopLimits.of(specification)
     require_damped_corners(plants, limits)
     if breach := first_breach(plants, controller, limits):
         raise breach
@@ -170,7 +172,7 @@ def predict(
     plants: Sequence[Plant], controller: Compensator, specification: Specification
 ) -> Design:
     """The figures of any compensator on these plants, whether it meets the limits or not."""
-    limits = Limits.of(specification)
+    limits = LoopLimits.of(specification)
     assessments = tuple(evaluate(plant, controller) for plant in plants)
     limiting = int(np.argmax([assessment.ms_bound for assessment in assessments]))
     ms_corners, factors = worst_corner(plants, controller, limits.tolerance, limits.line_tolerance)
@@ -193,7 +195,7 @@ def predict(
     )
 
 
-def _binding(limits: Limits, plants: Sequence[Plant], controller: Compensator) -> str | None:
+def _binding(limits: LoopLimits, plants: Sequence[Plant], controller: Compensator) -> str | None:
     alone = Controllers.of(controller)
     each = [(u[0], name) for plant in plants for name, u in limits.usage(plant, alone).items()]
     usage, name = max(each)

@@ -15,7 +15,7 @@ OptimizerName = Literal["pso", "abc", "gwo", "igwo"]
 MsEstimator = Literal["response", "toeplitz"]
 Objective = Literal["regulation", "tracking", "disturbance"]
 Topology = Literal["boost", "sepic", "buck"]
-Polynomials = tuple[tuple[float, ...], tuple[float, ...]]
+NumDen = tuple[tuple[float, ...], tuple[float, ...]]
 """A numerator and a denominator, in falling powers of z."""
 
 _GAIN_ROUNDING = 0.02
@@ -30,7 +30,7 @@ class Specification:
     ms: float = 1.6
     settling_time: float | None = None
     """Seconds."""
-    reference_model: Polynomials | None = None
+    reference_model: NumDen | None = None
     """The wanted closed loop."""
     flexible: bool = False
     optimizer: OptimizerName = "igwo"
@@ -135,7 +135,7 @@ def _check_above(label: str, value: object, least: float, cure: str) -> None:
         )
 
 
-def _checked_model(model: Polynomials) -> Polynomials:
+def _checked_model(model: NumDen) -> NumDen:
     def refusal(fault: str) -> InputError:
         return InputError(f"The reference model {fault}", "bad-reference-model")
 

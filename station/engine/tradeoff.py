@@ -7,9 +7,9 @@ import numpy as np
 
 from station.engine.arrays import Array
 from station.engine.design import Design
-from station.engine.problem import Problem
-from station.engine.refinement import refine
 from station.engine.structures.structure import scaled
+from station.engine.synthesis.problem import Problem
+from station.engine.synthesis.refinement import refine
 
 _LIMITS = 1.2, 1.4, 1.6, 1.8, 2.0, 2.4
 """From very cautious to beyond the usual most of 2."""

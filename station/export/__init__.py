@@ -7,7 +7,7 @@ from pathlib import Path
 from station.engine.errors import DesignError, InputError
 from station.export import c_headers, factory, listings, makers, scale
 from station.export.values import Export, Source
-from station.result import Result
+from station.results.result import Result
 from station.runs import RunFolder
 from station.runs.storage import write_output
 

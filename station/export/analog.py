@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from station.engine.arrays import Array
-from station.engine.controller import Compensator, Controller
-from station.engine.direct_form import beside_integrator
+from station.engine.structures.controller import Compensator, Controller
+from station.engine.structures.direct_form import beside_integrator
 
 
 @dataclass(frozen=True)

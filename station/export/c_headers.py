@@ -9,9 +9,9 @@ import jinja2
 import numpy as np
 
 from station import readable
-from station.engine.controller import Controller
 from station.engine.errors import InputError
-from station.engine.loop import FULL_SCALE
+from station.engine.loops.kind import FULL_SCALE
+from station.engine.structures.controller import Controller
 from station.export.coefficients import order_of
 from station.export.rounding import FLOAT_BITS, Rounded, require_moving_integrator, round_safely
 from station.export.scale import require_physical_units

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from station.engine.arrays import Array
-from station.engine.controller import Compensator, Controller
-from station.engine.direct_form import DirectForm, beside_integrator
+from station.engine.structures.controller import Compensator, Controller
+from station.engine.structures.direct_form import DirectForm, beside_integrator
 
 _NEIGHBOURS = (0, -1, 1)
 _SUMS = np.array([[1, 1, 1, 1], [1, 0, -1, -2], [0, 0, 1, 3], [0, 0, 0, 1]])

@@ -8,9 +8,9 @@ from functools import partial, reduce
 import numpy as np
 
 from station.engine.arrays import Array
-from station.engine.controller import Compensator
-from station.engine.direct_form import DirectForm, beside_integrator
 from station.engine.errors import DesignError, InputError
+from station.engine.structures.controller import Compensator
+from station.engine.structures.direct_form import DirectForm, beside_integrator
 from station.export.c_headers import figures, no_full_scale, notes, render, require_order
 from station.export.coefficients import Coefficients, order_of, roundings
 from station.export.rounding import FLOAT_BITS, first_safe, round_safely

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
+from station.engine.analysis.assessment import Assessment, evaluate, worst_case
+from station.engine.analysis.limits import LoopLimits
 from station.engine.arrays import Array
-from station.engine.assessment import Assessment, evaluate, worst_case
-from station.engine.breaches import first_breach
-from station.engine.controller import Compensator
 from station.engine.design import Design
 from station.engine.errors import DesignError, InputError
-from station.engine.limits import Limits
+from station.engine.structures.controller import Compensator
+from station.engine.synthesis.breaches import first_breach
 from station.export.coefficients import Coefficients, like, order_of, roundings
 
 FLOAT_BITS = 24
@@ -54,7 +54,7 @@ def first_safe(
     A design ends right at a limit, so the very nearest rounding would break it half of the time.
     Its neighbours are tried next, and then those of slightly lower gains.
     """
-    wanted, limits = design.controller, Limits.of(design.specification)
+    wanted, limits = design.controller, LoopLimits.of(design.specification)
     if not wanted.integral_gain or order_of(wanted) > 3:
         raise InputError(
             f"This format holds an integrator and up to two more poles, which the run's "

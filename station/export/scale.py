@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from station.engine.data.record import Record
 from station.engine.errors import InputError
-from station.engine.loop import FULL_SCALE, Loop
-from station.engine.record import Record
+from station.engine.loops.kind import FULL_SCALE, Loop
 
 _WORDS = {
     "V": "volts",

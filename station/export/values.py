@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from station import readable
 from station.export.scale import Scale
-from station.result import Result
+from station.results.result import Result
 
 _INDENT = " " * 10
 _SIMULATED = "a SIMULATED converter. No real one was measured."

@@ -5,21 +5,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, Unpack
 
+from station.engine.data.record import Record
+from station.engine.data.sweep import Measurement, Sweep
 from station.engine.errors import InputError
-from station.engine.record import Record
-from station.engine.sweep import Measurement, Sweep
-from station.files.binaries import leading_file
+from station.files.formats.binaries import leading_file
+from station.files.formats.record_format import stored_record
+from station.files.meaning.plausibility import Gate, with_gate_checked
+from station.files.meaning.reduce import reduce_to_record
+from station.files.meaning.responses import SweptColumns
+from station.files.meaning.scale import unit_of_input
+from station.files.meaning.signals import choose_channels, group_captures
+from station.files.meaning.stretches import between, pooled
 from station.files.options import DataOptions, Reading, checked, span_in
-from station.files.plausibility import Gate, with_gate_checked
 from station.files.read import read_data
-from station.files.record_format import stored_record
-from station.files.reduce import reduce_to_record
-from station.files.responses import Response
-from station.files.scale import unit_of_input
-from station.files.signals import choose_channels, group_captures
-from station.files.stretches import between, pooled
 from station.files.table import Channel, Table, TimeBase
-from station.files.text import PathLike, about
+from station.files.text.decoding import PathLike, about
 
 _SLOWEST_PERIOD = 2e-3
 """Seconds. Hardly a converter is controlled at under 500 Hz."""
@@ -73,7 +73,7 @@ def load_measurements(
     found = [(path, read_data(path, *hints)) for path in files]
     notes: _Notes = []
     records = _records([(p, x) for p, x in found if isinstance(x, Table)], reading, notes)
-    responses = [(p, x) for p, x in found if isinstance(x, Response)]
+    responses = [(p, x) for p, x in found if isinstance(x, SweptColumns)]
     sweeps = _sweeps(responses, reading, topology, notes)
     files_of = dict[str, list[str]]()
     for path, texts in notes:
@@ -112,11 +112,14 @@ def adjusted(record: Record, reading: Reading) -> Record:
 
 
 def _sweeps(
-    responses: list[tuple[Path, Response]], reading: Reading, topology: str | None, notes: _Notes
+    responses: list[tuple[Path, SweptColumns]],
+    reading: Reading,
+    topology: str | None,
+    notes: _Notes,
 ) -> list[Sweep]:
     if not responses:
         return []
-    from station.files.sweeps import merged, sweep_of  # a record starts faster
+    from station.files.meaning.sweeps import merged, sweep_of  # a record starts faster
 
     sweeps, lowest = [], min(response.frequency[0] for _, response in responses)
     for path, response in responses:

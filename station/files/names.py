@@ -1,8 +1,11 @@
-"""The names that people give to the duty, the output and the excitation."""
+"""The names that people give to the duty, the output, the excitation and the frequency."""
 
 import re
 
-from station.files.table import plain
+import numpy as np
+
+from station.engine.arrays import Array
+from station.files.table import Column, plain
 
 USUAL_NAMES = {
     "u": "u duty dutycycle gate vgate pwm "
@@ -12,6 +15,13 @@ USUAL_NAMES = {
 }
 _REMARK = re.compile(r" #\d+$|(?<=\w\w) *[(\[].*[)\]]|(?<=\w) *\([^()]*=[^()]*\)| +\w+ ?=.*")
 _CONTAINER = re.compile(r"(?<=.)(buf|buff|buffer|log|data|array|samples)$")
+ANGULAR = re.compile(
+    r"\b(l(og(10)?|[gn])_?)?(w|wout|ω|omega|angular)(\b|_)|rad ?(/|per|_) ?s", re.IGNORECASE
+)
+_FREQUENCY = re.compile(
+    r"(log(10|2|e)?|lg|ln)?(fr?|fr?[kmg]?hz|[kmg]?hz)(log(10)?)?"
+    r"|.*(freq|fréq|frec|частота|频率|頻率|周波数|주파수).*"
+)
 
 
 def is_called(title: str, names: str) -> bool:
@@ -22,3 +32,22 @@ def is_called(title: str, names: str) -> bool:
 def is_nearly_called(title: str, names: str) -> bool:
     """The same, but for a remark as in "Vout (R=24)", or an ending as in "u_buf"."""
     return _CONTAINER.sub("", plain(_REMARK.sub("", title))) in names.split()
+
+
+def is_frequency(column: Column) -> bool:
+    """Whether its title names a frequency, and its first values are those of a sweep."""
+    if not len(column.values) or column.title.endswith(("(real)", "(imag)")):
+        return False
+    if column.unit and column.unit.symbol == "Hz":
+        return bool(column.values[0] != column.values[-1]) or len(column.values) == 1
+    if column.unit and column.unit.symbol == "s" and "rad" not in column.title:
+        return False  # PicoScope can title its time "Frequency"
+    is_named = _FREQUENCY.fullmatch(plain(column.name)) or ANGULAR.search(column.title)
+    start = column.values[:6]
+    return bool(is_named and is_swept(start) and np.diff(start).all())
+
+
+def is_swept(values: Array) -> bool:
+    """Whether the frequencies run one way."""
+    steps = np.diff(values)
+    return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, TypedDict, cast, get_args
 import numpy as np
 
 from station.engine.errors import InputError
-from station.engine.specification import Polynomials
+from station.engine.specification import NumDen
 from station.options import Option, Quantity, choice, declared, number, parsed, quantity
 
 UKind = Literal["duty", "gate", "inverted-gate"]
@@ -73,7 +73,7 @@ class Reading(TypedDict, total=False):
     """Of `start` and `end`, where either was given with one."""
     same_point: bool
     measured: Measured
-    running: Polynomials
+    running: NumDen
 
 
 def checked(options: Mapping[str, Any]) -> Reading:
@@ -119,7 +119,7 @@ def span_in(unit: Literal["s", "Hz"], reading: Reading) -> tuple[float | None, f
     return reading.get("start"), reading.get("end")
 
 
-def compensator(name: str, value: Any) -> Polynomials:
+def compensator(name: str, value: Any) -> NumDen:
     """The option `name`, given as "NUM / DEN" or as two lists, in falling powers of z.
 
     Coefficients may also be parted by commas, and stand in brackets.

@@ -6,17 +6,24 @@ from collections.abc import Collection
 from pathlib import Path
 
 from station.engine.errors import InputError
-from station.files import binaries
-from station.files.arrays import read_mat, read_npz
-from station.files.delimited import read_delimited
-from station.files.interpret import interpret
+from station.files.formats import binaries
+from station.files.formats.arrays import read_mat, read_npz
+from station.files.formats.delimited import read_delimited
+from station.files.formats.record_format import check_format
+from station.files.formats.spice import is_spice_raw, read_spice_raw
+from station.files.formats.workbook import read_workbook
+from station.files.meaning.interpret import interpret
+from station.files.meaning.responses import SweptColumns, response_in
 from station.files.memory import check_memory
-from station.files.record_format import check_format
-from station.files.responses import Response, response_in
-from station.files.spice import is_spice_raw, read_spice_raw
 from station.files.table import Sheet, Table
-from station.files.text import PathLike, check_size, encoding_of, is_text, read_text, reading
-from station.files.workbook import read_workbook
+from station.files.text.decoding import (
+    PathLike,
+    check_size,
+    encoding_of,
+    is_text,
+    read_text,
+    reading,
+)
 
 LARGEST_FILE = 8_000_000_000
 """Bytes. Four channels of 100 million samples take about 7 GB as CSV."""
@@ -40,7 +47,7 @@ def read_table(
     Raises InputError, naming the file and the cause, for what cannot be read with certainty.
     """
     found = read_data(path, wanted, sample_time)
-    if isinstance(found, Response):
+    if isinstance(found, SweptColumns):
         raise InputError(f"{path}: it holds a frequency response, and no waveforms against time.")
     return found
 
@@ -50,7 +57,7 @@ def read_data(
     wanted: Collection[str] = (),
     sample_time: float | None = None,
     is_response: bool = False,
-) -> Table | Response:
+) -> Table | SweptColumns:
     """As `read_table`, or a frequency response: by its titles, or because it `is_response`."""
     path = Path(path)
     with reading(path, LARGEST_FILE):
@@ -85,9 +92,9 @@ def _read_sweep(path: Path, start: bytes, size: int) -> Sheet | None:
     is_touchstone = re.fullmatch(r"\.(\w\d+p|ts)", path.suffix.lower())
     if not (is_touchstone or (has_signs and size <= _LARGEST_SWEEP)):
         return None
-    from station.files.prefixes import read_prefixed  # a record starts faster
-    from station.files.spice_log import read_stepped_log
-    from station.files.touchstone import read_touchstone
+    from station.files.formats.prefixes import read_prefixed  # a record starts faster
+    from station.files.formats.spice_log import read_stepped_log
+    from station.files.formats.touchstone import read_touchstone
 
     text = read_text(path)
     return read_touchstone(text, path.suffix) or read_stepped_log(text) or read_prefixed(text)

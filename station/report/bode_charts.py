@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from station import readable
+from station.engine.analysis.assessment import Assessment
+from station.engine.analysis.limits import LoopLimits
 from station.engine.arrays import Array, ComplexArray
-from station.engine.assessment import Assessment
-from station.engine.corners import corners
+from station.engine.converter.corners import corners
+from station.engine.data.sweep import Measurement, Sweep
 from station.engine.identification.empirical import empirical_response
-from station.engine.limits import Limits
-from station.engine.plant import DEVIATIONS, Plant
-from station.engine.sweep import Measurement, Sweep
+from station.engine.identification.plant import DEVIATIONS, Plant
 from station.report import drawing as draw
 from station.report.drawing import Props, axis, band, below, decibels, dots, line, panels, rule
 from station.report.page import Chart
@@ -27,7 +27,7 @@ from station.report.points import (
     points_of,
 )
 from station.report.stages import BEFORE, STYLES, JudgedStage
-from station.result import PointVerification, Result
+from station.results.result import PointVerification, Result
 
 _MOST_SWEPT = 600
 
@@ -66,7 +66,7 @@ def plant_chart(result: Result, measurements: Sequence[Measurement]) -> Chart:
 def loop_gain_charts(result: Result) -> list[Chart]:
     """One for each operating point."""
     points = points_of(result)
-    limits = Limits.of(result.design.specification)
+    limits = LoopLimits.of(result.design.specification)
     charts = []
     for point in points:
         phase = degrees(point.loop_gain)
@@ -154,7 +154,7 @@ def _fit_of_plant(point: Point, name: str) -> list[Props]:
     ]
 
 
-def _corner_bands(point: Point, result: Result, limits: Limits) -> list[Props]:
+def _corner_bands(point: Point, result: Result, limits: LoopLimits) -> list[Props]:
     """From the lowest to the highest gain, and phase, of the nominal loop and its corners."""
     responses = [c.response for c in corners(point.plant, limits.tolerance, limits.line_tolerance)]
     omega = np.unique(np.concatenate([point.plant.omega, *(each.omega for each in responses)]))
@@ -187,7 +187,7 @@ def _loop_gain_layout(result: Result, loop_gains: Sequence[ComplexArray], hertz:
     )
 
 
-def _loop_gain_caption(point: Point, limits: Limits) -> str:
+def _loop_gain_caption(point: Point, limits: LoopLimits) -> str:
     predicted = (
         "The line is L = C·G on the fitted plant, and its tint spans the corners, with "
         f"{corners_in_words([point.plant], limits)}."

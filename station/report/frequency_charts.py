@@ -8,7 +8,7 @@ from station.report import drawing as draw
 from station.report.drawing import Props, axis, band, decibels, dots, line, panels, rule
 from station.report.page import Chart
 from station.report.points import TALL, Point, frequency_axis, points_of
-from station.result import Result
+from station.results.result import Result
 
 _OUT_OF_VIEW = 100
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from station.engine.analysis.assessment import Assessment
+from station.engine.analysis.limits import LoopLimits
 from station.engine.arrays import Array, ComplexArray
-from station.engine.assessment import Assessment
-from station.engine.limits import Limits
-from station.engine.line_corners import line_in_words
-from station.engine.plant import Plant
+from station.engine.converter.line_corners import line_in_words
+from station.engine.identification.plant import Plant
 from station.report import drawing as draw
-from station.result import PointVerification, Result
+from station.results.result import PointVerification, Result
 
 TALL = 430
 """Pixels, for a chart of several panels."""
@@ -62,7 +62,7 @@ def frequency_axis(result: Result) -> draw.Props:
     return draw.FREQUENCY | {"range": [math.log10(lowest), math.log10(nyquist)]}
 
 
-def corners_in_words(plants: Sequence[Plant], limits: Limits) -> str:
+def corners_in_words(plants: Sequence[Plant], limits: LoopLimits) -> str:
     line = line_in_words(plants, limits.line_tolerance)
     return f"the input voltage {line}, and L and C ±{limits.tolerance:.0%}"
 

@@ -7,8 +7,8 @@ from datetime import datetime
 from typing import Any
 
 from station import readable
-from station.engine.controller import structure_label
-from station.engine.sweep import Measurement, Sweep
+from station.engine.data.sweep import Measurement, Sweep
+from station.engine.structures.controller import structure_label
 from station.report import (
     bode_charts,
     frequency_charts,
@@ -20,7 +20,7 @@ from station.report import (
 )
 from station.report.page import Block, Chart, Listing, Section, Verdict, render_page
 from station.report.sign_off import sign_off_tables
-from station.result import Failure, Result
+from station.results.result import Failure, Result
 
 _TITLES = {
     "tune": "Tuning report",

@@ -3,12 +3,12 @@
 import numpy as np
 
 from station.engine.design import Design
-from station.engine.optimizers import LABELS
+from station.engine.synthesis.optimizers import LABELS
 from station.engine.tradeoff import tradeoff
 from station.report import drawing as draw
 from station.report.drawing import axis, below, dots, line, panels
 from station.report.page import Chart, Table
-from station.result import Result
+from station.results.result import Result
 
 
 def convergence_chart(design: Design) -> Chart | Table:

@@ -6,10 +6,10 @@ from functools import partial
 from typing import Any
 
 from station import readable
-from station.engine.loop import Loop
+from station.engine.loops.kind import Loop
 from station.json_values import json_values
 from station.report.page import Table
-from station.result import Result
+from station.results.result import Result
 
 Formats = Mapping[str, Callable[[Any], str]]
 """How to show a number, by its key. One that has none is a count or a ratio."""

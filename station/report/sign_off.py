@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from station import readable
-from station.engine.assessment import Assessment
-from station.engine.corners import worst_corner
-from station.engine.limits import LimitName, Limits
-from station.engine.plant import Plant
-from station.engine.population import Controllers
+from station.engine.analysis.assessment import Assessment
+from station.engine.analysis.limits import LimitName, LoopLimits
+from station.engine.converter.corners import worst_corner
+from station.engine.identification.plant import Plant
+from station.engine.lti.population import Controllers
 from station.report.page import Table, Tone
 from station.report.points import corners_in_words
-from station.result import TOLERANCE, PointVerification, Result
+from station.results.result import TOLERANCE, PointVerification, Result
 
 _NONE = "–"
 _ROUNDING = 1.01
@@ -56,7 +56,7 @@ def sign_off_tables(result: Result) -> list[Table]:
 
 
 def _caption(result: Result) -> str:
-    limits = Limits.of(result.design.specification)
+    limits = LoopLimits.of(result.design.specification)
     return (
         "Ms is the peak of the sensitivity 1/(1 + L). A prediction passes only if it does so with "
         "the doubt of the data counted against it. The corners are predicted, with "
@@ -68,7 +68,7 @@ class _Point:
     def __init__(self, result: Result, index: int) -> None:
         design, verification = result.design, result.verification
         self._controller, self._wanted = design.controller, design.specification
-        self._limits = Limits.of(self._wanted)
+        self._limits = LoopLimits.of(self._wanted)
         self._plant: Plant = design.plants[index]
         self._loop: Assessment = design.assessments[index]
         self._usage = self._limits.usage(self._plant, Controllers.of(self._controller))

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from station.engine.assessment import Assessment, evaluate
-from station.engine.controller import Compensator
+from station.engine.analysis.assessment import Assessment, evaluate
+from station.engine.structures.controller import Compensator
 from station.report import drawing as draw
-from station.result import Result
+from station.results.result import Result
 
 BEFORE, PLAIN, ROBUST, NEW = "Before", "Plain VRFT", "Robust VRFT", "New"
 STYLES = {

@@ -4,16 +4,16 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from station import readable
-from station.comparison import side_by_side
-from station.engine import current_mode
-from station.engine.assessment import worst_case
-from station.engine.controller import structure_label
-from station.engine.plant import Plant
-from station.engine.power_stage import Pair, power_stage
-from station.engine.transfer import slowest_pole
+from station.engine.analysis.assessment import worst_case
+from station.engine.converter import current_mode
+from station.engine.converter.power_stage import Pair, power_stage
+from station.engine.identification.plant import Plant
+from station.engine.lti.transfer import slowest_pole
+from station.engine.structures.controller import structure_label
 from station.report.page import Table
 from station.report.stages import BEFORE, NEW, JudgedStage
-from station.result import Result
+from station.results.comparison import side_by_side
+from station.results.result import Result
 
 _NOT_APPLICABLE = "–"
 _PID, _DIRECT = "kp + ki·z/(z−1) + kd·(1−α)(z−1)/(z−α)", "num/den in falling powers of z"

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from station import readable
+from station.engine.analysis.assessment import close_loop, load_step
 from station.engine.arrays import Array
-from station.engine.assessment import close_loop, load_step
-from station.engine.record import Record
+from station.engine.data.record import Record
 from station.report import drawing as draw
 from station.report.drawing import axis, below, envelope, line, panels, rule
 from station.report.page import Chart
 from station.report.stages import BEFORE, NEW, STYLES, JudgedStage
-from station.result import LoadStep, Result
+from station.results.result import LoadStep, Result
 
 _MOST_CAPTURED = 20_000
 _MOST_PREDICTED = 2_000

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from station import checklist
 from station.engine.arrays import Array
 from station.report import drawing as draw
 from station.report.bode_charts import bode_dots
 from station.report.drawing import axis, below, decibels, dots, line, panels, rule
 from station.report.page import Chart, Section, Table, Tone, Verdict, render_page
-from station.result import PointVerification, Verification
+from station.results import checklist
+from station.results.result import PointVerification, Verification
 
 _TONES: dict[str, Tone] = {"passed": "good", "warning": "caution", "FAILED": "bad"}
 

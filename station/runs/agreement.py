@@ -7,8 +7,8 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from station.engine.sweep import Measurement, Sweep
-from station.result import Result
+from station.engine.data.sweep import Measurement, Sweep
+from station.results.result import Result
 
 Data = Mapping[str, Any]
 

@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
+from station.engine.analysis.assessment import evaluate
 from station.engine.arrays import Array, ComplexArray
-from station.engine.assessment import evaluate
-from station.engine.controller import Compensator, Controller
+from station.engine.data.lines import Lines
 from station.engine.design import Design, Stage, predict
-from station.engine.direct_form import DirectForm
-from station.engine.lines import Lines
-from station.engine.loop import Loop
-from station.engine.plant import Plant
+from station.engine.identification.plant import Plant
+from station.engine.loops.kind import Loop
 from station.engine.specification import Specification
-from station.result import LoadStep, PointVerification, Result, Verification
+from station.engine.structures.controller import Compensator, Controller
+from station.engine.structures.direct_form import DirectForm
+from station.results.result import LoadStep, PointVerification, Result, Verification
 
 Data = dict[str, Any]
 

@@ -15,17 +15,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from _station_errors import StationError
+from station.engine.data.record import Record
+from station.engine.data.sweep import Measurement, Sweep
 from station.engine.errors import InputError
-from station.engine.record import Record
 from station.engine.specification import Specification
-from station.engine.sweep import Measurement, Sweep
 from station.files import load_record, write_record
-from station.files.sweep_format import stored_sweep, write_sweep
-from station.files.text import read_text
-from station.result import Failure, Result
+from station.files.formats.sweep_format import stored_sweep, write_sweep
+from station.files.text.decoding import read_text
+from station.results.result import Failure, Result
+from station.results.summary import REPORT_NAME
 from station.runs import evidence, storage
 from station.runs.naming import MANIFEST, claim_folder, file_name, is_run, numbered
-from station.summary import REPORT_NAME
 from station.version import VERSION
 
 RESULT = "result.json"

@@ -8,10 +8,10 @@ from datetime import datetime
 from pathlib import Path
 
 from firmware_iface.values import GainSet
-from station.engine.controller import Compensator
 from station.engine.errors import InputError
+from station.engine.structures.controller import Compensator
 from station.firmware_gains import as_controller
-from station.result import Result
+from station.results.result import Result
 from station.runs.folder import COMMIT_UNKNOWN, RunFolder
 
 _SAME = 1e-5

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from station.engine.specification import Specification
-from station.result import Result
+from station.results.result import Result
 from station.runs import RunFolder
-from station.tuning.cascade_rigs import InnerRig, OuterRig, inner_of, parts_of
-from station.tuning.points import Operator
+from station.tuning.rig.cascade_rigs import InnerRig, OuterRig, inner_of, parts_of
+from station.tuning.rig.points import Operator
 from station.tuning.run import Decision, TuningRun
 
 _ONE_AT_A_TIME = (

@@ -12,9 +12,9 @@ from station.bench.schema import Bench
 from station.engine.errors import DesignError, InputError
 from station.runs.storage import name_taken
 from station.tuning.captures import save_nothing
-from station.tuning.caveats import announce_protections, unenforced_limits
-from station.tuning.experiment import run_experiment
-from station.tuning.rig import Rig, borrowed
+from station.tuning.measure.experiment import run_experiment
+from station.tuning.rig.caveats import announce_protections, unenforced_limits
+from station.tuning.rig.rigs import Rig, borrowed
 from station.version import VERSION
 
 _SILENCE_S = 2.3

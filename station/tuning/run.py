@@ -10,37 +10,37 @@ import numpy as np
 
 from drivers.errors import DeviceError
 from station.bench.schema import Point
-from station.comparison import about_a_slower_loop
-from station.engine.assessment import evaluate
-from station.engine.conduction import discontinuous_stage
-from station.engine.controller import Compensator
+from station.engine.analysis.assessment import evaluate
+from station.engine.analysis.limits import LoopLimits
+from station.engine.converter.conduction import discontinuous_stage
+from station.engine.data.record import Record
 from station.engine.design import Design, assess, design, plants_of
 from station.engine.errors import DesignError
-from station.engine.limits import Limits
-from station.engine.loop import Loop
-from station.engine.plant import Plant
-from station.engine.record import Record
+from station.engine.identification.plant import Plant
+from station.engine.loops.kind import Loop
 from station.engine.specification import Specification
+from station.engine.structures.controller import Compensator
 from station.firmware_gains import as_controller, as_gains
 from station.interrupts import uninterrupted
-from station.result import TOLERANCE, PointVerification, Result, Verification
+from station.results.comparison import about_a_slower_loop
+from station.results.result import TOLERANCE, PointVerification, Result, Verification
 from station.runs import RunFolder
-from station.tuning.backing_off import stricter
 from station.tuning.captures import SaveCapture
-from station.tuning.caveats import announce_protections, caveats
-from station.tuning.confirmation import confirm_regulating
-from station.tuning.experiment import Experiment, run_experiment
-from station.tuning.gains import as_the_board_holds, put_on_trial, structures_of
-from station.tuning.harmless_noise import harmless_noise, require_harmless_noise
-from station.tuning.installation import install_check, suspecting_the_install
-from station.tuning.load_step import LoadStepper
-from station.tuning.points import Operator, Tour
-from station.tuning.probes import read_probes
-from station.tuning.rehearsal import rehearse
-from station.tuning.rig import Rig, borrowed
-from station.tuning.start import hold_at_setpoint, is_held
-from station.tuning.stiffness import CURE
-from station.tuning.verification import (
+from station.tuning.measure.experiment import Experiment, run_experiment
+from station.tuning.measure.stiffness import CURE
+from station.tuning.rig.caveats import announce_protections, caveats
+from station.tuning.rig.points import Operator, Tour
+from station.tuning.rig.rigs import Rig, borrowed
+from station.tuning.scope.load_step import LoadStepper
+from station.tuning.scope.wiring import check_wiring
+from station.tuning.start.holding import hold_at_setpoint, is_held
+from station.tuning.trial.backing_off import stricter
+from station.tuning.trial.confirmation import confirm_regulating
+from station.tuning.trial.gains import as_the_board_holds, put_on_trial, structures_of
+from station.tuning.trial.harmless_noise import harmless_noise, require_harmless_noise
+from station.tuning.trial.installation import install_check, suspecting_the_install
+from station.tuning.trial.rehearsal import rehearse
+from station.tuning.trial.verification import (
     about_the_usual_margin,
     judge,
     measure_loop,
@@ -233,7 +233,7 @@ class TuningRun:
             yield _LOAD_LIMITS
 
     def _design(
-        self, plants: Sequence[Plant] | None = None, tightened: Limits | None = None
+        self, plants: Sequence[Plant] | None = None, tightened: LoopLimits | None = None
     ) -> Design:
         self._rig.progress("Designing")
         found = design(self._records, self._specification, plants, tightened, self._structures)
@@ -307,8 +307,8 @@ class TuningRun:
         return judge(tuple(each.point for each in trials), self._limits, tolerance)
 
     @property
-    def _limits(self) -> Limits:
-        return Limits.of(self._specification)
+    def _limits(self) -> LoopLimits:
+        return LoopLimits.of(self._specification)
 
     def _try_everywhere(self, found: Design, record_surprises: bool = False) -> list[_Trial]:
         """Backwards, so that it starts where the bench already is, and ends at the first point."""
@@ -354,7 +354,7 @@ class TuningRun:
             return result
         if self._rig.scope:
             # The setpoint that is stored means nothing if the divider has changed meanwhile.
-            read_probes(self._rig, self._rig.scope, self._rig.converter.status())
+            check_wiring(self._rig, self._rig.scope, self._rig.converter.status())
         self._rig.progress("Committing to flash")
         with uninterrupted():
             result = self._folder.commit(result, self._commit)

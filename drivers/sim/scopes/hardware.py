@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.sim.scpi import Number, ScpiError
-from drivers.sim.signals import Node, SignalSource, Sweep, SweepState
+from drivers.sim.signals import Node, Shot, ShotState, SignalSource
 
 Connector = int | Literal["external", "line"]
 STEPS = [float(f"{digit}e{power}") for power in range(-9, 10) for digit in (1, 2, 5)]
@@ -229,7 +229,7 @@ class Hardware:
         repeat = _repeat(timing)
         slip = self._random.uniform(-0.5, 0.5) * timing.interval  # A trigger falls between samples.
         self._source.start(
-            Sweep(
+            Shot(
                 nodes=tuple({self._wiring.get(n, _UNPLUGGED).node: None for n in shown}),
                 sample_time=timing.interval * repeat * self._clock,
                 samples=math.ceil(timing.points / repeat),
@@ -245,7 +245,7 @@ class Hardware:
         if self.state() == "armed":
             self._source.force()
 
-    def state(self) -> SweepState:
+    def state(self) -> ShotState:
         """Of the single capture."""
         if self._pending is None:
             return "done" if self._records else "idle"

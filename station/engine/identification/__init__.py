@@ -6,11 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from station.engine.arrays import Array
+from station.engine.data.record import DOUBT_OMEGA, Record
+from station.engine.data.sweep import Measurement, Sweep
 from station.engine.identification import pooling
 from station.engine.identification.cleaning import without_glitches
 from station.engine.identification.current_loop import fit_current_loop
 from station.engine.identification.direction import check_is_no_regulator
 from station.engine.identification.estimate import Estimate, estimate
+from station.engine.identification.plant import Plant
 from station.engine.identification.pooling import unbroken
 from station.engine.identification.screening import (
     check_certainty,
@@ -25,10 +28,7 @@ from station.engine.identification.stabilised import (
     fit_in_closed_loop,
     needs_feedback,
 )
-from station.engine.plant import Plant
-from station.engine.record import DOUBT_OMEGA, Record
-from station.engine.sweep import Measurement, Sweep
-from station.engine.transfer import hidden_delay
+from station.engine.lti.transfer import hidden_delay
 
 __all__ = ["hidden_delay", "identify", "unbroken"]
 

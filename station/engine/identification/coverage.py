@@ -8,7 +8,8 @@ from station.engine.arrays import Array, ComplexArray
 from station.engine.errors import DesignError
 from station.engine.identification.fitting import Fit
 from station.engine.identification.spectra import squared
-from station.engine.population import Controllers, Response, peaks
+from station.engine.lti.population import Controllers, peaks
+from station.engine.lti.response import Response
 from station.engine.specification import Specification
 
 FEWEST_POINTS = 15

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from station.engine.data.record import Record
 from station.engine.identification.estimate import Estimate, estimate
+from station.engine.identification.plant import DEVIATIONS
 from station.engine.identification.screening import check_instrument, check_response
-from station.engine.plant import DEVIATIONS
-from station.engine.record import Record
-from station.engine.transfer import TransferFunction
+from station.engine.lti.transfer import TransferFunction
 
 _SLOW_ZERO = 0.1
 """Radians a sample. The zero of the load and the output capacitor lies below this."""

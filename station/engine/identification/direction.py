@@ -8,10 +8,10 @@ controller's integrates, or does not fall.
 import numpy as np
 
 from station.engine.arrays import Array
+from station.engine.data.record import Record
 from station.engine.errors import DesignError
 from station.engine.identification.estimate import Estimate, estimate
-from station.engine.plant import DEVIATIONS
-from station.engine.record import Record
+from station.engine.identification.plant import DEVIATIONS
 
 _LAGS = 12
 """The order of the predictors in Granger's test: the highest that a fitted plant may have."""

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray
+from station.engine.data.lines import Lines
+from station.engine.data.record import Record
+from station.engine.data.sweep import Measurement, Sweep
 from station.engine.identification import pooling
+from station.engine.identification.plant import Plant
 from station.engine.identification.spectra import lines, squared
 from station.engine.identification.swept import lines_of
-from station.engine.lines import Lines
-from station.engine.plant import Plant
-from station.engine.record import Record
-from station.engine.sweep import Measurement, Sweep
 
 _BANDS_A_DECADE = 40
 _MOST_SAMPLES = 1 << 17

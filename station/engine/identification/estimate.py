@@ -6,13 +6,13 @@ import numpy as np
 
 from station.engine.arrays import Array, with_roots
 from station.engine.identification import cleaning
-from station.engine.identification.fitting import Fit, Structure, fit, relocate
+from station.engine.identification.fitting import Fit, ModelOrder, fit, relocate
 from station.engine.identification.modes import clarity_at, hidden_from
 from station.engine.identification.noise import noise_variance
 from station.engine.identification.selection import condense, select, tolerant
 from station.engine.identification.spectra import Spectra, squared, waveform
 from station.engine.identification.uncertainty import deviation, frequency_grid, record_bias
-from station.engine.transfer import TransferFunction
+from station.engine.lti.transfer import TransferFunction
 
 _ROUNDS = 5
 """Of estimating the noise and choosing the structure in turn. They end once it repeats."""
@@ -98,7 +98,7 @@ def estimate(
 def _first_fit(white: Spectra, least_delay: int) -> Fit:
     """Of second order. With the noise unknown, all frequencies count by their relative error."""
     spectra = replace(white, variance=noise_variance(white, white.y, white.variance))
-    start = Structure(least_delay, 5, with_roots([0.9, 0.9]))
+    start = ModelOrder(least_delay, 5, with_roots([0.9, 0.9]))
     first = fit(spectra, relocate(spectra.thinned(), start, 5), 2)
     if squared(first.residual).sum() < squared(first.response(white.lag) * white.u).sum():
         return first

@@ -16,7 +16,7 @@ import numpy as np
 
 from station.engine.arrays import Array, ComplexArray, with_roots
 from station.engine.identification.spectra import Spectra
-from station.engine.transfer import TransferFunction, is_slowest
+from station.engine.lti.transfer import TransferFunction, is_slowest
 
 DELAY_PENALTY = 0.5
 """In χ², for each sample. Under a square wave, half its period of delay only turns the sign."""
@@ -30,7 +30,7 @@ _MOST_STATES_A_BURST = 12
 """The highest order. What a longer delay adds to each transient is left as noise, for speed."""
 
 
-class Structure(NamedTuple):
+class ModelOrder(NamedTuple):
     """G = z^−delay·B/A, where B has `terms` coefficients, and A is `a` or near it."""
 
     delay: int
@@ -49,7 +49,7 @@ class Structure(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Fit:
     spectra: Spectra
-    structure: Structure
+    structure: ModelOrder
     b: Array
     regressors: Array
     """Rows, divided by the noise's deviation as all that follows. The numerator's come first."""
@@ -132,7 +132,7 @@ class Fit:
         return np.asarray(np.sqrt((total + skew) / 2))
 
 
-def fit(spectra: Spectra, start: Structure, steps: int = 20) -> Fit:
+def fit(spectra: Spectra, start: ModelOrder, steps: int = 20) -> Fit:
     """The model of least χ² with the order and delay of `start`, by `steps` of Gauss-Newton."""
     best = _linear_fit(spectra, start)
     for _ in range(steps):
@@ -147,7 +147,7 @@ def fit(spectra: Spectra, start: Structure, steps: int = 20) -> Fit:
     return best
 
 
-def relocate(spectra: Spectra, start: Structure, steps: int = 5) -> Structure:
+def relocate(spectra: Spectra, start: ModelOrder, steps: int = 5) -> ModelOrder:
     """Better starting poles, by `steps` of Sanathanan and Koerner's iteration.
 
     It converges from afar, but not to the minimum of χ², so `fit` must follow it.
@@ -171,7 +171,7 @@ def _stray_pole_penalty(a: Array, slowest: float) -> float:
     return _UNLIKELY * len(undamped)
 
 
-def _linear_fit(spectra: Spectra, structure: Structure) -> Fit:
+def _linear_fit(spectra: Spectra, structure: ModelOrder) -> Fit:
     delay, terms, a = structure
     lag, weight = spectra.lag, spectra.weight
     states = max(structure.order, delay + terms - 1)

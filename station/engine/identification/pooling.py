@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from station.engine.arrays import Array
+from station.engine.data.record import Record
 from station.engine.identification.estimate import Estimate
-from station.engine.plant import DEVIATIONS, Plant
-from station.engine.record import Record
-from station.engine.transfer import TransferFunction
+from station.engine.identification.plant import DEVIATIONS, Plant
+from station.engine.lti.transfer import TransferFunction
 
 LONGEST_FIT = 1 << 18
 """Samples. A fit takes about 1 kB for each, so longer records are averaged first."""

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from station.engine.arrays import Array
-from station.engine.record import Record
-from station.engine.transfer import TransferFunction, lfilter
+from station.engine.data.record import Record
+from station.engine.lti.transfer import TransferFunction, lfilter
 
 _HIGHEST_ORDER = 4
 """A 3p3z, in a log whose u is written a period late."""

@@ -5,9 +5,8 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from station.engine.arrays import Array, ComplexArray
+from station.engine.arrays import Array, ComplexArray, Mask
 from station.engine.identification.spectra import BAND_WIDTH, squared
-from station.engine.population import Mask
 
 _NEIGHBOURS = 12
 """On each side. The scatter's variance is then known to about a quarter."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from station.engine.arrays import Array
+from station.engine.data.record import Record
 from station.engine.errors import DesignError
 from station.engine.identification.direction import (
     causality,
@@ -12,10 +13,9 @@ from station.engine.identification.direction import (
     running_loop,
 )
 from station.engine.identification.estimate import Estimate
+from station.engine.identification.plant import DEVIATIONS, memory
 from station.engine.identification.pooling import LONGEST_FIT, excerpt
 from station.engine.identification.spectra import squared
-from station.engine.plant import DEVIATIONS, memory
-from station.engine.record import Record
 
 FEWEST_SAMPLES = 200
 """That gives 100 lines, about four for each parameter of the richest model."""

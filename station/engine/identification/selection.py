@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from station.engine.arrays import Array, with_roots
-from station.engine.identification.fitting import DELAY_PENALTY, Fit, Structure, fit, relocate
+from station.engine.identification.fitting import DELAY_PENALTY, Fit, ModelOrder, fit, relocate
 from station.engine.identification.modes import Modes
 from station.engine.identification.spectra import Spectra, squared
 
@@ -59,7 +59,7 @@ def condense(fitted: Fit) -> Spectra:
     return bands
 
 
-def select(bands: Spectra, start: Structure, least_delay: int) -> list[Fit]:
+def select(bands: Spectra, start: ModelOrder, least_delay: int) -> list[Fit]:
     """Fits of neighbouring orders and delays, from `start` on while BIC falls. The best first."""
     best = fit(bands, start)
     tried, modes = {start.size: best}, Modes(bands)
@@ -92,21 +92,21 @@ def misfit(fitted: Fit) -> Misfit:
     return Misfit(edges[first], edges[end], np.abs(mean), squared(mean) * information)
 
 
-def _neighbours(fitted: Fit, modes: Modes, least_delay: int) -> Iterator[Structure]:
+def _neighbours(fitted: Fit, modes: Modes, least_delay: int) -> Iterator[ModelOrder]:
     """Those that are likeliest to win come first."""
     delay, terms, a = fitted.structure
     resonance, odds = modes.likeliest(fitted)
     windows = misfit(fitted)
     corner = windows.high[windows.score.argmax()]
     richer = [
-        Structure(delay, terms + 2, np.convolve(a, resonance)),
-        Structure(delay, terms + 1, np.convolve(a, [1, -np.exp(-corner)])),
+        ModelOrder(delay, terms + 2, np.convolve(a, resonance)),
+        ModelOrder(delay, terms + 1, np.convolve(a, [1, -np.exp(-corner)])),
     ]
     if odds > 5:
         yield richer[0]
-    yield Structure(_likeliest_delay(fitted, least_delay), len(a) - 1, a)
+    yield ModelOrder(_likeliest_delay(fitted, least_delay), len(a) - 1, a)
     for later, more in (1, -1), (0, -1), (-1, 1), (0, 1), (1, 0), (-1, 0):
-        yield Structure(delay + later, terms + more, a)
+        yield ModelOrder(delay + later, terms + more, a)
     yield from richer
     yield from _without_a_mode(fitted)
 
@@ -124,7 +124,7 @@ def _likeliest_delay(fitted: Fit, least_delay: int) -> int:
     return least_delay + int(gains.argmax())
 
 
-def _without_a_mode(fitted: Fit) -> Iterator[Structure]:
+def _without_a_mode(fitted: Fit) -> Iterator[ModelOrder]:
     """Less the real pole, and less the pair, that a zero comes nearest to cancelling."""
     delay, terms, a = fitted.structure
     poles, zeros = np.roots(a), np.append(np.roots(fitted.b), 0)
@@ -134,12 +134,12 @@ def _without_a_mode(fitted: Fit) -> Iterator[Structure]:
             pole = poles[kind][distance[kind].argmin()]
             kept = poles[np.argsort(np.abs(poles - pole) * np.abs(poles - pole.conj()))[count:]]
             for fewer in count, 0:
-                yield Structure(delay, max(terms - fewer, 1), with_roots(kept))
+                yield ModelOrder(delay, max(terms - fewer, 1), with_roots(kept))
     if len(poles) == 2 and poles.imag.any():
-        yield Structure(delay, terms, np.array([1, -abs(poles[0])]))
+        yield ModelOrder(delay, terms, np.array([1, -abs(poles[0])]))
 
 
-def _is_allowed(structure: Structure, least_delay: int) -> bool:
+def _is_allowed(structure: ModelOrder, least_delay: int) -> bool:
     delay, terms, order = structure.size
     # Fewer terms would claim that sampling left out a zero, and so understate the uncertainty.
     extra_terms_fit = 0 <= terms - order <= _MOST_ZEROS_BEYOND_POLES

@@ -9,15 +9,15 @@ doubt then encircles −1 as often as the running loop did, and is stable too.
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray
+from station.engine.data.record import Record
 from station.engine.errors import DesignError
 from station.engine.identification.direction import running_loop
 from station.engine.identification.estimate import Estimate, estimate
+from station.engine.identification.plant import DEVIATIONS
 from station.engine.identification.pooling import excerpt
 from station.engine.identification.running import running_compensator
 from station.engine.identification.screening import LEAST_EVIDENCE, check_response, not_following
-from station.engine.plant import DEVIATIONS
-from station.engine.record import Record
-from station.engine.transfer import TransferFunction, hidden_delay, lfilter, slowest_pole
+from station.engine.lti.transfer import TransferFunction, hidden_delay, lfilter, slowest_pole
 
 LONGEST_HELD = 1 << 16
 """Samples. The averaging of longer records needs a response that dies out."""

@@ -7,18 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray, with_roots
+from station.engine.data.sweep import Sweep
 from station.engine.errors import DesignError
 from station.engine.identification import coverage, scatter
 from station.engine.identification.continuous import USUAL_DELAY, holds_its_delay
-from station.engine.identification.fitting import Fit, Structure, fit, relocate
+from station.engine.identification.fitting import Fit, ModelOrder, fit, relocate
 from station.engine.identification.modes import clarity_at, hidden_from
+from station.engine.identification.plant import DEVIATIONS, Plant
 from station.engine.identification.rational import Points
 from station.engine.identification.selection import TOLERANCE, misfit, select
 from station.engine.identification.spectra import Spectra, squared
 from station.engine.identification.uncertainty import SIGNIFICANT, deviation, frequency_grid
-from station.engine.plant import DEVIATIONS, Plant
-from station.engine.population import Response
-from station.engine.sweep import Sweep
+from station.engine.lti.response import Response
 
 _LOWEST_OMEGA, _LONGEST_RINGING = 1e-6, 1 << 17
 """Radians a sample, and samples: slower than any converter, and where rounding sets in."""
@@ -171,7 +171,7 @@ def _first_fit(lines: Spectra, least_delay: int) -> Fit:
     pairs = np.exp(np.outer([1, 2.5], [-0.3 + 1j, -0.3 - 1j]) * min(corner, 1))
     fits = []
     for poles in pairs[0], pairs.ravel():
-        start = Structure(least_delay, len(poles) + 3, with_roots(poles))
+        start = ModelOrder(least_delay, len(poles) + 3, with_roots(poles))
         fitted = fit(lines, relocate(lines, start, 10))
         fits.append(select(lines, fitted.structure, least_delay)[0])
     return min(fits, key=lambda fitted: fitted.bic)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray
-from station.engine.identification.fitting import Fit, Structure
+from station.engine.identification.fitting import Fit, ModelOrder
 from station.engine.identification.modes import Modes
+from station.engine.identification.plant import DEVIATIONS
 from station.engine.identification.selection import misfit
 from station.engine.identification.spectra import Spectra, squared
-from station.engine.plant import DEVIATIONS
 
 SIGNIFICANT = 14
 """Noise alone gives a window's misfit this score about once in a million."""
@@ -91,7 +91,7 @@ def _silence_deviation(spectra: Spectra, omega: Array, gain: Array) -> Array:
     return np.asarray(silence * np.minimum(empirical, gain / 2))
 
 
-def _is_covered(rival: Structure, best: Structure) -> bool:
+def _is_covered(rival: ModelOrder, best: ModelOrder) -> bool:
     """A special case of the best is within its covariance, and more poles are left to `Modes`."""
     within = best.delay <= rival.delay <= best.delay + best.terms - rival.terms
     return rival.order > best.order or (rival.order == best.order and within)

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from station.engine.arrays import Array
-from station.engine.controller import Compensator, Controller, pid_basis
-from station.engine.population import Controllers
+from station.engine.lti.population import Controllers
+from station.engine.lti.transfer import Basis
+from station.engine.structures.controller import Compensator, Controller, pid_basis
 from station.engine.structures.structure import GAINS, Shape, Structure
-from station.engine.transfer import Basis
 
 
 class _Parallel(Structure):

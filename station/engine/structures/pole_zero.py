@@ -9,12 +9,12 @@ are real or complex, and a cubic always has one real root, so no minimum-phase 3
 import numpy as np
 
 from station.engine.arrays import Array
-from station.engine.controller import Compensator, pid_basis
-from station.engine.direct_form import DirectForm, beside_integrator
-from station.engine.population import Controllers
+from station.engine.lti.population import Controllers
+from station.engine.lti.transfer import Basis, TransferFunction
+from station.engine.structures.controller import Compensator, pid_basis
+from station.engine.structures.direct_form import DirectForm, beside_integrator
 from station.engine.structures.pid import pid_polynomials
 from station.engine.structures.structure import GAINS, Shape, Structure
-from station.engine.transfer import Basis, TransferFunction
 
 _POLE = -0.5, 0.98
 """A negative pole gives phase lead, but triples the gain at half the control rate at −0.5."""

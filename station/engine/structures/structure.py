@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from station.engine.arrays import Array
-from station.engine.controller import Compensator
-from station.engine.population import Controllers, Mask
-from station.engine.transfer import Basis
+from station.engine.arrays import Array, Mask
+from station.engine.lti.population import Controllers
+from station.engine.lti.transfer import Basis
+from station.engine.structures.controller import Compensator
 
 GAINS = 3
 """The columns of a candidate that are gains."""

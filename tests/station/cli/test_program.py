@@ -51,7 +51,7 @@ def test_a_pipe_gets_plain_text_in_its_code_page_and_commits_nothing():
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGBREAK" if os.name == "nt" else "SIGINT"])
 def test_a_signal_in_a_run_is_an_interruption(name):
     script = f"""
-import signal, station.__main__, station.tuning.experiment as experiment
+import signal, station.__main__, station.tuning.measure.experiment as experiment
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job ignores it.
 experiment.run_pilot = lambda *_: signal.raise_signal(signal.{name})
 station.__main__.main()"""

@@ -10,7 +10,7 @@ import pytest
 import station
 from firmware_iface.values import Gains, GainSet, Limits
 from station.cli.app import run
-from station.result import Result
+from station.results.result import Result
 from station.runs import RunFolder
 from tests.runs import boost_design, command_json, stored, tuned
 

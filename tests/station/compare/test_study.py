@@ -8,8 +8,8 @@ from judges.plants import CONVERTERS, G1, G2, true_ms, usual_record
 from station.compare import compare
 from station.compare.study import Runs
 from station.compare.summary import tables, to_dict
-from station.engine.controller import Controller
 from station.engine.errors import InputError
+from station.engine.structures.controller import Controller
 
 SMALL = {"runs": 3, "agents": 10, "iterations": 5}
 

@@ -9,10 +9,10 @@ from scipy import signal
 import station
 from judges.plants import CONVERTERS, G1, prbs, true_ms, usual_record
 from judges.sweeps import outcomes, swept
+from station.engine.data.sweep import Sweep
 from station.engine.identification import identify
-from station.engine.sweep import Sweep
-from station.engine.transfer import TransferFunction
-from station.engine.vrft import vdft, vrft
+from station.engine.lti.transfer import TransferFunction
+from station.engine.synthesis.vrft import vdft, vrft
 
 BOOST = CONVERTERS["boost-12v"].plant()
 """It resonates at 1.2 kHz, and is controlled at 100 kHz."""

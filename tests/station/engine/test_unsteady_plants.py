@@ -7,16 +7,16 @@ import station
 from judges.plants import TruePlant, is_stable, polynomials, true_ms
 from judges.unsteady_plants import closed_loop_record, unsteady_case
 from judges.validation import LIMIT, judge
-from station.engine.controller import Controller
+from station.engine.data.record import Record
 from station.engine.design import assess, design
 from station.engine.errors import DesignError, InputError
 from station.engine.identification import identify
-from station.engine.identification.fitting import Structure, relocate
+from station.engine.identification.fitting import ModelOrder, relocate
 from station.engine.identification.running import running_compensator
 from station.engine.identification.spectra import Spectra
-from station.engine.population import peaks
-from station.engine.record import Record
+from station.engine.lti.population import peaks
 from station.engine.specification import Specification
+from station.engine.structures.controller import Controller
 from station.engine.structures.pid import pid_polynomials
 from station.files import load_record, write_record
 from station.runs import RunFolder
@@ -50,7 +50,7 @@ def test_only_the_slowest_pole_of_a_fit_may_be_unstable():
     """A richer structure adds a slower pole, here beside the one that truly is unstable."""
     record = record_of()
     spectra = Spectra.of(record.u, record.y, np.empty((0, len(record.u))), (), stable=False)
-    richer = relocate(spectra, Structure(1, 2, np.poly([1.005, 0.999])), steps=0)
+    richer = relocate(spectra, ModelOrder(1, 2, np.poly([1.005, 0.999])), steps=0)
     assert np.sort(np.roots(richer.a)) == pytest.approx([0.995, 0.999], abs=1e-3)
 
 

@@ -12,14 +12,14 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from judges.plants import polynomials, step_error, true_ms
-from station.engine.controller import Controller
-from station.engine.direct_form import DirectForm
 from station.engine.errors import DesignError, InputError
 from station.engine.specification import Specification
+from station.engine.structures.controller import Controller
+from station.engine.structures.direct_form import DirectForm
 from station.export import export_run
 from station.export.coefficients import roundings
 from station.export.rounding import round_safely
-from station.result import Result
+from station.results.result import Result
 from tests.runs import HOSTILE_NAMES, boost_design, given_gains, stored, true_plant, tuned
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror", "-O1"]

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from judges.plants import polynomials, true_ms
-from station.engine.controller import Controller
+from station.engine.structures.controller import Controller
 from station.export import analog, export_run
-from station.result import Result
+from station.results.result import Result
 from tests.runs import HOSTILE_NAMES, boost_design, stored, true_plant
 
 T = 1e-5

@@ -18,9 +18,9 @@ from scipy import signal
 from judges.arm_programs import run_on_arm
 from judges.plants import polynomials, step_error
 from station.engine.errors import InputError
-from station.engine.loop import Loop
+from station.engine.loops.kind import Loop
 from station.export import export_run
-from station.result import Result
+from station.results.result import Result
 from tests.runs import HOSTILE_NAMES, boost_design, command_json, stored, true_plant, tuned
 
 VOLTS_PER_COUNT, PWM_STEPS = 3.3 * 11 / 4096, 27_200

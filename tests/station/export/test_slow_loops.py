@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 import station
-from station.engine.controller import Controller
+from station.engine.data.sweep import Sweep
 from station.engine.design import predict
-from station.engine.direct_form import DirectForm
 from station.engine.errors import DesignError, InputError
 from station.engine.specification import Specification
-from station.engine.sweep import Sweep
+from station.engine.structures.controller import Controller
+from station.engine.structures.direct_form import DirectForm
 from station.export import export_run
 from station.export.scale import full_scale_of
-from station.result import Result
+from station.results.result import Result
 from station.runs import RunFolder
 from tests.runs import boost_design, boost_records, stored, true_plant
 

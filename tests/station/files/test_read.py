@@ -15,7 +15,7 @@ from scipy.io import savemat
 from station.engine.errors import InputError
 from station.files import read_table
 from station.files.read import LARGEST_FILE
-from station.files.text import read_text
+from station.files.text.decoding import read_text
 
 TIME = 1e-5 * np.arange(50)
 U = 0.5 + 0.01 * (-1) ** (np.arange(50) // 3)

@@ -15,9 +15,9 @@ from selenium.webdriver.support.wait import WebDriverWait
 
 import station
 from judges.plants import step_error
-from station.engine.controller import Controller
-from station.engine.record import Record
-from station.result import Result
+from station.engine.data.record import Record
+from station.engine.structures.controller import Controller
+from station.results.result import Result
 from station.runs import RunFolder
 from tests.runs import (
     HOSTILE_NAMES,

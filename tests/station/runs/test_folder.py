@@ -9,7 +9,7 @@ import pytest
 
 import station
 from station.engine.errors import DesignError, InputError
-from station.result import Result
+from station.results.result import Result
 from station.runs import RunFolder
 from tests.runs import HOSTILE_NAMES, boost_design, boost_records, stored, tuned
 

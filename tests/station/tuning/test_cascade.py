@@ -6,9 +6,9 @@ from judges.benches import live
 from judges.current_mode_benches import bundled, cascade_bench, tune_cascade
 from judges.true_cascade import true_cascade_ms
 from station.bench.file import read_bench
-from station.engine.controller import Controller
-from station.engine.nested import OuterLoop
-from station.engine.plant import Plant
+from station.engine.converter.nested import OuterLoop
+from station.engine.identification.plant import Plant
+from station.engine.structures.controller import Controller
 from station.runs import RunFolder
 
 KEYS = bundled("sim-cascade")

@@ -8,8 +8,8 @@ import station
 from drivers.mcu import SerialConverter
 from judges.benches import sampled_ms
 from judges.plants import CONVERTERS, usual_record
-from station.engine.controller import Controller
 from station.engine.design import plants_of
+from station.engine.structures.controller import Controller
 from station.tuning import run
 from tests.runs import command_json
 

@@ -6,14 +6,14 @@ import pytest
 import station
 from drivers.mcu import SerialConverter
 from drivers.power import open_load
-from drivers.sim.signals import Sweep
+from drivers.sim.signals import Shot
 from firmware_iface.values import Injection, Limits
 from judges.benches import bench_keys, write_bench
 from judges.flawed_benches import true_ms
 from judges.plants import CONVERTERS
 from station.bench.file import read_bench
 from station.bench.schema import Bench
-from station.tuning.simulation import circuit_of, serve
+from station.tuning.rig.simulation import circuit_of, serve
 from station.waveform import decode_gate
 
 BOOST = CONVERTERS["boost-12v"]
@@ -103,7 +103,7 @@ def test_a_centred_gate_is_decoded_to_its_duty():
     with serve(bench) as (_, simulator), SerialConverter(simulator.port) as mcu:
         hold(mcu, 0.4)
         mcu.inject(Injection("duty", 0.01, 7))
-        simulator.probes.start(Sweep(("gate",), 2e-8, 100_000, 0.0, None))
+        simulator.probes.start(Shot(("gate",), 2e-8, 100_000, 0.0, None))
         simulator.run_for(0.01)
         pwm = decode_gate(simulator.probes.traces()["gate"])
     assert pwm.alignment == "centre"

@@ -13,7 +13,7 @@ from firmware_iface.probe import Coefficients
 from judges.benches import edit_bench, sampled_plant
 from judges.plants import Converter
 from station.bench.file import bench_text, read_bench
-from station.tuning.simulation import serve
+from station.tuning.rig.simulation import serve
 from tests.runs import command_json
 
 BUNDLED = read_bench("sim-own-firmware")

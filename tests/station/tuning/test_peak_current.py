@@ -22,9 +22,9 @@ from judges.true_loop import true_plant
 from station.bench.file import read_bench
 from station.bench.schema import Bench
 from station.runs import RunFolder
-from station.tuning.rig import Rig
-from station.tuning.simulation import circuit_of, serve
-from station.tuning.subharmonics import require_no_tone
+from station.tuning.measure.subharmonics import require_no_tone
+from station.tuning.rig.rigs import Rig
+from station.tuning.rig.simulation import circuit_of, serve
 
 FACTORY_GAINS = {"boost": [0.1, 0.003], "sepic": [0.2, 0.006], "buck": [0.3, 0.01]}
 

@@ -1,0 +1,1 @@
+"""All that knows a topology: how line, load and parts move a measured plant."""

@@ -1,0 +1,1 @@
+"""What was measured: a record against time, a sweep or lines against frequency."""

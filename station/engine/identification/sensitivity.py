@@ -1,0 +1,100 @@
+"""The sensitivity and loop gain of a running loop, measured with no model of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from station.engine.arrays import Array, ComplexArray
+from station.engine.data.lines import Lines
+from station.engine.errors import DesignError
+from station.engine.identification.estimate import Estimate, estimate
+from station.engine.identification.spectra import lines
+from station.engine.lti.transfer import TransferFunction
+
+_SHARPEST = 0.03
+"""The half-width, relative to its frequency, of the sharpest peak that must not go unseen."""
+
+_NEIGHBOURS = 16
+"""On each side: enough for a steady median, and few enough to follow the noise's colour."""
+_STANDS_OUT = 5
+"""Times the median error of its neighbours. Noise alone does that to 4 lines in a million."""
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredSensitivity:
+    ms: float
+    deviation: float
+    """Of `ms`. It also grows with any other frequency at which noise could hide a higher peak."""
+    omega: Array
+    values: ComplexArray
+    """The fit of S at `omega`."""
+    lines: Lines
+    """S as measured, before any fit."""
+    residual: float
+    """The rms of the duty that a linear S leaves unexplained: noise and distortion."""
+
+    @property
+    def magnitude(self) -> Array:
+        return np.abs(self.values)
+
+    @property
+    def loop_gain(self) -> ComplexArray:
+        """L = 1/S − 1 at `omega`."""
+        return 1 / self.values - 1
+
+
+def measure_sensitivity(
+    excitation: ArrayLike, u: ArrayLike, lowest_resonance: float = 0.0, stable: bool = True
+) -> MeasuredSensitivity:
+    """Ms, its deviation and S(ω) of a running loop, from a signal added to its duty.
+
+    `excitation` is one repeat of that signal d, and each row of `u` is the duty S·d + noise over
+    one repeat.
+
+    The highest of the noisy lines would read high, and a sharp peak may fall between two of them.
+    So S is fitted as a plant is, with its order chosen by the data, and checked against the lines.
+    Below `lowest_resonance`, in radians a sample, no peak is suspected that no line shows.
+    A loop that another one holds need not be `stable` by itself.
+    """
+    duty = np.atleast_2d(np.asarray(u, float)).mean(axis=0)
+    if not np.ptp(duty) > 0:
+        raise DesignError(
+            "The duty did not move during the injection. Check that it is not at a limit.",
+            "no-response",
+        )
+    sequence = np.asarray(excitation, float)
+    found = estimate(sequence, duty, least_delay=0, stable=stable)
+    # Below the first line the fit only extrapolates, and an integrator keeps S small there.
+    excited = found.omega >= found.bands.omega[0]
+    omega, sigma = found.omega[excited], found.sigma[excited]
+    values = found.model.response(omega)
+    magnitude = np.abs(values)
+    ms = float(magnitude.max())
+    highest = max(
+        (magnitude + 3 * sigma).max(),
+        (ms + _highest_unseen(found, lowest_resonance)) / 2,
+        _highest_unresolved(sequence, duty, found.model),
+    )
+    deviation, measured = float(highest - ms) / 3, Lines.between(sequence, duty)
+    return MeasuredSensitivity(ms, deviation, omega, values, measured, found.noise)
+
+
+def _highest_unseen(found: Estimate, lowest: float) -> float:
+    """How high a sharp peak could stand without the lines under it showing it."""
+    omega = found.bands.omega
+    under = np.abs(omega[:, None] - omega) <= _SHARPEST * omega[:, None]
+    deviation = (under @ (1 / found.bands.variance)) ** -0.5
+    return float((np.abs(found.model.response(omega)) + 2 * deviation)[omega >= lowest].max())
+
+
+def _highest_unresolved(sequence: Array, duty: Array, model: TransferFunction) -> float:
+    """How high a peak could stand that is narrower than the lines are apart.
+
+    Only a line or two show its flank, which the fit takes for noise.
+    """
+    fitted = model.response(2 * np.pi * np.fft.rfftfreq(len(duty))[1:])
+    error = np.abs(lines(duty) / lines(sequence) - fitted)
+    padded = np.pad(error, _NEIGHBOURS, "reflect")
+    usual = np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1), axis=1)
+    return float((np.abs(fitted) + 2 * error).max(where=error > _STANDS_OUT * usual, initial=0))

@@ -1,0 +1,1 @@
+"""Linear systems, with no converter in mind: responses, norms and margins."""

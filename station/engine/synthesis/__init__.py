@@ -1,0 +1,1 @@
+"""The searches for a compensator: VRFT, and its refinement under the limits."""

@@ -1,0 +1,1 @@
+"""From bytes to a sheet of columns, one file a format."""

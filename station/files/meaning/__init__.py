@@ -1,0 +1,1 @@
+"""From a sheet of columns to a record or a sweep."""

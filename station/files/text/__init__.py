@@ -1,0 +1,1 @@
+"""Text as people and instruments write it: encodings, cells, titles and rows."""

@@ -1,0 +1,191 @@
+"""The table that closes a command: what a regulator is judged by, predicted and measured."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from station import readable
+from station.engine.analysis.limits import LoopLimits
+from station.engine.converter.line_corners import line_in_words
+from station.engine.identification.plant import Plant
+from station.engine.loops.kind import FULL_SCALE, Loop
+from station.engine.structures.controller import Compensator, structure_label
+from station.results.comparison import side_by_side
+
+if TYPE_CHECKING:
+    from station.results.result import Result, Verification
+
+REPORT_NAME = "report.html"
+
+Row = tuple[str, str]
+
+_LIMITED_BY = {
+    "ms": "the limit on Ms",
+    "ms-corners": "the limit on Ms at the corners",
+    "effort": "the limit on the {}'s effort",
+    "duty-noise": "the limit on the {}'s noise",
+    "phase-margin": "the phase margin",
+    "gain-margin": "the gain margin",
+    "crossover": "the wanted crossover",
+    "settling-time": "the wanted settling time",
+    "reference-model": "the reference model",
+    "objective": "the load step, which would ring for longer under higher gains",
+}
+
+
+def summary(result: Result) -> str:
+    """Plain ASCII text, but for the user's own names and paths."""
+    rows = [(label, readable.plain_symbols(text)) for label, text in _rows(result)]
+    if result.run:
+        rows.append(("Report", str(result.run / REPORT_NAME)))
+    lines = [f"{label:<16}{text}" for label, text in rows]
+    warnings = list(result.warnings)
+    if inner := result.inner:
+        above = summary(replace(inner, warnings=(), committed=None))
+        lines = ["Current loop", above, "", "Voltage loop", *lines]
+        warnings += [f"Current loop: {text}" for text in inner.warnings if text not in warnings]
+    return "\n".join(lines + [f"Warning: {readable.plain_symbols(w)}" for w in warnings])
+
+
+def measured_margins(measured: Verification) -> dict[str, str]:
+    """Crossover and margins under the labels of `readable.loop_figures`; none if not measured."""
+    if any(point.loop_gain is None for point in measured.points):
+        return {}
+    return readable.margins(
+        measured.crossover_hz, measured.phase_margin_deg, measured.gain_margin_db
+    )
+
+
+def limited_by(result: Result) -> str | None:
+    name = result.design.limited_by
+    return name and f"{_LIMITED_BY[name].format(result.loop.command)} (--{name})"
+
+
+def _rows(result: Result) -> Iterator[Row]:
+    design, rate = result.design, readable.si(1 / result.sample_time, "Hz", 5)
+    limits = LoopLimits.of(design.specification)
+    purpose = f", for {design.specification.objective}" if design.vrft else ""
+    if result.simulated:
+        yield "Simulated", "no real converter was measured"
+    for name, plant in zip(result.point_names, design.plants, strict=True):
+        if plant.samples:
+            yield "Read", f"{name}: " * (len(design.plants) > 1) + _data_of(plant)
+    yield "Controller", f"{structure_label(result.controller.type)} at {rate}{purpose}"
+    yield from _terms(result.controller)
+    if result.loop != Loop():
+        yield "Units", _units_of(result)
+    yield from _to_paste(result.setup.get("coefficients"))
+    yield from _margins(result, limits)
+    yield from _robustness(result, limits)
+    yield from _responses(result, limits)
+    if cause := limited_by(result):
+        yield "Limited by", cause
+    elif design.vrft:
+        yield "Limited by", "no limit: higher gains would only ring more"
+    if (count := len(design.plants)) > 1:
+        yield "Points", f"worst of {count} shown; {result.limiting_point} limits Ms"
+    if result.before:
+        yield "Side by side", f"{'(predicted)':<20}{'running':<12}new"
+        for name, theirs, ours in side_by_side(design, result.before):
+            yield "", f"{name:<20}{readable.plain_symbols(theirs):<12}{ours}"
+    if result.committed is not None:
+        where = ", on the simulated board" * result.simulated
+        yield "Committed", f"yes{where}" if result.committed else "no"
+
+
+def _units_of(result: Result) -> str:
+    loop, amps = result.loop, result.setup.get("command_full_scale")
+    text = f"{loop.gain_unit}, from the {loop.measurement}'s error to the {loop.command}"
+    if loop.u_unit != FULL_SCALE:
+        return text
+    return f"{text}; 1 FS is its full scale" + (f", {amps:g} A" if amps else "")
+
+
+def _terms(controller: Compensator) -> list[Row]:
+    if controller.kp is not None:
+        return [("Gains", readable.gains_line(controller))]
+    sides = readable.gains(controller)
+    return [("Numerator", sides["num"]), ("Denominator", sides["den"])]
+
+
+def _to_paste(held: Any) -> Iterator[Row]:
+    """For firmware with the probe: in its own units, and to the last digit that it holds."""
+    if not held:
+        return
+    terms = {f"b{k}": b for k, b in enumerate(held["b"])}
+    terms |= {f"a{k}": a for k, a in enumerate(held["a"], 1)}
+    bits = held["fraction_bits"]
+    sums = " + ".join(
+        f"{name} {'e' if name[0] == 'b' else 'u'}[k-{name[1]}]".replace("-0", "") for name in terms
+    )
+    yield "To paste", f"u[k] = {sums}" + (f", with {bits} fraction bits" if bits else "")
+    for side in "ba":
+        listed = (
+            f"{name} = {x if bits else f'{x:.9g}'}" for name, x in terms.items() if side in name
+        )
+        yield "", ", ".join(listed)
+
+
+def _data_of(plant: Plant) -> str:
+    """Such as "23.6 V at duty 0.50, 100 kHz, 16,380 periods", in which a wrong scale shows."""
+    rate, loop = readable.si(1 / plant.sample_time, "Hz", 5), plant.loop
+    if plant.swept:
+        ends = (readable.si(x / (math.tau * plant.sample_time), "Hz") for x in plant.swept)
+        gain = f"{plant.dc_gain:.3g} {loop.plant_unit} at DC"
+        return f"{gain}, {rate}, {plant.samples:,} points from {' to '.join(ends)}"
+    level = f"{float(f'{plant.output:.3g}'):g} {loop.y_unit}"
+    level += f" at duty {plant.duty:.2f}" if loop.u_unit == "duty" else f" with u in {loop.u_unit}"
+    return f"{level}, {rate}, {plant.samples:,} periods"
+
+
+def _margins(result: Result, limits: LoopLimits) -> Iterator[Row]:
+    predicted = readable.loop_figures(result.performance)
+    measured = measured_margins(result.verification) if result.verification else {}
+    wanted = result.design.specification.crossover
+    for label, limit in (
+        ("Crossover", wanted and f"wanted {readable.si(wanted, 'Hz')}"),
+        ("Phase margin", limits.phase_margin and f"at least {limits.phase_margin:g}°"),
+        ("Gain margin", limits.gain_margin and f"at least {limits.gain_margin:g} dB"),
+    ):
+        text = f"{predicted[label]} predicted"
+        text += f", {measured[label]} measured" if measured else ""
+        if label == "Crossover" and len(loops := result.design.assessments) > 1:
+            highest = max(loop.crossover_hz for loop in loops)
+            text += f"; up to {readable.si(highest, 'Hz')} at other points"
+        yield label, f"{text} ({limit})" if limit else text
+
+
+def _robustness(result: Result, limits: LoopLimits) -> Iterator[Row]:
+    figures = readable.loop_figures(result.performance)
+    ms, bound = figures["Ms, predicted"], figures["Ms, upper bound"]
+    yield "Ms, predicted", f"{ms} (at most {bound}; limit {limits.ms:g})"
+    if measured := result.verification:
+        ms, deviation = readable.figure(measured.ms), readable.figure(measured.deviation)
+        yield "Ms, measured", f"{ms} ± {deviation} ({'passed' if measured.passed else 'FAILED'})"
+    limit = f"limit {limits.ms_corners:g}" if limits.at_corners else "not enforced"
+    line = line_in_words(result.design.plants, limits.line_tolerance)
+    spread = f"line {line}, L and C ±{limits.tolerance:.0%}"
+    ms = readable.ms(result.design.ms_corners)
+    yield "Ms at corners", f"{ms} predicted, with {spread} ({limit})"
+
+
+def _responses(result: Result, limits: LoopLimits) -> Iterator[Row]:
+    figures = readable.loop_figures(result.performance)
+    yield "Load step", f"recovers in {figures['Load-step recovery']}, predicted"
+    for step in result.load_steps:
+        dip, recovery = readable.si(step.dip, "V"), readable.si(step.recovery, "s")
+        yield "Load step", f"{step.label}: dips {dip}, recovers in {recovery}, measured"
+    settling, overshoot = figures["Settling to 2%"], figures["Overshoot"]
+    yield "Setpoint step", f"settles to 2% in {settling} with {overshoot} overshoot, predicted"
+    loop, effort = result.loop, readable.figure(result.performance.effort, "{:.3g}")
+    noise = result.duty_noise
+    if noise is None or not math.isfinite(noise):
+        yield "Effort", f"{effort} {loop.gain_unit} predicted"
+        return
+    limit = f" (limit {loop.swing(limits.duty_noise)})" if limits.duty_noise else ""
+    label = "Duty noise" if loop.u_unit == "duty" else "Command noise"
+    source = f"from an effort of {effort} {loop.gain_unit}"
+    yield label, f"{loop.swing(noise)} rms predicted{limit}, {source}"

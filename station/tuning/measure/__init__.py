@@ -1,0 +1,1 @@
+"""From a converter at its operating point to a record."""

@@ -1,0 +1,189 @@
+"""One experiment at one operating point: from a converter at rest to a record."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from drivers.errors import DeviceError
+from firmware_iface.values import Gains, Injection, Polynomials, Status
+from station.bench.schema import Point
+from station.engine.converter.current_mode import subharmonic_pole
+from station.engine.data.record import Record
+from station.engine.errors import DesignError
+from station.firmware_gains import as_controller
+from station.tuning.captures import SaveCapture
+from station.tuning.measure.excitation import Room, bits_for, harmonics, largest_amplitude
+from station.tuning.measure.pilot import Pilot, run_pilot
+from station.tuning.measure.recording import Recording, record_on_mcu, record_on_scope
+from station.tuning.measure.stiffness import (
+    may_be_held,
+    stiffness_warnings,
+    too_much_for_the_load,
+    under_its_ceiling,
+)
+from station.tuning.measure.subharmonics import require_even_pulses, scatter_warnings
+from station.tuning.rig.rigs import Rig
+from station.tuning.scope.calibration import Calibration, require_agreement
+from station.tuning.scope.wiring import check_wiring
+from station.tuning.start.holding import hold_at_setpoint
+from station.tuning.trial.gains import put_on_trial
+
+_HARMLESS_DISTORTION = 0.01  # of the response
+_CURRENT_MODE_MEMORY = 1000
+"""Periods. The one slow pole lies far below any crossover, so more repeats serve better."""
+_TOO_SHORT = "narrow-excitation", "too-few-samples"
+_LONGER = 4
+"""Where a sequence proves too short, the response is taken to last this many times as long."""
+
+
+@dataclass(frozen=True)
+class Experiment:
+    record: Record
+    status: Status
+    """The operating point."""
+    pilot: Pilot
+    injection: Injection
+    calibration: Calibration | None
+    """None where the record is the MCU's own."""
+    linear_share: float
+    """Of the usual amplitude, that the converter answers without distortion."""
+    rig: Rig
+    """With the ceiling of this operating point."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def facts(self) -> dict[str, object]:
+        command = self.record.loop.command.replace(" ", "_")
+        return {
+            "capture": "scope" if self.calibration else "mcu",
+            command: self.status.duty,
+            "output_voltage": self.status.output,
+            "prbs_on": command if self.injection.target == "duty" else "setpoint",
+            "amplitude": self.injection.amplitude,
+            "prbs_bits": self.injection.bits,
+            "periods": len(self.record.u) // (2**self.injection.bits - 1),
+            "sensor_noise": self.pilot.noise,
+            "calibration": self.calibration and asdict(self.calibration),
+        }
+
+
+def run_experiment(
+    rig: Rig,
+    point: Point | None,
+    save: SaveCapture,
+    stretch: int = 1,
+    earlier: Experiment | None = None,
+) -> Experiment:
+    """The bench is at `point`. `stretch` is how many times longer to record than `earlier`."""
+    settings, converter = rig.bench.experiment, rig.converter
+    found_at = converter.status().output
+    status = hold_at_setpoint(rig, keep_gains=settings.loop == "closed")
+    view = check_wiring(rig, rig.scope, status) if rig.scope else None
+    if earlier:
+        rig = earlier.rig
+    elif may_be_held(found_at, status):
+        rig = under_its_ceiling(rig, status, partial(_input_voltage, rig, point))
+    if pulses := view.pulses if view and rig.has_comparator else None:
+        require_even_pulses(pulses.duty)
+    pilot = run_pilot(rig, status)
+    active = converter.status().active if status.mode == "closed-loop" else None
+    gains = active.gains if active else None
+    if settings.loop == "closed" and gains is None:
+        # Stable by the small-gain theorem.
+        gains = Gains(kp=math.copysign(0.5 / pilot.plant.norm_bound, pilot.plant.dc_gain), ki=0.0)
+        put_on_trial(rig, gains)
+    longest = _CURRENT_MODE_MEMORY if rig.loop.commands_current else math.inf
+    bits = settings.prbs_bits or bits_for(min(pilot.plant.memory, longest))
+    injection, swing = _size(rig, status, pilot, gains, bits)
+
+    def record(share: float) -> tuple[Injection, Recording]:
+        played = converter.inject(replace(injection, amplitude=share * injection.amplitude))
+        # A current command does not show on the gate, and the probe has no sync pin.
+        if rig.scope and view and not rig.keeps_loop_closed:
+            taken = record_on_scope(
+                rig, rig.scope, played, view, share * swing, pilot.noise, stretch, save
+            )
+        else:
+            taken = record_on_mcu(rig, played, share * swing, pilot.noise, stretch, save)
+        converter.inject(None)
+        return played, taken
+
+    # A current loop that rings turns a step of its command into a far larger one of the duty.
+    rings = rig.has_comparator and not settings.amplitude
+    linear = 1 - subharmonic_pole(pilot.plant) if rings else 1.0
+    try:
+        played, recording = record(linear)
+    except DesignError as error:
+        longer = bits_for(_LONGER * 2**bits)
+        if error.kind not in _TOO_SHORT or settings.prbs_bits or longer <= bits:
+            raise
+        injection, swing = _size(rig, status, pilot, gains, longer)
+        played, recording = record(linear)
+    if share := None if settings.amplitude else _gentler(recording):
+        played, recording = record(linear * share)
+    if recording.calibration:
+        require_agreement(recording.calibration)
+    if settings.loop == "closed" and status.mode == "open-loop":
+        hold_at_setpoint(rig)
+    named = replace(
+        recording.record,
+        name=point.label if point else "",
+        sensor_noise=pilot.noise,
+        input_voltage=_input_voltage(rig, point),
+        switching_frequency=rig.bench.converter.switching_frequency,
+    )
+    is_unseen = rig.has_comparator and not pulses
+    warnings = scatter_warnings(pilot.noise, status.output) if is_unseen else ()
+    warnings += stiffness_warnings(rig, status)
+    linear *= share or 1.0
+    return Experiment(named, status, pilot, played, recording.calibration, linear, rig, warnings)
+
+
+def _input_voltage(rig: Rig, point: Point | None) -> float | None:
+    """The point's, or else the supply's setting."""
+    volts = (point and point.input_voltage) or rig.input_voltage()
+    return abs(volts) if volts else None
+
+
+def _gentler(recording: Recording) -> float | None:
+    """The share of the amplitude to try again with, where distortion limits what the data shows."""
+    harmless = max(2 * recording.noise, _HARMLESS_DISTORTION * recording.plant.signal)
+    if recording.distortion <= harmless:
+        return None
+    return max(recording.noise / recording.distortion, 0.25)
+
+
+def _size(
+    rig: Rig, status: Status, pilot: Pilot, gains: Gains | Polynomials | None, bits: int
+) -> tuple[Injection, float]:
+    """The injection, and the most that it will move the output."""
+    settings, room = rig.bench.experiment, rig.room(status)
+    omega = harmonics(bits)
+    plant = pilot.plant.response(omega)
+    to_duty = np.ones_like(plant)
+    # The slow gains that hold a current-mode stage would pass little of a setpoint's sequence on.
+    on_setpoint = gains is not None and not rig.keeps_loop_closed
+    if gains and not on_setpoint:
+        to_duty = 1 / (1 + as_controller(gains).response(omega) * plant)
+    elif gains:
+        controller = as_controller(gains).response(omega)
+        to_duty = controller / (1 + controller * plant)
+        if isinstance(gains, Polynomials) or gains.kd:
+            # The derivative spends the duty at high frequencies, where the output ignores it.
+            room = replace(room, duty=min(5 * room.duty, rig.duty_headroom(status) / 2))
+    if settings.amplitude:
+        room = Room(settings.amplitude, math.inf)
+    amplitude = largest_amplitude(bits, to_duty, plant * to_duty, room)
+    swing = amplitude / largest_amplitude(bits, to_duty, plant * to_duty, Room(math.inf, 1.0))
+    if settings.amplitude and swing > rig.ceiling.output:
+        raise too_much_for_the_load(rig, f"[experiment] amplitude = {room.duty:g}", swing, "it")
+    if swing > rig.trial_band or room.duty > rig.duty_headroom(status):
+        raise DeviceError(
+            f"[experiment] amplitude = {room.duty:g} would move the output by {swing:.2g} V and "
+            f"the {rig.loop.command} from {status.duty:.2f}, too near the limits. Lower it, or "
+            "leave it out.",
+            "no-headroom",
+        )
+    return Injection("setpoint" if on_setpoint else "duty", amplitude, bits), swing

@@ -1,0 +1,93 @@
+"""A short, small experiment on the MCU's own samples, from which the real one is sized."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmware_iface.values import Injection, Status
+from station.engine.arrays import Array
+from station.engine.errors import DesignError
+from station.engine.identification.plant import Plant
+from station.tuning.measure.records import as_record, identified
+from station.tuning.measure.sampling import affordable, record_repeat
+from station.tuning.measure.stiffness import harmless_amplitude, naming_a_stiff_load
+from station.tuning.measure.subharmonics import require_no_tone, require_steady_output
+from station.tuning.rig.rigs import Rig
+
+_BITS = 10
+_BITS_FOR_SLOW_PLANTS = 14
+_FIRST_AMPLITUDE = 0.002
+_GROWTH = 3
+_REPEATS = 4
+_LOST_IN_NOISE = "no-response", "no-excitation", "not-stabilised"
+_LEAST_RESPONSE = 0.06
+"""Of a window's power. Two windows of 256 samples cannot tell less than this from none."""
+
+
+@dataclass(frozen=True)
+class Pilot:
+    plant: Plant
+    noise: float
+    """Of one MCU sample, in volts rms."""
+
+
+def run_pilot(rig: Rig, status: Status) -> Pilot:
+    """Excite the command, in whichever loop is running, until the output just shows it well."""
+    report = rig.reporting("Pilot run")
+    converter, room = rig.converter, rig.room(status)
+    window = converter.board.buffer_samples
+    most = min(room.duty, room.amplitude)
+    amplitude = min(_FIRST_AMPLITUDE, most)
+    if rig.loop.measures_current:
+        amplitude = min(amplitude, harmless_amplitude(rig, status, _BITS))
+    while True:
+        injection = converter.inject(Injection("duty", amplitude, _BITS))
+        first = converter.record(0, window, 1, signals="y").y
+        if rig.has_comparator:  # a larger signal can hide it
+            require_steady_output(first)
+        swing = float(np.abs(first - status.output).max())
+        amplitude = _GROWTH * injection.amplitude
+        if _GROWTH * swing > room.output or amplitude > most:
+            again = converter.record(0, window, 1, signals="y").y
+            if _GROWTH * swing * _repeating(first, again) > room.output or amplitude > most:
+                break
+    if rig.has_comparator:
+        require_steady_output(again)
+        require_no_tone(first, again, rig.sample_time)
+    rounding = converter.board.volts_per_count / np.sqrt(12)
+    noise = max(float(np.std(again - first)) / np.sqrt(2), rounding)
+    try:
+        plant = _identified(rig, injection, report)
+    except DesignError:
+        with naming_a_stiff_load(rig, status):
+            plant = _identified_at_length(rig, injection.amplitude, most)
+    return Pilot(plant, noise)
+
+
+def _identified_at_length(rig: Rig, amplitude: float, most: float) -> Plant:
+    """At light load the output can take longer to answer than the short sequence lasts.
+
+    A noisy sensor can also have passed for a large answer. Until it is clear, the signal grows.
+    """
+    report = rig.reporting("Pilot run, longer")
+    while True:
+        injection = rig.converter.inject(Injection("duty", amplitude, _BITS_FOR_SLOW_PLANTS))
+        try:
+            return _identified(rig, injection, report)
+        except DesignError as error:
+            if error.kind not in _LOST_IN_NOISE or amplitude >= most:
+                raise
+        amplitude = min(_GROWTH * amplitude, most)
+
+
+def _repeating(first: Array, again: Array) -> float:
+    """The share of a window's rms that comes again: the response, and not the sensor's noise."""
+    noise, total = np.var(again - first) / 2, np.var(first)
+    return float(np.sqrt(max(1 - noise / total, _LEAST_RESPONSE))) if total else 1.0
+
+
+def _identified(rig: Rig, injection: Injection, report: Callable[[float], None]) -> Plant:
+    samples = record_repeat(rig, injection, affordable(rig, _REPEATS, injection.bits), report)
+    rig.converter.inject(None)
+    return identified(rig, as_record(rig, injection, samples.u, samples.y))

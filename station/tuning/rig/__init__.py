@@ -1,0 +1,1 @@
+"""A bench's open devices, and its operating points."""

@@ -1,0 +1,80 @@
+"""What a bench cannot guarantee, known before anything moves."""
+
+from collections.abc import Iterator
+
+from station.tuning.rig.probe_rig import ProbeRig
+from station.tuning.rig.rigs import Rig
+
+_OWN_PROTECTIONS = (
+    "The start, the clamp and the trips are your firmware's own. The probe only bounds its test "
+    "signal, and ends a test on silence, on saturation or on a reading outside its band."
+)
+
+
+def announce_protections(rig: Rig) -> None:
+    """Before any signal is injected: what nothing, or only the user's own firmware, protects."""
+    for text in unenforced_limits(rig):
+        rig.progress(text)
+    if isinstance(rig, ProbeRig):
+        rig.progress(_OWN_PROTECTIONS)
+
+
+def caveats(rig: Rig) -> Iterator[str]:
+    """Warnings for the result of a run on this bench."""
+    if isinstance(rig, ProbeRig):
+        yield from _own_firmware(rig)
+    elif not rig.scope:
+        yield (
+            "No oscilloscope checked the MCU's voltage reading, on which the setpoint and the "
+            "over-voltage trip depend. Check the output with a meter."
+        )
+    yield from unenforced_limits(rig)
+    if not isinstance(rig, ProbeRig) and rig.loop.commands_current and not rig.flags_current_mode:
+        yield (
+            "This firmware starts by ramping its command in open loop. At power-up that can trip, "
+            "or overshoot on a constant-power load. Rebuild it with the C sources that "
+            "`station init --firmware` writes, and tune again."
+        )
+
+
+def unenforced_limits(rig: Rig) -> Iterator[str]:
+    """Those of the bench file that nothing on this board can hold a test to."""
+    limits, is_probe = rig.bench.limits, isinstance(rig, ProbeRig)
+    measured, commanded = {"V"}, {rig.loop.u_unit}
+    if isinstance(rig, ProbeRig):
+        loops = [rig.loop_of(each) for each in rig.converter.probe.loops.values()]
+        measured, commanded = {x.y_unit for x in loops}, {x.u_unit for x in loops}
+    elif rig.converter.board.limits.current is not None:
+        measured.add("A")
+    if limits.current and "A" not in measured:
+        where = "reports no current to the probe" if is_probe else "samples no current"
+        yield (
+            f"Nothing here enforces [limits] current = {limits.current:g} A, since this firmware "
+            f"{where}. Only the board's own protection and the supply's limit bound the current."
+        )
+    if "V" not in measured:
+        yield (
+            f"Nothing here enforces [limits] output_voltage = {limits.output_voltage:g} V, since "
+            "this firmware reports no voltage to the probe. Only its own protection bounds that."
+        )
+    if "duty" in limits.model_fields_set and "duty" not in commanded:
+        yield (
+            "The limits on the pulse's length in the bench file are not enforced, since the "
+            "station sees no duty here, as in peak current mode. The board's own timer must end "
+            "a pulse that is too long."
+        )
+
+
+def _own_firmware(rig: ProbeRig) -> Iterator[str]:
+    yield _OWN_PROTECTIONS
+    abilities = rig.converter.board.abilities
+    if "trial" not in abilities:
+        yield (
+            "This firmware gives the probe no `install`, so the coefficients have not been tried. "
+            "Paste them, and then run `station verify`."
+        )
+    elif "store" not in abilities:
+        yield (
+            "This firmware gives the probe no storage, so it is back on its own coefficients. "
+            "Paste the new ones."
+        )

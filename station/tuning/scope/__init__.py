@@ -1,0 +1,1 @@
+"""What the oscilloscope adds to a run."""

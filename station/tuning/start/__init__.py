@@ -1,0 +1,1 @@
+"""How a converter gets to its operating point before it has proven gains."""

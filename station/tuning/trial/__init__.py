@@ -1,0 +1,1 @@
+"""Gains on the converter: their trial, their measurement, and what follows a commit."""

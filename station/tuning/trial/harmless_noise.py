@@ -1,0 +1,62 @@
+"""Keeps new gains from passing the sensor's noise on to a stiff load.
+
+A loop chases that noise, which moves the output. And a change of compensator, in or out, keeps the
+duty as it is at that instant, noise and all. The loop that takes over sees a step on its duty.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from station.engine.arrays import ComplexArray
+from station.engine.identification.plant import Plant
+from station.engine.structures.controller import Compensator
+from station.tuning.measure.stiffness import CREST, too_much_for_the_load
+from station.tuning.rig.rigs import Rig
+
+_OMEGA = np.linspace(0, np.pi, 2**15 + 1)[1:]
+_ONE_DRAW = 2
+"""Deviations, for a change of compensator. It would take twice as many to reach half a ripple."""
+
+
+class _Loop(NamedTuple):
+    duty: ComplexArray
+    """C·S, from the sensor's noise."""
+    output: ComplexArray
+    """T, from the same."""
+    step: float
+    """The output's peak after a step of 1 on the duty, in volts."""
+
+
+def harmless_noise(
+    rig: Rig, plant: Plant, running: Compensator | None, sensor_noise: float
+) -> float:
+    """The most rms that a design may put on the duty. It may be as noisy as the running loop."""
+    before = _loop(plant, running)
+    return max(sensor_noise * _rms(before.duty), rig.ceiling.output / (CREST * before.step))
+
+
+def require_harmless_noise(
+    rig: Rig, plant: Plant, running: Compensator | None, new: Compensator, sensor_noise: float
+) -> None:
+    """Raises DeviceError if the change to these gains, or back, could pass the load's ceiling."""
+    before, after = _loop(plant, running), _loop(plant, new)
+    chased = CREST * (_rms(after.output) - _rms(before.output))
+    kept = _ONE_DRAW * _rms(after.duty - before.duty) * max(before.step, after.step)
+    if (swing := sensor_noise * max(chased, kept)) > rig.ceiling.output:
+        cause = "With the sensor's noise, a change to these gains"
+        raise too_much_for_the_load(rig, cause, swing, "that noise, or use a PI near the old gains")
+
+
+def _loop(plant: Plant, controller: Compensator | None) -> _Loop:
+    response = plant.response(_OMEGA)
+    gain = controller.response(_OMEGA) if controller else np.zeros_like(response)
+    sensitivity = 1 / (1 + gain * response)
+    path = response * sensitivity
+    step = np.cumsum(np.fft.irfft(np.r_[path[0].real, path]))  # the first line stands in for DC
+    return _Loop(gain * sensitivity, 1 - sensitivity, float(np.abs(step).max()))
+
+
+def _rms(path: ComplexArray) -> float:
+    """For white noise of an rms of 1."""
+    return float(np.sqrt(np.mean(np.abs(path) ** 2)))
