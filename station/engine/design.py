@@ -7,7 +7,7 @@ import numpy as np
 
 from station.engine.analysis import advice
 from station.engine.analysis.assessment import Assessment, close_loop, evaluate, peak_sensitivity
-from station.engine.analysis.limits import LoopLimits
+from station.engine.analysis.limits import usage
 from station.engine.arrays import Array
 from station.engine.converter import conduction, current_mode, sepic
 from station.engine.converter.corners import worst_corner
@@ -19,7 +19,7 @@ from station.engine.identification import identify
 from station.engine.identification.plant import Plant
 from station.engine.lti.population import Controllers
 from station.engine.lti.toeplitz import toeplitz_norm
-from station.engine.specification import NumDen, Specification
+from station.engine.specification import LoopLimits, NumDen, Specification
 from station.engine.structures import STRUCTURES
 from station.engine.structures.controller import Compensator
 from station.engine.synthesis import objectives
@@ -96,7 +96,7 @@ def design(
     plants = plants_of(records if plants is None else plants, specification)
     problem = Problem(plants, specification, tightened)
     _check_effort(problem)
-    require_damped_corners(plants, LoopLimits.of(specification))
+    require_damped_corners(plants, specification.limits)
     data = [Deviations.of(*point) for point in zip(records, problem.plants, strict=True)]
     if specification.controller != "best":
         return _solved(problem, data)[0]
@@ -161,7 +161,7 @@ def assess(
     Raises DesignError unless every loop is stable and within the specification's limits.
     """
     plants = plants_of(points, specification)
-    limits = LoopLimits.of(specification)
+    limits = specification.limits
     require_damped_corners(plants, limits)
     if breach := first_breach(plants, controller, limits):
         raise breach
@@ -172,7 +172,7 @@ def predict(
     plants: Sequence[Plant], controller: Compensator, specification: Specification
 ) -> Design:
     """The figures of any compensator on these plants, whether it meets the limits or not."""
-    limits = LoopLimits.of(specification)
+    limits = specification.limits
     assessments = tuple(evaluate(plant, controller) for plant in plants)
     limiting = int(np.argmax([assessment.ms_bound for assessment in assessments]))
     ms_corners, factors = worst_corner(plants, controller, limits.tolerance, limits.line_tolerance)
@@ -197,9 +197,9 @@ def predict(
 
 def _binding(limits: LoopLimits, plants: Sequence[Plant], controller: Compensator) -> str | None:
     alone = Controllers.of(controller)
-    each = [(u[0], name) for plant in plants for name, u in limits.usage(plant, alone).items()]
-    usage, name = max(each)
-    return name if usage > _BINDS else None
+    each = [(u[0], name) for plant in plants for name, u in usage(limits, plant, alone).items()]
+    most, name = max(each)
+    return name if most > _BINDS else None
 
 
 def _held_back_by(problem: Problem, controller: Compensator) -> str | None:

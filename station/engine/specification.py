@@ -1,7 +1,10 @@
 """What the user asks of a design."""
 
+from __future__ import annotations
+
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Literal, get_args
 
@@ -18,8 +21,48 @@ Topology = Literal["boost", "sepic", "buck"]
 NumDen = tuple[tuple[float, ...], tuple[float, ...]]
 """A numerator and a denominator, in falling powers of z."""
 
+LINE_TOLERANCE = 0.1
+"""The usual rating of a regulated supply."""
+_TOLERANCE = 0.2
+"""The usual rating of power inductors and capacitors."""
+_PHASE_MARGIN = 45.0
+"""Degrees: the least that design reviews usually accept."""
+_CORNERS_OVER_MS = 1.25
+"""The usual limit of 1.6 then allows 2 at the corners, the textbook's most for Ms."""
 _GAIN_ROUNDING = 0.02
 """How far from 1 rounded coefficients may leave a reference model's gain."""
+
+
+@dataclass(frozen=True)
+class LoopLimits:
+    """A specification's limits, with their defaults filled in. None is no limit."""
+
+    ms: float
+    effort: float | None
+    phase_margin: float | None
+    gain_margin: float | None
+    duty_noise: float | None
+    ms_corners: float
+    """Always reported against, but a limit only if `at_corners`."""
+    at_corners: bool
+    tolerance: float
+    line_tolerance: float
+    """On both sides of each point that has no `line_corners` of its own."""
+
+    def with_spare(self, share: float) -> LoopLimits:
+        """The limits, stricter by a `share` such as 0.005. Ms stays halfway to 1 at least."""
+        return replace(
+            self,
+            ms=max((1 - share) * self.ms, (1 + self.ms) / 2),
+            ms_corners=max((1 - share) * self.ms_corners, (1 + self.ms_corners) / 2),
+            phase_margin=self.phase_margin and (1 + share) * self.phase_margin,
+            gain_margin=self.gain_margin and (1 + share) * self.gain_margin,
+            duty_noise=self.duty_noise and (1 - share) * self.duty_noise,
+        )
+
+    def of_ms_alone(self) -> LoopLimits:
+        """The limits on Ms and effort at the measured points, as the published method has them."""
+        return replace(self, phase_margin=None, gain_margin=None, duty_noise=None, at_corners=False)
 
 
 @dataclass(frozen=True)
@@ -41,7 +84,7 @@ class Specification:
     """Limit on max|C·S|, in duty per volt."""
     seed: int = 0
     tolerance: float | None = None
-    """Of the inductance and the output capacitance, as a share. `Limits` has the defaults."""
+    """Of the inductance and the output capacitance, as a share. `limits` has the defaults."""
     line_tolerance: float | None = None
     """Of the input voltage, as a share."""
     ms_corners: float | None = None
@@ -77,6 +120,23 @@ class Specification:
             object.__setattr__(self, "reference_model", _checked_model(self.reference_model))
         self._check_limits()
         self._check_wishes()
+
+    @cached_property
+    def limits(self) -> LoopLimits:
+        """Those that it asks for, or implies."""
+        regulates = self.objective == "regulation"
+        asked = self.tolerance, self.line_tolerance, self.ms_corners
+        return LoopLimits(
+            self.ms,
+            self.effort,
+            _given(self.phase_margin, _PHASE_MARGIN if regulates else 0) or None,
+            self.gain_margin or None,
+            self.duty_noise,
+            _given(self.ms_corners, _CORNERS_OVER_MS * self.ms),
+            regulates or any(value is not None for value in asked),
+            _given(self.tolerance, _TOLERANCE),
+            _given(self.line_tolerance, LINE_TOLERANCE),
+        )
 
     def _check_limits(self) -> None:
         if self.ms_corners is not None:
@@ -119,6 +179,10 @@ class Specification:
                 "a settling time or nothing.",
                 "bad-option",
             )
+
+
+def _given(value: float | None, default: float) -> float:
+    return default if value is None else value
 
 
 def _check_choice(label: str, value: object, choices: tuple[str, ...]) -> None:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
 from station.engine.analysis.assessment import Assessment, evaluate, worst_case
-from station.engine.analysis.limits import LoopLimits
 from station.engine.arrays import Array
 from station.engine.design import Design
 from station.engine.errors import DesignError, InputError
@@ -54,7 +53,7 @@ def first_safe(
     A design ends right at a limit, so the very nearest rounding would break it half of the time.
     Its neighbours are tried next, and then those of slightly lower gains.
     """
-    wanted, limits = design.controller, LoopLimits.of(design.specification)
+    wanted, limits = design.controller, design.specification.limits
     if not wanted.integral_gain or order_of(wanted) > 3:
         raise InputError(
             f"This format holds an integrator and up to two more poles, which the run's "

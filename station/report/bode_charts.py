@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from station import readable
 from station.engine.analysis.assessment import Assessment
-from station.engine.analysis.limits import LoopLimits
 from station.engine.arrays import Array, ComplexArray
 from station.engine.converter.corners import corners
 from station.engine.data.sweep import Measurement, Sweep
 from station.engine.identification.empirical import empirical_response
 from station.engine.identification.plant import DEVIATIONS, Plant
+from station.engine.specification import LoopLimits
 from station.report import drawing as draw
 from station.report.drawing import Props, axis, band, below, decibels, dots, line, panels, rule
 from station.report.page import Chart
@@ -66,7 +66,7 @@ def plant_chart(result: Result, measurements: Sequence[Measurement]) -> Chart:
 def loop_gain_charts(result: Result) -> list[Chart]:
     """One for each operating point."""
     points = points_of(result)
-    limits = LoopLimits.of(result.design.specification)
+    limits = result.design.specification.limits
     charts = []
     for point in points:
         phase = degrees(point.loop_gain)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from station.engine.analysis.assessment import Assessment
-from station.engine.analysis.limits import LoopLimits
 from station.engine.arrays import Array, ComplexArray
 from station.engine.converter.line_corners import line_in_words
 from station.engine.identification.plant import Plant
+from station.engine.specification import LoopLimits
 from station.report import drawing as draw
 from station.results.result import PointVerification, Result
 

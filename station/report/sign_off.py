@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from station import readable
 from station.engine.analysis.assessment import Assessment
-from station.engine.analysis.limits import LimitName, LoopLimits
+from station.engine.analysis.limits import LimitName, usage
 from station.engine.converter.corners import worst_corner
 from station.engine.identification.plant import Plant
 from station.engine.lti.population import Controllers
@@ -56,7 +56,7 @@ def sign_off_tables(result: Result) -> list[Table]:
 
 
 def _caption(result: Result) -> str:
-    limits = LoopLimits.of(result.design.specification)
+    limits = result.design.specification.limits
     return (
         "Ms is the peak of the sensitivity 1/(1 + L). A prediction passes only if it does so with "
         "the doubt of the data counted against it. The corners are predicted, with "
@@ -68,10 +68,10 @@ class _Point:
     def __init__(self, result: Result, index: int) -> None:
         design, verification = result.design, result.verification
         self._controller, self._wanted = design.controller, design.specification
-        self._limits = LoopLimits.of(self._wanted)
+        self._limits = self._wanted.limits
         self._plant: Plant = design.plants[index]
         self._loop: Assessment = design.assessments[index]
-        self._usage = self._limits.usage(self._plant, Controllers.of(self._controller))
+        self._usage = usage(self._limits, self._plant, Controllers.of(self._controller))
         points = verification.points if verification else ()
         self._measured: PointVerification | None = points[index] if index < len(points) else None
         self._has_passed = verification is not None and verification.passed

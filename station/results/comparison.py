@@ -8,7 +8,6 @@ import numpy as np
 
 from station import readable
 from station.engine.analysis.assessment import Assessment, evaluate, load_step, worst_case
-from station.engine.analysis.limits import LoopLimits
 from station.engine.converter.corners import worst_corner
 from station.engine.design import Design
 from station.engine.structures.controller import Compensator
@@ -30,7 +29,7 @@ class Figures(NamedTuple):
 
 def figures(design: Design, controller: Compensator) -> Figures:
     """Those that any compensator would have on a design's plants."""
-    limits = LoopLimits.of(design.specification)
+    limits = design.specification.limits
     loops = tuple(evaluate(plant, controller) for plant in design.plants)
     if not all(loop.stable for loop in loops):
         return Figures(worst_case(loops), math.inf, math.inf, math.inf)
@@ -59,7 +58,7 @@ def about_a_slower_loop(design: Design, before: Compensator | None) -> Iterator[
     """A warning, if the earlier loop seems robust enough and regulates clearly better."""
     if before is None or design.specification.objective != "regulation":
         return
-    limits = LoopLimits.of(design.specification)
+    limits = design.specification.limits
     theirs, ours = figures(design, before), figures(design, design.controller)
     is_robust = theirs.loop.ms <= limits.ms and theirs.ms_corners <= limits.ms_corners
     if is_robust and ours.load_iae > _CLEARLY_SLOWER * theirs.load_iae:

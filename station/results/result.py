@@ -10,7 +10,6 @@ from typing import Any, Literal, NamedTuple
 
 from station import readable
 from station.engine.analysis.assessment import Assessment, lowest_crossover, worst_case
-from station.engine.analysis.limits import LoopLimits
 from station.engine.arrays import Array, ComplexArray
 from station.engine.converter.line_corners import line_ends
 from station.engine.data.lines import Lines
@@ -257,7 +256,7 @@ class Result:
         design = self.design
         if design.vrft or self.verification:
             return None
-        limits = LoopLimits.of(design.specification)
+        limits = design.specification.limits
         error = first_breach(design.plants, design.controller, limits)
         return None if error is None else Failure(error.kind, str(error))
 
@@ -283,7 +282,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. A figure that does not exist is None."""
         points = zip(self.point_names, self.design.plants, self.design.assessments, strict=True)
-        line_tolerance = LoopLimits.of(self.design.specification).line_tolerance
+        line_tolerance = self.design.specification.limits.line_tolerance
         data: dict[str, Any] = {
             "format": 1,
             "sample_time": self.sample_time,

@@ -8,10 +8,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from station import readable
-from station.engine.analysis.limits import LoopLimits
 from station.engine.converter.line_corners import line_in_words
 from station.engine.identification.plant import Plant
 from station.engine.loops.kind import FULL_SCALE, Loop
+from station.engine.specification import LoopLimits
 from station.engine.structures.controller import Compensator, structure_label
 from station.results.comparison import side_by_side
 
@@ -66,7 +66,7 @@ def limited_by(result: Result) -> str | None:
 
 def _rows(result: Result) -> Iterator[Row]:
     design, rate = result.design, readable.si(1 / result.sample_time, "Hz", 5)
-    limits = LoopLimits.of(design.specification)
+    limits = design.specification.limits
     purpose = f", for {design.specification.objective}" if design.vrft else ""
     if result.simulated:
         yield "Simulated", "no real converter was measured"

@@ -11,14 +11,13 @@ import numpy as np
 from drivers.errors import DeviceError
 from station.bench.schema import Point
 from station.engine.analysis.assessment import evaluate
-from station.engine.analysis.limits import LoopLimits
 from station.engine.converter.conduction import discontinuous_stage
 from station.engine.data.record import Record
 from station.engine.design import Design, assess, design, plants_of
 from station.engine.errors import DesignError
 from station.engine.identification.plant import Plant
 from station.engine.loops.kind import Loop
-from station.engine.specification import Specification
+from station.engine.specification import LoopLimits, Specification
 from station.engine.structures.controller import Compensator
 from station.firmware_gains import as_controller, as_gains
 from station.interrupts import uninterrupted
@@ -308,7 +307,7 @@ class TuningRun:
 
     @property
     def _limits(self) -> LoopLimits:
-        return LoopLimits.of(self._specification)
+        return self._specification.limits
 
     def _try_everywhere(self, found: Design, record_surprises: bool = False) -> list[_Trial]:
         """Backwards, so that it starts where the bench already is, and ends at the first point."""

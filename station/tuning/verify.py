@@ -7,9 +7,8 @@ from datetime import datetime
 
 from drivers.errors import DeviceError
 from firmware_iface import values
-from station.engine.analysis.limits import LoopLimits
 from station.engine.design import plants_of, predict
-from station.engine.specification import Specification
+from station.engine.specification import LoopLimits, Specification
 from station.engine.structures.controller import Compensator
 from station.engine.synthesis.breaches import first_breach
 from station.firmware_gains import as_controller
@@ -54,7 +53,7 @@ def verify_running(rig: Rig, specification: Specification) -> Verification:
         pilot = run_pilot(rig, now)
         running = rig.converter.wait(0).active  # with the probe, only the pilot has shown it
         assert running is not None
-        controller, limits = as_controller(running.gains), LoopLimits.of(specification)
+        controller, limits = as_controller(running.gains), specification.limits
         # A current loop's check needs its voltage loop measured, which only a trial does.
         is_known = not now.own and rig.regulator is rig.converter
         check = install_check(rig, pilot.plant, controller) if is_known else None
@@ -127,7 +126,7 @@ def _levels(rig: Rig, pilot: Pilot) -> Iterator[_Finding]:
 
 
 def _measured(point: PointVerification, specification: Specification) -> Iterator[Check]:
-    limits, usual_phase = LoopLimits.of(specification), usual_phase_margin(specification)
+    limits, usual_phase = specification.limits, usual_phase_margin(specification)
     yield Check("crossover", point.crossover_hz, "Hz", None, None, "not-checked")
     for name, value, unit, least, usual in (
         ("phase-margin", point.phase_margin_deg, "°", limits.phase_margin, usual_phase),
@@ -151,7 +150,7 @@ def _predicted(
     pilot: Pilot, controller: Compensator, specification: Specification
 ) -> Iterator[_Finding]:
     """By the pilot's model, for the limits that no measurement shows."""
-    limits = LoopLimits.of(specification)
+    limits = specification.limits
     if not limits.at_corners:
         yield Check("ms-corners", math.nan, "", None, None, "not-checked"), None
     if not (limits.at_corners or limits.duty_noise):

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from station.engine.analysis.assessment import Assessment
-from station.engine.analysis.limits import LoopLimits
 from station.engine.converter import conduction, current_mode
 from station.engine.converter.corners import Factors, corner_factors, turns_continuous
 from station.engine.converter.power_stage import power_stage
@@ -14,6 +13,7 @@ from station.engine.data.sweep import Measurement
 from station.engine.identification.coverage import UNSEEN_Q
 from station.engine.identification.plant import Plant
 from station.engine.lti.transfer import TransferFunction
+from station.engine.specification import LoopLimits
 
 _NOISY = 100.0
 """max|C·S| over its value at DC: twice that of the livelier of two makers' own loops."""

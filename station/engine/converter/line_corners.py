@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 from station.engine.identification.plant import Plant
+from station.engine.specification import LINE_TOLERANCE
 
-LINE_TOLERANCE = 0.1
-"""The usual rating of a regulated supply."""
 _SETTING = 0.002
 """Voltages that are typed to three digits, or read back from a supply, are off by this share."""
 

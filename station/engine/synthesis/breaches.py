@@ -8,7 +8,7 @@ import numpy as np
 
 from station.engine.analysis.advice import point_name
 from station.engine.analysis.assessment import evaluate
-from station.engine.analysis.limits import LimitName, LoopLimits
+from station.engine.analysis.limits import LimitName, usage
 from station.engine.arrays import Array
 from station.engine.converter.corners import worst_corner
 from station.engine.converter.current_mode import undamped_resonance
@@ -16,6 +16,7 @@ from station.engine.converter.line_corners import line_ends
 from station.engine.errors import DesignError
 from station.engine.identification.plant import Plant
 from station.engine.lti.population import Controllers
+from station.engine.specification import LoopLimits
 from station.engine.structures.controller import Compensator
 from station.engine.structures.structure import scaled
 from station.engine.synthesis.problem import Problem
@@ -31,9 +32,9 @@ def first_breach(
     The effort is left out: it keeps the duty quiet, and a design may lie exactly on it.
     """
     alone, limits = Controllers.of(controller), replace(limits, effort=None)
-    usages = [limits.usage(plant, alone) for plant in plants]
+    usages = [usage(limits, plant, alone) for plant in plants]
     for name in usages[0]:
-        index = int(np.argmax([usage[name][0] for usage in usages]))
+        index = int(np.argmax([each[name][0] for each in usages]))
         if not usages[index][name][0] <= 1:
             where = f" at {point_name(plants, index)}" if len(plants) > 1 else ""
             return _breach(name, plants[index], controller, limits, where)
@@ -95,7 +96,7 @@ def _breach(
 def no_safe_gains(problem: Problem, candidate: Array) -> DesignError:
     """The DesignError for a search that found no safe gains. It names the limit at fault."""
     slowest = problem.structure.polynomials(scaled(candidate[None], 1e-6))
-    usages = [problem.aims.usage(plant, slowest) for plant in problem.plants]
+    usages = [usage(problem.aims, plant, slowest) for plant in problem.plants]
     broken = next((name for name in usages[0] if max(u[name][0] for u in usages) > 1), "ms")
     if broken == "ms":
         return DesignError(

@@ -13,13 +13,13 @@ from itertools import product
 import numpy as np
 
 from station.engine.analysis.assessment import settling_samples
-from station.engine.analysis.limits import LoopLimits
+from station.engine.analysis.limits import worst_usage
 from station.engine.arrays import Array, Mask
 from station.engine.converter.regulation import paths
 from station.engine.identification.plant import Plant
 from station.engine.lti.population import margins, step_iae
 from station.engine.lti.transfer import TransferFunction, lfilter
-from station.engine.specification import Specification
+from station.engine.specification import LoopLimits, Specification
 from station.engine.structures import STRUCTURES, Structure
 from station.engine.structures.structure import GAINS, scaled
 
@@ -64,7 +64,7 @@ class Problem:
 
     @cached_property
     def limits(self) -> LoopLimits:
-        return self.tightened or LoopLimits.of(self.specification)
+        return self.tightened or self.specification.limits
 
     @cached_property
     def aims(self) -> LoopLimits:
@@ -86,7 +86,7 @@ class Problem:
     def usage(self, candidates: Array) -> Array:
         """The highest ratio of a bound to its limit: safe up to 1, and infinite if unstable."""
         controllers = self.structure.polynomials(candidates)
-        return np.asarray(np.max([self.aims.worst_usage(g, controllers) for g in self.plants], 0))
+        return np.asarray(np.max([worst_usage(self.aims, g, controllers) for g in self.plants], 0))
 
     def is_safe(self, candidates: Array) -> Mask:
         """For each candidate, whether it meets every limit at every operating point."""

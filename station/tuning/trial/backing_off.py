@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from station.engine.analysis.assessment import worst_case
-from station.engine.analysis.limits import LoopLimits
 from station.engine.design import Design
+from station.engine.specification import LoopLimits
 from station.results.result import PointVerification
 from station.tuning.trial.verification import highest_likely_ms
 

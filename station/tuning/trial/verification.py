@@ -14,14 +14,13 @@ import numpy as np
 from drivers.converter import Signals
 from firmware_iface.values import Injection, Status
 from station.engine.analysis.assessment import Assessment, evaluate, gain_margin
-from station.engine.analysis.limits import LoopLimits
 from station.engine.arrays import Array
 from station.engine.converter.nested import entering_signal
 from station.engine.data.record import Record
 from station.engine.identification.plant import Plant
 from station.engine.identification.sensitivity import MeasuredSensitivity, measure_sensitivity
 from station.engine.lti.bode import phase_margin
-from station.engine.specification import Specification
+from station.engine.specification import LoopLimits, Specification
 from station.engine.structures.controller import Compensator
 from station.results.result import TOLERANCE, PointVerification, Verification
 from station.tuning.captures import SaveCapture
@@ -228,8 +227,8 @@ def remarks(measured: Verification, limits: LoopLimits, crossover: float | None)
 
 def usual_phase_margin(specification: Specification) -> float | None:
     """The default limit, where none is stated and the objective brings none. It only warns."""
-    is_open = specification.phase_margin is None and not LoopLimits.of(specification).phase_margin
-    return LoopLimits.of(Specification()).phase_margin if is_open else None
+    is_open = specification.phase_margin is None and not specification.limits.phase_margin
+    return Specification().limits.phase_margin if is_open else None
 
 
 def about_the_usual_margin(measured: Verification, specification: Specification) -> Iterator[str]:

@@ -11,7 +11,6 @@ from judges import flawed_benches
 from judges.corners import closed_loop_step, open_loop_step
 from judges.fast_converters import bench_of, judge_design, slowness, varied_plants
 from judges.plants import CONVERTERS, Converter, true_ms, usual_record
-from station.engine.analysis.limits import LoopLimits
 from station.engine.design import design
 from station.engine.specification import Specification
 
@@ -72,7 +71,7 @@ def test_gains_at_no_limit_name_the_objective():
 
 def test_a_tightened_effort_that_no_integrator_meets_is_refused():
     wanted = Specification(topology="buck")
-    tightened = replace(LoopLimits.of(wanted), effort=0.6 / BUCK.input_voltage)
+    tightened = replace(wanted.limits, effort=0.6 / BUCK.input_voltage)
     with pytest.raises(station.DesignError) as refusal:
         design([usual_record(BUCK.plant())], wanted, tightened=tightened)
     assert refusal.value.kind == "effort-too-low"

@@ -11,13 +11,12 @@ from judges import flawed_benches
 from judges.benches import write_bench
 from judges.plants import CONVERTERS, Converter
 from station.bench.file import read_bench
-from station.engine.analysis.limits import LoopLimits
 from station.engine.specification import Specification
 from station.results.result import PointVerification
 from station.tuning import run
 from station.tuning.trial.verification import _is_as_predicted, judge, measure_loop, remarks
 
-LIMITS = LoopLimits.of(Specification(gain_margin=10))
+LIMITS = Specification(gain_margin=10).limits
 
 
 def point(ms=1.5, deviation=0.001, phase=60.0, gain=20.0):

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from station.engine.analysis.assessment import worst_case
-from station.engine.analysis.limits import LoopLimits
 from station.engine.design import design
 from station.results.result import PointVerification
 from station.tuning.trial.backing_off import stricter
@@ -15,7 +14,7 @@ from tests.runs import boost_design, boost_records
 
 def tightened(found, **readings):
     """The next limits, after a loop that measured as predicted but for these readings."""
-    loop, limits = worst_case(found.assessments), LoopLimits.of(found.specification)
+    loop, limits = worst_case(found.assessments), found.specification.limits
     margins = loop.phase_margin_deg, loop.gain_margin_db
     point = PointVerification("", loop.ms, 1e-3, loop.ms, np.ones(1), np.ones(1), 1e3, *margins)
     assert stricter(limits, limits, found, [point]) is None
