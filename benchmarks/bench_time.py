@@ -24,6 +24,7 @@ BYTES_PER_S = 115_200 / 10
 BENCHES = {
     "boost": (CONVERTERS["boost-12v"], {}),
     "sepic": (CONVERTERS["sepic-12v"], {}),
+    "coarse-sepic": (CONVERTERS["sepic-12v"], {"pwm_steps": 1700, "adc_noise": 1.5}),
     "link": (LINK_400V, {"pwm_steps": 4200, "adc_noise": 2}),
 }
 STATION = [sys.executable, "-m", "station"]

@@ -1,4 +1,4 @@
-"""The Converter interface as commands to the firmware. drivers/converter.py defines it."""
+"""A board that runs the full library, which has every ability of drivers/converter.py."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -21,6 +21,7 @@ from firmware_iface.protocol import (
     Target,
     UnrepresentableError,
 )
+from firmware_iface.units import AnyGains
 from firmware_iface.values import Board, Gains, Injection, Limits, Polynomials, Status
 
 _MODES: dict[Mode, values.Mode] = {
@@ -36,6 +37,8 @@ _STATE_TRIES = 5
 
 class SerialConverter:
     """Opens the port, or takes over a link, and greets the board. `trace` is given each frame."""
+
+    units = "duty", "V"
 
     @explain.protocol_errors()
     def __init__(
@@ -54,6 +57,7 @@ class SerialConverter:
             link.close()
             raise
         self._session = Session(link, self._board.control_rate)
+        self.trial = self.store = self.open_loop = self.trips = self
         self._trial_set = bytes(protocol.SET_SIZE)
         self._trial_band: float | None = None
         self._sequence_length = 0
@@ -115,7 +119,7 @@ class SerialConverter:
         )
 
     @explain.protocol_errors()
-    def rounded(self, gains: units.AnyGains) -> units.AnyGains:
+    def rounded(self, gains: AnyGains) -> AnyGains:
         return units.round_gains(self._board, gains)
 
     @explain.protocol_errors()
@@ -189,6 +193,9 @@ class SerialConverter:
         return record_span(
             self._session, self._board, self._sequence_length, span, repeats, signals, progress
         )
+
+    def command_step(self) -> float:
+        return 1 / self._board.pwm_steps
 
     @explain.protocol_errors()
     def wait(self, seconds: float) -> Status:

@@ -155,6 +155,14 @@ def stopped_error(status: Status) -> DeviceError:
     return DeviceError(f"The converter is {status.mode}. {cause}", "not-regulating")
 
 
+def no_store_error() -> DeviceError:
+    return DeviceError(
+        "This firmware's probe stores no coefficients. Give it `install`, `read_slot` and "
+        "`write_slot`, as the porting guide shows.",
+        "probe-unable",
+    )
+
+
 def disabled_error() -> DeviceError:
     return DeviceError(
         "The board's application has disabled the converter, and no host can start it. Have the "

@@ -7,6 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Self, cast, overload
 
+import numpy as np
+
 from drivers.converter import Samples, Signals
 from drivers.errors import DeviceError
 from drivers.mcu import explain
@@ -30,6 +32,9 @@ from firmware_iface.values import Board, Gains, GainSet, Injection, Limits, Poly
 _LOOKS = 6  # the probe has no time for means, so a status takes that of a few samples
 _VOLTAGE_BAND = 0.15  # of the output
 _ROOM_TO_LIMIT = 0.9  # of the way from the output to its limit, which the band may take
+_SINGLE_SAMPLES = 128
+_FEWEST_STEPS = 128
+"""Up to the highest command, as of an 8-bit PWM. Or a dead compensator would pass for rounding."""
 
 
 class _ProbeSession(Session):
@@ -99,9 +104,9 @@ class SerialProbe:
     @explain.protocol_errors()
     def rollback(self) -> None:
         """Before the first commit's coefficients come the firmware's own."""
-        loops = [loop for loop in self.loops.values() if "store" in loop.board.abilities]
+        loops = [loop for loop in self.loops.values() if loop.store]
         if not loops:
-            raise _unable("stores no coefficients", "`install`, `read_slot` and `write_slot`")
+            raise explain.no_store_error()
         state = self.session.state()
         if state.stored != Result.OK:
             raise explain.refusal_error(Command.ROLLBACK, state.stored)
@@ -119,10 +124,12 @@ class SerialProbe:
 
 
 class ProbeLoop:
-    """One loop, as drivers/converter.py defines a converter. It always runs closed.
+    """One loop. It always runs closed, and its trips are its firmware's own.
 
     "Duty" is here the loop's command and "output" its measurement, in the units that it names.
     """
+
+    open_loop = trips = None
 
     def __init__(
         self, probe: SerialProbe, index: int, description: LoopDescription, greeting: Greeting
@@ -143,6 +150,9 @@ class ProbeLoop:
             fixed_point=greeting.fixed_point,
             abilities=description.abilities,
         )
+        self.units = command.unit, measurement.unit
+        self.trial = self if "trial" in description.abilities else None
+        self.store = self if "store" in description.abilities else None
         self.limits = self.board.limits
         """What the next loan guards. Anything beyond the firmware's own range is cut off."""
         self.measured: Polynomials | None = None
@@ -189,7 +199,7 @@ class ProbeLoop:
             previous=self._as_set(previous, output),
             stored_problem=explain.stored_problem(state.stored),
             loop=described.name,
-            units=(described.command.unit, described.measurement.unit),
+            units=self.units,
             own=not (trial or stored),
             first_output=self._first_output,
         )
@@ -201,8 +211,7 @@ class ProbeLoop:
 
     def kept_sets(self) -> tuple[bytes, bytes]:
         """The stored set and the previous one, read from flash."""
-        stores = "store" in self.board.abilities
-        body = self._session.call(Command.SETS, self._index) if stores else b""
+        body = self._session.call(Command.SETS, self._index) if self.store else b""
         return body[:SET_SIZE] or OWN_SET, body[SET_SIZE:] or OWN_SET
 
     @explain.protocol_errors()
@@ -244,20 +253,11 @@ class ProbeLoop:
         self.trial_set, self._sequence_length = OWN_SET, 0
         return described.encode_bands(*self._bands)
 
-    def switch_off(self) -> None:
-        """The nearest that the probe comes: the loan ends, and the firmware is left to itself."""
-        self.probe.restore()
-
-    def hold_duty(self, duty: float, slew: float) -> None:
-        raise DeviceError("The probe cannot open a loop.", "probe-unable")
-
     @explain.protocol_errors()
     def try_gains(
         self, gains: Gains | Polynomials, setpoint: float, band: float, current_mode: bool = False
     ) -> None:
         """The setpoint stays the firmware's, and the band that of the loan."""
-        if "trial" not in self.board.abilities:
-            raise _unable("cannot try coefficients", "`install`")
         self._install(self.description.encode_set(self.description.coefficients(gains)))
 
     @explain.protocol_errors()
@@ -306,6 +306,12 @@ class ProbeLoop:
         y = self.description.measurement.in_units(counts.y, self._bands[1])
         return Samples(u, y, counts.saturated)
 
+    def command_step(self) -> float:
+        """The probe is not told the PWM's steps, but single samples of the command show them."""
+        count = min(_SINGLE_SAMPLES, self.board.buffer_samples)
+        gaps = np.diff(np.unique(self.record(0, count, 1, signals="u").u))
+        return float(gaps.min(initial=self.board.limits.duty_max / _FEWEST_STEPS))
+
     @explain.protocol_errors()
     def wait(self, seconds: float) -> Status:
         session = self._session
@@ -317,8 +323,8 @@ class ProbeLoop:
         return status
 
     def commit(self) -> None:
-        if "store" not in self.board.abilities:
-            raise _unable("stores no coefficients", "`install`, `read_slot` and `write_slot`")
+        if not self.store:
+            raise explain.no_store_error()
         self.probe.commit()
 
     def restore(self) -> None:
@@ -327,18 +333,8 @@ class ProbeLoop:
     def rollback(self) -> None:
         self.probe.rollback()
 
-    def clear_trip(self) -> None:
-        raise DeviceError(
-            "This board runs the probe, so its trips are its firmware's own. Clear them as that "
-            "firmware provides.",
-            "probe-unable",
-        )
-
     def fall_silent(self, seconds: float) -> None:
         self._session.link.fall_silent(seconds)
-
-    def close(self) -> None:
-        self.probe.close()
 
     def _install(self, gain_set: bytes) -> None:
         self._session.call(Command.TRY, Packed(bytes([self._index]) + gain_set))
@@ -354,10 +350,3 @@ class ProbeLoop:
         setpoint = output if self._first_output is None else self._first_output
         board = self.board
         return GainSet(gains, setpoint, board.limits, board.control_rate, board.volts_per_count)
-
-
-def _unable(what: str, callbacks: str) -> DeviceError:
-    return DeviceError(
-        f"This firmware's probe {what}. Give it {callbacks}, as the porting guide shows.",
-        "probe-unable",
-    )

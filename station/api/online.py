@@ -11,6 +11,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Unpack
 
+from drivers.errors import DeviceError
 from firmware_iface.values import Status
 from station.api.given import GivenCompensator, compensator_of
 from station.api.offline import Location
@@ -36,10 +37,10 @@ from station.runs.storage import name_taken, write_output
 from station.tuning.cascade import tune_cascade
 from station.tuning.check import findings, saving_conversation
 from station.tuning.measure.experiment import run_experiment
-from station.tuning.rig.cascade_rigs import OuterRig
 from station.tuning.rig.caveats import announce_protections
+from station.tuning.rig.connection import TrafficLog, connect
 from station.tuning.rig.points import Operator
-from station.tuning.rig.rigs import TrafficLog, borrowed, connect
+from station.tuning.rig.rigs import borrowed
 from station.tuning.run import Decision, TuningRun
 from station.tuning.trial.confirmation import roll_back
 from station.tuning.trial.gains import require_made_for
@@ -95,7 +96,7 @@ def tune(
     described = _read(bench, loop)
     specification = _specification(described, options)
     with connect(described, progress, trace) as rig, _run_folder(described, out, "tune") as folder:
-        if isinstance(rig, OuterRig) and not described.converter.loop:
+        if rig.inner and not described.converter.loop:
             return tune_cascade(rig, folder, specification, operator, _as_decision(commit))
         return TuningRun(rig, folder, specification, operator).tune(_as_decision(commit))
 
@@ -327,7 +328,7 @@ def rollback(bench: BenchName, *, trace: TrafficLog | None = None) -> Status:
         A device failed or tripped, or the board holds no earlier gains.
     """
     with connect(read_bench(bench), silent, trace, instruments=False) as rig:
-        return roll_back(rig.regulator, rig.bench.converter.output_voltage)
+        return roll_back(rig)
 
 
 def clear(bench: BenchName, *, trace: TrafficLog | None = None) -> Status:
@@ -353,7 +354,13 @@ def clear(bench: BenchName, *, trace: TrafficLog | None = None) -> Status:
         A device failed or tripped, or the cause is still there.
     """
     with connect(read_bench(bench), silent, trace, instruments=False) as rig:
-        rig.converter.clear_trip()
+        if not rig.converter.trips:
+            raise DeviceError(
+                "This board runs the probe, so its trips are its firmware's own. Clear them as "
+                "that firmware provides.",
+                "probe-unable",
+            )
+        rig.converter.trips.clear_trip()
         return rig.converter.status()
 
 

@@ -17,6 +17,9 @@ from station.bench.quantities import (
 )
 from station.bench.section import Section, Word, require
 from station.bench.simulation import SimulationSection
+from station.engine.converter.topologies import TRAITS
+from station.engine.loops import CONTROLS, Loop
+from station.engine.specification import Topology
 from station.options import DesignOptions, Option, declared
 
 FORMAT = 1
@@ -26,12 +29,16 @@ Address = Annotated[str, Field(min_length=1, pattern=r"^[^\x00-\x1f]*$")]
 
 
 class ConverterSection(Section):
-    topology: Word[Literal["boost", "sepic", "buck"]]
+    topology: Word[Topology]
     switching_frequency: Hertz
     output_voltage: Volts
     control: Word[Literal["voltage", "peak-current", "average-current"]] = "voltage"
     command_full_scale: Amperes | None = None
     loop: Address | None = None
+
+    @property
+    def voltage_loop(self) -> Loop:
+        return CONTROLS[self.control]
 
 
 class LimitsSection(Section):
@@ -181,19 +188,19 @@ class Bench(Section):
     @property
     def command_range(self) -> tuple[float, float]:
         """The limits of what reaches the modulator: a duty, or a comparator's threshold."""
-        is_peak = self.converter.control == "peak-current"
+        is_peak = self.converter.voltage_loop.has_comparator
         return self.limits.command if is_peak and self.limits.command else self.limits.duty
 
     @model_validator(mode="after")
     def _suits_its_control(self) -> Self:
-        is_peak, parts = self.converter.control == "peak-current", self.simulation
-        is_cascade = self.converter.control == "average-current"
+        loop, parts = self.converter.voltage_loop, self.simulation
+        is_cascade = loop.has_inner_loop
         require(
             not parts or is_cascade == bool(parts.own_inner),
             'a simulated cascade has both [converter] control = "average-current" and '
             "[simulation] own_inner: add the one that is missing",
         )
-        if is_peak:
+        if loop.has_comparator:
             require(
                 self.limits.command is not None,
                 "[limits] command is missing: add the lowest and the highest share of the "
@@ -235,10 +242,10 @@ class Bench(Section):
                 "[simulation] brings its own devices: remove it for a real bench, or remove "
                 "[mcu], [scope], [supply] and [load]",
             )
-            is_sepic = self.converter.topology == "sepic"
+            is_coupled = TRAITS[self.converter.topology].has_coupling_capacitor
             parts = (self.simulation.second_inductance, self.simulation.coupling_capacitance)
             require(
-                all((part is not None) == is_sepic for part in parts),
+                all((part is not None) == is_coupled for part in parts),
                 "[simulation] has second_inductance and coupling_capacitance for a SEPIC, "
                 "and for no other topology",
             )

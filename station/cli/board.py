@@ -49,31 +49,29 @@ def clear(
 
 
 def _print(now: Status, as_json: bool) -> None:
-    from station.firmware_gains import as_controller
+    from station.firmware_gains import as_controller, loop_in
 
+    loop = loop_in(now)
     sets = {"active": now.active, "stored": now.stored, "previous": now.previous}
-    is_current = any(held and held.current_mode for held in (now.active, now.stored))
-    is_current |= now.units[0] != "duty"
     data = {
         "mode": now.mode,
         "trial": now.trial,
         **{name: held and as_controller(held.gains).to_dict() for name, held in sets.items()},
         "setpoint": now.active and now.active.setpoint,
-        "output_voltage": now.output if now.units[1] == "V" else None,
+        "output_voltage": now.output if loop.reads_volts else None,
         "measurement": now.output,
         "loop": now.loop,
-        "duty": None if is_current else now.duty,
+        "duty": now.duty if loop.commands_duty else None,
         "command": now.duty,
         "trip": now.trip,
         "stored_problem": now.stored_problem,
         **{name: getattr(now, name) for name in _NOTES},
     }
-    command = "current command" if is_current else "duty"
     rows = [
         *([("Loop", now.loop)] if now.loop else []),
         ("Mode", now.mode + (", gains on trial" if now.trial else "")),
-        ("Output", f"{now.output:.4g} {now.units[1]} at {command} {now.duty:.3f}"),
-        *((name.capitalize(), _describe(held, now.units[1])) for name, held in sets.items()),
+        ("Output", f"{now.output:.4g} {loop.y_unit} at {loop.command} {now.duty:.3f}"),
+        *((name.capitalize(), _describe(held, loop.y_unit)) for name, held in sets.items()),
     ]
     if now.trip:
         rows.append(("Trip", now.trip))

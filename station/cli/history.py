@@ -82,5 +82,5 @@ def _board(status: "Status", entries: list["Entry"]) -> tuple[dict[str, Any], st
         data[role] = {**gains.to_dict(), "setpoint": held.setpoint, "run": source and source.run}
         terms = gains_line(gains)
         where = f"from {source.run}" if source else "from none of these runs"
-        rows.append((role.capitalize(), f"{terms}, at {held.setpoint:g} V", where))
+        rows.append((role.capitalize(), f"{terms}, at {held.setpoint:g} {status.units[1]}", where))
     return data, table(rows)

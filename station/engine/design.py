@@ -13,6 +13,7 @@ from station.engine.converter import conduction, current_mode, sepic
 from station.engine.converter.corners import worst_corner
 from station.engine.converter.line_corners import within_the_points
 from station.engine.converter.power_stage import power_stage
+from station.engine.converter.topologies import may_have_coupling
 from station.engine.data.sweep import Measurement
 from station.engine.errors import DesignError, InputError
 from station.engine.identification import identify
@@ -272,7 +273,11 @@ def _with_topology(plant: Plant, specification: Specification) -> Plant:
         return plant
     # Under the other objectives, a guess from the data only gives a warning.
     is_known = plant.topology is not None or specification.objective == "regulation"
-    if is_known and plant.hidden_height is None and "sepic" in power_stage(plant).topologies:
+    if (
+        is_known
+        and plant.hidden_height is None
+        and may_have_coupling(*power_stage(plant).topologies)
+    ):
         height = sepic.hidden_height(plant)
         return replace(plant, hidden_height=height) if height.any() else plant
     return plant
@@ -281,7 +286,7 @@ def _with_topology(plant: Plant, specification: Specification) -> Plant:
 def _plant(points: Sequence[Measurement | Plant], index: int, wanted: Specification) -> Plant:
     point = points[index]
     # The other objectives keep the room for a SEPIC, and with it the gains of earlier releases.
-    is_no_sepic = wanted.topology in ("boost", "buck") and wanted.objective == "regulation"
+    is_no_sepic = not may_have_coupling(wanted.topology) and wanted.objective == "regulation"
     try:
         return point if isinstance(point, Plant) else identify(point, not is_no_sepic)
     except DesignError as error:

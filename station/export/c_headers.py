@@ -10,7 +10,6 @@ import numpy as np
 
 from station import readable
 from station.engine.errors import InputError
-from station.engine.loops.kind import FULL_SCALE
 from station.engine.structures.controller import Controller
 from station.export.coefficients import order_of
 from station.export.rounding import FLOAT_BITS, Rounded, require_moving_integrator, round_safely
@@ -44,10 +43,10 @@ def float_header(source: Source, order: int) -> Export:
 
 def fixed_header(source: Source, bits: int) -> Export:
     require_physical_units(source.result.loop)
-    if (unit := source.result.loop.u_unit) not in ("duty", FULL_SCALE):
+    if not (loop := source.result.loop).u.is_share:
         raise InputError(
-            f"In Q{bits} the output is a share from 0 to 1, and this run's is in {unit}. Use "
-            "--format cmsis-q31 or a floating-point form.",
+            f"In Q{bits} the output is a share from 0 to 1, and this run's is in {loop.u_unit}. "
+            "Use --format cmsis-q31 or a floating-point form.",
             "wrong-format",
         )
     if (full_scale := source.full_scale) is None:

@@ -34,7 +34,7 @@ def factory_header(source: Source) -> Export:
     try:
         board = Board(**{**setup["firmware"], "limits": Limits(**setup["firmware"]["limits"])})
         limits = units.encode_limits(board, Limits(**setup["limits"]))
-        closes_early = result.loop.commands_current and "current-mode" in board.abilities
+        closes_early = not result.loop.holds_still and "current-mode" in board.abilities
         gain_set = units.encode_set(board, gains, setup["setpoint"], limits, closes_early)
         gain_set = gain_set.ljust(LONG_SET_SIZE, b"\0")
     except (KeyError, TypeError, ZeroDivisionError, UnrepresentableError) as error:

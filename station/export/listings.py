@@ -20,7 +20,10 @@ def continuous_listing(source: Source) -> Export:
             "poles-zeros for its analog terms.",
             "wrong-format",
         )
-    gains, (u, y) = analog.continuous_gains(pid, source.result.sample_time), source.result.loop
+    gains, (u, y) = (
+        analog.continuous_gains(pid, source.result.sample_time),
+        source.result.loop.units,
+    )
     lines = [
         "C(s) = Kp + Ki/s + Kd*s/(1 + Tf*s) = Kp*(1 + 1/(Ti*s) + Td*s/(1 + Tf*s))",
         "",

@@ -7,19 +7,7 @@ from typing import Any
 
 from station.engine.data.record import Record
 from station.engine.errors import InputError
-from station.engine.loops.kind import FULL_SCALE, Loop
-
-_WORDS = {
-    "V": "volts",
-    "A": "amperes",
-    "duty": "a duty of 0 to 1",
-    FULL_SCALE: "a share of the command's full scale, 0 to 1",
-}
-_ONE_OF = {
-    "duty": ("1", "such as the timer's period"),
-    FULL_SCALE: ("full scale", "such as 4096 for a 12-bit DAC, and not the timer's period"),
-}
-"""By a command's unit: what 1 of it is, and where to find its counts."""
+from station.engine.loops import Loop
 
 
 @dataclass(frozen=True)
@@ -49,16 +37,14 @@ class Scale:
 
 
 def own_units(loop: Loop) -> Scale:
-    command = _WORDS.get(loop.u_unit, loop.u_unit)
-    is_share = loop.u_unit in ("duty", FULL_SCALE)
-    return Scale(_WORDS.get(loop.y_unit, loop.y_unit), command if is_share else f"in {command}")
+    return Scale(loop.y.words, loop.u.words if loop.u.is_share else f"in {loop.u.words}")
 
 
 def counts(
     loop: Loop, setup: Mapping[str, Any], volts_per_count: float | None, pwm_steps: float | None
 ) -> Scale:
     """ADC counts to PWM counts. What is not given comes from the run's board, if it had one."""
-    if loop == Loop("counts", "counts") and volts_per_count is pwm_steps is None:
+    if loop.is_in_counts and volts_per_count is pwm_steps is None:
         return Scale("ADC counts", "in counts", in_counts=True)
     require_physical_units(loop)
     board = setup.get("firmware")
@@ -70,7 +56,7 @@ def counts(
         f"what one ADC count is in {own_units(loop).error} at the output, divider included, such "
         "as 3.3*11/4096",
     )
-    one, example = _ONE_OF.get(loop.u_unit, (f"1 {loop.u_unit}", "as your firmware scales it"))
+    one, example = loop.u.one, loop.u.counts
     meaning = f"the counts for a {loop.command} of {one}, {example}"
     steps = _factor("pwm-steps", pwm_steps, known.get("pwm_steps"), meaning)
     error = f"ADC counts of {per_count:.6g} {loop.y_unit}"
@@ -89,7 +75,7 @@ def full_scale_of(records: Sequence[Record]) -> float | None:
 
 def require_physical_units(loop: Loop) -> None:
     """Gains in a record's own units must not be scaled as if they were in duty per volt."""
-    if loop.u_unit not in _WORDS or loop.y_unit not in ("V", "A"):
+    if not (loop.u.is_physical and (loop.reads_volts or loop.reads_amps)):
         raise InputError(
             f"This run's gains are in {loop.gain_unit}, as its data was, so this export cannot "
             "scale them. Use a floating-point form with --units volts, which leaves them as they "

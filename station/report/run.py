@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import Any
 
 from station import readable
+from station.engine.converter.topologies import TRAITS
 from station.engine.data.sweep import Measurement, Sweep
 from station.engine.structures.controller import structure_label
 from station.report import (
@@ -28,7 +29,7 @@ _TITLES = {
     "design": "Design report",
     "assess": "Assessment report",
 }
-_TOPOLOGIES = {"boost": "Boost", "sepic": "SEPIC", "buck": "Buck"}
+
 _MOST_NAMED_SOURCES = 3
 
 
@@ -76,7 +77,7 @@ def _title(run: Run) -> str:
         return f"{kind}: {', '.join(map(str, sources))}"
     level = readable.si(plant.output, plant.loop.y_unit)
     rate = readable.si(1 / plant.sample_time, "Hz", 5)
-    stage = f"{_TOPOLOGIES[plant.topology]}, " if plant.topology else ""
+    stage = f"{TRAITS[plant.topology].label}, " if plant.topology else ""
     return f"{kind}: {stage}{f'{level} at {rate}' if level != readable.ABSENT else rate}"
 
 
@@ -119,7 +120,7 @@ def _verdict(run: Run) -> Verdict:
 def _result_sections(result: Result, records: Sequence[Measurement]) -> list[Section]:
     loops = stages.before_and_after(result)
     load_step = [time_charts.load_step_chart(result.load_steps)] if result.load_steps else []
-    if result.performance.stable and not result.loop.measures_current:
+    if result.performance.stable and result.loop.measures_output:
         load_step.append(time_charts.predicted_load_step_chart(result, loops))
     compared: list[Block] = [tables.comparison_table(result, loops)]
     if result.before:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from station import readable
-from station.engine.loops.kind import Loop
+from station.engine.loops import Loop
 from station.json_values import json_values
 from station.report.page import Table
 from station.results.result import Result

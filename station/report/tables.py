@@ -37,7 +37,7 @@ def comparison_table(result: Result, stages: Sequence[JudgedStage]) -> Table:
         column = columns.setdefault(NEW if step.label == "after" else BEFORE, {})
         column["Load-step dip, measured"] = readable.si(step.dip, "V")
         column["Load-step recovery, measured"] = readable.si(step.recovery, "s")
-    if result.loop.measures_current:  # The load acts on the loop around this one.
+    if not result.loop.measures_output:  # The load acts on the loop around this one.
         for column in columns.values():
             for label in [label for label in column if label.startswith("Load-step")]:
                 del column[label]
@@ -109,7 +109,7 @@ def _features(plant: Plant) -> Iterator[tuple[str, str]]:
         yield "Resonance", ringing(stage.resonance)
     else:
         yield "Slowest pole", hertz(stage.slow_pole)
-    if not loop.measures_current:
+    if loop.measures_output:
         is_clear = stage.rhp_zero < _HIGHEST_ZERO
         zero = hertz(stage.rhp_zero, 2) if is_clear else f"none below {hertz(_HIGHEST_ZERO, 2)}"
         yield "Right-half-plane zero", zero

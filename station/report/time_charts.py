@@ -96,9 +96,8 @@ def disturbance_chart(result: Result) -> Chart:
         end = np.flatnonzero(np.abs(volts) >= 0.01 * np.abs(volts).max())[-1] + 10
         traces.append(line(name, *_timed(volts[:end], result), draw.point_colour(i)))
     layout = panels(draw.TIME, axis(result.loop.measurement_axis, exponentformat="none"))
-    alike = "load" if result.loop.commands_current else "input voltage"
     caption = f"Predicted after the {result.loop.command} is pushed up by 0.01."
-    caption += f" A step of the {alike} is alike."
+    caption += f" A step of the {result.loop.pushed_like} is alike."
     return Chart("Disturbance step", traces, layout, caption)
 
 

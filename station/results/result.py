@@ -14,7 +14,7 @@ from station.engine.arrays import Array, ComplexArray
 from station.engine.converter.line_corners import line_ends
 from station.engine.data.lines import Lines
 from station.engine.design import Design
-from station.engine.loops.kind import Loop
+from station.engine.loops import Loop
 from station.engine.structures.controller import Compensator
 from station.engine.synthesis.breaches import first_breach
 from station.json_values import json_values
@@ -287,7 +287,7 @@ class Result:
             "format": 1,
             "sample_time": self.sample_time,
             "objective": self.design.specification.objective,
-            "loop": self.loop._asdict(),
+            "loop": vars(self.loop).copy(),
             "controller": self.controller.to_dict(),
             "robustness": self.robustness._asdict(),
             "vrft": self.vrft and self.vrft._asdict(),

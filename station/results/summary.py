@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 from station import readable
 from station.engine.converter.line_corners import line_in_words
 from station.engine.identification.plant import Plant
-from station.engine.loops.kind import FULL_SCALE, Loop
 from station.engine.specification import LoopLimits
 from station.engine.structures.controller import Compensator, structure_label
 from station.results.comparison import side_by_side
@@ -75,8 +74,8 @@ def _rows(result: Result) -> Iterator[Row]:
             yield "Read", f"{name}: " * (len(design.plants) > 1) + _data_of(plant)
     yield "Controller", f"{structure_label(result.controller.type)} at {rate}{purpose}"
     yield from _terms(result.controller)
-    if result.loop != Loop():
-        yield "Units", _units_of(result)
+    if not result.loop.is_usual:
+        yield "Units", result.loop.units_in_words(result.setup.get("command_full_scale"))
     yield from _to_paste(result.setup.get("coefficients"))
     yield from _margins(result, limits)
     yield from _robustness(result, limits)
@@ -94,14 +93,6 @@ def _rows(result: Result) -> Iterator[Row]:
     if result.committed is not None:
         where = ", on the simulated board" * result.simulated
         yield "Committed", f"yes{where}" if result.committed else "no"
-
-
-def _units_of(result: Result) -> str:
-    loop, amps = result.loop, result.setup.get("command_full_scale")
-    text = f"{loop.gain_unit}, from the {loop.measurement}'s error to the {loop.command}"
-    if loop.u_unit != FULL_SCALE:
-        return text
-    return f"{text}; 1 FS is its full scale" + (f", {amps:g} A" if amps else "")
 
 
 def _terms(controller: Compensator) -> list[Row]:
@@ -137,7 +128,7 @@ def _data_of(plant: Plant) -> str:
         gain = f"{plant.dc_gain:.3g} {loop.plant_unit} at DC"
         return f"{gain}, {rate}, {plant.samples:,} points from {' to '.join(ends)}"
     level = f"{float(f'{plant.output:.3g}'):g} {loop.y_unit}"
-    level += f" at duty {plant.duty:.2f}" if loop.u_unit == "duty" else f" with u in {loop.u_unit}"
+    level += f" at duty {plant.duty:.2f}" if loop.commands_duty else f" with u in {loop.u_unit}"
     return f"{level}, {rate}, {plant.samples:,} periods"
 
 
@@ -186,6 +177,6 @@ def _responses(result: Result, limits: LoopLimits) -> Iterator[Row]:
         yield "Effort", f"{effort} {loop.gain_unit} predicted"
         return
     limit = f" (limit {loop.swing(limits.duty_noise)})" if limits.duty_noise else ""
-    label = "Duty noise" if loop.u_unit == "duty" else "Command noise"
+    label = "Duty noise" if loop.commands_duty else "Command noise"
     source = f"from an effort of {effort} {loop.gain_unit}"
     yield label, f"{loop.swing(noise)} rms predicted{limit}, {source}"

@@ -78,7 +78,7 @@ def check_measurement(measurement: Measurement, result: Result, index: int) -> N
 def check_bench(bench: Data, result: Result) -> None:
     """That a voltage loop was tuned under this bench file's setpoint and limits."""
     setup: Any = result.setup
-    if "setpoint" not in setup or result.loop.y_unit != "V":
+    if "setpoint" not in setup or not result.loop.reads_volts:
         return
     stage, limits, used = bench["converter"], bench["limits"], setup["limits"]
     stated = {"converter.output_voltage": (stage["output_voltage"], setup["setpoint"])}
@@ -86,7 +86,7 @@ def check_bench(bench: Data, result: Result) -> None:
         stated["converter.switching_frequency"] = stage["switching_frequency"], frequency
     if "coefficients" not in setup:  # the probe narrows them to what its loop can do
         stated["limits.output_voltage"] = limits["output_voltage"], used["output_voltage"]
-        if result.loop.u_unit == "duty" and "duty" in limits:
+        if result.loop.commands_duty and "duty" in limits:
             stated["limits.duty"] = limits["duty"], [used["duty_min"], used["duty_max"]]
     for key, (one, other) in stated.items():
         if any(_differences(one, other, _SAME)):

@@ -16,7 +16,7 @@ from station.engine.arrays import Array, ComplexArray
 from station.engine.data.lines import Lines
 from station.engine.design import Design, Stage, predict
 from station.engine.identification.plant import Plant
-from station.engine.loops.kind import Loop
+from station.engine.loops import loop_of
 from station.engine.specification import Specification
 from station.engine.structures.controller import Compensator, Controller
 from station.engine.structures.direct_form import DirectForm
@@ -35,7 +35,7 @@ _LATER_OPTIONS = (
 """Release 0.1 wrote none of the keys that are called later."""
 _DESIGN = "sample_time ms ms_bound ms_toeplitz limiting_point warnings reference_model convergence"
 _PLANT = "name num den omega sigma coherence noise signal warnings"
-_LATER_PLANT = "duty output measured_noise topology hidden_height loop needs_feedback "
+_LATER_PLANT = "duty output measured_noise topology hidden_height needs_feedback "
 _LATER_PLANT += "samples swept added_delay input_voltage switching_frequency has_continuous_peer "
 _LATER_PLANT += "line_corners is_delay_assumed"
 _LATER_POINT = "crossover_hz phase_margin_deg gain_margin_db"
@@ -53,7 +53,10 @@ def encode(result: Result) -> Data:
             "controller": design.controller.to_dict(),
             "vrft": _encode_stage(design.vrft),
             "robust": _encode_stage(design.robust),
-            "plants": [_fields(plant, f"{_PLANT} {_LATER_PLANT}") for plant in design.plants],
+            "plants": [
+                _fields(plant, f"{_PLANT} {_LATER_PLANT}") | {"loop": plant.loop.units}
+                for plant in design.plants
+            ],
         },
         "verification": measured
         and {
@@ -156,7 +159,7 @@ def _plant(data: Data, sample_time: float) -> Plant:
         output=_optional(data, "output"),
         measured_noise=data.get("measured_noise") and float(data["measured_noise"]),
         topology=data.get("topology"),
-        loop=Loop(*map(str, data.get("loop", ()))),
+        loop=loop_of(*map(str, data.get("loop", ()))),
         needs_feedback=data.get("needs_feedback") is True,
         samples=int(data.get("samples", 0)),
         swept=data.get("swept") and (float(data["swept"][0]), float(data["swept"][1])),

@@ -5,8 +5,8 @@ from dataclasses import replace
 from station.engine.specification import Specification
 from station.results.result import Result
 from station.runs import RunFolder
-from station.tuning.rig.cascade_rigs import InnerRig, OuterRig, inner_of, parts_of
 from station.tuning.rig.points import Operator
+from station.tuning.rig.rigs import Rig
 from station.tuning.run import Decision, TuningRun
 
 _ONE_AT_A_TIME = (
@@ -16,7 +16,7 @@ _ONE_AT_A_TIME = (
 
 
 def tune_cascade(
-    rig: OuterRig,
+    rig: Rig,
     folder: RunFolder,
     specification: Specification,
     operator: Operator | None,
@@ -27,22 +27,24 @@ def tune_cascade(
     The current loop passes its own verification first, and is on trial again all through the
     voltage loop's run. So the commit stores both, or neither.
     """
-    inner_rig = InnerRig(**parts_of(rig, inner_of(rig.converter)))
+    assert rig.own
+    assert rig.inner
+    inner_rig = rig.turned_to(rig.inner)
     # What states a speed is meant for the voltage loop, and the limit on noise for the duty.
     for_inner = replace(
         specification, crossover=None, settling_time=None, reference_model=None, effort=None
     )
     rig.progress("Tuning the current loop")
-    if "trial" not in inner_rig.converter.board.abilities:
+    if not rig.inner.trial:
         alone = TuningRun(inner_rig, folder, for_inner, operator).tune(lambda _: False)
-        advice = _ONE_AT_A_TIME.format(rig.converter.description.name)
+        advice = _ONE_AT_A_TIME.format(rig.own.description.name)
         return folder.finish(replace(alone, warnings=(advice, *alone.warnings)))
     with folder.create_inner() as inner_folder:
         inner = TuningRun(inner_rig, inner_folder, for_inner, operator).tune(lambda _: False)
 
     rig.progress("Tuning the voltage loop")
     around, for_outer = (
-        replace(rig, inner=inner.controller),
+        replace(rig, inner_gains=inner.controller),
         replace(specification, duty_noise=None),
     )
     return TuningRun(around, folder, for_outer, operator, inner).tune(decide)

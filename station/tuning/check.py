@@ -42,7 +42,7 @@ def findings(rig: Rig) -> Iterator[tuple[str, str]]:
         experiment = run_experiment(rig, None, save_nothing)
     status, pilot = experiment.status, experiment.pilot
     yield (
-        "Loop" if status.loop else "Ramp",
+        "Ramp" if converter.open_loop else "Loop",
         f"{status.output:.4g} {rig.loop.y_unit} at {rig.loop.command} {status.duty:.3f}",
     )
     noise = f"{1e3 * pilot.noise:.2g} m{rig.loop.y_unit} rms of ADC noise"

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
+from functools import partial
 from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
+from drivers.converter import Store
 from drivers.errors import DeviceError
 from station.bench.schema import Point
 from station.engine.analysis.assessment import evaluate
@@ -16,7 +18,6 @@ from station.engine.data.record import Record
 from station.engine.design import Design, assess, design, plants_of
 from station.engine.errors import DesignError
 from station.engine.identification.plant import Plant
-from station.engine.loops.kind import Loop
 from station.engine.specification import LoopLimits, Specification
 from station.engine.structures.controller import Compensator
 from station.firmware_gains import as_controller, as_gains
@@ -35,9 +36,14 @@ from station.tuning.scope.wiring import check_wiring
 from station.tuning.start.holding import hold_at_setpoint, is_held
 from station.tuning.trial.backing_off import stricter
 from station.tuning.trial.confirmation import confirm_regulating
-from station.tuning.trial.gains import as_the_board_holds, put_on_trial, structures_of
-from station.tuning.trial.harmless_noise import harmless_noise, require_harmless_noise
+from station.tuning.trial.gains import as_the_board_holds, firmware_facts, structures_of
+from station.tuning.trial.harmless_noise import (
+    affordable_noise,
+    harmless_noise,
+    require_harmless_noise,
+)
 from station.tuning.trial.installation import install_check, suspecting_the_install
+from station.tuning.trial.outer_loop import require_safe_outer_loop
 from station.tuning.trial.rehearsal import rehearse
 from station.tuning.trial.verification import (
     about_the_usual_margin,
@@ -104,8 +110,7 @@ class TuningRun:
         self._folder = folder
         self._specification = specification
         self._tour = Tour(rig, operator)
-        running = rig.converter.status().active
-        self._before = as_controller(running.gains) if running else None
+        self._before = rig.running()
         self._experiments: list[Experiment] = []
         self._records: list[Record] = []
         """What the gains are designed from, at each point."""
@@ -121,7 +126,7 @@ class TuningRun:
             asked = self._specification
             self._specification = self._with_affordable_noise(asked)
             found = self._design_from_enough_data()
-            if "trial" not in self._rig.converter.board.abilities:
+            if not self._rig.converter.trial:
                 return self._folder.finish(self._result(found, None))
             trials = self._try_everywhere(found, record_surprises=True)
             if any(each.record for each in trials) and (second := self._design_again(trials)):
@@ -133,12 +138,7 @@ class TuningRun:
             return self._conclude(found, self._judged(trials, tolerance=0), decide)
 
     def flash(self, controller: Compensator, decide: Decision) -> Result:
-        if "trial" not in self._rig.converter.board.abilities:
-            raise DeviceError(
-                "This firmware gives the probe no `install`, so nothing can be tried on it. "
-                "`station capture` and `station assess` judge coefficients without that.",
-                "probe-unable",
-            )
+        self._rig.require_trial()
         held = as_the_board_holds(self._rig, controller)
         with self._on_loan():
             found = assess(self._plants_that_decide(held), held, self._specification)
@@ -210,8 +210,8 @@ class TuningRun:
         """Unless the user has limited the command's noise, its headroom does."""
         if asked.effort or asked.duty_noise:
             return asked
-        rms = np.array([self._rig.affordable_noise(each.status) for each in self._experiments])
-        if self._rig.loop.measures_current:
+        rms = np.array([affordable_noise(self._rig, each.status) for each in self._experiments])
+        if self._rig.loop.load_sets_dc_gain:
             # Its effort peaks at DC, where a load may leave it no gain. Noise hardly feels that.
             return replace(asked, duty_noise=float(rms.min()))
         efforts = rms / [each.pilot.noise for each in self._experiments]
@@ -323,12 +323,12 @@ class TuningRun:
             if not is_held(rig):
                 hold_at_setpoint(rig)
             require_harmless_noise(rig, plant, self._before, controller, noise)
-            outer = rig.require_safe_trial(plant, controller)
+            outer = require_safe_outer_loop(rig, plant, controller)
             check = install_check(rig, plant, controller, outer)
             rig.progress("Trying the gains in RAM")
             save, name, share = self._saving_for(point), _label(point), experiment.linear_share
             with suspecting_the_install(rig):
-                status = put_on_trial(rig, as_gains(controller), max(1000, predicted.memory))
+                status = rig.put_on_trial(as_gains(controller), max(1000, predicted.memory))
                 measured = measure_loop(
                     rig, status, plant, controller, self._limits, noise, name, save, share, check
                 )
@@ -349,20 +349,21 @@ class TuningRun:
             causes = [_AT_THE_EDGE] * self._is_near_the_edge(found)
             objections = " ".join((*verification.objections, *causes))
             raise DeviceError(f"{objections} Nothing was committed.", "verification")
-        if "store" not in self._rig.converter.board.abilities or not decide(result):
+        store = self._rig.converter.store
+        if not store or not decide(result):
             return result
         if self._rig.scope:
             # The setpoint that is stored means nothing if the divider has changed meanwhile.
             check_wiring(self._rig, self._rig.scope, self._rig.converter.status())
         self._rig.progress("Committing to flash")
         with uninterrupted():
-            result = self._folder.commit(result, self._commit)
+            result = self._folder.commit(result, partial(self._commit, store))
         stated = self._rig.bench.converter.output_voltage
         confirm_regulating(self._rig.regulator, "The gains were stored", stated)
         return result
 
-    def _commit(self) -> None:
-        self._rig.converter.commit()
+    def _commit(self, store: Store) -> None:
+        store.commit()
         self._committed = True
 
     def _is_near_the_edge(self, found: Design) -> bool:
@@ -370,7 +371,9 @@ class TuningRun:
         stages = filter(None, map(discontinuous_stage, found.plants))
         if any(stage.load_at_the_edge < _NEAR_THE_EDGE for stage in stages):
             return True
-        return self._rig.loop == Loop() and any(e.linear_share < 1 for e in self._experiments)
+        return self._rig.loop.distorts_at_the_edge and any(
+            e.linear_share < 1 for e in self._experiments
+        )
 
     def _result(self, found: Design, verification: Verification | None) -> Result:
         slower = about_a_slower_loop(found, self._before)
@@ -393,7 +396,7 @@ class TuningRun:
         rig = self._rig
         setup: dict[str, object] = {
             "board": rig.converter.board.identity,
-            **rig.firmware_facts(controller),
+            **firmware_facts(rig, controller),
             "setpoint": rig.setpoint,
             "limits": asdict(rig.limits),
             "experiments": [each.facts for each in self._experiments],

@@ -8,6 +8,7 @@ from datetime import datetime
 from drivers.errors import DeviceError
 from firmware_iface import values
 from station.engine.design import plants_of, predict
+from station.engine.loops.kind import REGULATION
 from station.engine.specification import LoopLimits, Specification
 from station.engine.structures.controller import Compensator
 from station.engine.synthesis.breaches import first_breach
@@ -17,9 +18,7 @@ from station.tuning.captures import save_nothing
 from station.tuning.measure.pilot import Pilot, run_pilot
 from station.tuning.measure.stiffness import stiffness_warnings, under_its_ceiling
 from station.tuning.rig.caveats import announce_protections, unenforced_limits
-from station.tuning.rig.probe_rig import ProbeRig
 from station.tuning.rig.rigs import Rig, borrowed
-from station.tuning.trial.confirmation import REGULATION
 from station.tuning.trial.installation import install_check
 from station.tuning.trial.verification import (
     about_the_usual_margin,
@@ -55,7 +54,7 @@ def verify_running(rig: Rig, specification: Specification) -> Verification:
         assert running is not None
         controller, limits = as_controller(running.gains), specification.limits
         # A current loop's check needs its voltage loop measured, which only a trial does.
-        is_known = not now.own and rig.regulator is rig.converter
+        is_known = not now.own and not rig.outer
         check = install_check(rig, pilot.plant, controller) if is_known else None
         point = measure_loop(
             rig, now, pilot.plant, controller, limits, pilot.noise, "", save_nothing, check=check
@@ -88,7 +87,7 @@ def verify_running(rig: Rig, specification: Specification) -> Verification:
 def _limits_in_force(rig: Rig) -> values.Limits | None:
     """The library trips at the stored set's limits, or at the bench file's where they are lower."""
     status = rig.converter.status()
-    if isinstance(rig, ProbeRig) or not status.active:
+    if not (rig.converter.trips and status.active):
         return None
     held, stated = status.active.limits, rig.limits
     if max(status.active.setpoint, status.output) > stated.output_voltage / (1 + REGULATION):
@@ -107,15 +106,15 @@ def _limits_in_force(rig: Rig) -> values.Limits | None:
 
 def _levels(rig: Rig, pilot: Pilot) -> Iterator[_Finding]:
     """The output against the bench file's. A current loop's is that of the loop around it."""
-    if rig.loop.y_unit == "V":
+    if rig.loop.reads_volts:
         volts = pilot.plant.output
     else:
         yield Check("current", pilot.plant.output, rig.loop.y_unit, None, None, "not-checked"), None
-        if rig.regulator is rig.converter:
+        if not rig.outer:
             return
         volts = rig.regulator.status().output
     wanted = rig.bench.converter.output_voltage
-    room = REGULATION * wanted + rig.regulator.board.volts_per_count
+    room = rig.loop.tolerance(wanted, rig.regulator.board.volts_per_count)
     is_off = not abs(volts - wanted) <= room
     objection = (
         f"The output is {volts:.4g} V, more than {REGULATION:.0%} from the {wanted:g} V of "

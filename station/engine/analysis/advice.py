@@ -182,10 +182,7 @@ def _about_current_mode(plant: Plant) -> Iterator[str]:
             "load. Much lower gains are then unsafe too, and so is holding the "
             f"{plant.loop.command} still."
         )
-    if (
-        not plant.loop.measures_current
-        and (alpha := current_mode.subharmonic_pole(plant)) > _RINGING
-    ):
+    if plant.loop.measures_output and (alpha := current_mode.subharmonic_pole(plant)) > _RINGING:
         yield (
             "There is too little slope compensation: the current loop rings at half the switching "
             f"frequency, with a Q of {2 / math.pi * (1 + alpha) / (1 - alpha):.1f}. That limits "

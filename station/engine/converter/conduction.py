@@ -16,7 +16,7 @@ import numpy as np
 from station.engine.arrays import Array, ComplexArray
 from station.engine.converter.power_stage import LEAST_LOSS, Pair, power_stage
 from station.engine.identification.plant import Plant
-from station.engine.loops.kind import Loop
+from station.engine.loops import USUAL
 from station.engine.specification import Topology
 
 _PAST_THE_EDGE = 1.15
@@ -113,7 +113,7 @@ class DiscontinuousStage:
 def _has_one_pole(plant: Plant) -> bool:
     """Whether a duty meets one slow pole and no resonance, as in discontinuous conduction."""
     stage = power_stage(plant)
-    return plant.loop == Loop() and not stage.resonance and math.isfinite(stage.slow_pole)
+    return plant.loop == USUAL and not stage.resonance and math.isfinite(stage.slow_pole)
 
 
 @lru_cache(maxsize=32)

@@ -127,7 +127,7 @@ def corner_response(
     ratio /= _change(z, model.poles, poles, at_slowest)
     if _is_current_source(plant):
         ratio *= _fast_zero_change(z, plant, topology, moves)
-    if _is_current_source(plant) and plant.loop.u_unit != "A":
+    if _is_current_source(plant) and not plant.loop.has_inner_loop:
         before = subharmonic_pole(plant)
         after = max(_moved_subharmonic_pole(before, d, topology, line, inductance) for d in _DUTIES)
         ratio *= (1 + after) * (z + before) / ((1 + before) * (z + after))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from station.engine.arrays import Array
 from station.engine.errors import InputError
-from station.engine.loops.kind import Loop
+from station.engine.loops import Loop, loop_of
 from station.engine.specification import NumDen
 
 _LONGEST_DELAY = 100
@@ -126,7 +126,7 @@ class Record:
 
     @property
     def loop(self) -> Loop:
-        return Loop(self.u_unit, self.y_unit)
+        return loop_of(self.u_unit, self.y_unit)
 
     @property
     def bursts(self) -> list[slice]:

@@ -8,7 +8,7 @@ import numpy as np
 from station.engine.arrays import Array, ComplexArray
 from station.engine.data.record import Record, check_timing
 from station.engine.errors import InputError
-from station.engine.loops.kind import Loop
+from station.engine.loops import USUAL, Loop
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Sweep:
     With None, the usual delay is assumed, unless the response clearly shows that of a digital loop.
     """
     name: str = ""
-    loop: Loop = Loop()  # noqa: RUF009
+    loop: Loop = USUAL
 
     def __post_init__(self) -> None:
         check_timing(self.sample_time, self.delay or 0)

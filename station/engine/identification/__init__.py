@@ -57,7 +57,7 @@ def _identify_record(record: Record, may_be_sepic: bool) -> Plant:
     # A loop has a period of delay at least. Only where the record hides it may u act at once.
     least_delay = 0 if record.delay >= 0.5 else 1
     is_closed, may_be_unstable = is_closed_loop(record), True
-    if is_closed and record.loop.measures_current:
+    if is_closed and record.loop.load_sets_dc_gain:
         found, warnings = fit_current_loop(pooling.excerpt(record, LONGEST_HELD), least_delay)
     elif is_closed and (held := fit_in_closed_loop(record, least_delay)):
         found, warnings = held, ()
@@ -80,7 +80,7 @@ def _identify_record(record: Record, may_be_sepic: bool) -> Plant:
         found.signal,
         (*left_out, *warnings),
         found.hidden_from,
-        duty=float(record.u.mean()) if record.u_unit == "duty" else math.nan,
+        duty=float(record.u.mean()) if record.loop.commands_duty else math.nan,
         output=float(record.y.mean()),
         clarity=found.clarity,
         measured_noise=record.sensor_noise,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from station.engine.arrays import Array, ComplexArray, with_roots
-from station.engine.loops.kind import Loop
+from station.engine.loops import USUAL, Loop
 from station.engine.lti.response import Response
 from station.engine.lti.transfer import TransferFunction, slowest_pole
 from station.engine.specification import Topology
@@ -55,7 +55,7 @@ class Plant:
     """As the user gave it."""
     hidden_height: Array | None = None
     """The share of the response at `omega` that is kept as room for a SEPIC's unseen resonance."""
-    loop: Loop = Loop()  # noqa: RUF009
+    loop: Loop = USUAL
     needs_feedback: bool = False
     """Its slowest pole, or pair, may lie on or outside the unit circle."""
     samples: int = 0

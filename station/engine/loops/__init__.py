@@ -1,1 +1,45 @@
-"""The kinds of control loop, one file each."""
+"""The kinds of control loop, one file each. The rest of the station asks a loop, never its kind."""
+
+from station.engine.loops.current import Current
+from station.engine.loops.duty import Duty
+from station.engine.loops.inner_current import InnerCurrent
+from station.engine.loops.kind import Loop
+from station.engine.loops.outer_voltage import OuterVoltage
+from station.engine.loops.peak_current import PeakCurrent
+from station.engine.loops.units import AMPS, DUTY, FULL_SCALE, VOLTS
+
+__all__ = ["CONTROLS", "USUAL", "Loop", "is_cascade", "loop_of", "on_a_board"]
+
+KINDS: list[type[Loop]] = [Duty, PeakCurrent, OuterVoltage, Current]
+"""Those that a record's units can tell."""
+
+USUAL = Duty(DUTY, VOLTS)
+CONTROLS = {
+    "voltage": USUAL,
+    "peak-current": PeakCurrent(FULL_SCALE, VOLTS),
+    "average-current": OuterVoltage(AMPS, VOLTS),
+}
+"""The voltage loop of each [converter] control in a bench file."""
+
+
+def loop_of(u_unit: str = DUTY, y_unit: str = VOLTS) -> Loop:
+    """The loop whose command and measurement are in these units."""
+    return next((kind for kind in KINDS if kind.claims(u_unit, y_unit)), Loop)(u_unit, y_unit)
+
+
+def is_cascade(inner: tuple[str, str], outer: tuple[str, str]) -> bool:
+    """Whether, of two loops with these units, the first measures what the second commands."""
+    return inner[1] == outer[0] == AMPS
+
+
+def on_a_board(units: tuple[str, str], stated: Loop, is_in_a_cascade: bool) -> Loop:
+    """A board knows more than a record: the `stated` control, and its other loops.
+
+    Firmware with a comparator may call its command a duty, or give it in amps.
+    """
+    loop = loop_of(*units)
+    if is_in_a_cascade:
+        return InnerCurrent(*units) if loop.measures_current else loop
+    if loop.has_inner_loop:
+        return PeakCurrent(*units)
+    return stated if stated.has_comparator and loop == USUAL else loop

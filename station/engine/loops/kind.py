@@ -1,46 +1,139 @@
-"""What a control loop commands and what it measures."""
+"""What the station asks of a loop, with the answers for a loop of no known kind."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple
 
-FULL_SCALE = "FS"
-"""The unit of a current command that is a share, from 0 to 1, of its DAC's full scale."""
+from station.engine.loops.units import AMPS, COUNTS, DUTY, FULL_SCALE, VOLTS, Unit, unit
+
+REGULATION = 0.02
+"""Of the setpoint: twice what a limit cycle of a coarse PWM leaves in the mean."""
+SMALL_SIGNAL = 0.02
+"""Of a signal's level or range. A converter answers a swing of this size linearly."""
+BAND = 0.15
+"""Of the setpoint: an error that ends a trial. It is well clear of any test signal."""
 
 
-class Loop(NamedTuple):
-    """The units of a loop's two signals, which also tell what kind of loop it is."""
+class StatedLimits(NamedTuple):
+    """What a bench file says of the command. Each loop takes those that are in its own unit."""
 
-    u_unit: str = "duty"
-    """Of the command: "duty" from 0 to 1; "A" or FULL_SCALE for a current; or any other."""
-    y_unit: str = "V"
-    """Of the measurement. "A" is the inductor's current."""
+    duty: tuple[float, float]
+    shares: tuple[float, float] | None
+    """Of a current command's full scale."""
+    full_scale: float | None
+    """In amps, as is `current`."""
+    current: float | None
+
+
+@dataclass(frozen=True)
+class Loop:
+    """A loop from the error in y to the command u. A kind overrides what differs for it.
+
+    Amounts of the command are in `u_unit`, and those of the measurement in `y_unit`.
+    """
+
+    u_unit: str
+    y_unit: str
+
+    @classmethod
+    def claims(cls, u_unit: str, y_unit: str) -> bool:
+        """Whether data in these units is of this kind."""
+        return False
+
+    # Its plant.
+
+    commands_current: ClassVar[bool] = False
+    """This and the next choose the laws by which the plant moves at a corner."""
+    measures_current: ClassVar[bool] = False
+    measures_output: ClassVar[bool] = True
+    """A load step, and the output's zeros, show in its measurement."""
+    load_sets_dc_gain: ClassVar[bool] = False
+    """The gain at DC may be zero or negative. A loop around this one governs there."""
+    has_comparator: ClassVar[bool] = False
+    """The command is a peak current, which needs slope compensation."""
+    has_inner_loop: ClassVar[bool] = False
+    distorts_at_the_edge: ClassVar[bool] = False
+    """Distortion is a sign that conduction is about to become discontinuous."""
+
+    # Its test signal.
+
+    first_amplitude: ClassVar[float] = SMALL_SIGNAL / 10
+    """Of a pilot run, which knows nothing yet and grows from here."""
+    longest_response: ClassVar[float] = math.inf
+    """Periods: a record's sequence need not outlast a longer response."""
+    most_first_bits: ClassVar[int] = 13
+    """Of the sequence that first measures the closed loop. More take over 2 s on the wire."""
+    lowest_resonance: ClassVar[float] = 0.0
+    """Radians a sample. Below it, no peak is suspected that no line shows."""
+    signal_drives: ClassVar[Literal["load", "inductor"] | None] = None
+    """What may take a harmful current from a test signal that hardly moves the measurement."""
+
+    def command_swing(self, command: float, followed: float = 0.0) -> float:
+        """The most that a test may move the command. An inner loop can follow `followed`."""
+        return SMALL_SIGNAL
+
+    def measurement_swing(self, level: float, setpoint: float, limit: float) -> float:
+        """The most that a test may move the measurement: well inside the trial's band."""
+        return min(SMALL_SIGNAL * level, self.band(setpoint, limit) / 3)
+
+    def linear_share(self, noise: float) -> float:
+        """Of its swing, with which to measure a closed loop whose noise takes this share of it."""
+        return 1.0
+
+    def command_noise(self, command: float) -> float:
+        """The most rms that the sensor's noise may put on the command, whatever its headroom."""
+        return math.inf
+
+    # Its start and its hold.
+
+    start: ClassVar[Literal["ramp", "rise"]] = "ramp"
+    """To the setpoint: the command ramps in open loop, or the aim of a slow loop rises."""
 
     @property
-    def commands_current(self) -> bool:
-        """Whether this is the voltage loop of peak or average current mode."""
-        return self.u_unit in ("A", FULL_SCALE) and not self.measures_current
+    def holds_still(self) -> bool:
+        """Whether the output stays put under a fixed command, so that the loop may be opened."""
+        return self.start == "ramp"
 
-    @property
-    def measures_current(self) -> bool:
-        """Whether this is the inner loop of average current mode."""
-        return self.y_unit == "A"
+    def band(self, setpoint: float, limit: float) -> float:
+        """The error that ends a trial. It stays short of the trip at `limit`."""
+        return min(BAND * setpoint, 0.9 * (limit - setpoint))
+
+    def command_limits(self, stated: StatedLimits, highest: float) -> tuple[float, float]:
+        """What the bench file allows the command, whose firmware goes up to `highest`."""
+        if self.commands_duty:
+            return stated.duty
+        if self.u_unit == FULL_SCALE:
+            return stated.shares or (0.0, 1.0)
+        if self.u_unit != AMPS:
+            return -math.inf, math.inf
+        low, high = (x * (stated.full_scale or highest) for x in stated.shares or _ANY)
+        return low, min(high, stated.current or math.inf)
+
+    # Its confirmation.
+
+    def tolerance(self, setpoint: float, resolution: float) -> float:
+        """How far from its setpoint the mean of a loop that regulates may be."""
+        return REGULATION * abs(setpoint) + resolution
+
+    # Its words.
+
+    measurement: ClassVar[str] = "output"
+    """Its name in a sentence, as is `command`."""
+    limits_key: ClassVar[str] = "duty"
+    """Under [limits] in the bench file."""
+    pushed_like: ClassVar[str] = "input voltage"
+    """The disturbance that acts as a step on the command does."""
+    is_usual: ClassVar[bool] = False
+    """Its units go without saying."""
 
     @property
     def command(self) -> str:
-        """Its name in a sentence."""
-        if self.commands_current:
-            return "current command"
-        return "duty" if self.u_unit == "duty" else "command"
-
-    @property
-    def measurement(self) -> str:
-        """Its name in a sentence."""
-        return "current" if self.measures_current else "output"
+        return "duty" if self.commands_duty else "command"
 
     @property
     def command_axis(self) -> str:
         """Its name and unit on a chart."""
-        return "Duty" if self.u_unit == "duty" else f"{self.command.capitalize()} ({self.u_unit})"
+        return "Duty" if self.commands_duty else f"{self.command.capitalize()} ({self.u_unit})"
 
     @property
     def measurement_axis(self) -> str:
@@ -54,7 +147,7 @@ class Loop(NamedTuple):
     @property
     def gain_in_words(self) -> str:
         """The same, to follow a number in a sentence."""
-        return "of duty per volt" if self == Loop() else self.gain_unit
+        return self.gain_unit
 
     @property
     def plant_unit(self) -> str:
@@ -64,8 +157,47 @@ class Loop(NamedTuple):
         """An amount of the command, such as its noise, with its unit."""
         if not math.isfinite(amount):
             return "none"
-        if self.u_unit == "duty":
-            return f"{amount:.2%}"
-        if self.u_unit == FULL_SCALE:
-            return f"{amount:.2%} of full scale"
-        return f"{amount:.3g} {self.u_unit}"
+        if not self.u.is_share:
+            return f"{amount:.3g} {self.u_unit}"
+        return f"{amount:.2%}" + " of full scale" * (not self.commands_duty)
+
+    def units_in_words(self, full_scale: object = None) -> str:
+        """`full_scale` is a current command's, in amps, if that is known."""
+        text = f"{self.gain_unit}, from the {self.measurement}'s error to the {self.command}"
+        if self.u_unit != FULL_SCALE:
+            return text
+        return f"{text}; 1 FS is its full scale" + (f", {full_scale:g} A" if full_scale else "")
+
+    # Its units, which no kind changes.
+
+    @property
+    def units(self) -> tuple[str, str]:
+        return self.u_unit, self.y_unit
+
+    @property
+    def u(self) -> Unit:
+        return unit(self.u_unit)
+
+    @property
+    def y(self) -> Unit:
+        return unit(self.y_unit)
+
+    @property
+    def commands_duty(self) -> bool:
+        return self.u_unit == DUTY
+
+    @property
+    def reads_volts(self) -> bool:
+        """Its setpoint is then the bench file's output voltage, which an oscilloscope can see."""
+        return self.y_unit == VOLTS
+
+    @property
+    def reads_amps(self) -> bool:
+        return self.y_unit == AMPS
+
+    @property
+    def is_in_counts(self) -> bool:
+        return self.units == (COUNTS, COUNTS)
+
+
+_ANY = -math.inf, math.inf

@@ -10,7 +10,6 @@ import numpy as np
 
 from station.engine.data.record import Record
 from station.engine.errors import InputError
-from station.engine.loops.kind import Loop
 from station.files.table import Channel, Table
 from station.files.text.decoding import PathLike
 from station.files.units import number_in
@@ -29,7 +28,7 @@ def write_record(path: PathLike, record: Record, *, overwrite: bool = False) -> 
         "delay": float(record.delay),
         "samples": len(record.u),
     }
-    if record.seams or record.running or record.loop != Loop():
+    if record.seams or record.running or not record.loop.is_usual:
         settings |= {
             "station_record": _FORMAT,
             "seams": " ".join(map(str, record.seams)),

@@ -7,7 +7,7 @@ import numpy as np
 
 from station.engine.data.sweep import Sweep
 from station.engine.errors import InputError
-from station.engine.loops.kind import Loop
+from station.engine.loops import loop_of
 
 _MARK, _FORMAT = "station_sweep", 1
 
@@ -46,5 +46,5 @@ def stored_sweep(path: Path) -> Sweep | None:
             float(arrays["sample_time"]),
             None if np.isnan(arrays["delay"]) else float(arrays["delay"]),
             str(arrays["name"]),
-            Loop(str(arrays["u_unit"]), str(arrays["y_unit"])),
+            loop_of(str(arrays["u_unit"]), str(arrays["y_unit"])),
         )

@@ -9,7 +9,7 @@ from station.engine.arrays import Array
 from station.engine.data.record import Record
 from station.engine.errors import DesignError, InputError
 from station.engine.identification import identify
-from station.engine.loops.kind import FULL_SCALE
+from station.engine.loops.units import AMPS, FULL_SCALE
 from station.files.table import Channel, plain
 
 _DUTY_TITLE = re.compile(r"u|.*(duty|percent|pct).*")
@@ -32,7 +32,7 @@ def scaled_input(u: Channel, scale: float | None, warnings: list[str]) -> tuple[
         values = values * 100  # the scale is meant for the numbers as they stand in the file
     low, high = np.quantile(values, [0.001, 0.999])
     runs = f"{u.name} runs from {low:.4g} to {high:.4g}"
-    if u.unit in ("A", FULL_SCALE) and scale is None:
+    if u.unit in (AMPS, FULL_SCALE) and scale is None:
         return values, u.unit  # a current command
     if low >= -0.01 and high <= 1.01:
         if 0 < high < _LEAST_DUTY and low > 0:
@@ -75,7 +75,7 @@ def check_is_percent(u: Channel, record: Record) -> None:
     A Boost gains V/(1 − D) volts per duty, and a SEPIC V/(D(1 − D)): each fits one scale only.
     A Buck's V/D fits every scale.
     """
-    if u.unit or record.u_unit != "duty" or u.values.mean() <= 1.01 or not is_whole(u.values):
+    if u.unit or not record.loop.commands_duty or u.values.mean() <= 1.01 or not is_whole(u.values):
         return
     with suppress(DesignError):  # the design says why the record is of no use
         duty, level = record.u.mean(), abs(record.y.mean()) + 1e-300

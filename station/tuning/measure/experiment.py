@@ -14,7 +14,7 @@ from station.engine.data.record import Record
 from station.engine.errors import DesignError
 from station.firmware_gains import as_controller
 from station.tuning.captures import SaveCapture
-from station.tuning.measure.excitation import Room, bits_for, harmonics, largest_amplitude
+from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude
 from station.tuning.measure.pilot import Pilot, run_pilot
 from station.tuning.measure.recording import Recording, record_on_mcu, record_on_scope
 from station.tuning.measure.stiffness import (
@@ -28,11 +28,8 @@ from station.tuning.rig.rigs import Rig
 from station.tuning.scope.calibration import Calibration, require_agreement
 from station.tuning.scope.wiring import check_wiring
 from station.tuning.start.holding import hold_at_setpoint
-from station.tuning.trial.gains import put_on_trial
 
 _HARMLESS_DISTORTION = 0.01  # of the response
-_CURRENT_MODE_MEMORY = 1000
-"""Periods. The one slow pole lies far below any crossover, so more repeats serve better."""
 _TOO_SHORT = "narrow-excitation", "too-few-samples"
 _LONGER = 4
 """Where a sequence proves too short, the response is taken to last this many times as long."""
@@ -85,7 +82,7 @@ def run_experiment(
         rig = earlier.rig
     elif may_be_held(found_at, status):
         rig = under_its_ceiling(rig, status, partial(_input_voltage, rig, point))
-    if pulses := view.pulses if view and rig.has_comparator else None:
+    if pulses := view.pulses if view and rig.loop.has_comparator else None:
         require_even_pulses(pulses.duty)
     pilot = run_pilot(rig, status)
     active = converter.status().active if status.mode == "closed-loop" else None
@@ -93,9 +90,8 @@ def run_experiment(
     if settings.loop == "closed" and gains is None:
         # Stable by the small-gain theorem.
         gains = Gains(kp=math.copysign(0.5 / pilot.plant.norm_bound, pilot.plant.dc_gain), ki=0.0)
-        put_on_trial(rig, gains)
-    longest = _CURRENT_MODE_MEMORY if rig.loop.commands_current else math.inf
-    bits = settings.prbs_bits or bits_for(min(pilot.plant.memory, longest))
+        rig.put_on_trial(gains)
+    bits = settings.prbs_bits or bits_for(min(pilot.plant.memory, rig.loop.longest_response))
     injection, swing = _size(rig, status, pilot, gains, bits)
 
     def record(share: float) -> tuple[Injection, Recording]:
@@ -111,7 +107,7 @@ def run_experiment(
         return played, taken
 
     # A current loop that rings turns a step of its command into a far larger one of the duty.
-    rings = rig.has_comparator and not settings.amplitude
+    rings = rig.loop.has_comparator and not settings.amplitude
     linear = 1 - subharmonic_pole(pilot.plant) if rings else 1.0
     try:
         played, recording = record(linear)
@@ -134,7 +130,7 @@ def run_experiment(
         input_voltage=_input_voltage(rig, point),
         switching_frequency=rig.bench.converter.switching_frequency,
     )
-    is_unseen = rig.has_comparator and not pulses
+    is_unseen = rig.loop.has_comparator and not pulses
     warnings = scatter_warnings(pilot.noise, status.output) if is_unseen else ()
     warnings += stiffness_warnings(rig, status)
     linear *= share or 1.0

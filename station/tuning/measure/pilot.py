@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drivers.errors import DeviceError
 from firmware_iface.values import Injection, Status
 from station.engine.arrays import Array
+from station.engine.converter.nested import OuterLoop, inner_compensator
 from station.engine.errors import DesignError
 from station.engine.identification.plant import Plant
-from station.tuning.measure.records import as_record, identified
+from station.tuning.measure.records import as_polynomials, as_record, identified
 from station.tuning.measure.sampling import affordable, record_repeat
 from station.tuning.measure.stiffness import harmless_amplitude, naming_a_stiff_load
 from station.tuning.measure.subharmonics import require_no_tone, require_steady_output
@@ -17,7 +19,6 @@ from station.tuning.rig.rigs import Rig
 
 _BITS = 10
 _BITS_FOR_SLOW_PLANTS = 14
-_FIRST_AMPLITUDE = 0.002
 _GROWTH = 3
 _REPEATS = 4
 _LOST_IN_NOISE = "no-response", "no-excitation", "not-stabilised"
@@ -38,13 +39,13 @@ def run_pilot(rig: Rig, status: Status) -> Pilot:
     converter, room = rig.converter, rig.room(status)
     window = converter.board.buffer_samples
     most = min(room.duty, room.amplitude)
-    amplitude = min(_FIRST_AMPLITUDE, most)
-    if rig.loop.measures_current:
+    amplitude = min(rig.loop.first_amplitude, most)
+    if rig.loop.signal_drives == "inductor":
         amplitude = min(amplitude, harmless_amplitude(rig, status, _BITS))
     while True:
         injection = converter.inject(Injection("duty", amplitude, _BITS))
         first = converter.record(0, window, 1, signals="y").y
-        if rig.has_comparator:  # a larger signal can hide it
+        if rig.loop.has_comparator:  # a larger signal can hide it
             require_steady_output(first)
         swing = float(np.abs(first - status.output).max())
         amplitude = _GROWTH * injection.amplitude
@@ -52,7 +53,7 @@ def run_pilot(rig: Rig, status: Status) -> Pilot:
             again = converter.record(0, window, 1, signals="y").y
             if _GROWTH * swing * _repeating(first, again) > room.output or amplitude > most:
                 break
-    if rig.has_comparator:
+    if rig.loop.has_comparator:
         require_steady_output(again)
         require_no_tone(first, again, rig.sample_time)
     rounding = converter.board.volts_per_count / np.sqrt(12)
@@ -63,6 +64,21 @@ def run_pilot(rig: Rig, status: Status) -> Pilot:
         with naming_a_stiff_load(rig, status):
             plant = _identified_at_length(rig, injection.amplitude, most)
     return Pilot(plant, noise)
+
+
+def outer_loop(rig: Rig) -> OuterLoop:
+    """The loop around this one, from a pilot run of its own."""
+    rig.converter.inject(None)
+    around = rig.turned_to(rig.regulator)
+    try:
+        plant = run_pilot(around, around.converter.status()).plant
+    except DesignError as error:
+        raise DeviceError(
+            f"The voltage loop around this one could not be measured. {error}", error.kind
+        ) from error
+    running = around.running()
+    assert running is not None
+    return OuterLoop(plant, running)
 
 
 def _identified_at_length(rig: Rig, amplitude: float, most: float) -> Plant:
@@ -90,4 +106,9 @@ def _repeating(first: Array, again: Array) -> float:
 def _identified(rig: Rig, injection: Injection, report: Callable[[float], None]) -> Plant:
     samples = record_repeat(rig, injection, affordable(rig, _REPEATS, injection.bits), report)
     rig.converter.inject(None)
-    return identified(rig, as_record(rig, injection, samples.u, samples.y))
+    record = as_record(rig, injection, samples.u, samples.y)
+    if rig.own and rig.outer and not record.running:
+        # An outer loop answers the signal too, so only that one's plant lets the data tell.
+        rig.own.measured = as_polynomials(inner_compensator(record, outer_loop(rig)))
+        record = as_record(rig, injection, samples.u, samples.y)
+    return identified(rig, record)

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from firmware_iface.values import Injection
+from station.engine.converter.topologies import TRAITS
 from station.engine.data.record import Record
 from station.engine.identification import identify
 from station.engine.identification.plant import Plant
 from station.tuning.captures import SaveCapture
-from station.tuning.measure.excitation import harmonics, periodic_response
+from station.tuning.excitation import harmonics, periodic_response
 from station.tuning.measure.records import as_record, identified
 from station.tuning.measure.sampling import affordable, record_repeat
 from station.tuning.rig.rigs import Rig, Scope
@@ -51,7 +52,7 @@ def record_on_mcu(
 ) -> Recording:
     periods = stretch * _periods(rig, injection, _MCU_STEPS, 1)
     # The less the noise, the less room a design must leave for a SEPIC's unseen resonance.
-    may_be_brief = stretch == 1 and rig.bench.converter.topology != "sepic"
+    may_be_brief = stretch == 1 and not TRAITS[rig.bench.converter.topology].has_coupling_capacitor
     needed = math.ceil((sensor_noise / (_HARMLESS_NOISE * swing)) ** 2)
     wanted = min(max(needed, _FEWEST_REPEATS), _REPEATS) if may_be_brief else _REPEATS
     repeats = affordable(rig, wanted, injection.bits)

@@ -4,17 +4,20 @@ from functools import partial
 
 import numpy as np
 
-from firmware_iface.values import Injection
+from drivers.mcu import ProbeLoop
+from firmware_iface.values import Injection, Polynomials
 from station.engine.arrays import Array
 from station.engine.data.record import Record
 from station.engine.errors import DesignError
 from station.engine.identification import identify
 from station.engine.identification.plant import Plant
-from station.firmware_gains import as_controller
-from station.tuning.measure.excitation import values
+from station.engine.identification.running import running_compensator
+from station.engine.lti.transfer import TransferFunction
+from station.tuning.excitation import values
 from station.tuning.measure.subharmonics import undamped
 from station.tuning.rig.rigs import Rig
 
+_LEAK = 0.01  # a pole this near to 1 is an integrator, as far as a short record can tell
 _LESS_NOISE = "Lower the sensor's noise, or tune at a heavier load, which allows a larger signal."
 _ON_A_BENCH = {
     "no-response": "The MCU's reading of the {loop.measurement} does not answer the test signal "
@@ -33,10 +36,33 @@ def as_record(rig: Rig, injection: Injection, u: Array, y: Array) -> Record:
     if rig.converter.status().mode != "closed-loop":
         return record()
     sequence = np.resize(values(injection), len(u))
-    # A stage in voltage mode has settled in open loop, so it needs no stabiliser to be judged by.
-    active = rig.learn_running(record(sequence)).active if rig.keeps_loop_closed else None
-    held = as_controller(active.gains) if active else None
+    if rig.own and not rig.outer and rig.own.status().own:
+        _learn_its_compensator(rig.own, record(sequence))
+    # A stage that has settled in open loop needs no stabiliser to be judged by.
+    held = rig.running() if rig.keeps_loop_closed else None
     return record(sequence, running=(held.num, held.den) if held else None)
+
+
+def as_polynomials(found: TransferFunction) -> Polynomials:
+    return Polynomials(tuple(found.b.tolist()), tuple(found.a.tolist()))
+
+
+def _learn_its_compensator(own: ProbeLoop, record: Record) -> None:
+    found = running_compensator(record)
+    if found and _is_plausible(found):
+        own.measured = as_polynomials(found)
+    elif own.measured is None:
+        raise DesignError(
+            f"The command of the loop {own.description.name!r} is not a linear compensator's "
+            "answer to its measurement, plus the test signal. Record the very measurement that the "
+            "compensator read, and keep the test signal out of the compensator's history.",
+            "unknown-compensator",
+        )
+
+
+def _is_plausible(found: TransferFunction) -> bool:
+    """A signal in the compensator's history can pass for one of high order with no integrator."""
+    return len(found.a) <= 2 or bool(np.abs(found.poles - 1).min() < _LEAK)
 
 
 def identified(rig: Rig, record: Record) -> Plant:
@@ -44,7 +70,7 @@ def identified(rig: Rig, record: Record) -> Plant:
     try:
         return identify(record)
     except DesignError as error:
-        if rig.has_comparator and error.kind == "not-stabilised":
+        if rig.loop.has_comparator and error.kind == "not-stabilised":
             raise undamped("does not answer as a steady stage does") from error
         if error.kind not in _ON_A_BENCH:
             raise

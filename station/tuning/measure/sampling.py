@@ -9,7 +9,7 @@ import numpy as np
 from drivers.converter import Samples
 from drivers.errors import DeviceError
 from firmware_iface.values import Injection
-from station.tuning.measure.excitation import values
+from station.tuning.excitation import values
 from station.tuning.rig.rigs import Rig
 
 _PATIENCE_S = 4.0

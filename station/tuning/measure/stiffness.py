@@ -20,8 +20,8 @@ from station import readable
 from station.engine.converter.conduction import continuous_duty
 from station.engine.converter.load_current import Answer, answer_of, lossless_gain
 from station.engine.errors import DesignError
-from station.engine.loops.kind import Loop
-from station.tuning.measure.excitation import CURRENT_SHARE, UNBOUNDED, Room, summed, values
+from station.engine.loops.current import CURRENT_SHARE
+from station.tuning.excitation import UNBOUNDED, Room, summed, values
 from station.tuning.measure.sampling import affordable, record_repeat
 from station.tuning.rig.rigs import Rig
 
@@ -71,7 +71,7 @@ def under_its_ceiling(rig: Rig, status: Status, input_voltage: Callable[[], floa
     A current command or a current loop bounds the current by itself. Raises DeviceError where the
     load is too stiff for any test.
     """
-    if rig.loop != Loop():
+    if rig.loop.signal_drives != "load":
         return rig
     usual, quiet = rig.room(status), _currents(rig)
     minds_the_load = rig.bench.experiment.stiff_load

@@ -51,7 +51,7 @@ class Tour:
             if rig.load and point.load:
                 rig.load.set_resistance(point.load)
             if self._operator and self._is_manual(point):
-                is_off = "open-loop" in rig.converter.board.abilities
+                is_off = rig.converter.open_loop
                 state = "is off" if is_off else "is still running, on its earlier coefficients"
                 self._operator(
                     f"The converter {state}. Set the bench to {point.settings or point.label}"
@@ -101,8 +101,13 @@ class Tour:
         return " ".join(left)
 
     def _power_down(self) -> None:
-        self._rig.converter.switch_off()
-        self._rig.converter.wait(_POWER_DOWN_S)
+        """Or else the loan ends, and the firmware is left to itself."""
+        converter = self._rig.converter
+        if converter.open_loop:
+            converter.open_loop.switch_off()
+        else:
+            converter.restore()
+        converter.wait(_POWER_DOWN_S)
 
     def _is_manual(self, point: Point) -> bool:
         return bool(

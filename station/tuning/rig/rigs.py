@@ -1,36 +1,31 @@
-"""The connected devices of one bench."""
+"""The open devices of one bench, turned to one loop of its board."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, dataclass, replace
-from functools import partial
-from typing import ClassVar
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
 
-from drivers.conversation import Conversation
-from drivers.converter import Converter
+import numpy as np
+
+from drivers.converter import Converter, Loan, OpenLoop, Trial
 from drivers.errors import DeviceError
-from drivers.mcu import ProbeLoop, SerialProbe, open_board
+from drivers.mcu import ProbeLoop
 from drivers.oscilloscope import Oscilloscope
 from drivers.power import Load, Supply
-from firmware_iface.values import Limits, Status
+from firmware_iface.values import Gains, Limits, Polynomials, Status
 from station.bench.schema import Bench, ScopeSection
-from station.engine.converter.nested import OuterLoop
-from station.engine.data.record import Record
-from station.engine.errors import InputError
-from station.engine.identification.plant import Plant
-from station.engine.loops.kind import FULL_SCALE, Loop
+from station.engine.loops import Loop, is_cascade, on_a_board
 from station.engine.structures.controller import Compensator
-from station.interrupts import endings_as_interrupts
+from station.firmware_gains import as_controller
 from station.progress import Progress
-from station.tuning.measure.excitation import UNBOUNDED, Room
-from station.tuning.rig.instruments import Instruments
+from station.tuning.excitation import UNBOUNDED, Room
 
-TrafficLog = Callable[[str], None]
-
-_LARGEST_DUTY_SWING = 0.02
-_LARGEST_CURRENT_SWING = 0.05  # of the command: each step of it then moves the duty by 0.1 to 0.2
-_LARGEST_OUTPUT_SWING = 0.02  # of the setpoint
-_TRIAL_BAND = 0.15  # of the setpoint
+AGREEMENT = 0.05
+"""Between two readings of one output. More is a wrong scale, which would move the trip as well."""
+_DUTY_MARGIN = 8
+"""A sequence moves the duty by about 4 times its amplitude times the loop's gain; half is spare."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +39,8 @@ class Rig:
     bench: Bench
     converter: Converter
     progress: Progress
+    own_loops: tuple[ProbeLoop, ...] = ()
+    """All loops of a firmware that is the user's own, each inner one before its outer."""
     scope: Scope | None = None
     supply: Supply | None = None
     load: Load | None = None
@@ -51,47 +48,71 @@ class Rig:
     """Asks the supply for its setting, if there is one."""
     ceiling: Room = UNBOUNDED
     """What the load's current allows at one operating point. `stiffness.py` finds it."""
-    is_in_a_cascade: ClassVar[bool] = False
+    inner_gains: Compensator | None = None
+    """Of the inner loop, which are on trial whenever this loop is measured or tried."""
 
-    @property
-    def setpoint(self) -> float:
-        return self.bench.converter.output_voltage
+    def turned_to(self, converter: Converter) -> Self:
+        """The same bench, for another loop of its board."""
+        rig = replace(self, converter=converter, ceiling=UNBOUNDED, inner_gains=None)
+        return rig if rig.loop.reads_volts else replace(rig, scope=None)
 
-    @property
-    def loop(self) -> Loop:
-        return Loop(FULL_SCALE) if self.bench.converter.control == "peak-current" else Loop()
+    @cached_property
+    def own(self) -> ProbeLoop | None:
+        """This loop, if the user's own code runs its compensator."""
+        return next((each for each in self.own_loops if each is self.converter), None)
+
+    @cached_property
+    def inner(self) -> ProbeLoop | None:
+        """The loop to which this one gives its reference."""
+        return next((inner for inner, outer in self._cascades() if outer is self.converter), None)
+
+    @cached_property
+    def outer(self) -> ProbeLoop | None:
+        return next((outer for inner, outer in self._cascades() if inner is self.converter), None)
+
+    def _cascades(self) -> list[tuple[ProbeLoop, ProbeLoop]]:
+        return [(a, b) for a, b in pairwise(self.own_loops) if is_cascade(a.units, b.units)]
 
     @property
     def regulator(self) -> Converter:
-        """The loop whose setpoint stands still. A current loop's follows its voltage loop."""
-        return self.converter
+        """The loop whose setpoint stands still. An inner loop's follows its outer."""
+        return self.outer or self.converter
+
+    @cached_property
+    def loop(self) -> Loop:
+        stated = self.bench.converter.voltage_loop
+        return on_a_board(self.converter.units, stated, bool(self.inner or self.outer))
+
+    def require_trial(self) -> Trial:
+        if not self.converter.trial:
+            raise DeviceError(
+                "This firmware gives the probe no `install`, so nothing can be tried on it. "
+                "`station capture` and `station assess` judge coefficients without that.",
+                "probe-unable",
+            )
+        return self.converter.trial
 
     @property
-    def flags_current_mode(self) -> bool:
-        """Whether gains tell the firmware to start in closed loop, which release 0.1 cannot."""
-        return self.loop.commands_current and "current-mode" in self.converter.board.abilities
+    def open_loop(self) -> OpenLoop:
+        assert self.converter.open_loop, "only a board that can open its loop is started"
+        return self.converter.open_loop
 
     @property
     def keeps_loop_closed(self) -> bool:
         """Whether the sequence is added to the command of a loop that goes on running."""
-        return self.loop.commands_current
+        return not (self.converter.open_loop and self.loop.holds_still)
 
     @property
-    def has_comparator(self) -> bool:
-        """Whether the command is a peak current, which needs slope compensation."""
-        return self.loop.commands_current and not self.is_in_a_cascade
+    def flags_current_mode(self) -> bool:
+        """Whether gains tell the firmware to start in closed loop, which release 0.1 cannot."""
+        return not self.loop.holds_still and "current-mode" in self.converter.board.abilities
 
-    def require_safe_trial(self, plant: Plant, controller: Compensator) -> OuterLoop | None:
-        """Raises DeviceError if this compensator would upset a loop around it, which it gives."""
-        return None
-
-    def learn_running(self, record: Record) -> Status:
-        """The status, once a closed-loop record has shown what the board cannot tell."""
-        return self.converter.status()
-
-    def firmware_facts(self, controller: Compensator) -> dict[str, object]:
-        """For a run's setup: what an export of this compensator must know of the board."""
-        return {"firmware": asdict(self.converter.board)}
+    @property
+    def setpoint(self) -> float:
+        """A voltage is the bench file's. A current is whatever its firmware asks for."""
+        if self.loop.reads_volts:
+            return self.bench.converter.output_voltage
+        return self.converter.status().first_output or 0.0
 
     @property
     def sample_time(self) -> float:
@@ -104,48 +125,54 @@ class Rig:
 
     @property
     def limits(self) -> Limits:
-        limits = self.bench.limits
-        return Limits(*self.bench.command_range, limits.output_voltage, limits.current)
+        return self.own.limits if self.own else limits_of(self.bench)
 
     @property
     def trial_band(self) -> float:
-        """The error, in volts, at which the firmware ends a trial."""
-        return min(_TRIAL_BAND * self.setpoint, 0.9 * (self.limits.output_voltage - self.setpoint))
+        """The error at which the firmware ends a trial."""
+        return self.loop.band(self.setpoint, self.limits.output_voltage)
 
     def duty_headroom(self, status: Status) -> float:
         return min(status.duty - self.limits.duty_min, self.limits.duty_max - status.duty)
 
-    def affordable_noise(self, status: Status) -> float:
-        """The command's rms. Three deviations may take a quarter of its headroom."""
-        noise = self.duty_headroom(status) / 12
-        # Noise in a current command moves the duty far, and its limits do not show that.
-        return (
-            min(noise, _LARGEST_CURRENT_SWING * status.duty / 2)
-            if self.loop.commands_current
-            else noise
-        )
-
     def room(self, status: Status) -> Room:
         """What keeps the converter linear, and well inside its limits."""
-        headroom = self.duty_headroom(status)
+        loop, headroom = self.loop, self.duty_headroom(status)
         if headroom * self.converter.board.pwm_steps < 3 or headroom < 0.005:
-            key = "command" if self.loop.commands_current else "duty"
             raise DeviceError(
-                f"The {self.loop.command}, {status.duty:.3f}, is too near its limits to excite the "
-                f"converter. Widen [limits] {key} if the power stage allows it, or change the "
-                "operating point.",
+                f"The {loop.command}, {status.duty:.3f}, is too near its limits to excite the "
+                f"converter. Widen [limits] {loop.limits_key} if the power stage allows it, or "
+                "change the operating point.",
                 "no-headroom",
             )
-        is_current = self.loop.commands_current
-        swing = _LARGEST_CURRENT_SWING * status.duty if is_current else _LARGEST_DUTY_SWING
-        return Room(min(swing, headroom / 2), self._output_room(status)).within(self.ceiling)
+        command = min(loop.command_swing(status.duty, self._followed()), headroom / 2)
+        stated = self.bench.converter.output_voltage if loop.reads_volts else status.output
+        output = loop.measurement_swing(status.output, stated, self.limits.output_voltage)
+        return Room(command, output).within(self.ceiling)
 
-    def _output_room(self, status: Status) -> float:
-        return min(_LARGEST_OUTPUT_SWING * status.output, self.trial_band / 3)
+    def _followed(self) -> float:
+        """The swing of this loop's command that its inner loop's duty has room to follow."""
+        if not self.inner or not (inner := self.inner.status()).active:
+            return 0.0
+        gain = abs(as_controller(inner.active.gains).response(np.pi))
+        return float(self.turned_to(self.inner).duty_headroom(inner) / (_DUTY_MARGIN * gain))
 
     def current_sensors(self) -> list[ProbeLoop]:
         """The board's other loops that measure a current."""
-        return []
+        others = (each for each in self.own_loops if each is not self.converter)
+        return [each for each in others if self.turned_to(each).loop.reads_amps]
+
+    def running(self) -> Compensator | None:
+        """The compensator that runs now. A firmware's own is known only once data has shown it."""
+        active = self.converter.status().active
+        return as_controller(active.gains) if active else None
+
+    def put_on_trial(self, gains: Gains | Polynomials, settling_steps: float = 1000) -> Status:
+        """Close the loop on gains in RAM. The caller has shown from data that they are safe."""
+        self.require_trial().try_gains(
+            gains, self.setpoint, self.trial_band, self.flags_current_mode
+        )
+        return self.wait_until_steady(settling_steps)
 
     def reporting(self, step: str) -> Callable[[float], None]:
         """Announce a step, and give the drivers something to report its progress to."""
@@ -159,68 +186,20 @@ class Rig:
         return self.converter.wait(steps * self.sample_time)
 
     def regulates_at_setpoint(self, status: Status) -> bool:
-        active = status.active if status.mode == "closed-loop" else None
-        return active is not None and abs(active.setpoint / self.setpoint - 1) < 0.01
+        """The user's own firmware does not tell its setpoint, so there the reading must agree."""
+        if status.mode != "closed-loop":
+            return False
+        if self.own:
+            return abs(status.output - self.setpoint) <= AGREEMENT * abs(self.setpoint)
+        return status.active is not None and abs(status.active.setpoint / self.setpoint - 1) < 0.01
+
+
+def limits_of(bench: Bench) -> Limits:
+    return Limits(*bench.command_range, bench.limits.output_voltage, bench.limits.current)
 
 
 @contextmanager
-def connect(
-    bench: Bench,
-    progress: Progress,
-    trace: TrafficLog | None,
-    *,
-    instruments: bool = True,
-    conversation: Conversation | None = None,
-) -> Iterator[Rig]:
-    """Open the bench's devices, or its MCU alone. Nothing on the converter changes."""
-    with endings_as_interrupts(then_end=True), ExitStack() as stack:
-        if bench.simulation:
-            from station.tuning.rig.simulation import serve
-
-            progress("Starting the simulated bench")
-            bench, _ = stack.enter_context(serve(bench))
-        assert bench.mcu is not None
-        progress("Connecting")
-        frames = conversation.lines("mcu", trace) if conversation else trace
-        board = open_board(bench.mcu.port, bench.mcu.baudrate, frames)
-        stack.callback(board.close)
-        if isinstance(board, SerialProbe):
-            from station.tuning.rig.cascade_rigs import in_its_cascade
-            from station.tuning.rig.probe_rig import ProbeRig, chosen_loop
-
-            rig: Rig = in_its_cascade(ProbeRig(bench, chosen_loop(bench, board), progress))
-        elif bench.converter.loop:
-            raise InputError(
-                "Only the probe has named loops. Leave out --loop and [converter] loop.",
-                "no-loop",
-            )
-        else:
-            rig = Rig(bench, board, progress)
-        if bench.converter.control == "average-current" and not rig.is_in_a_cascade:
-            raise InputError(
-                'Average current mode needs the probe, with a loop that measures "A" just before '
-                'one that commands "A". Check the board\'s loops, or [converter] control.',
-                "no-loop",
-            )
-        _require_the_right_board(bench, rig.converter)
-        scope = supply = load = None
-        opening = Instruments(progress, trace, conversation)
-        if instruments:
-            if (wiring := bench.scope) and bench.experiment.capture == "scope":
-                scope = Scope(stack.enter_context(opening.oscilloscope(wiring)), wiring)
-            supply = stack.enter_context(opening.supply(bench.supply)) if bench.supply else None
-            load = stack.enter_context(opening.load(bench.load)) if bench.load else None
-        yield replace(
-            rig,
-            scope=scope if rig.loop.y_unit == "V" else None,
-            supply=supply,
-            load=load,
-            input_voltage=supply.voltage if supply else partial(opening.peek_supply, bench.supply),
-        )
-
-
-@contextmanager
-def borrowed(converter: Converter, limits: Limits | None) -> Iterator[None]:
+def borrowed(converter: Loan, limits: Limits | None) -> Iterator[None]:
     """Whatever happens inside, short of a commit, the converter goes back to what it did."""
     converter.borrow(limits)
     try:
@@ -231,21 +210,3 @@ def borrowed(converter: Converter, limits: Limits | None) -> Iterator[None]:
             converter.restore()
         raise
     converter.restore()
-
-
-def _require_the_right_board(bench: Bench, converter: Converter) -> None:
-    board, wanted = converter.board, bench.mcu and bench.mcu.identity
-    if wanted and wanted != board.identity:
-        raise DeviceError(
-            f"The board on this port is {board.identity!r}, not {wanted!r}. "
-            "Check [mcu] port, or correct [mcu] identity.",
-            "wrong-board",
-        )
-    ratio = bench.converter.switching_frequency / board.control_rate
-    if abs(ratio - max(1, round(ratio))) > 0.01 * ratio:
-        raise InputError(
-            f"The board's control rate, {board.control_rate:g} Hz, is not [converter] "
-            f"switching_frequency ({bench.converter.switching_frequency:g} Hz) divided by a whole "
-            "number. Correct the bench file, or check that this is the right board.",
-            "wrong-control-rate",
-        )

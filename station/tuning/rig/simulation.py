@@ -12,7 +12,7 @@ from drivers.sim.scopes import MODELS, default_wiring
 from drivers.sim.stage import Comparator, Peripherals
 from firmware_iface.parallel import without_integrator
 from firmware_iface.protocol import UnrepresentableError
-from firmware_iface.values import Gains, Limits, Polynomials
+from firmware_iface.values import Gains, Polynomials
 from station.bench.schema import (
     Bench,
     LoadSection,
@@ -22,6 +22,7 @@ from station.bench.schema import (
     SyncProbe,
 )
 from station.engine.errors import InputError
+from station.tuning.rig.rigs import limits_of
 
 ADC_HEADROOM = 1.25
 """The simulated divider puts the ADC's full scale this far above the trip level."""
@@ -53,7 +54,7 @@ def peripherals_of(bench: Bench) -> Peripherals:
     """The PWM and ADC of a simulated bench."""
     assert bench.simulation is not None
     keys = {field.name for field in fields(Peripherals)}
-    comparator = _comparator_of(bench) if bench.converter.control == "peak-current" else None
+    comparator = _comparator_of(bench) if bench.converter.voltage_loop.has_comparator else None
     return Peripherals(**bench.simulation.model_dump(include=keys), comparator=comparator)
 
 
@@ -70,9 +71,8 @@ def _comparator_of(bench: Bench) -> Comparator:
 def _factory_gains(bench: Bench) -> FactoryGains | None:
     if not (bench.simulation and bench.simulation.factory_gains):
         return None
-    limits = Limits(*bench.command_range, bench.limits.output_voltage, bench.limits.current)
     gains = Gains(*bench.simulation.factory_gains)
-    return FactoryGains(gains, bench.converter.output_voltage, limits)
+    return FactoryGains(gains, bench.converter.output_voltage, limits_of(bench))
 
 
 def _own_program(bench: Bench) -> OwnProgram | None:
@@ -84,7 +84,6 @@ def _own_program(bench: Bench) -> OwnProgram | None:
         without_integrator(compensator)
     except UnrepresentableError as error:
         raise InputError(f"[simulation] own_num and own_den: {error}.", "bench-file") from error
-    limits = Limits(*bench.command_range, bench.limits.output_voltage, bench.limits.current)
     setpoint, inner = bench.converter.output_voltage, None
     if parts.own_inner:
         if max(len(parts.own_num), len(parts.own_den)) > 3:
@@ -95,7 +94,9 @@ def _own_program(bench: Bench) -> OwnProgram | None:
         full_scale = bench.converter.command_full_scale or _COMMAND_HEADROOM * needed
         low, high = bench.limits.command or (0, 1)
         inner = InnerLoop(*parts.own_inner, low * full_scale, high * full_scale)
-    return OwnProgram(compensator, setpoint, limits, parts.probe, inner, parts.own_reports_current)
+    return OwnProgram(
+        compensator, setpoint, limits_of(bench), parts.probe, inner, parts.own_reports_current
+    )
 
 
 @contextmanager

@@ -10,11 +10,8 @@ from drivers.scopes.ranging import capture
 from firmware_iface.values import Status
 from station.engine.errors import InputError
 from station.tuning.rig.instruments import offering_mcu_capture
-from station.tuning.rig.rigs import Rig, Scope
+from station.tuning.rig.rigs import AGREEMENT, Rig, Scope
 from station.waveform.gate import Pwm, decode_gate
-
-AGREEMENT = 0.05
-"""How far the two may differ on the output. More would move the over-voltage trip as well."""
 
 _PERIODS_IN_VIEW = 60
 _SAMPLES_PER_PERIOD = 100
@@ -52,7 +49,7 @@ class WiringWatch:
     def check_while_rising(self, status: Status) -> None:
         rig = self._rig
         # A current command need not rise with the output, so there the output marks the way.
-        way = status.output / rig.setpoint / 2 if rig.loop.commands_current else status.duty
+        way = status.duty if rig.loop.holds_still else status.output / rig.setpoint / 2
         if rig.scope and way >= self._next_look:
             view = check_wiring(rig, rig.scope, status, exact=False)
             conclusive = view.output >= _CONCLUSIVE_OUTPUT * rig.setpoint
@@ -79,7 +76,7 @@ def check_wiring(rig: Rig, scope: Scope, status: Status, exact: bool = True) -> 
     measured = min(max(view.output, min(readings)), max(readings))
     is_wide = _NARROWEST_PULSE < status.duty < 1 - _NARROWEST_PULSE
     # A current command says nothing of the pulses, but at the setpoint they are wide.
-    if wiring.u.kind == "gate" and (exact if rig.loop.commands_current else is_wide):
+    if wiring.u.kind == "gate" and (is_wide if rig.loop.holds_still else exact):
         _require_gate(rig, scope, view)
     slack = 0.0 if exact else _OFFSET_ERROR * top
     if abs(view.output - measured) > AGREEMENT * abs(view.output) + slack:

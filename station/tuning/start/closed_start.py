@@ -44,7 +44,7 @@ def start_in_closed_loop(rig: Rig) -> Status:
             probes.check_while_rising(status)
             aim = _next_aim(rig, status)
             gains, band = holding_gains(rig, status), _BAND * rig.setpoint
-            rig.converter.try_gains(gains, aim, band, rig.flags_current_mode)
+            rig.require_trial().try_gains(gains, aim, band, rig.flags_current_mode)
             before, status = status, rig.wait_until_steady(_INTEGRAL_STEPS)
             _require_room(rig, status)
             errors = (abs(each.output / rig.setpoint - 1) for each in (before, status))
@@ -76,7 +76,7 @@ def _under_way(rig: Rig) -> Status:
         return _steady(rig)
     resting, (low, high) = status.output, rig.bench.command_range
     for above in _FIRST_COMMAND, *(share * (high - low) for share in _IDLE_COMMANDS):
-        rig.converter.hold_duty(low + above, _SLEW)
+        rig.open_loop.hold_duty(low + above, _SLEW)
         if (status := _steady(rig)).output > resting + _STEP * rig.setpoint / 2:
             break
     return status

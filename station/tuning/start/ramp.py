@@ -6,6 +6,7 @@ from drivers.errors import DeviceError
 from drivers.mcu.explain import input_low_error
 from firmware_iface.values import Status
 from station.engine.converter.load_current import lossless_gain
+from station.engine.converter.topologies import TRAITS
 from station.tuning.rig.rigs import Rig
 from station.tuning.scope.wiring import WiringWatch
 
@@ -47,7 +48,7 @@ def ramp_to_setpoint(rig: Rig) -> Status:
     probes = WiringWatch(rig)
     visited: list[tuple[float, float]] = []
     for _ in range(_MOST_STEPS):
-        rig.converter.hold_duty(duty, _SLEW)
+        rig.open_loop.hold_duty(duty, _SLEW)
         status = _settle(rig, _ROUGHLY_SETTLED)
         if abs(status.output - rig.setpoint) < _LARGEST_OUTPUT_STEP * rig.setpoint:
             status = _settle(rig, _SETTLED)
@@ -76,23 +77,23 @@ def ramp_to_setpoint(rig: Rig) -> Status:
 def _start(rig: Rig) -> float:
     """From off to the duty that holds the output as it is. Any lower one would sink current."""
     converter, low = rig.converter, rig.bench.limits.duty[0]
-    converter.switch_off()
+    rig.open_loop.switch_off()
     status = converter.status()
     if status.input_low:
         raise input_low_error()
     if status.output <= _EMPTY * rig.setpoint:
         return low
-    is_boost = rig.bench.converter.topology == "boost"  # whose output rests at its input
-    if not is_boost:
+    is_fed = TRAITS[rig.bench.converter.topology].rests_at_its_input
+    if not is_fed:
         _require_decay(rig, status)
     if not status.minds_charge or status.output > rig.setpoint:
         status = _await_rest(rig)
         # Older firmware would start at the least duty, whatever holds the output up.
         if status.output > (1 + _RUNAWAY) * rig.setpoint:
-            raise _too_high(rig, status) if is_boost else _held(status)
-        if not (status.minds_charge or is_boost or status.output <= _EMPTY * rig.setpoint):
+            raise _too_high(rig, status) if is_fed else _held(status)
+        if not (status.minds_charge or is_fed or status.output <= _EMPTY * rig.setpoint):
             raise _held(status)
-    converter.hold_duty(low, _SLEW)
+    rig.open_loop.hold_duty(low, _SLEW)
     status = _settle(rig, _ROUGHLY_SETTLED)
     if status.waiting:
         raise input_low_error() if status.input_low else _held(status)
@@ -128,10 +129,10 @@ def _await_rest(rig: Rig) -> Status:
 def _require_free_output(rig: Rig, start: Status) -> None:
     """The test signal would drive a battery hard both ways, so one is refused here."""
     topology, duty = rig.bench.converter.topology, start.duty
-    if topology == "boost" and duty < _FOLLOW_DUTY:
+    if TRAITS[topology].rests_at_its_input and duty < _FOLLOW_DUTY:
         return  # at rest, where a diode stage at light load answers weakly too
     step = max(_TRIAL_STEP, 2 / rig.converter.board.pwm_steps)
-    rig.converter.hold_duty(min(duty + step, rig.bench.limits.duty[1]), _SLEW)
+    rig.open_loop.hold_duty(min(duty + step, rig.bench.limits.duty[1]), _SLEW)
     stepped = _settle(rig, _SETTLED)
     lossless = lossless_gain(topology, duty, start.output)
     if stepped.output - start.output < _LEAST_ANSWER * lossless * (stepped.duty - duty):

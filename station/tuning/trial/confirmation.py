@@ -5,11 +5,12 @@ from contextlib import contextmanager
 
 from drivers.converter import Converter
 from drivers.errors import DeviceError
-from drivers.mcu.explain import stopped_error
+from drivers.mcu.explain import no_store_error, stopped_error
 from firmware_iface.values import Board, Status
+from station.firmware_gains import loop_in
 from station.interrupts import uninterrupted
+from station.tuning.rig.rigs import Rig
 
-REGULATION = 0.02  # of the setpoint: twice what a limit cycle of a coarse PWM leaves in the mean
 _LOOK_STEPS = 500  # four time constants of the board's means
 _GOOD_LOOKS = 3
 _SETTLING_S = 5.0  # once the firmware has stopped slewing
@@ -38,12 +39,16 @@ def confirm_regulating(converter: Converter, done: str, stated: float | None = N
         return _await_setpoint(converter, stated)
 
 
-def roll_back(converter: Converter, stated: float) -> Status:
+def roll_back(rig: Rig) -> Status:
     """Swap the stored sets. A converter that is tripped or disabled is meant to stay off."""
+    converter, stated = rig.regulator, rig.bench.converter.output_voltage
+    store = next(filter(None, (each.store for each in (converter, *rig.own_loops))), None)
+    if not store:
+        raise no_store_error()
     before, done = converter.status(), "The previous gains are back"
     with uninterrupted():
-        converter.rollback()
-    if before.trip or before.disabled or (before.loop is not None and before.mode == "off"):
+        store.rollback()
+    if before.trip or before.disabled or (not converter.trips and before.mode == "off"):
         with _after(done):
             return converter.status()
     return confirm_regulating(converter, done, stated)
@@ -65,10 +70,10 @@ def _await_setpoint(converter: Converter, stated: float | None) -> Status:
     good, settling_s = 0, 0.0
     for _ in range(round(_STARTING_S / look_s)):
         status = converter.wait(look_s)
-        # The probe cannot tell a start from a stop, so there only time can.
-        if status.loop is None and (status.mode != "closed-loop" or status.input_low):
+        # A board with no trips of its own cannot tell a start from a stop, so there only time can.
+        if converter.trips and (status.mode != "closed-loop" or status.input_low):
             raise stopped_error(status)
-        also = stated if status.loop is not None and status.units[1] == "V" else None
+        also = stated if not converter.trips and loop_in(status).reads_volts else None
         is_good = any(_regulates(status, x, converter.board) for x in (_setpoint(status), also))
         good = good + 1 if is_good else 0
         if good == _GOOD_LOOKS:
@@ -91,4 +96,6 @@ def _setpoint(status: Status) -> float | None:
 def _regulates(status: Status, setpoint: float | None, board: Board) -> bool:
     if setpoint is None or status.mode != "closed-loop" or status.slewing or status.waiting:
         return False
-    return abs(status.output - setpoint) <= REGULATION * abs(setpoint) + board.volts_per_count
+    return abs(status.output - setpoint) <= loop_in(status).tolerance(
+        setpoint, board.volts_per_count
+    )

@@ -1,11 +1,10 @@
 """Gains on their way between the engine and the board."""
 
 import math
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 from drivers.errors import DeviceError
 from firmware_iface.probe import STRUCTURE_NAMES
-from firmware_iface.values import Gains, Polynomials, Status
 from station.engine.errors import DesignError, InputError
 from station.engine.structures import STRUCTURES
 from station.engine.structures.controller import Compensator, Controller
@@ -14,7 +13,6 @@ from station.engine.structures.pid import PI, PID, PIDF
 from station.engine.structures.pole_zero import TWO_POLES
 from station.firmware_gains import as_controller, as_gains
 from station.results.result import Result
-from station.tuning.rig.probe_rig import ProbeRig
 from station.tuning.rig.rigs import Rig
 
 
@@ -22,8 +20,8 @@ def structures_of(rig: Rig, wanted: str) -> list[str]:
     """Those that the board runs, from the simplest. Raises InputError if it lacks `wanted`."""
     if "3p3z" in rig.converter.board.abilities:
         return list(STRUCTURES)
-    if isinstance(rig, ProbeRig):
-        loop = rig.converter.description
+    if rig.own:
+        loop = rig.own.description
         known = [each.name for each in ([PI], [PI, PID, PIDF, TWO_POLES])[loop.order - 1]]
         if wanted not in (*known, "best"):
             raise InputError(
@@ -45,7 +43,7 @@ def structures_of(rig: Rig, wanted: str) -> list[str]:
 def require_made_for(rig: Rig, result: Result) -> None:
     """Raises InputError if the gains are for other units, another control rate or another board."""
     board = rig.converter.board
-    if result.loop != rig.loop:
+    if result.loop.units != rig.loop.units:
         raise InputError(
             f"These gains are in {result.loop.gain_unit}, and this board takes "
             f"{rig.loop.gain_unit}. Design again with --u-scale and --y-scale, or check "
@@ -76,7 +74,24 @@ def as_the_board_holds(rig: Rig, controller: Compensator) -> Compensator:
     return DirectForm.of(held.num, held.den, controller.type)
 
 
-def put_on_trial(rig: Rig, gains: Gains | Polynomials, settling_steps: float = 1000) -> Status:
-    """Close the loop on gains in RAM. The caller has shown from data that they are safe."""
-    rig.converter.try_gains(gains, rig.setpoint, rig.trial_band, rig.flags_current_mode)
-    return rig.wait_until_steady(settling_steps)
+def firmware_facts(rig: Rig, controller: Compensator) -> dict[str, object]:
+    """For a run's setup: what an export of this compensator must know of the board."""
+    if not rig.own:
+        return {"firmware": asdict(rig.converter.board)}
+    described = rig.own.description  # a count is here a value of 1 in the firmware
+    held = described.coefficients(as_gains(controller))
+    size = described.order
+    return {
+        "firmware": {
+            "loop": described.name,
+            "abilities": described.abilities,
+            "volts_per_count": described.measurement.scale,
+            "pwm_steps": 1 / described.command.scale,
+        },
+        "coefficients": {
+            "structure": STRUCTURE_NAMES[size],
+            "b": held[: size + 1],
+            "a": held[4 : 4 + size],
+            "fraction_bits": described.fraction_bits,
+        },
+    }

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmware_iface.values import Status
 from station.engine.arrays import ComplexArray
 from station.engine.identification.plant import Plant
 from station.engine.structures.controller import Compensator
@@ -26,6 +27,11 @@ class _Loop(NamedTuple):
     """T, from the same."""
     step: float
     """The output's peak after a step of 1 on the duty, in volts."""
+
+
+def affordable_noise(rig: Rig, status: Status) -> float:
+    """The command's rms. Three deviations may take a quarter of its headroom."""
+    return min(rig.duty_headroom(status) / 12, rig.loop.command_noise(status.duty))
 
 
 def harmless_noise(

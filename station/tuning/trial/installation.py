@@ -14,8 +14,6 @@ from station.engine.converter.nested import OuterLoop
 from station.engine.identification.installed import departure
 from station.engine.identification.plant import Plant
 from station.engine.structures.controller import Compensator
-from station.firmware_gains import as_controller
-from station.tuning.rig.probe_rig import ProbeRig
 from station.tuning.rig.rigs import Rig
 
 InstallCheck = Callable[[Array, Array, Array], None]
@@ -28,28 +26,24 @@ CURE = (
 _STRUCTURE = "The loop's `structure` must be no more than its code runs."
 _OF_THE_LIBRARY = "Rebuild the firmware with the C sources that `station init --firmware` writes."
 _OUTER_DOUBT = 1.5  # times what an outer loop is predicted to add, which only a pilot has measured
-_SINGLE_SAMPLES = 128
-_FEWEST_STEPS = 128
-"""Up to the highest command, as of an 8-bit PWM. Or a dead compensator would pass for rounding."""
 
 
 def install_check(
     rig: Rig, plant: Plant, controller: Compensator, outer: OuterLoop | None = None
 ) -> InstallCheck:
     """For `controller`. With an `outer` loop, call this before that compensator is installed."""
-    running = rig.converter.status().active if outer else None
+    before = rig.running() if outer else None
 
     def check(d: Array, u: Array, y: Array) -> None:
         unknown: Array | float = 0.0
-        if outer and running:
+        if outer and before:
             omega = 2 * np.pi * np.fft.rfftfreq(len(d))[1:]
-            before = as_controller(running.gains)
             unknown = _OUTER_DOUBT * outer.answer(omega, plant, before, controller)
         found = departure((d, u, y), plant, controller, unknown)
         # Rounding can swallow a compensator's answer, up to half a step of the command.
-        if found and found.rms > _command_step(rig) / 2:
+        if found and found.rms > rig.converter.command_step() / 2:
             hertz = readable.si(found.omega / (math.tau * rig.sample_time), "Hz", 2)
-            cure = f"{_STRUCTURE} {CURE}" if isinstance(rig, ProbeRig) else _OF_THE_LIBRARY
+            cure = f"{_STRUCTURE} {CURE}" if rig.own else _OF_THE_LIBRARY
             raise DeviceError(
                 f"The firmware does not run the compensator that it was given: near {hertz}, its "
                 f"own has {abs(found.ratio):.2f} times the gain and differs by "
@@ -66,17 +60,7 @@ def suspecting_the_install(rig: Rig) -> Iterator[None]:
     try:
         yield
     except DeviceError as error:
-        if error.kind not in ("trial-failed", "saturated") or not isinstance(rig, ProbeRig):
+        if error.kind not in ("trial-failed", "saturated") or not rig.own:
             raise
         hint = "Or the firmware may not run the compensator that it was given."
         raise DeviceError(f"{error} {hint} {_STRUCTURE}", error.kind) from error
-
-
-def _command_step(rig: Rig) -> float:
-    """The probe is not told the PWM's steps, but single samples of a rounded command show them."""
-    board = rig.converter.board
-    if not isinstance(rig, ProbeRig):
-        return 1 / board.pwm_steps
-    count = min(_SINGLE_SAMPLES, board.buffer_samples)
-    gaps = np.diff(np.unique(rig.converter.record(0, count, 1, signals="u").u))
-    return float(gaps.min(initial=board.limits.duty_max / _FEWEST_STEPS))

@@ -15,7 +15,7 @@ from station.engine.analysis.assessment import evaluate
 from station.engine.arrays import Array
 from station.engine.structures.controller import Controller
 from station.firmware_gains import as_controller
-from station.tuning.measure.excitation import (
+from station.tuning.excitation import (
     harmonics,
     largest_amplitude,
     periodic_response,
@@ -23,7 +23,6 @@ from station.tuning.measure.excitation import (
 )
 from station.tuning.measure.experiment import Experiment
 from station.tuning.measure.sampling import affordable, record_unclipped
-from station.tuning.rig.probe_rig import ProbeRig
 from station.tuning.rig.rigs import Rig
 from station.tuning.trial.installation import CURE
 
@@ -39,7 +38,7 @@ on a current sink gave 60."""
 def rehearse(experiment: Experiment) -> None:
     """Raises DeviceError if the firmware's `install` is wrong. The loop ends as it began."""
     rig, plant = experiment.rig, experiment.pilot.plant
-    if not isinstance(rig, ProbeRig) or not _may_go_slack(rig, experiment):
+    if not rig.own or not _may_go_slack(rig, experiment):
         return
     kp = math.copysign(_LOOP_GAIN / plant.norm_bound, plant.dc_gain)
     try:
@@ -53,7 +52,7 @@ def rehearse(experiment: Experiment) -> None:
         _BITS, np.ones_like(response), response, room
     )
     try:
-        rig.converter.try_gains(weak, rig.setpoint, rig.trial_band)
+        rig.require_trial().try_gains(weak, rig.setpoint, rig.trial_band)
         played = rig.converter.inject(Injection("duty", amplitude, _BITS))
         seen = record_unclipped(rig, 2**_BITS - 1, affordable(rig, _REPEATS, _BITS), "uy", report)
     except DeviceError as error:
@@ -65,7 +64,7 @@ def rehearse(experiment: Experiment) -> None:
             f"meanwhile, or `install` is wrong. Hold the bench steady, and tune again. {CURE}",
             "wrong-install",
         ) from error
-    rig.converter.withdraw()
+    rig.own.withdraw()
 
     meant = periodic_response(-seen.y, Controller.of(weak.kp, weak.ki).response(omega))
     scale, doubt = _gain_seen(rig, seen.u, meant, values(played))
@@ -90,12 +89,12 @@ def _gain_seen(rig: Rig, u: Array, meant: Array, sequence: Array) -> tuple[float
     return scale, float(noise + 0.5 / board.pwm_steps / np.std(x))
 
 
-def _may_go_slack(rig: ProbeRig, experiment: Experiment) -> bool:
+def _may_go_slack(rig: Rig, experiment: Experiment) -> bool:
     """An inner loop may not, or its outer could oscillate. Nor may one whose output would drift."""
     plant, status = experiment.pilot.plant, rig.converter.status()
-    drifts = rig.loop.commands_current and plant.norm_bound * status.duty > _STIFF * rig.setpoint
+    drifts = not rig.loop.holds_still and plant.norm_bound * status.duty > _STIFF * rig.setpoint
     if status.active:  # The weak loop holds the last command, noise and all.
         noise = evaluate(plant, as_controller(status.active.gains)).duty_noise
         drifts |= 3 * noise * experiment.pilot.noise * plant.norm_bound > rig.ceiling.output
-    is_outermost = rig.converter is list(rig.converter.probe.loops.values())[-1]
+    is_outermost = rig.converter is rig.own_loops[-1]
     return is_outermost and not (plant.needs_feedback or drifts)

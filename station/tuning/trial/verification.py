@@ -24,7 +24,7 @@ from station.engine.specification import LoopLimits, Specification
 from station.engine.structures.controller import Compensator
 from station.results.result import TOLERANCE, PointVerification, Verification
 from station.tuning.captures import SaveCapture
-from station.tuning.measure.excitation import bits_for, harmonics, largest_amplitude, values
+from station.tuning.excitation import bits_for, harmonics, largest_amplitude, values
 from station.tuning.measure.records import as_record
 from station.tuning.measure.sampling import affordable, record_unclipped
 from station.tuning.rig.rigs import Rig
@@ -41,10 +41,6 @@ _ROUNDS = 3
 _GENTLER = 0.35
 _WORSE = 2.2
 """Noise alone, with that amplitude and twice the repeats, leaves 2.0 times as much unexplained."""
-_LONGEST_FIRST_BITS = 13
-_UNDER_A_CURRENT = 11, 0.06
-"""The most bits at first, and the lowest resonance in radians a sample. A current command leaves no
-LC resonance, and a SEPIC's or an input filter's lies above a hundredth of the control rate."""
 
 
 @dataclass(frozen=True)
@@ -76,13 +72,8 @@ def measure_loop(
     """
     predicted = evaluate(plant, controller)
     duty_noise = math.hypot(sensor_noise * predicted.duty_noise, 1 / rig.converter.board.pwm_steps)
-    if plant.loop.commands_current:
-        # Distortion comes early under a current command, so only noise earns the full amplitude.
-        # An experiment that has met it has already allowed for that.
-        share = min(share, max(4 * duty_noise / rig.room(status).duty, 0.4))
-    in_current_mode = plant.loop.commands_current or plant.loop.measures_current
-    longest, lowest = _UNDER_A_CURRENT if in_current_mode else (_LONGEST_FIRST_BITS, 0)
-    first_bits = min(bits_for(1.5 * predicted.memory), longest)
+    share = min(share, rig.loop.linear_share(duty_noise / rig.room(status).duty))
+    first_bits = min(bits_for(1.5 * predicted.memory), rig.loop.most_first_bits)
     usual = affordable(rig, _USUAL_REPEATS, first_bits)
     quick = min(math.ceil(_QUICK_SAMPLES / 2**first_bits), usual)
     unexplained, is_gentler = list[float](), False
@@ -97,10 +88,12 @@ def measure_loop(
                 check(sequence, u, y)
                 check = None
             # A voltage loop answers the sequence too, and so adds to what excites its current loop.
-            is_inner = plant.loop.measures_current
+            is_inner = rig.loop.load_sets_dc_gain
             entering = entering_signal(u, y, controller) if is_inner else sequence
             save(f"loop-{attempt + 1}", {"d": entering, "u": u})
-            measured = measure_sensitivity(entering, u, lowest, stable=not is_inner)
+            measured = measure_sensitivity(
+                entering, u, rig.loop.lowest_resonance, stable=not is_inner
+            )
             point = _as_point(measured, name, predicted.ms, rig.sample_time)
             is_as_predicted = _is_as_predicted(point, predicted)
             # What noise cannot explain is distortion, which only a smaller signal lessens.
@@ -132,7 +125,9 @@ def _means(
     """
     done, summed = 0, np.zeros((2, length))
     for total in totals:
-        signals: Signals = "uy" if rig.loop.measures_current or (with_first_y and not done) else "u"
+        signals: Signals = (
+            "uy" if rig.loop.load_sets_dc_gain or (with_first_y and not done) else "u"
+        )
         report = rig.reporting("Measuring the loop" + " for longer" * (done > 0 or not is_first))
         samples = record_unclipped(rig, length, total - done, signals, report)
         summed += (total - done) * np.array([samples.u, samples.y])

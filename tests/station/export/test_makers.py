@@ -18,7 +18,7 @@ from scipy import signal
 from judges.arm_programs import run_on_arm
 from judges.plants import polynomials, step_error
 from station.engine.errors import InputError
-from station.engine.loops.kind import Loop
+from station.engine.loops import loop_of
 from station.export import export_run
 from station.results.result import Result
 from tests.runs import HOSTILE_NAMES, boost_design, command_json, stored, true_plant, tuned
@@ -212,7 +212,7 @@ def test_a_form_that_does_not_fit_names_one_that_does(folders, form, options, wo
 @pytest.mark.parametrize("units", [("counts", "V"), ("duty", "counts"), ("duty", "mV")])
 def test_gains_in_other_units_are_never_scaled_as_duty_per_volt(tmp_path, units):
     found = boost_design()
-    plants = (replace(found.plants[0], loop=Loop(*units)),)
+    plants = (replace(found.plants[0], loop=loop_of(*units)),)
     folder = stored(tmp_path, Result(replace(found, plants=plants)))
     for form, options in ("q15", {}), ("q31", {}), ("biricha", SCALE), ("cmsis-q31", SCALE):
         with pytest.raises(InputError, match="--u-scale and --y-scale"):
@@ -231,7 +231,7 @@ def test_names_stay_inside_the_comment(tmp_path, form):
 
 def test_sts_current_mode_example_gets_the_designed_gain_and_is_told_of_its_k(tmp_path):
     found = boost_design()
-    plants = (replace(found.plants[0], loop=Loop("FS", "V")),)
+    plants = (replace(found.plants[0], loop=loop_of("FS", "V")),)
     folder = stored(tmp_path, Result(replace(found, plants=plants)))
     divider, reference = 0.198, 3.3  # Its ADC and its DAC both have 12 bits of this reference.
     per_count = reference / 4096 / divider

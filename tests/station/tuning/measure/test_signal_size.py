@@ -11,10 +11,12 @@ from judges.benches import live_bench, write_bench
 from judges.plants import CONVERTERS
 from station.bench.file import read_bench
 from station.engine.identification.sensitivity import measure_sensitivity
+from station.engine.loops import Loop
 from station.progress import silent
 from station.tuning.measure.pilot import _identified_at_length
 from station.tuning.measure.recording import record_on_mcu
-from station.tuning.rig.rigs import borrowed, connect
+from station.tuning.rig.connection import connect
+from station.tuning.rig.rigs import borrowed
 from station.tuning.start.holding import hold_at_setpoint
 from station.tuning.trial import verification
 
@@ -61,7 +63,7 @@ def test_a_gentler_signal_is_kept_only_if_less_of_it_is_unexplained(
         return replace(measured, deviation=0.1, residual=residual)
 
     monkeypatch.setattr(verification, "measure_sensitivity", never_known)
-    monkeypatch.setattr(verification, "_LONGEST_FIRST_BITS", 9)  # for speed alone
+    monkeypatch.setattr(Loop, "most_first_bits", 9)  # for speed alone
     assert not station.verify(regulating[0]).passed
     shares = [each / tried[min(tried)] for each in tried.values()]
     assert shares == pytest.approx(amplitudes, rel=0.2)

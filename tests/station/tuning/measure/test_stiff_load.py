@@ -16,11 +16,12 @@ from station.bench.schema import Bench
 from station.engine.converter.load_current import Answer
 from station.progress import silent
 from station.tuning.captures import save_nothing
+from station.tuning.excitation import UNBOUNDED, values
 from station.tuning.measure import stiffness
-from station.tuning.measure.excitation import UNBOUNDED, values
 from station.tuning.measure.experiment import run_experiment
 from station.tuning.measure.stiffness import under_its_ceiling
-from station.tuning.rig.rigs import borrowed, connect
+from station.tuning.rig.connection import connect
+from station.tuning.rig.rigs import borrowed
 from tests.runs import command_json
 
 STIFF, SOFT = Charger(), Charger(battery_resistance=0.05)

@@ -3,7 +3,7 @@ import pytest
 
 from drivers.errors import DeviceError
 from judges.plants import CONVERTERS, prbs
-from station.tuning.measure.excitation import harmonics, periodic_response
+from station.tuning.excitation import harmonics, periodic_response
 from station.tuning.scope.calibration import as_the_controller_sees, calibrate, require_agreement
 
 U = 0.5 + 0.01 * prbs(11)

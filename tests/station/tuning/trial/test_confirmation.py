@@ -18,7 +18,7 @@ from station.bench.file import read_bench
 from station.bench.schema import Bench
 from station.progress import silent
 from station.runs import RunFolder
-from station.tuning.rig.rigs import connect
+from station.tuning.rig.connection import connect
 from station.tuning.trial.confirmation import confirm_regulating, roll_back
 
 SLOWER = 0.002, 0.0005, 0.1
@@ -30,7 +30,7 @@ def test_a_closed_loop_at_the_wrong_voltage_is_not_regulating(regulating):
 
     def holding(share):
         status = replace(sound, output=share * sound.active.setpoint)
-        return SimpleNamespace(board=board, wait=lambda _: status)
+        return SimpleNamespace(board=board, trips=True, wait=lambda _: status)
 
     for share in 0.985, 1.015:
         assert confirm_regulating(holding(share), "Stored").mode == "closed-loop"
@@ -61,7 +61,7 @@ def test_a_rollback_during_a_soft_start_is_judged_by_the_stated_voltage(tmp_path
         station.flash(bench, (0.001, 2e-4, 0), commit=True)
         with connect(read_bench(bench), silent, None, instruments=False) as rig:
             rig.converter._first_output = 2.0
-            assert roll_back(rig.converter, 3.3).output == pytest.approx(3.3, rel=0.02)
+            assert roll_back(rig).output == pytest.approx(3.3, rel=0.02)
 
 
 def test_a_commit_that_the_flash_does_not_hold_is_an_error(regulating, monkeypatch):

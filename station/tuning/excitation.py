@@ -10,8 +10,6 @@ from firmware_iface.values import Injection
 from station.engine.arrays import Array, ComplexArray
 
 _FEWEST_BITS, _MOST_BITS = 9, 14
-CURRENT_SHARE = 1 / 3
-"""Of the way from a sampled current to its limit or to zero. The rest is for ripple and noise."""
 
 
 @dataclass(frozen=True)
