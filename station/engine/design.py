@@ -85,17 +85,15 @@ def design(
     records: Sequence[Measurement],
     specification: Specification,
     plants: Sequence[Plant] | None = None,
-    tightened: LoopLimits | None = None,
     structures: Sequence[str] = tuple(STRUCTURES),
 ) -> Design:
     """One controller for all records, each an operating point.
 
-    `plants` are the records', if they are identified already. The search keeps to `tightened`
-    limits in place of the specification's, if given. The controller "best" is chosen from
+    `plants` are the records', if they are identified already. The controller "best" is chosen from
     `structures`. Raises DesignError if the data supports no safe controller.
     """
     plants = plants_of(records if plants is None else plants, specification)
-    problem = Problem(plants, specification, tightened)
+    problem = Problem(plants, specification)
     _check_effort(problem)
     require_damped_corners(plants, specification.limits)
     data = [Deviations.of(*point) for point in zip(records, problem.plants, strict=True)]
@@ -103,7 +101,7 @@ def design(
         return _solved(problem, data)[0]
 
     def attempt(name: str) -> tuple[Design, float]:
-        return _solved(Problem(plants, replace(specification, controller=name), tightened), data)
+        return _solved(Problem(plants, replace(specification, controller=name)), data)
 
     return replace(simplest(structures, attempt), specification=specification)
 

@@ -9,7 +9,8 @@ from firmware_iface.sequence import prbs
 from firmware_iface.values import Injection
 from station.engine.arrays import Array, ComplexArray
 
-_FEWEST_BITS, _MOST_BITS = 9, 14
+FEWEST_BITS, MOST_BITS = 9, 14
+"""Fewer give a fit too few lines. More take over 10 s to read at 115,200 baud."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ UNBOUNDED = Room(math.inf, math.inf)
 def bits_for(response_length: float) -> int:
     """A sequence long enough for a response to die out within half a repeat."""
     bits = math.ceil(math.log2(2 * max(response_length, 1.0)))
-    return min(max(bits, _FEWEST_BITS), _MOST_BITS)
+    return min(max(bits, FEWEST_BITS), MOST_BITS)
 
 
 def harmonics(bits: int) -> Array:

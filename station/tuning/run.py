@@ -1,24 +1,22 @@
 """The tuning run: the one place that knows the order of the stages."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import partial
 from itertools import zip_longest
 from typing import NamedTuple
 
-import numpy as np
-
 from drivers.converter import Store
 from drivers.errors import DeviceError
 from station.bench.schema import Point
-from station.engine.analysis.assessment import evaluate
+from station.engine.analysis.assessment import evaluate, worst_case
 from station.engine.converter.conduction import discontinuous_stage
 from station.engine.data.record import Record
 from station.engine.design import Design, assess, design, plants_of
 from station.engine.errors import DesignError
 from station.engine.identification.plant import Plant
-from station.engine.specification import LoopLimits, Specification
+from station.engine.specification import Specification
 from station.engine.structures.controller import Compensator
 from station.firmware_gains import as_controller, as_gains
 from station.interrupts import uninterrupted
@@ -26,38 +24,33 @@ from station.results.comparison import about_a_slower_loop
 from station.results.result import TOLERANCE, PointVerification, Result, Verification
 from station.runs import RunFolder
 from station.tuning.captures import SaveCapture
+from station.tuning.measure.deciding import STEP, Budget, Doubt, Plan, T, until_decided
 from station.tuning.measure.experiment import Experiment, run_experiment
-from station.tuning.measure.stiffness import CURE
 from station.tuning.rig.caveats import announce_protections, caveats
 from station.tuning.rig.points import Operator, Tour
 from station.tuning.rig.rigs import Rig, borrowed
 from station.tuning.scope.load_step import LoadStepper
 from station.tuning.scope.wiring import check_wiring
 from station.tuning.start.holding import hold_at_setpoint, is_held
-from station.tuning.trial.backing_off import stricter
 from station.tuning.trial.confirmation import confirm_regulating
 from station.tuning.trial.gains import as_the_board_holds, firmware_facts, structures_of
 from station.tuning.trial.harmless_noise import (
-    affordable_noise,
-    harmless_noise,
+    about_affordable_noise,
     require_harmless_noise,
+    with_affordable_noise,
 )
 from station.tuning.trial.installation import install_check, suspecting_the_install
+from station.tuning.trial.learning import with_wider_doubt
+from station.tuning.trial.loop_measurement import measure_loop, record_loop
 from station.tuning.trial.outer_loop import require_safe_outer_loop
 from station.tuning.trial.rehearsal import rehearse
-from station.tuning.trial.verification import (
-    about_the_usual_margin,
-    judge,
-    measure_loop,
-    record_loop,
-    remarks,
-)
+from station.tuning.trial.verification import about_the_usual_margin, judge, remarks
 
 Decision = Callable[[Result], bool]
 """Whether to commit gains that have passed. They are running while it decides."""
 
-_STRETCHES = (1, 3, 8)  # how many times longer than usual each next record is
-_BACK_OFFS = 3  # one nearly always does; a noisy loop may need its effort halved twice
+_STRETCHES = 1, STEP, STEP**2  # how many times longer than usual each next record is
+_REDESIGNS = 4  # one nearly always does; a noisy loop may need its gains halved twice
 _TOO_CLOSE_TO_TELL = 1.01
 _COSTLY_DOUBT = 1.035  # the bound over Ms
 _CRIPPLING_DOUBT = 1.15
@@ -68,13 +61,6 @@ _NEAR_THE_EDGE = 1.75  # times the load: the default corners reach the edge from
 _AT_THE_EDGE = (
     "The converter seems to be near the edge of continuous conduction, where it is not linear. If "
     "so, tune it at a much lighter and a much heavier load instead, as two points."
-)
-_NOISE_LIMITS = (
-    "The sensor's noise and the {loop.command}'s headroom limit these gains, to an effort of "
-    "{:.3g} {loop.gain_unit}. A higher --effort gives a faster loop and a noisier {loop.command}."
-)
-_LOAD_LIMITS = (
-    f"These gains are held back, so that the sensor's noise drives little current. {CURE}"
 )
 _CONTRADICTS = (
     "That data shows an unstable converter, but this one has settled in open loop, so it is not "
@@ -117,23 +103,20 @@ class TuningRun:
         self._load_stepper = LoadStepper(rig, specification.objective == "disturbance")
         self._warnings = list(caveats(rig))
         self._structures: Sequence[str] = ()
-        self._has_rehearsed = self._committed = False
+        self._has_rehearsed = self._has_backed_off = self._committed = False
 
     def tune(self, decide: Decision) -> Result:
         self._structures = structures_of(self._rig, self._specification.controller)
         with self._on_loan():
             self._experiment_everywhere()
             asked = self._specification
-            self._specification = self._with_affordable_noise(asked)
+            self._specification = with_affordable_noise(asked, self._experiments, self._before)
             found = self._design_from_enough_data()
             if not self._rig.converter.trial:
                 return self._folder.finish(self._result(found, None))
-            trials = self._try_everywhere(found, record_surprises=True)
-            if any(each.record for each in trials) and (second := self._design_again(trials)):
-                found, trials = second, self._try_everywhere(second)
-            found, trials = self._backed_off(found, trials)
+            found, trials = self._design_try_measure(found)
             if not asked.effort:
-                self._warnings += self._about_affordable_noise(found)
+                self._warnings += about_affordable_noise(found)
             # Gains that the station chose get no allowance: it can always choose lower ones.
             return self._conclude(found, self._judged(trials, tolerance=0), decide)
 
@@ -141,6 +124,7 @@ class TuningRun:
         self._rig.require_trial()
         held = as_the_board_holds(self._rig, controller)
         with self._on_loan():
+            self._experiment_everywhere()
             found = assess(self._plants_that_decide(held), held, self._specification)
             return self._conclude(found, self._judged(self._try_everywhere(found)), decide)
 
@@ -176,66 +160,72 @@ class TuningRun:
             self._warnings += (text for text in experiment.warnings if text not in self._warnings)
         self._records = [each.record for each in self._experiments]
 
-    def _plants_that_decide(self, controller: Compensator) -> list[Plant]:
+    def _until_decided(self, judged: Callable[[], tuple[T, bool]], stretches: Sequence[int]) -> T:
+        """`judged` gives what the records show, and whether their noise leaves that in doubt."""
+
+        def measure(plan: Plan) -> tuple[T, list[Doubt]]:
+            if plan.repeats > 1:
+                self._experiment_everywhere(plan.repeats)
+            found, is_in_doubt = judged()
+            return found, [Doubt.NOISE] if is_in_doubt else []
+
+        return until_decided(measure, Budget(repeats=stretches))
+
+    def _plants_that_decide(self, controller: Compensator) -> Sequence[Plant]:
         """Gains made for the limit lie just under it, so one record may not tell which side."""
-        limit = self._specification.ms
-        for stretch in _STRETCHES:
-            self._experiment_everywhere(stretch)
+
+        def judged() -> tuple[Sequence[Plant], bool]:
             self._rig.progress("Judging the gains on the converter as it is now")
-            plants = list(plants_of(self._records, self._specification))
-            loops = [evaluate(plant, controller) for plant in plants]
-            if max(loop.ms_bound for loop in loops) <= limit:
-                break
-            if max(loop.ms for loop in loops) > _TOO_CLOSE_TO_TELL * limit:
-                break
-        return plants
+            plants, limit = plants_of(self._records, self._specification), self._specification.ms
+            loop = worst_case(tuple(evaluate(plant, controller) for plant in plants))
+            return plants, loop.ms <= _TOO_CLOSE_TO_TELL * limit and loop.ms_bound > limit
+
+        return self._until_decided(judged, _STRETCHES)
 
     def _design_from_enough_data(self) -> Design:
-        """Records for longer, once, where the data's doubt holds the gains back or allows none.
+        """Records for longer, once, where the data's doubt holds the gains back or allows none."""
 
-        A second tour of several points is too dear.
-        """
-        plant, *others = plants = plants_of(self._records, self._specification)
-        if others or self._rig.bench.experiment.periods:
-            return self._design(plants)
-        costly = _COSTLY_DOUBT if plant.noise > _NOISY * plant.signal else _CRIPPLING_DOUBT
-        with suppress(DesignError):
-            found = self._design(plants)
-            if found.ms_bound <= max(costly * found.ms, 0.98 * self._specification.ms):
-                return found
-        self._experiment_everywhere(_STRETCHES[1])
-        return self._design()
+        def judged() -> tuple[Design, bool]:
+            found = self._design()
+            plant = found.plants[0]
+            costly = _COSTLY_DOUBT if plant.noise > _NOISY * plant.signal else _CRIPPLING_DOUBT
+            return found, found.ms_bound > max(costly * found.ms, 0.98 * self._specification.ms)
 
-    def _with_affordable_noise(self, asked: Specification) -> Specification:
-        """Unless the user has limited the command's noise, its headroom does."""
-        if asked.effort or asked.duty_noise:
-            return asked
-        rms = np.array([affordable_noise(self._rig, each.status) for each in self._experiments])
-        if self._rig.loop.load_sets_dc_gain:
-            # Its effort peaks at DC, where a load may leave it no gain. Noise hardly feels that.
-            return replace(asked, duty_noise=float(rms.min()))
-        efforts = rms / [each.pilot.noise for each in self._experiments]
-        harmless = min(
-            harmless_noise(each.rig, each.pilot.plant, self._before, each.pilot.noise)
-            for each in self._experiments
-        )
-        duty_noise = harmless if harmless < rms.min() else None
-        return replace(asked, effort=float(efforts.min()), duty_noise=duty_noise)
+        # A second tour of several points is too dear.
+        is_fixed = len(self._records) > 1 or self._rig.bench.experiment.periods
+        return self._until_decided(judged, _STRETCHES[: 1 if is_fixed else 2])
 
-    def _about_affordable_noise(self, found: Design) -> Iterator[str]:
-        """Where one of those limits holds the gains back."""
-        effort, rms = self._specification.effort, self._specification.duty_noise
-        loops = list(zip(found.assessments, found.plants, strict=True))
-        if effort and any(loop.effort > 0.9 * effort for loop, _ in loops):
-            yield _NOISE_LIMITS.format(effort, loop=self._rig.loop)
-        if effort and rms and any(x.duty_noise * g.sensor_noise > 0.9 * rms for x, g in loops):
-            yield _LOAD_LIMITS
+    def _design_try_measure(self, found: Design) -> tuple[Design, list[_Trial]]:
+        """Each measured loop updates the plant or its doubt, until it teaches nothing more."""
+        trials = self._try_everywhere(found, record_surprises=True)
+        for _ in range(_REDESIGNS):
+            better = self._from_the_loops_data(trials) or self._with_wider_doubt(found, trials)
+            if better is None:
+                break
+            found, trials = better, self._try_everywhere(better)
+        return found, trials
 
-    def _design(
-        self, plants: Sequence[Plant] | None = None, tightened: LoopLimits | None = None
-    ) -> Design:
+    def _with_wider_doubt(self, found: Design, trials: list[_Trial]) -> Design | None:
+        """None if the loop is within its limits, or if no gains are left: it is judged as it is."""
+        widened = [
+            with_wider_doubt(plant, found.controller, trial.point, self._specification.limits)
+            for plant, trial in zip(found.plants, trials, strict=True)
+        ]
+        if not any(widened):
+            return None
+        self._leave_a_failed_trial(trials)
+        try:
+            lower = self._design([a or b for a, b in zip(widened, found.plants, strict=True)])
+        except DesignError:
+            return None
+        if not self._has_backed_off:
+            first, self._has_backed_off = self._judged(trials), True
+            self._warnings.append(_BACKED_OFF.format(first.ms, first.deviation))
+        return lower
+
+    def _design(self, plants: Sequence[Plant] | None = None) -> Design:
         self._rig.progress("Designing")
-        found = design(self._records, self._specification, plants, tightened, self._structures)
+        found = design(self._records, self._specification, plants, self._structures)
         # Safety is judged on the numbers that will really run.
         rounded = as_the_board_holds(self._rig, found.controller)
         held = assess(found.plants, rounded, self._specification)
@@ -248,33 +238,17 @@ class TuningRun:
             assessments=held.assessments,
         )
 
-    def _backed_off(self, found: Design, trials: list[_Trial]) -> tuple[Design, list[_Trial]]:
-        """Lower gains and their trials, for as long as the loop measures over a limit."""
-        first, tried = self._judged(trials), self._limits
-        for _ in range(_BACK_OFFS):
-            tighter = stricter(self._limits, tried, found, [each.point for each in trials])
-            if tighter is None:
-                break
-            self._leave_a_failed_trial(trials)
-            try:
-                lower = self._design(found.plants, tighter)
-            except DesignError:
-                break  # the last trial is judged as it was
-            found, trials, tried = lower, self._try_everywhere(lower), tighter
-        if tried != self._limits:
-            self._warnings.append(_BACKED_OFF.format(first.ms, first.deviation))
-        return found, trials
-
     def _leave_a_failed_trial(self, trials: list[_Trial]) -> None:
         if not self._judged(trials).passed:
             hold_at_setpoint(self._rig)
 
-    def _design_again(self, trials: list[_Trial]) -> Design | None:
+    def _from_the_loops_data(self, trials: list[_Trial]) -> Design | None:
         """Where the loop was worse than predicted, its own data replaces the experiment's.
 
-        None if that gives no design, and the gains on trial have passed nonetheless.
+        None if it was not; or if that gives no design, and the gains have passed nonetheless.
         """
-        off = next(each.point for each in trials if each.record)
+        if (off := next((each.point for each in trials if each.record), None)) is None:
+            return None
         surprise = f"measured Ms = {off.ms:.2f} against a predicted {off.predicted_ms:.2f}"
         passed = self._judged(trials).passed
         self._leave_a_failed_trial(trials)
@@ -303,11 +277,7 @@ class TuningRun:
         return second
 
     def _judged(self, trials: list[_Trial], tolerance: float = TOLERANCE) -> Verification:
-        return judge(tuple(each.point for each in trials), self._limits, tolerance)
-
-    @property
-    def _limits(self) -> LoopLimits:
-        return self._specification.limits
+        return judge(tuple(each.point for each in trials), self._specification.limits, tolerance)
 
     def _try_everywhere(self, found: Design, record_surprises: bool = False) -> list[_Trial]:
         """Backwards, so that it starts where the bench already is, and ends at the first point."""
@@ -330,7 +300,16 @@ class TuningRun:
             with suspecting_the_install(rig):
                 status = rig.put_on_trial(as_gains(controller), max(1000, predicted.memory))
                 measured = measure_loop(
-                    rig, status, plant, controller, self._limits, noise, name, save, share, check
+                    rig,
+                    status,
+                    plant,
+                    controller,
+                    self._specification.limits,
+                    noise,
+                    name,
+                    save,
+                    share,
+                    check,
                 )
             # Distortion can damp a loop, so a low reading is no ground for more gain.
             is_low = measured.point.ms < predicted.ms
@@ -342,7 +321,9 @@ class TuningRun:
     def _conclude(self, found: Design, verification: Verification, decide: Decision) -> Result:
         if verification.passed:
             self._load_stepper.measure("after")
-        self._warnings += remarks(verification, self._limits, self._specification.crossover)
+        self._warnings += remarks(
+            verification, self._specification.limits, self._specification.crossover
+        )
         self._warnings += about_the_usual_margin(verification, self._specification)
         result = self._folder.finish(self._result(found, verification))
         if not verification.passed:

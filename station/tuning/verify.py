@@ -20,10 +20,10 @@ from station.tuning.measure.stiffness import stiffness_warnings, under_its_ceili
 from station.tuning.rig.caveats import announce_protections, unenforced_limits
 from station.tuning.rig.rigs import Rig, borrowed
 from station.tuning.trial.installation import install_check
+from station.tuning.trial.loop_measurement import measure_loop
 from station.tuning.trial.verification import (
     about_the_usual_margin,
     judge,
-    measure_loop,
     remarks,
     usual_phase_margin,
 )

@@ -46,8 +46,8 @@ _IDLE_LOOP_GAIN = 1e-4
 class Problem:
     plants: tuple[Plant, ...]
     specification: Specification
-    tightened: LoopLimits | None = None
-    """In place of the specification's limits, after a loop has measured above them."""
+    ms_alone: bool = False
+    """Only the published method's limits count."""
 
     @cached_property
     def sign(self) -> float:
@@ -64,7 +64,8 @@ class Problem:
 
     @cached_property
     def limits(self) -> LoopLimits:
-        return self.tightened or self.specification.limits
+        limits = self.specification.limits
+        return limits.of_ms_alone() if self.ms_alone else limits
 
     @cached_property
     def aims(self) -> LoopLimits:

@@ -151,7 +151,7 @@ def constrain(
     # A regulator's gains are searched again under every limit, so its swarm can be short, and
     # heed Ms alone.
     regulates = wanted.objective == "regulation"
-    guide = replace(problem, tightened=problem.limits.of_ms_alone()) if regulates else problem
+    guide = replace(problem, ms_alone=True) if regulates else problem
 
     def candidates(positions: Array) -> Array:
         return problem.signed(problem.structure.candidates(centre + positions @ axes, target.shape))

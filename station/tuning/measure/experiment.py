@@ -11,10 +11,10 @@ from firmware_iface.values import Gains, Injection, Polynomials, Status
 from station.bench.schema import Point
 from station.engine.converter.current_mode import subharmonic_pole
 from station.engine.data.record import Record
-from station.engine.errors import DesignError
 from station.firmware_gains import as_controller
 from station.tuning.captures import SaveCapture
 from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude
+from station.tuning.measure.deciding import STEP, Budget, Doubt, Plan, until_decided
 from station.tuning.measure.pilot import Pilot, run_pilot
 from station.tuning.measure.recording import Recording, record_on_mcu, record_on_scope
 from station.tuning.measure.stiffness import (
@@ -28,11 +28,6 @@ from station.tuning.rig.rigs import Rig
 from station.tuning.scope.calibration import Calibration, require_agreement
 from station.tuning.scope.wiring import check_wiring
 from station.tuning.start.holding import hold_at_setpoint
-
-_HARMLESS_DISTORTION = 0.01  # of the response
-_TOO_SHORT = "narrow-excitation", "too-few-samples"
-_LONGER = 4
-"""Where a sequence proves too short, the response is taken to last this many times as long."""
 
 
 @dataclass(frozen=True)
@@ -92,33 +87,27 @@ def run_experiment(
         gains = Gains(kp=math.copysign(0.5 / pilot.plant.norm_bound, pilot.plant.dc_gain), ki=0.0)
         rig.put_on_trial(gains)
     bits = settings.prbs_bits or bits_for(min(pilot.plant.memory, rig.loop.longest_response))
-    injection, swing = _size(rig, status, pilot, gains, bits)
 
-    def record(share: float) -> tuple[Injection, Recording]:
-        played = converter.inject(replace(injection, amplitude=share * injection.amplitude))
+    def record(plan: Plan) -> tuple[tuple[Injection, Recording, float], list[Doubt]]:
+        injection, swing = _size(rig, status, pilot, gains, plan.bits)
+        played = converter.inject(replace(injection, amplitude=plan.size * injection.amplitude))
+        swing *= plan.size
         # A current command does not show on the gate, and the probe has no sync pin.
         if rig.scope and view and not rig.keeps_loop_closed:
-            taken = record_on_scope(
-                rig, rig.scope, played, view, share * swing, pilot.noise, stretch, save
-            )
+            taken = record_on_scope(rig, rig.scope, played, view, swing, pilot.noise, stretch, save)
         else:
-            taken = record_on_mcu(rig, played, share * swing, pilot.noise, stretch, save)
+            taken = record_on_mcu(rig, played, swing, pilot.noise, stretch, save)
         converter.inject(None)
-        return played, taken
+        return (played, taken, plan.size), [Doubt.DISTORTION] * taken.distorts
 
     # A current loop that rings turns a step of its command into a far larger one of the duty.
     rings = rig.loop.has_comparator and not settings.amplitude
-    linear = 1 - subharmonic_pole(pilot.plant) if rings else 1.0
-    try:
-        played, recording = record(linear)
-    except DesignError as error:
-        longer = bits_for(_LONGER * 2**bits)
-        if error.kind not in _TOO_SHORT or settings.prbs_bits or longer <= bits:
-            raise
-        injection, swing = _size(rig, status, pilot, gains, longer)
-        played, recording = record(linear)
-    if share := None if settings.amplitude else _gentler(recording):
-        played, recording = record(linear * share)
+    most = 1 - subharmonic_pole(pilot.plant) if rings else 1.0
+    budget = Budget(
+        (bits,) if settings.prbs_bits else (bits, bits_for(STEP * 2**bits)),
+        sizes=(most if settings.amplitude else most / STEP, most),
+    )
+    played, recording, linear = until_decided(record, budget, most)
     if recording.calibration:
         require_agreement(recording.calibration)
     if settings.loop == "closed" and status.mode == "open-loop":
@@ -133,7 +122,6 @@ def run_experiment(
     is_unseen = rig.loop.has_comparator and not pulses
     warnings = scatter_warnings(pilot.noise, status.output) if is_unseen else ()
     warnings += stiffness_warnings(rig, status)
-    linear *= share or 1.0
     return Experiment(named, status, pilot, played, recording.calibration, linear, rig, warnings)
 
 
@@ -141,14 +129,6 @@ def _input_voltage(rig: Rig, point: Point | None) -> float | None:
     """The point's, or else the supply's setting."""
     volts = (point and point.input_voltage) or rig.input_voltage()
     return abs(volts) if volts else None
-
-
-def _gentler(recording: Recording) -> float | None:
-    """The share of the amplitude to try again with, where distortion limits what the data shows."""
-    harmless = max(2 * recording.noise, _HARMLESS_DISTORTION * recording.plant.signal)
-    if recording.distortion <= harmless:
-        return None
-    return max(recording.noise / recording.distortion, 0.25)
 
 
 def _size(

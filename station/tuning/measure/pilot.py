@@ -1,7 +1,7 @@
 """A short, small experiment on the MCU's own samples, from which the real one is sized."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,17 +11,17 @@ from station.engine.arrays import Array
 from station.engine.converter.nested import OuterLoop, inner_compensator
 from station.engine.errors import DesignError
 from station.engine.identification.plant import Plant
+from station.tuning.excitation import MOST_BITS
+from station.tuning.measure.deciding import STEP, Budget, Plan, until_decided
 from station.tuning.measure.records import as_polynomials, as_record, identified
 from station.tuning.measure.sampling import affordable, record_repeat
 from station.tuning.measure.stiffness import harmless_amplitude, naming_a_stiff_load
 from station.tuning.measure.subharmonics import require_no_tone, require_steady_output
 from station.tuning.rig.rigs import Rig
 
-_BITS = 10
-_BITS_FOR_SLOW_PLANTS = 14
-_GROWTH = 3
-_REPEATS = 4
-_LOST_IN_NOISE = "no-response", "no-excitation", "not-stabilised"
+_BITS = 10, MOST_BITS
+"""At light load the output can take longer to answer than the short sequence lasts."""
+_REPEATS = 4  # halve the noise, for a quarter of a second
 _LEAST_RESPONSE = 0.06
 """Of a window's power. Two windows of 256 samples cannot tell less than this from none."""
 
@@ -35,35 +35,31 @@ class Pilot:
 
 def run_pilot(rig: Rig, status: Status) -> Pilot:
     """Excite the command, in whichever loop is running, until the output just shows it well."""
-    report = rig.reporting("Pilot run")
+    rig.reporting("Pilot run")
     converter, room = rig.converter, rig.room(status)
     window = converter.board.buffer_samples
     most = min(room.duty, room.amplitude)
     amplitude = min(rig.loop.first_amplitude, most)
     if rig.loop.signal_drives == "inductor":
-        amplitude = min(amplitude, harmless_amplitude(rig, status, _BITS))
+        amplitude = min(amplitude, harmless_amplitude(rig, status, _BITS[0]))
     while True:
-        injection = converter.inject(Injection("duty", amplitude, _BITS))
+        injection = converter.inject(Injection("duty", amplitude, _BITS[0]))
         first = converter.record(0, window, 1, signals="y").y
         if rig.loop.has_comparator:  # a larger signal can hide it
             require_steady_output(first)
         swing = float(np.abs(first - status.output).max())
-        amplitude = _GROWTH * injection.amplitude
-        if _GROWTH * swing > room.output or amplitude > most:
+        amplitude = STEP * injection.amplitude
+        if STEP * swing > room.output or amplitude > most:
             again = converter.record(0, window, 1, signals="y").y
-            if _GROWTH * swing * _repeating(first, again) > room.output or amplitude > most:
+            if STEP * swing * _repeating(first, again) > room.output or amplitude > most:
                 break
     if rig.loop.has_comparator:
         require_steady_output(again)
         require_no_tone(first, again, rig.sample_time)
     rounding = converter.board.volts_per_count / np.sqrt(12)
     noise = max(float(np.std(again - first)) / np.sqrt(2), rounding)
-    try:
-        plant = _identified(rig, injection, report)
-    except DesignError:
-        with naming_a_stiff_load(rig, status):
-            plant = _identified_at_length(rig, injection.amplitude, most)
-    return Pilot(plant, noise)
+    with naming_a_stiff_load(rig, status):
+        return Pilot(_identified(rig, injection, most), noise)
 
 
 def outer_loop(rig: Rig) -> OuterLoop:
@@ -81,29 +77,27 @@ def outer_loop(rig: Rig) -> OuterLoop:
     return OuterLoop(plant, running)
 
 
-def _identified_at_length(rig: Rig, amplitude: float, most: float) -> Plant:
-    """At light load the output can take longer to answer than the short sequence lasts.
-
-    A noisy sensor can also have passed for a large answer. Until it is clear, the signal grows.
-    """
-    report = rig.reporting("Pilot run, longer")
-    while True:
-        injection = rig.converter.inject(Injection("duty", amplitude, _BITS_FOR_SLOW_PLANTS))
-        try:
-            return _identified(rig, injection, report)
-        except DesignError as error:
-            if error.kind not in _LOST_IN_NOISE or amplitude >= most:
-                raise
-        amplitude = min(_GROWTH * amplitude, most)
-
-
 def _repeating(first: Array, again: Array) -> float:
     """The share of a window's rms that comes again: the response, and not the sensor's noise."""
     noise, total = np.var(again - first) / 2, np.var(first)
     return float(np.sqrt(max(1 - noise / total, _LEAST_RESPONSE))) if total else 1.0
 
 
-def _identified(rig: Rig, injection: Injection, report: Callable[[float], None]) -> Plant:
+def _identified(rig: Rig, running: Injection, most: float) -> Plant:
+    """A noisy sensor can have passed for a large answer, so the signal may yet grow to `most`."""
+
+    def measure(plan: Plan) -> tuple[Plant, tuple[()]]:
+        injection = replace(running, amplitude=plan.size, bits=plan.bits)
+        if injection == running:
+            return _plant_under(rig, running, rig.reporting("Pilot run")), ()
+        played = rig.converter.inject(injection)
+        return _plant_under(rig, played, rig.reporting("Pilot run, longer")), ()
+
+    sizes = running.amplitude, max(most, running.amplitude)
+    return until_decided(measure, Budget(_BITS, sizes=sizes), running.amplitude)
+
+
+def _plant_under(rig: Rig, injection: Injection, report: Callable[[float], None]) -> Plant:
     samples = record_repeat(rig, injection, affordable(rig, _REPEATS, injection.bits), report)
     rig.converter.inject(None)
     record = as_record(rig, injection, samples.u, samples.y)

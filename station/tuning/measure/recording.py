@@ -37,9 +37,10 @@ class Recording:
     """None where the record is the MCU's own."""
 
     @property
-    def distortion(self) -> float:
-        """The part that does not: the converter's departure from a linear response."""
-        return math.sqrt(max(self.plant.noise**2 - self.noise**2, 0))
+    def distorts(self) -> bool:
+        """Whether the part that does not, the departure from a linear response, limits the data."""
+        distortion = math.sqrt(max(self.plant.noise**2 - self.noise**2, 0))
+        return bool(distortion > 2 * max(self.noise, _HARMLESS_NOISE * self.plant.signal))
 
 
 def record_on_mcu(

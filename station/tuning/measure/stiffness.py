@@ -22,6 +22,7 @@ from station.engine.converter.load_current import Answer, answer_of, lossless_ga
 from station.engine.errors import DesignError
 from station.engine.loops.current import CURRENT_SHARE
 from station.tuning.excitation import UNBOUNDED, Room, summed, values
+from station.tuning.measure.deciding import STEP
 from station.tuning.measure.sampling import affordable, record_repeat
 from station.tuning.rig.rigs import Rig
 
@@ -33,7 +34,6 @@ _BITS = 6, 10
 """The fewest and the most. A sequence lasts about 1,000 switching periods, since a longer one at a
 slow control rate would have to be too small to show."""
 _REPEATS = 2, 8, 32  # of each look: a noisy sensor needs the later ones
-_GROWTH = 3  # from one look to the next, at most, as in the pilot
 _READINGS = 64  # give a current's rms to 9%
 _FREE = 0.9
 """Of the setpoint. A load that lets the output fall below it takes at most a fifth more current
@@ -92,7 +92,7 @@ def under_its_ceiling(rig: Rig, status: Status, input_voltage: Callable[[], floa
         ceiling = Room(math.inf, CREST * answer.output * growth, amplitude * growth)
         if answer.is_clear:
             break
-        amplitude = min(ceiling.amplitude, _GROWTH * amplitude, usual.duty)
+        amplitude = min(ceiling.amplitude, STEP * amplitude, usual.duty)
     if is_stiff and not reported and answer.is_far_weaker:
         raise _stiff("answers the duty far more weakly than a free output would")
     if not ceiling.output:

@@ -1,23 +1,34 @@
-"""Keeps new gains from passing the sensor's noise on to a stiff load.
+"""Keeps new gains from passing the sensor's noise on to the command's limits, or a stiff load.
 
 A loop chases that noise, which moves the output. And a change of compensator, in or out, keeps the
 duty as it is at that instant, noise and all. The loop that takes over sees a step on its duty.
 """
 
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from firmware_iface.values import Status
 from station.engine.arrays import ComplexArray
+from station.engine.design import Design
 from station.engine.identification.plant import Plant
+from station.engine.specification import Specification
 from station.engine.structures.controller import Compensator
-from station.tuning.measure.stiffness import CREST, too_much_for_the_load
+from station.tuning.measure.experiment import Experiment
+from station.tuning.measure.stiffness import CREST, CURE, too_much_for_the_load
 from station.tuning.rig.rigs import Rig
 
 _OMEGA = np.linspace(0, np.pi, 2**15 + 1)[1:]
 _ONE_DRAW = 2
 """Deviations, for a change of compensator. It would take twice as many to reach half a ripple."""
+_NOISE_LIMITS = (
+    "The sensor's noise and the {loop.command}'s headroom limit these gains, to an effort of "
+    "{:.3g} {loop.gain_unit}. A higher --effort gives a faster loop and a noisier {loop.command}."
+)
+_LOAD_LIMITS = (
+    f"These gains are held back, so that the sensor's noise drives little current. {CURE}"
+)
 
 
 class _Loop(NamedTuple):
@@ -29,8 +40,37 @@ class _Loop(NamedTuple):
     """The output's peak after a step of 1 on the duty, in volts."""
 
 
-def affordable_noise(rig: Rig, status: Status) -> float:
+def with_affordable_noise(
+    asked: Specification, experiments: Sequence[Experiment], running: Compensator | None
+) -> Specification:
+    """Unless the user has limited the command's noise, its headroom does."""
+    if asked.effort or asked.duty_noise:
+        return asked
+    rms = np.array([_affordable(each) for each in experiments])
+    if experiments[0].rig.loop.load_sets_dc_gain:
+        # Its effort peaks at DC, where a load may leave it no gain. Noise hardly feels that.
+        return replace(asked, duty_noise=float(rms.min()))
+    efforts = rms / [each.pilot.noise for each in experiments]
+    harmless = min(
+        harmless_noise(x.rig, x.pilot.plant, running, x.pilot.noise) for x in experiments
+    )
+    duty_noise = harmless if harmless < rms.min() else None
+    return replace(asked, effort=float(efforts.min()), duty_noise=duty_noise)
+
+
+def about_affordable_noise(found: Design) -> Iterator[str]:
+    """Where one of those limits holds the gains back."""
+    effort, rms = found.specification.effort, found.specification.duty_noise
+    loops = list(zip(found.assessments, found.plants, strict=True))
+    if effort and any(loop.effort > 0.9 * effort for loop, _ in loops):
+        yield _NOISE_LIMITS.format(effort, loop=found.plants[0].loop)
+    if effort and rms and any(x.duty_noise * g.sensor_noise > 0.9 * rms for x, g in loops):
+        yield _LOAD_LIMITS
+
+
+def _affordable(experiment: Experiment) -> float:
     """The command's rms. Three deviations may take a quarter of its headroom."""
+    rig, status = experiment.rig, experiment.status
     return min(rig.duty_headroom(status) / 12, rig.loop.command_noise(status.duty))
 
 

@@ -227,7 +227,7 @@ def test_a_loop_that_measures_over_the_limit_is_backed_off(regulating):
 
 def test_a_loop_that_stays_over_the_limit_commits_nothing(regulating, monkeypatch):
     bench, simulator = regulating
-    monkeypatch.setattr(run, "_BACK_OFFS", 0)
+    monkeypatch.setattr(run, "_REDESIGNS", 0)
     before = station.status(bench)
     with pytest.raises(station.DeviceError, match="measured Ms") as refusal:
         station.tune(bench, commit=True, out="run", progress=changing_the_load(simulator, [15, 9]))

@@ -69,9 +69,8 @@ def test_gains_at_no_limit_name_the_objective():
     assert "the load step, which would ring for longer" in result.summary()
 
 
-def test_a_tightened_effort_that_no_integrator_meets_is_refused():
-    wanted = Specification(topology="buck")
-    tightened = replace(wanted.limits, effort=0.6 / BUCK.input_voltage)
+def test_an_effort_that_no_integrator_meets_is_refused():
+    wanted = Specification(topology="buck", effort=0.6 / BUCK.input_voltage)
     with pytest.raises(station.DesignError) as refusal:
-        design([usual_record(BUCK.plant())], wanted, tightened=tightened)
+        design([usual_record(BUCK.plant())], wanted)
     assert refusal.value.kind == "effort-too-low"

@@ -7,18 +7,19 @@ import numpy as np
 import pytest
 
 import station
+from firmware_iface.values import Injection
 from judges.benches import live_bench, write_bench
 from judges.plants import CONVERTERS
 from station.bench.file import read_bench
 from station.engine.identification.sensitivity import measure_sensitivity
 from station.engine.loops import Loop
 from station.progress import silent
-from station.tuning.measure.pilot import _identified_at_length
+from station.tuning.measure.pilot import _identified
 from station.tuning.measure.recording import record_on_mcu
 from station.tuning.rig.connection import connect
 from station.tuning.rig.rigs import borrowed
 from station.tuning.start.holding import hold_at_setpoint
-from station.tuning.trial import verification
+from station.tuning.trial import loop_measurement
 
 BOOST = CONVERTERS["boost-12v"]
 
@@ -36,10 +37,11 @@ def held(bench_file):
 def test_a_pilot_that_is_lost_in_noise_grows_as_far_as_it_may(tmp_path):
     board = {"adc_bits": 10, "adc_noise": 20, "pwm_steps": 60_000}
     sections = {"experiment": {"capture": "mcu"}, "simulation": board}
+    faint = Injection("duty", 5e-5, 10)
     with live_bench(tmp_path, BOOST, **sections) as (bench, _), held(bench) as rig:
         with pytest.raises(station.DesignError):
-            _identified_at_length(rig, 5e-5, most=5e-5)
-        plant = _identified_at_length(rig, 5e-5, most=0.02)
+            _identified(rig, rig.converter.inject(faint), most=5e-5)
+        plant = _identified(rig, rig.converter.inject(faint), most=0.02)
     omega = np.array([0.001, 0.03])
     assert plant.response(omega) == pytest.approx(BOOST.plant().response(omega), rel=0.25)
 
@@ -47,8 +49,8 @@ def test_a_pilot_that_is_lost_in_noise_grows_as_far_as_it_may(tmp_path):
 @pytest.mark.parametrize(
     ("unexplained", "amplitudes"),
     [
-        pytest.param(lambda share: share, [1, 0.35, 0.35**2], id="distortion"),
-        pytest.param(lambda share: share**-0.4, [1, 0.35, 1], id="the steps of a coarse PWM"),
+        pytest.param(lambda share: share, [1, 1 / 3, 1 / 9], id="distortion"),
+        pytest.param(lambda share: share**-0.4, [1, 1 / 3, 1], id="the steps of a coarse PWM"),
     ],
 )
 def test_a_gentler_signal_is_kept_only_if_less_of_it_is_unexplained(
@@ -62,7 +64,7 @@ def test_a_gentler_signal_is_kept_only_if_less_of_it_is_unexplained(
         measured = measure_sensitivity(sequence, *arguments, **options)
         return replace(measured, deviation=0.1, residual=residual)
 
-    monkeypatch.setattr(verification, "measure_sensitivity", never_known)
+    monkeypatch.setattr(loop_measurement, "measure_sensitivity", never_known)
     monkeypatch.setattr(Loop, "most_first_bits", 9)  # for speed alone
     assert not station.verify(regulating[0]).passed
     shares = [each / tried[min(tried)] for each in tried.values()]

@@ -70,7 +70,7 @@ def test_without_an_operator_or_instruments_nothing_starts(blank):
 
 def test_one_failing_point_commits_nothing(blank, monkeypatch):
     bench, simulator = blank
-    monkeypatch.setattr(run, "_BACK_OFFS", 0)
+    monkeypatch.setattr(run, "_REDESIGNS", 0)
     edit_bench(bench, points=LOADS, load=None, experiment={"capture": "mcu"})
     really = iter([16, 40, 11, 40, 8])
     with pytest.raises(station.DeviceError, match="at 16 ohm"):

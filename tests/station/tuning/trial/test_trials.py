@@ -18,7 +18,7 @@ from station.engine.structures.controller import Controller
 from station.tuning import run
 from station.tuning.measure import recording
 from station.tuning.rig.rigs import borrowed
-from station.tuning.trial.verification import measure_loop
+from station.tuning.trial.loop_measurement import measure_loop
 
 BOOST = CONVERTERS["boost-12v"]
 SLOW = Controller("pid", 0.003, 0.001, 0.2)

@@ -14,7 +14,8 @@ from station.bench.file import read_bench
 from station.engine.specification import Specification
 from station.results.result import PointVerification
 from station.tuning import run
-from station.tuning.trial.verification import _is_as_predicted, judge, measure_loop, remarks
+from station.tuning.trial.loop_measurement import measure_loop
+from station.tuning.trial.verification import is_as_predicted, judge, remarks
 
 LIMITS = Specification(gain_margin=10).limits
 
@@ -64,7 +65,7 @@ def test_a_loop_that_measures_well_below_its_prediction_is_not_taken_at_its_word
 )
 def test_only_a_measurement_that_differs_earns_a_second_design(ms, deviation, agrees):
     predicted = SimpleNamespace(ms=1.5, ms_bound=1.53)
-    assert _is_as_predicted(point(ms, deviation), predicted) == agrees
+    assert is_as_predicted(point(ms, deviation), predicted) == agrees
 
 
 @pytest.mark.parametrize(
@@ -77,7 +78,7 @@ def test_a_tuning_run_stores_nothing_past_a_gate(blank, monkeypatch, reading):
         return measured
 
     monkeypatch.setattr(run, "measure_loop", always_reading)
-    monkeypatch.setattr(run, "_BACK_OFFS", 0)
+    monkeypatch.setattr(run, "_REDESIGNS", 0)
     with pytest.raises(station.DeviceError) as refusal:
         station.tune(blank[0], commit=True, controller="pi")
     assert refusal.value.kind == "verification"
@@ -94,7 +95,7 @@ def test_a_failed_verification_near_the_edge_of_continuous_conduction_says_so(
         return replace(measured, is_as_predicted=True)
 
     monkeypatch.setattr(run, "measure_loop", too_high)
-    monkeypatch.setattr(run, "_BACK_OFFS", 0)
+    monkeypatch.setattr(run, "_REDESIGNS", 0)
     parts = {"inductance": 10e-6, "inductor_resistance": 0.03}
     bench = write_bench(tmp_path, CONVERTERS["boost-12v"], simulation=parts)
     with pytest.raises(station.DeviceError, match="near the edge of continuous conduction"):

@@ -1,0 +1,55 @@
+"""What a loop that measured over a limit teaches: that its plant is less sure than it seemed."""
+
+from bisect import bisect_left
+from dataclasses import replace
+
+import numpy as np
+
+from station.engine.analysis.limits import LimitName, usage
+from station.engine.identification.plant import DEVIATIONS, Plant
+from station.engine.lti.population import Controllers
+from station.engine.specification import LoopLimits
+from station.engine.structures.controller import Compensator
+from station.results.result import PointVerification
+from station.tuning.trial.verification import highest_likely_ms
+
+_SPARE = 0.01
+"""Of each figure, so that the next measurement is not as likely to be over as under."""
+_ERRORS = np.geomspace(1e-3, 1, 140)
+"""Of the loop gain, in steps of 5%. One of 1 reaches from the origin to −1."""
+
+
+def with_wider_doubt(
+    plant: Plant, tried: Compensator, point: PointVerification, limits: LoopLimits
+) -> Plant | None:
+    """The plant, with the least further doubt under which its bounds admit what was measured.
+
+    None if the loop was within its limits: a low reading earns no gain. The doubt is an error of
+    the tried loop gain that is the same at all frequencies, since the data does not say where.
+    """
+    controllers, missed = Controllers.of(tried), _missed(point, limits)
+    if not point.is_known:
+        # Its own noise hides its peak. So no more than half of these gains may pass for safe.
+        controllers, missed = replace(controllers, b=controllers.b / 2), {"ms": 1.0}
+    elif not missed:
+        return None
+    per_error = 1 / (DEVIATIONS * np.abs(tried.response(plant.omega)))
+
+    def widened(error: float) -> Plant:
+        return replace(plant, sigma=plant.sigma + error * per_error)
+
+    def admits(error: float) -> bool:
+        bounds = usage(replace(limits, at_corners=False), widened(error), controllers)
+        return all(bounds[name][0] >= measured for name, measured in missed.items())
+
+    return widened(_ERRORS[bisect_left(_ERRORS[:-1], True, key=admits)])
+
+
+def _missed(point: PointVerification, limits: LoopLimits) -> dict[LimitName, float]:
+    """The measured usage of each limit that may be missed, with some to spare."""
+    measured: dict[LimitName, float] = {"ms": highest_likely_ms(point) / limits.ms}
+    if limits.phase_margin:
+        measured["phase-margin"] = limits.phase_margin / max(point.phase_margin_deg, 1e-9)
+    if limits.gain_margin:
+        measured["gain-margin"] = 10 ** ((limits.gain_margin - point.gain_margin_db) / 20)
+    return {name: (1 + _SPARE) * share for name, share in measured.items() if share > 1}
