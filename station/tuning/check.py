@@ -17,9 +17,9 @@ from station.tuning.rig.caveats import announce_protections, unenforced_limits
 from station.tuning.rig.rigs import Rig, borrowed
 from station.version import VERSION
 
-_SILENCE_S = 2.3
+_SILENCE_S = 2.3  # the 2 s of a loan, and a slow main loop
 _NO_SCOPE = "none, so nothing checks the MCU's voltage reading: use a meter"
-_WRONG_LAG = 1.5  # control periods
+_WRONG_LAG = 1.5  # control periods: a sampling instant explains one at most
 
 
 def findings(rig: Rig) -> Iterator[tuple[str, str]]:

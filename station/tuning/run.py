@@ -15,7 +15,7 @@ from station.engine.converter.conduction import discontinuous_stage
 from station.engine.data.record import Record
 from station.engine.design import Design, assess, design, plants_of
 from station.engine.errors import DesignError
-from station.engine.identification.plant import Plant
+from station.engine.identification.plant import DEVIATIONS, Plant
 from station.engine.specification import Specification
 from station.engine.structures.controller import Compensator
 from station.firmware_gains import as_controller, as_gains
@@ -51,12 +51,11 @@ Decision = Callable[[Result], bool]
 
 _STRETCHES = 1, STEP, STEP**2  # how many times longer than usual each next record is
 _REDESIGNS = 4  # one nearly always does; a noisy loop may need its gains halved twice
-_TOO_CLOSE_TO_TELL = 1.01
-_COSTLY_DOUBT = 1.035  # the bound over Ms
+_COSTLY_DOUBT = 1.035  # the bound over Ms, from which a longer record is worth its time
 _CRIPPLING_DOUBT = 1.15
 """The same, for a clean record. Its usual doubt is of the model or the calibration, which length
 cannot cure. A stray tone that one repeat could not tell from a resonance gave 1.38."""
-_NOISY = 0.08  # of the response
+_NOISY = 0.08  # of the response. In a record with more, it is noise that makes the doubt
 _NEAR_THE_EDGE = 1.75  # times the load: the default corners reach the edge from about here
 _AT_THE_EDGE = (
     "The converter seems to be near the edge of continuous conduction, where it is not linear. If "
@@ -178,7 +177,8 @@ class TuningRun:
             self._rig.progress("Judging the gains on the converter as it is now")
             plants, limit = plants_of(self._records, self._specification), self._specification.ms
             loop = worst_case(tuple(evaluate(plant, controller) for plant in plants))
-            return plants, loop.ms <= _TOO_CLOSE_TO_TELL * limit and loop.ms_bound > limit
+            deviation = (loop.ms_bound - loop.ms) / DEVIATIONS
+            return plants, loop.ms - deviation <= limit < loop.ms_bound
 
         return self._until_decided(judged, _STRETCHES)
 

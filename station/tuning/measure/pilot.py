@@ -22,8 +22,6 @@ from station.tuning.rig.rigs import Rig
 _BITS = 10, MOST_BITS
 """At light load the output can take longer to answer than the short sequence lasts."""
 _REPEATS = 4  # halve the noise, for a quarter of a second
-_LEAST_RESPONSE = 0.06
-"""Of a window's power. Two windows of 256 samples cannot tell less than this from none."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +78,8 @@ def outer_loop(rig: Rig) -> OuterLoop:
 def _repeating(first: Array, again: Array) -> float:
     """The share of a window's rms that comes again: the response, and not the sensor's noise."""
     noise, total = np.var(again - first) / 2, np.var(first)
-    return float(np.sqrt(max(1 - noise / total, _LEAST_RESPONSE))) if total else 1.0
+    doubt = 1 / np.sqrt(len(first))  # two windows cannot tell a smaller share from none
+    return float(np.sqrt(max(1 - noise / total, doubt))) if total else 1.0
 
 
 def _identified(rig: Rig, running: Injection, most: float) -> Plant:

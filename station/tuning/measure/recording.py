@@ -19,12 +19,12 @@ from station.tuning.scope.calibration import Calibration, as_the_controller_sees
 from station.tuning.scope.scope_capture import capture_output
 from station.tuning.scope.wiring import View
 
-_SCOPE_STEPS = 12_000
-_MCU_STEPS = 2_000
-_REPEATS, _FEWEST_REPEATS = 16, 6
+_SCOPE_STEPS, _MCU_STEPS = 12_000, 2_000
+"""Periods of a record. The MCU's are means over repeats, so they are as good as six times more."""
+_REPEATS, _FEWEST_REPEATS = 16, _SCOPE_STEPS // _MCU_STEPS
 _HARMLESS_NOISE = 0.005
 """Of the output's swing. With less noise than this, the reference Boost's gains get no better."""
-_CALIBRATION_SAMPLES = 1024
+_CALIBRATION_SAMPLES = 1024  # four windows, for six weights
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from firmware_iface.values import Injection
 from station.tuning.excitation import values
 from station.tuning.rig.rigs import Rig
 
-_PATIENCE_S = 4.0
-_CHECKED_DUTIES = 64
+_PATIENCE_S = 4.0  # for one record, of which a run takes three or more
+_CHECKED_DUTIES = 64  # no other place in the sequence begins with as many of its values
 _BYTES_A_WINDOW, _BYTES_A_SAMPLE = 200, 1.6  # on the wire, as counted in paced runs
 
 

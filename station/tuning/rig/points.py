@@ -14,8 +14,8 @@ from station.tuning.rig.rigs import Rig
 Operator = Callable[[str], None]
 """Shows an instruction, and returns once it has been carried out."""
 
-_POWER_DOWN_S = 0.02
-_SUPPLY_SETTLES_S = 0.3
+_POWER_DOWN_S = 0.02  # for the inductor to empty, before its supply or load changes
+_SUPPLY_SETTLES_S = 0.3  # a bench supply answers its command before its output has arrived
 
 
 class Tour:

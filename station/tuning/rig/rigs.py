@@ -24,6 +24,8 @@ from station.tuning.excitation import UNBOUNDED, Room
 
 AGREEMENT = 0.05
 """Between two readings of one output. More is a wrong scale, which would move the trip as well."""
+MEAN_STEPS = 500
+"""Control periods: four time constants of the means in a board's status."""
 _DUTY_MARGIN = 8
 """A sequence moves the duty by about 4 times its amplitude times the loop's gain; half is spare."""
 
@@ -182,7 +184,7 @@ class Rig:
     def wait_until_steady(self, steps: float = 1000) -> Status:
         """Let any slew end, and then this many control periods pass."""
         while self.converter.status().slewing:
-            self.converter.wait(500 * self.sample_time)
+            self.converter.wait(MEAN_STEPS * self.sample_time)
         return self.converter.wait(steps * self.sample_time)
 
     def regulates_at_setpoint(self, status: Status) -> bool:

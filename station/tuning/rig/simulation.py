@@ -26,7 +26,7 @@ from station.tuning.rig.rigs import limits_of
 
 ADC_HEADROOM = 1.25
 """The simulated divider puts the ADC's full scale this far above the trip level."""
-_OWN_START_S = 0.3
+_OWN_START_S = 0.3  # a user's own firmware is running by the time that anyone connects
 _KNEE_SHARE = 0.7
 """Of the setpoint: about where a downstream converter's under-voltage lockout would let go."""
 _RAMP_SHARE = 0.75

@@ -21,8 +21,8 @@ LEAD_IN = 4
 """Control periods between the sync edge and the first one that is used."""
 LATEST_DUTY = 3
 """Control periods within which a duty reaches its pin."""
-
-_LEAST_CORRELATION = 5.0  # standard deviations of what noise alone would give
+SURELY = 5.0
+"""Deviations. Noise alone goes that far less than once in a million."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,7 @@ def require_sequence(captures: Sequence[Cycles], expected: Sequence[Array]) -> N
             ]
         )
         correlation = np.corrcoef(shown, duties)[0, 1] if np.ptp(shown) else 0.0
-        if abs(correlation) * np.sqrt(len(duties)) >= _LEAST_CORRELATION:
+        if abs(correlation) * np.sqrt(len(duties)) >= SURELY:
             return
     raise DeviceError(
         "The duty on the oscilloscope does not follow the injected sequence. Check that "

@@ -14,16 +14,17 @@ import numpy as np
 from drivers.errors import DeviceError
 from station.engine.arrays import Array
 from station.engine.data.record import DOUBT_OMEGA
+from station.engine.identification.plant import DEVIATIONS
 from station.engine.lti.transfer import TransferFunction
+from station.tuning.rig.rigs import AGREEMENT
+from station.tuning.scope.alignment import LATEST_DUTY
 
 _SHIFTS = range(5)
-_DUTY_TERMS = 3
-_LARGEST_GAIN_ERROR = 0.1
+"""Periods. A divider that is slower than this needs the MCU's own record."""
 _LARGEST_MISFIT = 0.5
+"""Noise alone gives less, by the misfit's definition."""
 _POOLED = 15
 """Lines over which the residual's power is averaged, so that it is known to a quarter."""
-_SIGNIFICANT = 10
-"""By how many variances of one sample a shift must fit better than the one before."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ def calibrate(u: Array, clean: Array, seen: Array, noise: float) -> Calibration:
     the fit, so it is the fitted response.
     """
     fits = [_fit(u, clean, seen, noise, shift) for shift in _SHIFTS]
-    good_enough = min(fit.misfit for fit in fits) * math.sqrt(1 + _SIGNIFICANT / len(seen))
+    # A later shift must fit better by more than chance.
+    good_enough = min(fit.misfit for fit in fits) * math.sqrt(1 + DEVIATIONS**2 / len(seen))
     return next(fit for fit in fits if fit.misfit <= good_enough)
 
 
@@ -77,14 +79,14 @@ def doubt(
     covariance = inverse @ ((spectra.conj().T * power) @ spectra).real @ inverse
     lag, response = np.exp(-1j * DOUBT_OMEGA), plant.response(DOUBT_OMEGA)
     terms = np.array(
-        [response, (lag - 1) * response, *(lag ** (1 + n) for n in range(_DUTY_TERMS))]
+        [response, (lag - 1) * response, *(lag ** (1 + n) for n in range(LATEST_DUTY))]
     )
     variance = np.sum(terms.conj() * (covariance @ terms), axis=0).real
     return np.asarray(np.sqrt(np.maximum(variance, 0)) / np.abs(weights @ terms))
 
 
 def require_agreement(calibration: Calibration) -> None:
-    if abs(calibration.gain - 1) > _LARGEST_GAIN_ERROR or calibration.misfit > _LARGEST_MISFIT:
+    if abs(calibration.gain - 1) > 2 * AGREEMENT or calibration.misfit > _LARGEST_MISFIT:
         raise DeviceError(
             f"The MCU's samples do not match the oscilloscope's: their gain is "
             f"{calibration.gain:.2f}, and {calibration.misfit:.0%} of them is unexplained. Check "
@@ -108,7 +110,7 @@ def _weights(calibration: Calibration) -> Array:
 
 def _regressors(u: Array, y: Array, shift: int) -> Array:
     fall = np.roll(y, shift + 1) - np.roll(y, shift)
-    duties = [np.roll(u - u.mean(), shift + 1 + n) for n in range(_DUTY_TERMS)]
+    duties = [np.roll(u - u.mean(), shift + 1 + n) for n in range(LATEST_DUTY)]
     return np.column_stack([np.roll(y, shift), fall, *duties, np.ones_like(y)])
 
 

@@ -10,12 +10,12 @@ from station.engine.arrays import Array
 from station.interrupts import uninterrupted
 from station.results.result import LoadStep
 from station.tuning.rig.rigs import Rig, Scope
+from station.tuning.scope.scope_capture import SAMPLES_PER_STEP
 from station.waveform.means import centred_means
 
-_DEFAULT_SIZES = (0.2, 0.4)
-_STEPS_IN_VIEW = 2000
-_SAMPLES_PER_PERIOD = 20
-_EASING_STAGES = 5
+_DEFAULT_SIZES = (0.2, 0.4)  # of the load: a small signal, and twice that if the ripple hides it
+_STEPS_IN_VIEW = 2000  # a loop that crosses over at a thousandth of its rate recovers within
+_EASING_STAGES = 5  # so that the release does not overshoot as the step dips
 _RETRIES = 2  # one noisy sample at rest sets the trigger too low, in about one try of thirty
 _RECOVERED = 0.1  # of the dip
 
@@ -91,7 +91,7 @@ def _step(rig: Rig, scope: Scope, load: Load, size: float, label: str) -> LoadSt
 
 
 def _acquisition(rig: Rig, screen: Input, trigger: Trigger | None) -> Acquisition:
-    rate = _SAMPLES_PER_PERIOD * rig.bench.converter.switching_frequency
+    rate = SAMPLES_PER_STEP * rig.bench.converter.switching_frequency
     return Acquisition((screen,), _STEPS_IN_VIEW * rig.sample_time, rate, trigger)
 
 

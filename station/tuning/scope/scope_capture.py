@@ -16,14 +16,13 @@ from station.tuning.captures import SaveCapture
 from station.tuning.rig.instruments import offering_mcu_capture
 from station.tuning.rig.rigs import Rig, Scope
 from station.tuning.scope import alignment
-from station.tuning.scope.wiring import View
+from station.tuning.scope.wiring import FINEST_SAMPLING, View
 from station.waveform.steps import CLOCK_TOLERANCE
 
-_SAMPLES_PER_STEP = 20
-_FEWEST_SAMPLES_PER_PERIOD = 12
-_SAMPLES_PER_PULSE = 2.5
-_MOST_SAMPLES_PER_PERIOD = 100
-_MOST_PIECES = 40
+SAMPLES_PER_STEP = 20  # their mean leaves a negligible share of the ripple
+_FEWEST_SAMPLES_PER_PERIOD = 12  # however many switching periods a control period has
+_SAMPLES_PER_PULSE = 2.5  # so that two fall within it, wherever it lies
+_MOST_PIECES = 40  # each takes an arming and a transfer, which bounds the time
 _SPARE_STEPS = alignment.LEAD_IN + alignment.LATEST_DUTY + 3
 
 
@@ -118,10 +117,10 @@ def _acquisition(
 
 def _samples_per_period(rig: Rig, scope: Scope, u: Array) -> float:
     """As few as remove the ripple and catch each pulse: the duty itself is known."""
-    samples = max(_SAMPLES_PER_STEP / rig.periods_per_step, _FEWEST_SAMPLES_PER_PERIOD)
+    samples = max(SAMPLES_PER_STEP / rig.periods_per_step, _FEWEST_SAMPLES_PER_PERIOD)
     if scope.wiring.u.kind == "dac":
         return samples
-    narrowest = max(float(min(u.min(), 1 - u.max())), _SAMPLES_PER_PULSE / _MOST_SAMPLES_PER_PERIOD)
+    narrowest = max(float(min(u.min(), 1 - u.max())), _SAMPLES_PER_PULSE / FINEST_SAMPLING)
     return max(samples, _SAMPLES_PER_PULSE / narrowest)
 
 

@@ -13,13 +13,13 @@ from station.tuning.rig.instruments import offering_mcu_capture
 from station.tuning.rig.rigs import AGREEMENT, Rig, Scope
 from station.waveform.gate import Pwm, decode_gate
 
-_PERIODS_IN_VIEW = 60
-_SAMPLES_PER_PERIOD = 100
-_LOGIC_RANGE_V = (-3.0, 17.0)
-_NARROWEST_PULSE = 0.04
+_PERIODS_IN_VIEW = 60  # enough pulses for their median, in the smallest memory
+FINEST_SAMPLING = 100  # samples a switching period, which show a duty to a percent
+_LOGIC_RANGE_V = (-3.0, 17.0)  # a gate drive of 15 V, and its ringing
+_NARROWEST_PULSE = 4 / FINEST_SAMPLING  # a pulse of fewer samples may not decode
 _OFFSET_ERROR = 0.01  # of the screen, usual for an oscilloscope
-_CONCLUSIVE_OUTPUT = 0.2  # of the setpoint
-_DUTY_BETWEEN_LOOKS = 0.05
+_CONCLUSIVE_OUTPUT = 0.2  # of the setpoint: the offset error is then well inside the agreement
+_DUTY_BETWEEN_LOOKS = 0.05  # the output rises by about a tenth meanwhile
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def check_wiring(rig: Rig, scope: Scope, status: Status, exact: bool = True) -> 
         Input(wiring.y.channel, wiring.y.probe, -0.1 * top, top),
     )
     acquisition = Acquisition(
-        inputs, _PERIODS_IN_VIEW / frequency, _SAMPLES_PER_PERIOD * frequency, trigger=None
+        inputs, _PERIODS_IN_VIEW / frequency, FINEST_SAMPLING * frequency, trigger=None
     )
     traces = capture(scope.device, acquisition, lambda: None)
     view = View(traces[wiring.u.channel], traces[wiring.y.channel])

@@ -6,8 +6,10 @@ look. So a slow PI holds it all the way, with a gain that is set by the load its
 
 from drivers.errors import DeviceError
 from firmware_iface.values import Gains, Status
-from station.tuning.rig.rigs import Rig
+from station.engine.loops.kind import BAND
+from station.tuning.rig.rigs import MEAN_STEPS, Rig
 from station.tuning.scope.wiring import WiringWatch
+from station.tuning.start.steps import ARRIVED, MOST_STEPS, OUTPUT_STEP, RUNAWAY, SLEW
 
 _OVER_THE_LOAD = 2.0
 """kp over command/output. A constant power needs more than 1. With 2, the loop crosses over at
@@ -21,18 +23,8 @@ _FIRST_COMMAND = 0.005
 _IDLE_COMMANDS = 0.025, 0.05
 """Of its range, while the output does not answer. A Boost that feeds a constant power through its
 diode rings by some 5%, and the holding gains need this much room below for that."""
-_SLEW = 2.0  # of full scale a second
-_MOST_STEPS = 400
-
-# Shares of the setpoint.
-_STEP = 0.04
-_BAND = 0.15
-_FIRST_AIM = 0.1
-"""Over half of the band, so the firmware checks that an empty output starts to follow."""
 _LEAST_OUTPUT = 0.25
-"""Below it the command is mostly ripple and slope compensation, and says little of the load."""
-_ARRIVED = 0.003
-_RUNAWAY = 0.05
+"""Of the setpoint. Below it the command is mostly ripple and ramp, and says little of the load."""
 
 
 def start_in_closed_loop(rig: Rig) -> Status:
@@ -40,15 +32,15 @@ def start_in_closed_loop(rig: Rig) -> Status:
     rig.progress("Rising to the operating point in closed loop")
     status, probes = _under_way(rig), WiringWatch(rig)
     try:
-        for _ in range(_MOST_STEPS):
+        for _ in range(MOST_STEPS):
             probes.check_while_rising(status)
             aim = _next_aim(rig, status)
-            gains, band = holding_gains(rig, status), _BAND * rig.setpoint
+            gains, band = holding_gains(rig, status), BAND * rig.setpoint
             rig.require_trial().try_gains(gains, aim, band, rig.flags_current_mode)
             before, status = status, rig.wait_until_steady(_INTEGRAL_STEPS)
             _require_room(rig, status)
             errors = (abs(each.output / rig.setpoint - 1) for each in (before, status))
-            if aim == rig.setpoint and max(errors) <= _ARRIVED:
+            if aim == rig.setpoint and max(errors) <= ARRIVED:
                 return rig.wait_until_steady(2 * _INTEGRAL_STEPS)
     except DeviceError as error:
         if error.kind != "trial-failed":
@@ -76,30 +68,33 @@ def _under_way(rig: Rig) -> Status:
         return _steady(rig)
     resting, (low, high) = status.output, rig.bench.command_range
     for above in _FIRST_COMMAND, *(share * (high - low) for share in _IDLE_COMMANDS):
-        rig.open_loop.hold_duty(low + above, _SLEW)
-        if (status := _steady(rig)).output > resting + _STEP * rig.setpoint / 2:
+        rig.open_loop.hold_duty(low + above, SLEW)
+        if (status := _steady(rig)).output > resting + OUTPUT_STEP * rig.setpoint / 2:
             break
     return status
 
 
 def _steady(rig: Rig) -> Status:
-    while (status := rig.converter.wait(500 * rig.sample_time)).slewing and not status.input_low:
-        if status.output > (1 + _RUNAWAY) * rig.setpoint and status.waiting:
+    while (
+        status := rig.converter.wait(MEAN_STEPS * rig.sample_time)
+    ).slewing and not status.input_low:
+        if status.output > (1 + RUNAWAY) * rig.setpoint and status.waiting:
             raise _too_high(rig, status)
     return status
 
 
 def _next_aim(rig: Rig, status: Status) -> float:
-    step = _STEP * rig.setpoint
+    step = OUTPUT_STEP * rig.setpoint
     aim = min(max(rig.setpoint, status.output - step), status.output + step)
-    return max(aim, _FIRST_AIM * rig.setpoint)
+    # Over half of the band, so that the firmware checks that an empty output starts to follow.
+    return max(aim, 2 / 3 * BAND * rig.setpoint)
 
 
 def _require_room(rig: Rig, status: Status) -> None:
     low, high = rig.bench.command_range
     if status.duty > high - _FIRST_COMMAND:
         raise _failed(rig, status)
-    if status.duty < low + _FIRST_COMMAND and status.output > (1 + _RUNAWAY) * rig.setpoint:
+    if status.duty < low + _FIRST_COMMAND and status.output > (1 + RUNAWAY) * rig.setpoint:
         raise _too_high(rig, status)
 
 
@@ -114,7 +109,7 @@ def _failed(rig: Rig, status: Status) -> DeviceError:
             "constant-power load takes most current at the voltage where it turns on.",
             "setpoint-unreachable",
         )
-    if status.duty < low + 0.05 * (high - low) and status.output > (1 - _BAND) * rig.setpoint:
+    if status.duty < low + 0.05 * (high - low) and status.output > (1 - BAND) * rig.setpoint:
         return _too_high(rig, status)
     return DeviceError(
         f"The output was {where}, and then the slow loop that starts the converter lost hold of "

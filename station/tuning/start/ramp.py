@@ -7,27 +7,20 @@ from drivers.mcu.explain import input_low_error
 from firmware_iface.values import Status
 from station.engine.converter.load_current import lossless_gain
 from station.engine.converter.topologies import TRAITS
+from station.engine.loops.kind import SMALL_SIGNAL
 from station.tuning.rig.rigs import Rig
 from station.tuning.scope.wiring import WiringWatch
+from station.tuning.start.steps import ARRIVED, MOST_STEPS, OUTPUT_STEP, RUNAWAY, SLEW
 
-_SLEW = 2.0  # duty per second
-_LARGEST_DUTY_STEP = 0.02
-_SHORTEST_WAIT_S = 0.004
-_LONGEST_WAIT_S = 4.0
-_MOST_STEPS = 300
-
-# Shares of the setpoint.
-_LARGEST_OUTPUT_STEP = 0.04
-_ROUGHLY_SETTLED = 0.005
-_SETTLED = 0.001
-_ARRIVED = 0.003
-_RUNAWAY = 0.05
+_SHORTEST_WAIT_S = 0.004  # about the time of a request and its reply
+_LONGEST_WAIT_S = 4.0  # an output that takes longer to settle has no load to speak of
+_ROUGHLY_SETTLED, _SETTLED = OUTPUT_STEP / 8, ARRIVED / 3  # on the way, and near the setpoint
 
 # Over this much duty, any working converter's output rises by at least this share.
 _FOLLOW_DUTY, _FOLLOW_RISE = 0.1, 0.01
 
 _EMPTY = 0.02  # of the setpoint: the least duty gives about as much
-_DECAY_LOOK_S, _LONGEST_DECAY_S = 0.02, 10.0
+_DECAY_LOOK_S, _LONGEST_DECAY_S = 0.02, 10.0  # a cycle of the mains; and an operator's patience
 _LEAST_DECAY, _HELD_S = 0.005, 1.0  # even a divider of 100 kohm takes 1% a second from 1,000 uF
 # A step that drives only an amp or two into a battery, and the share of a lossless stage's answer
 # to it below which something else holds the output.
@@ -41,23 +34,23 @@ def ramp_to_setpoint(rig: Rig) -> Status:
     before = rig.converter.status()
     if before.mode == "off" or before.waiting:
         duty = low = _start(rig)
-        ceiling = (1 + _RUNAWAY) * rig.setpoint
+        ceiling = (1 + RUNAWAY) * rig.setpoint
     else:
         duty = min(max(before.duty, low), high)
-        ceiling = (1 + _RUNAWAY) * max(before.output, rig.setpoint)
+        ceiling = (1 + RUNAWAY) * max(before.output, rig.setpoint)
     probes = WiringWatch(rig)
     visited: list[tuple[float, float]] = []
-    for _ in range(_MOST_STEPS):
-        rig.open_loop.hold_duty(duty, _SLEW)
+    for _ in range(MOST_STEPS):
+        rig.open_loop.hold_duty(duty, SLEW)
         status = _settle(rig, _ROUGHLY_SETTLED)
-        if abs(status.output - rig.setpoint) < _LARGEST_OUTPUT_STEP * rig.setpoint:
+        if abs(status.output - rig.setpoint) < OUTPUT_STEP * rig.setpoint:
             status = _settle(rig, _SETTLED)
         probes.check_while_rising(status)
         if status.output > ceiling:
             raise _too_high(rig, status)
         visited.append((duty, status.output))
         step = _next_step(visited, rig.setpoint)
-        arrived = abs(status.output - rig.setpoint) <= _ARRIVED * rig.setpoint
+        arrived = abs(status.output - rig.setpoint) <= ARRIVED * rig.setpoint
         if arrived or abs(step) < 0.6 / rig.converter.board.pwm_steps:
             return status
         _require_following(visited, rig.setpoint)
@@ -89,11 +82,11 @@ def _start(rig: Rig) -> float:
     if not status.minds_charge or status.output > rig.setpoint:
         status = _await_rest(rig)
         # Older firmware would start at the least duty, whatever holds the output up.
-        if status.output > (1 + _RUNAWAY) * rig.setpoint:
+        if status.output > (1 + RUNAWAY) * rig.setpoint:
             raise _too_high(rig, status) if is_fed else _held(status)
         if not (status.minds_charge or is_fed or status.output <= _EMPTY * rig.setpoint):
             raise _held(status)
-    rig.open_loop.hold_duty(low, _SLEW)
+    rig.open_loop.hold_duty(low, SLEW)
     status = _settle(rig, _ROUGHLY_SETTLED)
     if status.waiting:
         raise input_low_error() if status.input_low else _held(status)
@@ -132,7 +125,7 @@ def _require_free_output(rig: Rig, start: Status) -> None:
     if TRAITS[topology].rests_at_its_input and duty < _FOLLOW_DUTY:
         return  # at rest, where a diode stage at light load answers weakly too
     step = max(_TRIAL_STEP, 2 / rig.converter.board.pwm_steps)
-    rig.open_loop.hold_duty(min(duty + step, rig.bench.limits.duty[1]), _SLEW)
+    rig.open_loop.hold_duty(min(duty + step, rig.bench.limits.duty[1]), SLEW)
     stepped = _settle(rig, _SETTLED)
     lossless = lossless_gain(topology, duty, start.output)
     if stepped.output - start.output < _LEAST_ANSWER * lossless * (stepped.duty - duty):
@@ -160,7 +153,7 @@ def _settle(rig: Rig, tolerance: float) -> Status:
         status = rig.converter.wait(wait)
         if abs(status.output - last.output) <= allowed:
             return status
-        if status.output > max(last.output, (1 + _RUNAWAY) * rig.setpoint):
+        if status.output > max(last.output, (1 + RUNAWAY) * rig.setpoint):
             raise _too_high(rig, status)
         last = status
     raise DeviceError(
@@ -174,13 +167,13 @@ def _next_step(visited: list[tuple[float, float]], setpoint: float) -> float:
     """A secant step towards the setpoint, small in both duty and output."""
     duty, output = visited[-1]
     # Points that lie too close together give a slope that is mostly noise.
-    apart = [(d, v) for d, v in visited if abs(v - output) > 2 * _ARRIVED * setpoint and d != duty]
+    apart = [(d, v) for d, v in visited if abs(v - output) > 2 * ARRIVED * setpoint and d != duty]
     slope = (output - apart[-1][1]) / (duty - apart[-1][0]) if apart else 0.0
     if slope <= 0:
         slope = 8 * setpoint if len(visited) < 3 else setpoint
-    largest = _LARGEST_OUTPUT_STEP * setpoint
+    largest = OUTPUT_STEP * setpoint
     step = min(max(setpoint - output, -largest), largest) / slope
-    return min(max(step, -_LARGEST_DUTY_STEP), _LARGEST_DUTY_STEP)
+    return min(max(step, -SMALL_SIGNAL), SMALL_SIGNAL)
 
 
 def _require_following(visited: list[tuple[float, float]], setpoint: float) -> None:

@@ -9,10 +9,9 @@ from drivers.mcu.explain import no_store_error, stopped_error
 from firmware_iface.values import Board, Status
 from station.firmware_gains import loop_in
 from station.interrupts import uninterrupted
-from station.tuning.rig.rigs import Rig
+from station.tuning.rig.rigs import MEAN_STEPS, Rig
 
-_LOOK_STEPS = 500  # four time constants of the board's means
-_GOOD_LOOKS = 3
+_GOOD_LOOKS = 3  # in a row: an output that swings through its setpoint passes one or two
 _SETTLING_S = 5.0  # once the firmware has stopped slewing
 _STARTING_S = 120.0  # a start into a charged output can take several soft starts
 
@@ -66,7 +65,7 @@ def _after(done: str) -> Iterator[None]:
 
 
 def _await_setpoint(converter: Converter, stated: float | None) -> Status:
-    look_s = max(_LOOK_STEPS / converter.board.control_rate, 0.005)
+    look_s = max(MEAN_STEPS / converter.board.control_rate, 0.005)
     good, settling_s = 0, 0.0
     for _ in range(round(_STARTING_S / look_s)):
         status = converter.wait(look_s)

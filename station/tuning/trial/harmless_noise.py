@@ -19,7 +19,7 @@ from station.tuning.measure.experiment import Experiment
 from station.tuning.measure.stiffness import CREST, CURE, too_much_for_the_load
 from station.tuning.rig.rigs import Rig
 
-_OMEGA = np.linspace(0, np.pi, 2**15 + 1)[1:]
+_OMEGA = np.linspace(0, np.pi, 2**15 + 1)[1:]  # four times as fine as the longest sequence's lines
 _ONE_DRAW = 2
 """Deviations, for a change of compensator. It would take twice as many to reach half a ripple."""
 _NOISE_LIMITS = (

@@ -11,10 +11,8 @@ from station.engine.lti.population import Controllers
 from station.engine.specification import LoopLimits
 from station.engine.structures.controller import Compensator
 from station.results.result import PointVerification
-from station.tuning.trial.verification import highest_likely_ms
+from station.tuning.trial.verification import FINE, highest_likely_ms
 
-_SPARE = 0.01
-"""Of each figure, so that the next measurement is not as likely to be over as under."""
 _ERRORS = np.geomspace(1e-3, 1, 140)
 """Of the loop gain, in steps of 5%. One of 1 reaches from the origin to −1."""
 
@@ -46,10 +44,13 @@ def with_wider_doubt(
 
 
 def _missed(point: PointVerification, limits: LoopLimits) -> dict[LimitName, float]:
-    """The measured usage of each limit that may be missed, with some to spare."""
+    """The measured usage of each limit that may be missed.
+
+    One fine deviation is added, so that the next measurement is not as likely to be over as under.
+    """
     measured: dict[LimitName, float] = {"ms": highest_likely_ms(point) / limits.ms}
     if limits.phase_margin:
         measured["phase-margin"] = limits.phase_margin / max(point.phase_margin_deg, 1e-9)
     if limits.gain_margin:
         measured["gain-margin"] = 10 ** ((limits.gain_margin - point.gain_margin_db) / 20)
-    return {name: (1 + _SPARE) * share for name, share in measured.items() if share > 1}
+    return {name: (1 + FINE) * share for name, share in measured.items() if share > 1}

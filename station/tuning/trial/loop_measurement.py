@@ -31,14 +31,11 @@ from station.tuning.measure.records import as_record
 from station.tuning.measure.sampling import affordable, record_unclipped
 from station.tuning.rig.rigs import Rig
 from station.tuning.trial.installation import InstallCheck
-from station.tuning.trial.verification import highest_likely_ms, is_as_predicted, objections
+from station.tuning.trial.verification import FINE, highest_likely_ms, is_as_predicted, objections
 
 _USUAL_REPEATS = 32  # a sixth of one sample's noise is left
 _QUICK_SAMPLES = 8192
 """Of a first look. It finds the Ms of the reference converters to 0.4%, in a second."""
-_FINE = 0.01
-"""Of Ms. A deviation above this would pass, but is worth a longer sequence, which also thins out
-the distortion that made a 400 V link's Ms read 3% low."""
 
 
 @dataclass(frozen=True)
@@ -144,7 +141,7 @@ class _Means:
 
 
 def _is_fine(point: PointVerification) -> bool:
-    return point.deviation <= _FINE * point.ms
+    return point.deviation <= FINE * point.ms
 
 
 def _is_clearly_within(point: PointVerification, limits: LoopLimits) -> bool:

@@ -16,6 +16,7 @@ from station.engine.arrays import Array
 from station.engine.structures.controller import Controller
 from station.firmware_gains import as_controller
 from station.tuning.excitation import (
+    FEWEST_BITS,
     harmonics,
     largest_amplitude,
     periodic_response,
@@ -24,12 +25,12 @@ from station.tuning.excitation import (
 from station.tuning.measure.experiment import Experiment
 from station.tuning.measure.sampling import affordable, record_unclipped
 from station.tuning.rig.rigs import Rig
+from station.tuning.scope.alignment import SURELY
 from station.tuning.trial.installation import CURE
 
 _LOOP_GAIN = 0.2  # at its peak, so that five times as much is still stable, of either sign
-_BITS, _REPEATS = 9, 2
+_REPEATS = 2  # few, since so weak a loop drifts
 _TOLERANCE = 0.2  # a scale that is wrong by less is left to the verification
-_DEVIATIONS = 5
 _STIFF = 5
 """The output's relative change over the current's. A resistor gives 1 at most; a Buck that drifted
 on a current sink gave 60."""
@@ -42,19 +43,21 @@ def rehearse(experiment: Experiment) -> None:
         return
     kp = math.copysign(_LOOP_GAIN / plant.norm_bound, plant.dc_gain)
     try:
-        weak = rig.converter.rounded(Gains(kp, kp / max(plant.memory, 2**_BITS)))
+        weak = rig.converter.rounded(Gains(kp, kp / max(plant.memory, 2**FEWEST_BITS)))
     except DeviceError:
         return  # its coefficients are too coarse for so weak a loop
     report = rig.reporting("Checking how the firmware installs coefficients")
-    omega = harmonics(_BITS)
+    omega = harmonics(FEWEST_BITS)
     response, room = plant.response(omega), rig.room(experiment.status)
     amplitude = experiment.linear_share * largest_amplitude(
-        _BITS, np.ones_like(response), response, room
+        FEWEST_BITS, np.ones_like(response), response, room
     )
     try:
         rig.require_trial().try_gains(weak, rig.setpoint, rig.trial_band)
-        played = rig.converter.inject(Injection("duty", amplitude, _BITS))
-        seen = record_unclipped(rig, 2**_BITS - 1, affordable(rig, _REPEATS, _BITS), "uy", report)
+        played = rig.converter.inject(Injection("duty", amplitude, FEWEST_BITS))
+        seen = record_unclipped(
+            rig, 2**FEWEST_BITS - 1, affordable(rig, _REPEATS, FEWEST_BITS), "uy", report
+        )
     except DeviceError as error:
         if error.kind not in ("trial-failed", "saturated"):
             raise
@@ -85,7 +88,7 @@ def _gain_seen(rig: Rig, u: Array, meant: Array, sequence: Array) -> tuple[float
     others = np.column_stack([sequence, offsets, offsets * steps[:, None]])
     x, answer = (v - others @ np.linalg.lstsq(others, v)[0] for v in (meant, u))
     scale = float(x @ answer / (x @ x))
-    noise = _DEVIATIONS * np.std(answer - scale * x) / np.linalg.norm(x)
+    noise = SURELY * np.std(answer - scale * x) / np.linalg.norm(x)
     return scale, float(noise + 0.5 / board.pwm_steps / np.std(x))
 
 

@@ -7,6 +7,10 @@ from station.engine.identification.plant import DEVIATIONS
 from station.engine.specification import LoopLimits, Specification
 from station.results.result import TOLERANCE, PointVerification, Verification
 
+FINE = 0.01
+"""Of Ms. A deviation above this would pass, but is worth a longer sequence, which also thins out
+the distortion that made a 400 V link's Ms read 3% low."""
+
 
 def is_as_predicted(point: PointVerification, predicted: Assessment) -> bool:
     """A measurement too vague to differ says nothing against the prediction."""

@@ -11,9 +11,9 @@ from station.engine.design import design
 @pytest.mark.parametrize(
     ("computation", "files"),
     [
-        ("scope_capture._reduce", "captures/*scope-1*.npz"),
+        ("scope.scope_capture._reduce", "captures/*scope-1*.npz"),
         ("run.design", "records/*"),
-        ("verification.measure_sensitivity", "captures/*loop-1*.npz"),
+        ("trial.loop_measurement.measure_sensitivity", "captures/*loop-1*.npz"),
     ],
 )
 def test_data_is_saved_before_it_is_used(blank, monkeypatch, computation, files):

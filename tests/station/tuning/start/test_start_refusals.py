@@ -75,6 +75,6 @@ def test_a_rise_does_not_start_under_an_output_above_the_setpoint(peak_current, 
 
 
 def test_a_rise_that_never_arrives_is_refused(peak_current, monkeypatch):
-    monkeypatch.setattr(closed_start, "_MOST_STEPS", 60)
+    monkeypatch.setattr(closed_start, "MOST_STEPS", 60)
     reporting(monkeypatch, Rig, "wait_until_steady", lambda x: {"output": min(x.output, 11.8)})
     assert refusal(peak_current) == "not-settling"
