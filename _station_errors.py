@@ -9,7 +9,7 @@ class StationError(Exception):
     message
         For people.
     kind
-        A short, stable name for the cause, for programs. docs/troubleshooting.md lists them.
+        A short, stable name for the cause, for programs. docs/guides/troubleshooting.md lists them.
     """
 
     kind = "error"

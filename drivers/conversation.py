@@ -1,6 +1,6 @@
 """Keeps all that a bench's devices were sent and answered, for `drivers.sim.replay` to play back.
 
-The file has one JSON object a line. docs/oscilloscopes.md describes it.
+The file has one JSON object a line. docs/reference/formats.md describes it.
 """
 
 import base64

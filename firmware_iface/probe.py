@@ -1,4 +1,4 @@
-"""The probe's messages, between SI values and a loop's own units. See docs/protocol.md."""
+"""The probe's messages, between SI values and a loop's units. See docs/reference/protocol.md."""
 
 import math
 import struct

@@ -1,4 +1,4 @@
-"""The messages, in the board's own units. docs/protocol.md explains every byte."""
+"""The messages, in the board's own units. docs/reference/protocol.md explains every byte."""
 
 import struct
 from dataclasses import dataclass

@@ -1,5 +1,5 @@
-/* The protocol and the store, as the probe and the full library share them. docs/protocol.md
- * explains every number. */
+/* The protocol and the store, as the probe and the full library share them.
+ * docs/reference/protocol.md explains every number. */
 #ifndef STATION_LINK_H
 #define STATION_LINK_H
 

@@ -4,7 +4,7 @@
  * that is higher. So a start must find the duty that holds the output where it is. An empty output
  * and a diode stage take the least duty, and an input reading lets the duty be calculated. Any
  * other start waits for the output to rest, and then searches with bursts of 1, 2, 4... steps,
- * each of which ends as soon as the output moves. docs/safety.md has the limits of this. */
+ * each of which ends as soon as the output moves. docs/how-it-works/safety.md has its limits. */
 #ifndef STATION_START_H
 #define STATION_START_H
 

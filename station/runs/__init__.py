@@ -1,4 +1,4 @@
-"""Run folders: all that one design or tuning run measured and decided. See docs/formats.md."""
+"""Run folders: what one design or tuning measured and decided. See docs/reference/formats.md."""
 
 from station.runs.folder import RunFolder
 

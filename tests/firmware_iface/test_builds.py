@@ -48,10 +48,10 @@ def test_header_suits_a_cpp_sketch(tool, folder):
     assert not run(folder, tool("clang"), f"-fsyntax-only {WARNINGS}", "sketch.cpp")
 
 
-@pytest.mark.parametrize("block", [0, 1], ids=["probe", "library"])
-def test_port_in_the_guide_compiles(tool, folder, block):
-    guide = (ROOT / "docs/porting.md").read_text(encoding="utf-8")
-    port = re.findall(r"```c\n(.*?)```", guide, re.DOTALL)[block]
+@pytest.mark.parametrize("page", ["probe", "library"])
+def test_port_in_the_guide_compiles(tool, folder, page):
+    guide = (ROOT / f"docs/guides/{page}.md").read_text(encoding="utf-8")
+    port = re.findall(r"```c\n(.*?)```", guide, re.DOTALL)[0]
     functions = {*re.findall(r"board_\w+", port)}
     (folder / "board.h").write_text("".join(f"int {name}();" for name in functions), "utf-8")
     (folder / "port.c").write_text(port, "utf-8")

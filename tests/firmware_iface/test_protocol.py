@@ -149,6 +149,6 @@ def test_golden_conversation(tool):
 
 @pytest.mark.parametrize("kind", [Command, protocol.Result])
 def test_protocol_page_lists_every_code(kind):
-    page = (ROOT / "docs/protocol.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/protocol.md").read_text(encoding="utf-8")
     listed = set(re.findall(r"^\| (\d+) \| `(\w+)` \|", page, re.MULTILINE))
     assert {(str(member.value), member.name) for member in kind} <= listed

@@ -1,4 +1,4 @@
-/* What the probe's files share. docs/protocol.md explains every number. */
+/* What the probe's files share. docs/reference/protocol.md explains every number. */
 #ifndef STATION_PROBE_INTERNAL_H
 #define STATION_PROBE_INTERNAL_H
 

@@ -1,4 +1,4 @@
-"""The station's own record file: a plain CSV or NPZ with a few settings. See docs/files.md."""
+"""The station's own record file: CSV or NPZ with a few settings. See docs/reference/formats.md."""
 
 import io
 import math

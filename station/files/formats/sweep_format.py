@@ -1,4 +1,4 @@
-"""A sweep as a run folder stores it: an NPZ file of plain arrays. See docs/formats.md."""
+"""A sweep as a run folder stores it: an NPZ file of plain arrays. See docs/reference/formats.md."""
 
 import math
 from pathlib import Path

@@ -337,7 +337,7 @@ def test_a_named_driver_serves_a_model_that_is_not_recognised(connect):
 
 
 def test_the_manual_names_every_driver_and_every_emulator():
-    page = (Path(__file__).parents[3] / "docs" / "oscilloscopes.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/reference/instruments.md").read_text(encoding="utf-8")
     assert [name for name in (*driver_names(), *MODELS) if f"`{name}`" not in page] == []
 
 
