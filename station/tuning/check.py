@@ -45,11 +45,11 @@ def findings(rig: Rig) -> Iterator[tuple[str, str]]:
         "Ramp" if converter.open_loop else "Loop",
         f"{status.output:.4g} {rig.loop.y_unit} at {rig.loop.command} {status.duty:.3f}",
     )
-    noise = f"{1e3 * pilot.noise:.2g} m{rig.loop.y_unit} rms of ADC noise"
-    gain = f"{pilot.plant.dc_gain:.3g} {rig.loop.y_unit} per {rig.loop.u_unit}"
+    noise = f"{1e3 * pilot.sensor_noise:.2g} m{rig.loop.y_unit} rms of ADC noise"
+    gain = f"{pilot.dc_gain:.3g} {rig.loop.y_unit} per {rig.loop.u_unit}"
     yield (
         "Response",
-        f"{'integrating or unstable' if pilot.plant.needs_feedback else gain}, with {noise}",
+        f"{'integrating or unstable' if pilot.needs_feedback else gain}, with {noise}",
     )
     if experiment.warnings:
         yield "Warning", " ".join(experiment.warnings)

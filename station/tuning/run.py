@@ -281,36 +281,24 @@ class TuningRun:
 
     def _try_everywhere(self, found: Design, record_surprises: bool = False) -> list[_Trial]:
         """Backwards, so that it starts where the bench already is, and ends at the first point."""
-        trials = []
+        trials, controller, limits = [], found.controller, self._specification.limits
         if not self._has_rehearsed:
             rehearse(self._experiments[-1])
             self._has_rehearsed = True
         points, experiments = self._tour.points, self._experiments
         stops = zip(points, found.plants, found.assessments, experiments, strict=True)
         for point, plant, predicted, experiment in reversed(list(stops)):
-            rig, noise, controller = experiment.rig, experiment.pilot.noise, found.controller
+            rig, save, share = experiment.rig, self._saving_for(point), experiment.linear_share
             self._tour.go_to(point)
             if not is_held(rig):
                 hold_at_setpoint(rig)
-            require_harmless_noise(rig, plant, self._before, controller, noise)
+            require_harmless_noise(rig, plant, self._before, controller)
             outer = require_safe_outer_loop(rig, plant, controller)
             check = install_check(rig, plant, controller, outer)
             rig.progress("Trying the gains in RAM")
-            save, name, share = self._saving_for(point), _label(point), experiment.linear_share
             with suspecting_the_install(rig):
                 status = rig.put_on_trial(as_gains(controller), max(1000, predicted.memory))
-                measured = measure_loop(
-                    rig,
-                    status,
-                    plant,
-                    controller,
-                    self._specification.limits,
-                    noise,
-                    name,
-                    save,
-                    share,
-                    check,
-                )
+                measured = measure_loop(rig, status, plant, controller, limits, save, share, check)
             # Distortion can damp a loop, so a low reading is no ground for more gain.
             is_low = measured.point.ms < predicted.ms
             wanted = record_surprises and not (measured.is_as_predicted or is_low)
@@ -321,10 +309,9 @@ class TuningRun:
     def _conclude(self, found: Design, verification: Verification, decide: Decision) -> Result:
         if verification.passed:
             self._load_stepper.measure("after")
-        self._warnings += remarks(
-            verification, self._specification.limits, self._specification.crossover
-        )
-        self._warnings += about_the_usual_margin(verification, self._specification)
+        wanted = self._specification
+        self._warnings += remarks(verification, wanted.limits, wanted.crossover)
+        self._warnings += about_the_usual_margin(verification, wanted)
         result = self._folder.finish(self._result(found, verification))
         if not verification.passed:
             causes = [_AT_THE_EDGE] * self._is_near_the_edge(found)
@@ -352,9 +339,8 @@ class TuningRun:
         stages = filter(None, map(discontinuous_stage, found.plants))
         if any(stage.load_at_the_edge < _NEAR_THE_EDGE for stage in stages):
             return True
-        return self._rig.loop.distorts_at_the_edge and any(
-            e.linear_share < 1 for e in self._experiments
-        )
+        distorts = any(each.linear_share < 1 for each in self._experiments)
+        return distorts and self._rig.loop.distorts_at_the_edge
 
     def _result(self, found: Design, verification: Verification | None) -> Result:
         slower = about_a_slower_loop(found, self._before)
@@ -389,7 +375,3 @@ class TuningRun:
             setup["oscilloscope"] = rig.scope.device.identity
             setup["oscilloscope_bytes"] = rig.scope.device.bytes_transferred
         return setup
-
-
-def _label(point: Point | None) -> str:
-    return point.label if point else ""

@@ -8,6 +8,7 @@ from datetime import datetime
 from drivers.errors import DeviceError
 from firmware_iface import values
 from station.engine.design import plants_of, predict
+from station.engine.identification.plant import Plant
 from station.engine.loops.kind import REGULATION
 from station.engine.specification import LoopLimits, Specification
 from station.engine.structures.controller import Compensator
@@ -15,7 +16,7 @@ from station.engine.synthesis.breaches import first_breach
 from station.firmware_gains import as_controller
 from station.results.result import TOLERANCE, Check, PointVerification, Verification, is_simulated
 from station.tuning.captures import save_nothing
-from station.tuning.measure.pilot import Pilot, run_pilot
+from station.tuning.measure.pilot import run_pilot
 from station.tuning.measure.stiffness import stiffness_warnings, under_its_ceiling
 from station.tuning.rig.caveats import announce_protections, unenforced_limits
 from station.tuning.rig.rigs import Rig, borrowed
@@ -55,10 +56,8 @@ def verify_running(rig: Rig, specification: Specification) -> Verification:
         controller, limits = as_controller(running.gains), specification.limits
         # A current loop's check needs its voltage loop measured, which only a trial does.
         is_known = not now.own and not rig.outer
-        check = install_check(rig, pilot.plant, controller) if is_known else None
-        point = measure_loop(
-            rig, now, pilot.plant, controller, limits, pilot.noise, "", save_nothing, check=check
-        ).point
+        check = install_check(rig, pilot, controller) if is_known else None
+        point = measure_loop(rig, now, pilot, controller, limits, save_nothing, check=check).point
         levels = list(_levels(rig, pilot))
     verdict = judge((point,), limits)
     findings = [*levels, *_predicted(pilot, controller, specification)]
@@ -104,12 +103,12 @@ def _limits_in_force(rig: Rig) -> values.Limits | None:
     )
 
 
-def _levels(rig: Rig, pilot: Pilot) -> Iterator[_Finding]:
+def _levels(rig: Rig, pilot: Plant) -> Iterator[_Finding]:
     """The output against the bench file's. A current loop's is that of the loop around it."""
     if rig.loop.reads_volts:
-        volts = pilot.plant.output
+        volts = pilot.output
     else:
-        yield Check("current", pilot.plant.output, rig.loop.y_unit, None, None, "not-checked"), None
+        yield Check("current", pilot.output, rig.loop.y_unit, None, None, "not-checked"), None
         if not rig.outer:
             return
         volts = rig.regulator.status().output
@@ -146,7 +145,7 @@ def _decided(check: Check, is_met: bool, fails: bool) -> Check:
 
 
 def _predicted(
-    pilot: Pilot, controller: Compensator, specification: Specification
+    pilot: Plant, controller: Compensator, specification: Specification
 ) -> Iterator[_Finding]:
     """By the pilot's model, for the limits that no measurement shows."""
     limits = specification.limits
@@ -154,7 +153,7 @@ def _predicted(
         yield Check("ms-corners", math.nan, "", None, None, "not-checked"), None
     if not (limits.at_corners or limits.duty_noise):
         return
-    plants = plants_of([replace(pilot.plant, measured_noise=pilot.noise)], specification)
+    plants = plants_of([pilot], specification)
     figures = predict(plants, controller, specification)
     unmeasured = replace(limits, ms=_ANY_STABLE_LOOP, phase_margin=None, gain_margin=None)
 
@@ -166,6 +165,6 @@ def _predicted(
         check = Check("ms-corners", figures.ms_corners, "", None, limits.ms_corners, "passed", True)
         yield finding(check, replace(unmeasured, duty_noise=None))
     if most := limits.duty_noise:
-        noise, unit = figures.assessments[0].duty_noise * pilot.noise, pilot.plant.loop.u_unit
+        noise, unit = figures.assessments[0].duty_noise * pilot.sensor_noise, pilot.loop.u_unit
         check = Check("duty-noise", noise, unit, None, most, "passed", True)
         yield finding(check, replace(unmeasured, at_corners=False))

@@ -11,11 +11,12 @@ from firmware_iface.values import Gains, Injection, Polynomials, Status
 from station.bench.schema import Point
 from station.engine.converter.current_mode import subharmonic_pole
 from station.engine.data.record import Record
+from station.engine.identification.plant import Plant
 from station.firmware_gains import as_controller
 from station.tuning.captures import SaveCapture
 from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude
 from station.tuning.measure.deciding import STEP, Budget, Doubt, Plan, until_decided
-from station.tuning.measure.pilot import Pilot, run_pilot
+from station.tuning.measure.pilot import run_pilot
 from station.tuning.measure.recording import Recording, record_on_mcu, record_on_scope
 from station.tuning.measure.stiffness import (
     may_be_held,
@@ -35,7 +36,7 @@ class Experiment:
     record: Record
     status: Status
     """The operating point."""
-    pilot: Pilot
+    pilot: Plant
     injection: Injection
     calibration: Calibration | None
     """None where the record is the MCU's own."""
@@ -56,7 +57,7 @@ class Experiment:
             "amplitude": self.injection.amplitude,
             "prbs_bits": self.injection.bits,
             "periods": len(self.record.u) // (2**self.injection.bits - 1),
-            "sensor_noise": self.pilot.noise,
+            "sensor_noise": self.pilot.sensor_noise,
             "calibration": self.calibration and asdict(self.calibration),
         }
 
@@ -84,9 +85,9 @@ def run_experiment(
     gains = active.gains if active else None
     if settings.loop == "closed" and gains is None:
         # Stable by the small-gain theorem.
-        gains = Gains(kp=math.copysign(0.5 / pilot.plant.norm_bound, pilot.plant.dc_gain), ki=0.0)
+        gains = Gains(kp=math.copysign(0.5 / pilot.norm_bound, pilot.dc_gain), ki=0.0)
         rig.put_on_trial(gains)
-    bits = settings.prbs_bits or bits_for(min(pilot.plant.memory, rig.loop.longest_response))
+    bits = settings.prbs_bits or bits_for(min(pilot.memory, rig.loop.longest_response))
 
     def record(plan: Plan) -> tuple[tuple[Injection, Recording, float], list[Doubt]]:
         injection, swing = _size(rig, status, pilot, gains, plan.bits)
@@ -94,15 +95,17 @@ def run_experiment(
         swing *= plan.size
         # A current command does not show on the gate, and the probe has no sync pin.
         if rig.scope and view and not rig.keeps_loop_closed:
-            taken = record_on_scope(rig, rig.scope, played, view, swing, pilot.noise, stretch, save)
+            taken = record_on_scope(
+                rig, rig.scope, played, view, swing, pilot.sensor_noise, stretch, save
+            )
         else:
-            taken = record_on_mcu(rig, played, swing, pilot.noise, stretch, save)
+            taken = record_on_mcu(rig, played, swing, pilot.sensor_noise, stretch, save)
         converter.inject(None)
         return (played, taken, plan.size), [Doubt.DISTORTION] * taken.distorts
 
     # A current loop that rings turns a step of its command into a far larger one of the duty.
     rings = rig.loop.has_comparator and not settings.amplitude
-    most = 1 - subharmonic_pole(pilot.plant) if rings else 1.0
+    most = 1 - subharmonic_pole(pilot) if rings else 1.0
     budget = Budget(
         (bits,) if settings.prbs_bits else (bits, bits_for(STEP * 2**bits)),
         sizes=(most if settings.amplitude else most / STEP, most),
@@ -115,12 +118,12 @@ def run_experiment(
     named = replace(
         recording.record,
         name=point.label if point else "",
-        sensor_noise=pilot.noise,
+        sensor_noise=pilot.sensor_noise,
         input_voltage=_input_voltage(rig, point),
         switching_frequency=rig.bench.converter.switching_frequency,
     )
     is_unseen = rig.loop.has_comparator and not pulses
-    warnings = scatter_warnings(pilot.noise, status.output) if is_unseen else ()
+    warnings = scatter_warnings(pilot.sensor_noise, status.output) if is_unseen else ()
     warnings += stiffness_warnings(rig, status)
     return Experiment(named, status, pilot, played, recording.calibration, linear, rig, warnings)
 
@@ -132,12 +135,12 @@ def _input_voltage(rig: Rig, point: Point | None) -> float | None:
 
 
 def _size(
-    rig: Rig, status: Status, pilot: Pilot, gains: Gains | Polynomials | None, bits: int
+    rig: Rig, status: Status, pilot: Plant, gains: Gains | Polynomials | None, bits: int
 ) -> tuple[Injection, float]:
     """The injection, and the most that it will move the output."""
     settings, room = rig.bench.experiment, rig.room(status)
     omega = harmonics(bits)
-    plant = pilot.plant.response(omega)
+    plant = pilot.response(omega)
     to_duty = np.ones_like(plant)
     # The slow gains that hold a current-mode stage would pass little of a setpoint's sequence on.
     on_setpoint = gains is not None and not rig.keeps_loop_closed

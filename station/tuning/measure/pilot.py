@@ -1,7 +1,7 @@
 """A short, small experiment on the MCU's own samples, from which the real one is sized."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,14 +24,7 @@ _BITS = 10, MOST_BITS
 _REPEATS = 4  # halve the noise, for a quarter of a second
 
 
-@dataclass(frozen=True)
-class Pilot:
-    plant: Plant
-    noise: float
-    """Of one MCU sample, in volts rms."""
-
-
-def run_pilot(rig: Rig, status: Status) -> Pilot:
+def run_pilot(rig: Rig, status: Status) -> Plant:
     """Excite the command, in whichever loop is running, until the output just shows it well."""
     rig.reporting("Pilot run")
     converter, room = rig.converter, rig.room(status)
@@ -57,7 +50,7 @@ def run_pilot(rig: Rig, status: Status) -> Pilot:
     rounding = converter.board.volts_per_count / np.sqrt(12)
     noise = max(float(np.std(again - first)) / np.sqrt(2), rounding)
     with naming_a_stiff_load(rig, status):
-        return Pilot(_identified(rig, injection, most), noise)
+        return replace(_identified(rig, injection, most), measured_noise=noise)
 
 
 def outer_loop(rig: Rig) -> OuterLoop:
@@ -65,7 +58,7 @@ def outer_loop(rig: Rig) -> OuterLoop:
     rig.converter.inject(None)
     around = rig.turned_to(rig.regulator)
     try:
-        plant = run_pilot(around, around.converter.status()).plant
+        plant = run_pilot(around, around.converter.status())
     except DesignError as error:
         raise DeviceError(
             f"The voltage loop around this one could not be measured. {error}", error.kind

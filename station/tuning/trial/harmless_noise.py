@@ -50,10 +50,8 @@ def with_affordable_noise(
     if experiments[0].rig.loop.load_sets_dc_gain:
         # Its effort peaks at DC, where a load may leave it no gain. Noise hardly feels that.
         return replace(asked, duty_noise=float(rms.min()))
-    efforts = rms / [each.pilot.noise for each in experiments]
-    harmless = min(
-        harmless_noise(x.rig, x.pilot.plant, running, x.pilot.noise) for x in experiments
-    )
+    efforts = rms / [each.pilot.sensor_noise for each in experiments]
+    harmless = min(harmless_noise(x.rig, x.pilot, running) for x in experiments)
     duty_noise = harmless if harmless < rms.min() else None
     return replace(asked, effort=float(efforts.min()), duty_noise=duty_noise)
 
@@ -74,22 +72,20 @@ def _affordable(experiment: Experiment) -> float:
     return min(rig.duty_headroom(status) / 12, rig.loop.command_noise(status.duty))
 
 
-def harmless_noise(
-    rig: Rig, plant: Plant, running: Compensator | None, sensor_noise: float
-) -> float:
+def harmless_noise(rig: Rig, plant: Plant, running: Compensator | None) -> float:
     """The most rms that a design may put on the duty. It may be as noisy as the running loop."""
     before = _loop(plant, running)
-    return max(sensor_noise * _rms(before.duty), rig.ceiling.output / (CREST * before.step))
+    return max(plant.sensor_noise * _rms(before.duty), rig.ceiling.output / (CREST * before.step))
 
 
 def require_harmless_noise(
-    rig: Rig, plant: Plant, running: Compensator | None, new: Compensator, sensor_noise: float
+    rig: Rig, plant: Plant, running: Compensator | None, new: Compensator
 ) -> None:
     """Raises DeviceError if the change to these gains, or back, could pass the load's ceiling."""
     before, after = _loop(plant, running), _loop(plant, new)
     chased = CREST * (_rms(after.output) - _rms(before.output))
     kept = _ONE_DRAW * _rms(after.duty - before.duty) * max(before.step, after.step)
-    if (swing := sensor_noise * max(chased, kept)) > rig.ceiling.output:
+    if (swing := plant.sensor_noise * max(chased, kept)) > rig.ceiling.output:
         cause = "With the sensor's noise, a change to these gains"
         raise too_much_for_the_load(rig, cause, swing, "that noise, or use a PI near the old gains")
 

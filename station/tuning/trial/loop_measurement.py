@@ -54,8 +54,6 @@ def measure_loop(
     plant: Plant,
     controller: Compensator,
     limits: LoopLimits,
-    sensor_noise: float,
-    name: str,
     save: SaveCapture,
     share: float = 1.0,
     check: InstallCheck | None = None,
@@ -66,7 +64,8 @@ def measure_loop(
     the first samples.
     """
     predicted = evaluate(plant, controller)
-    duty_noise = math.hypot(sensor_noise * predicted.duty_noise, 1 / rig.converter.board.pwm_steps)
+    step = 1 / rig.converter.board.pwm_steps
+    duty_noise = math.hypot(plant.sensor_noise * predicted.duty_noise, step)
     share = min(share, rig.loop.linear_share(duty_noise / rig.room(status).duty))
     bits = min(bits_for(1.5 * predicted.memory), rig.loop.most_first_bits)
     usual = affordable(rig, _USUAL_REPEATS, bits)
@@ -81,7 +80,7 @@ def measure_loop(
         entering = entering_signal(u, y, controller) if is_nested else values(injection)
         save(f"loop-{plan.bits - bits + 1}", {"d": entering, "u": u})
         measured = measure_sensitivity(entering, u, rig.loop.lowest_resonance, not is_nested)
-        point = _as_point(measured, name, predicted.ms, rig.sample_time)
+        point = _as_point(measured, plant.name, predicted.ms, rig.sample_time)
         found = LoopMeasurement(
             point, is_as_predicted(point, predicted), injection, plan.repeats, u
         )

@@ -38,7 +38,7 @@ on a current sink gave 60."""
 
 def rehearse(experiment: Experiment) -> None:
     """Raises DeviceError if the firmware's `install` is wrong. The loop ends as it began."""
-    rig, plant = experiment.rig, experiment.pilot.plant
+    rig, plant = experiment.rig, experiment.pilot
     if not rig.own or not _may_go_slack(rig, experiment):
         return
     kp = math.copysign(_LOOP_GAIN / plant.norm_bound, plant.dc_gain)
@@ -94,10 +94,10 @@ def _gain_seen(rig: Rig, u: Array, meant: Array, sequence: Array) -> tuple[float
 
 def _may_go_slack(rig: Rig, experiment: Experiment) -> bool:
     """An inner loop may not, or its outer could oscillate. Nor may one whose output would drift."""
-    plant, status = experiment.pilot.plant, rig.converter.status()
+    plant, status = experiment.pilot, rig.converter.status()
     drifts = not rig.loop.holds_still and plant.norm_bound * status.duty > _STIFF * rig.setpoint
     if status.active:  # The weak loop holds the last command, noise and all.
         noise = evaluate(plant, as_controller(status.active.gains)).duty_noise
-        drifts |= 3 * noise * experiment.pilot.noise * plant.norm_bound > rig.ceiling.output
+        drifts |= 3 * noise * experiment.pilot.sensor_noise * plant.norm_bound > rig.ceiling.output
     is_outermost = rig.converter is rig.own_loops[-1]
     return is_outermost and not (plant.needs_feedback or drifts)
