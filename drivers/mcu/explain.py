@@ -106,7 +106,10 @@ def protocol_errors() -> Iterator[None]:
     except UnrepresentableError as error:
         raise DeviceError(f"The board cannot take this: {error}.", "out-of-range") from error
     except ProtocolError as error:
-        raise protocol_error(error) from error
+        raise DeviceError(
+            f"The board broke the protocol: {error}. Check its configuration. {_REBUILD}",
+            "protocol-error",
+        ) from error
 
 
 def trip_name(trip: Trip) -> str | None:
@@ -209,13 +212,6 @@ def unknown_store_error(command: Command, cause: DeviceError) -> DeviceError:
         f"flash holds either set of gains, whole. {cause} `station status BENCH` then shows which; "
         "look there before you try again.",
         "commit-unknown",
-    )
-
-
-def protocol_error(cause: Exception) -> DeviceError:
-    return DeviceError(
-        f"The board broke the protocol: {cause}. Check its configuration. {_REBUILD}",
-        "protocol-error",
     )
 
 

@@ -29,7 +29,7 @@ class Link:
         self.last_request_s = time.monotonic()
         self._port = Port(url, baudrate)
         self._baudrate = baudrate
-        self._trace = trace
+        self._trace = trace or (lambda line: None)
         self._decoder = framing.Decoder()
         self._lock = threading.Lock()
         self._sequence = 0
@@ -101,7 +101,7 @@ class Link:
             give_up = time.monotonic() + patience_s
             quiet_s = self._retry_s = max(0.95 * self._retry_s, _QUICKEST_RETRY_S)
             while True:
-                self._log(f"> {command.name} {message.hex(' ')}")
+                self._trace(f"> {command.name} {message.hex(' ')}")
                 self._port.write(frame)
                 self.bytes_sent += len(frame)
                 self.last_request_s = time.monotonic()
@@ -125,13 +125,13 @@ class Link:
 
     def _take(self, request: Request, message: bytes | None) -> Reply | None:
         if message is None:
-            self._log("< damaged frame")
+            self._trace("< damaged frame")
             return None
         self._echoed |= message == request.encode()
         reply = request.reply_in(message)
         if reply is None:  # a second answer: the board is slower than the retries
             self._retry_s = min(2 * self._retry_s, _SLOWEST_RETRY_S)
-        self._log(f"< {reply.result.name if reply else 'stale'} {message.hex(' ')}")
+        self._trace(f"< {reply.result.name if reply else 'stale'} {message.hex(' ')}")
         return reply
 
     def _why_no_greeting(self) -> DeviceError:
@@ -167,7 +167,3 @@ class Link:
             if self._port.set_baudrate(rate) and self._exchange(Command.HELLO, (), 0.1):
                 return rate
         return None
-
-    def _log(self, line: str) -> None:
-        if self._trace:
-            self._trace(line)

@@ -11,7 +11,7 @@ _LINK_SPEED = 1e6  # Samples a second, to weigh a longer sweep against a longer 
 
 
 class ListedDepths(Family):
-    """A family whose `commands.horizontal` begins with the depth and the seconds per division."""
+    """A family whose `commands.horizontal` begins: the depth, seconds per division, the delay."""
 
     rate_query: str
     rate_lag = 0.0
@@ -22,9 +22,9 @@ class ListedDepths(Family):
     def depths(self, acquisition: Acquisition, trigger: Trigger) -> Mapping[int, str]:
         """The depths worth trying, each with its word. The instrument may refuse some."""
 
-    @abstractmethod
     def place_trigger(self, sweep: float) -> None:
         """Put `after_trigger` of a screen of `sweep` seconds after the trigger."""
+        self.settings.request(self.commands.horizontal[2], sweep * (self.after_trigger - 0.5))
 
     def fit_time_base(self, acquisition: Acquisition, trigger: Trigger) -> float:
         """Of the settings that hold the most, take the one that is over the soonest."""

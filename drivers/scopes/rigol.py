@@ -54,9 +54,6 @@ class _Rigol(ListedDepths):
     def depths(self, acquisition: Acquisition, trigger: Trigger) -> Mapping[int, str]:
         return with_prefixes(*(10**power for power in range(3, 8)), 25_000_000)
 
-    def place_trigger(self, sweep: float) -> None:
-        self.settings.request(":TIM:MAIN:OFFS", sweep * (self.after_trigger - 0.5))
-
     def select(self, channel: int) -> Layout:
         self.transfer.require(":WAV:SOUR", f"CHAN{channel}")
         self.transfer.require(":WAV:FORM", "BYTE" if self.code_type == "u1" else "WORD")

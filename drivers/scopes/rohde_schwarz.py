@@ -80,9 +80,6 @@ class RTB(ListedDepths):
         self.settings.require("ACQ:POIN:AUT", "OFF")
         return depth / 2 < self.settings.request("ACQ:POIN", depth) < 1.1 * depth
 
-    def place_trigger(self, sweep: float) -> None:
-        self.settings.request("TIM:POS", sweep * (self.after_trigger - 0.5))
-
     def select(self, channel: int) -> Layout:
         data = f"CHAN{channel}:DATA"
         self.transfer.require("FORM", "UINT,16")

@@ -8,6 +8,7 @@ from drivers.errors import DeviceError
 from drivers.oscilloscope import Acquisition, Trigger
 from drivers.scopes.depths import ListedDepths, with_prefixes
 from drivers.scopes.family import Commands, State
+from drivers.scopes.lecroy import Maui
 from drivers.scopes.transfer import Layout, Received
 
 _STATES: dict[str, State] = {
@@ -47,24 +48,10 @@ class _Siglent(ListedDepths):
 class SDS1000XE(_Siglent):
     name = "siglent-sds1000x-e"
     models = r"Siglent Technologies,SDS[12]\d{3}X-[EU]|Teledyne[^,]*,T3DSO1\d{3},"
-    commands = Commands(
+    commands = replace(
+        Maui.commands,  # Its command set follows LeCroy's.
         setup={"ACQW": "SAMPLING"},
         channel_setup={"C{n}:CPL": "D1M", "C{n}:INVS": "OFF"},
-        display="C{n}:TRA",
-        probe="C{n}:ATTN",
-        scale="C{n}:VDIV",
-        offset="C{n}:OFST",
-        offset_sign=-1,
-        source="TRSE",
-        source_value="EDGE,SR,{source},HT,OFF",
-        channel_source="C{n}",
-        external_source="EX",
-        slope="{source}:TRSL",
-        slopes=("POS", "NEG"),
-        level="{source}:TRLV",
-        trigger_coupling="{source}:TRCP",
-        horizontal=("MSIZ", "TDIV", "TRDL"),
-        stop="STOP",
         force="TRMD SINGLE",  # While it is armed, as with a second press of the key.
     )
     width = 14

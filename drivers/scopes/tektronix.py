@@ -39,6 +39,8 @@ class _Tektronix(Family):
         force="TRIG FORC",
     )
     stale_stop = 0.0
+    has_trigger_point = True
+    """Whether the preamble's time is that of the trigger's sample, and not of the first."""
 
     @property
     def code_bytes(self) -> int:
@@ -71,18 +73,16 @@ class _Tektronix(Family):
             self.session.number(f"WFMO:{field}?")
             for field in ("NR_P", "XIN", "XZE", "YMU", "YOF", "YZE")
         )
+        trigger_point = self.session.number("WFMO:PT_O?") if self.has_trigger_point else 0
         return Layout(
             points=int(points),
-            start=first_time - self.trigger_point() * interval,
+            start=first_time - trigger_point * interval,
             interval=interval,
             gain=gain,
             zero=volts_offset - code_offset * gain,
             code_type=f">i{self.code_bytes}",
             piece=1_000_000,
         )
-
-    def trigger_point(self) -> float:
-        return 0
 
     def read_piece(self, channel: int, samples: range, received: Received) -> bytes:
         self._set_window(samples)
@@ -99,6 +99,7 @@ class TBS(_Tektronix, ListedDepths):
     commands = replace(_Tektronix.commands, level="TRIG:A:LEV")  # None other reaches AUX.
     rate_query = "HOR:SAMPLER?"
     width = 15
+    has_trigger_point = False
 
     def set_probe(self, channel: int, probe: float) -> None:
         super().set_probe(channel, 1 / probe)
@@ -112,13 +113,11 @@ class MDO(TBS):
     models = r"TEKTRONIX,MDO(3\d,|[34]\d{3})"
     commands = _Tektronix.commands
     width = 10
+    has_trigger_point = True
     time_scales = tuple(float(f"{digit}e{power}") for power in range(-6, 2) for digit in (1, 2, 4))
 
     def depths(self, acquisition: Acquisition, trigger: Trigger) -> Mapping[int, str]:
         return {n: str(n) for n in (1000, 10_000, 100_000, 1_000_000, 5_000_000, 10_000_000)}
-
-    def trigger_point(self) -> float:
-        return self.session.number("WFMO:PT_O?")
 
 
 class MSO(_Tektronix):
@@ -153,6 +152,3 @@ class MSO(_Tektronix):
                 self.place_trigger(points / rate)
                 return points / rate
         raise self.too_slow(acquisition)
-
-    def trigger_point(self) -> float:
-        return self.session.number("WFMO:PT_O?")
