@@ -23,6 +23,7 @@ from station.files.text.decoding import (
     is_text,
     read_text,
     reading,
+    start_of,
 )
 
 LARGEST_FILE = 8_000_000_000
@@ -68,8 +69,7 @@ def read_data(
 
 def read_sheet(path: Path, wanted: Collection[str] = ()) -> Sheet:
     """The columns and the settings of a file, with no meaning given to them yet."""
-    with path.open("rb") as file:
-        start = file.read(4096)
+    start = start_of(path, 4096)
     size = path.stat().st_size
     if start.startswith(b"PK\x03\x04"):
         return _read_archive(path, wanted)

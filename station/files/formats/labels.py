@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+from station.files.text.decoding import start_of
 from station.files.units import Unit, unit_of
 
+_HEADING_BYTES = 16384
 _LECROY_LAYOUTS = {b"LECROY_1_0": (108, 154, 202, 270, 296), b"": (144, 196, 244, 316, 344)}
 """Offsets in WAVEDESC by its template: segments, the two units, the record's type, the source."""
 _LECROY_BYTE_ORDER, _LECROY_TEMPLATE, _LECROY_CHANNELS = 34, 16, 8
@@ -33,11 +35,11 @@ def label_of(channel: Any, parser: str, path: Path) -> Label:
     """Of one of the library's channels, which its `parser` read from `path`."""
     number = channel.channel_number
     if parser == "lecroy_trc":
-        return _lecroy(_start_of(path))
+        return _lecroy(start_of(path, _HEADING_BYTES))
     if parser == "tek_isf":
         return _isf(isf_heading(path))
     if parser == "tek_wfm":
-        return _tektronix(_start_of(path))
+        return _tektronix(start_of(path, _HEADING_BYTES))
     if parser == "rohde_schwarz_bin":
         return Label(f"CH{number}", _rohde_schwarz_unit(path, number))
     # A trace that is no input, such as a sum of two, is given the number of a free channel.
@@ -48,7 +50,7 @@ def label_of(channel: Any, parser: str, path: Path) -> Label:
 
 def isf_heading(path: Path) -> dict[str, str]:
     """Its fields, by the short forms of their names: YUN for YUNIT, and PT_F for PT_FMT."""
-    heading = _start_of(path).partition(b":CURV")[0].decode("latin-1")
+    heading = start_of(path, _HEADING_BYTES).partition(b":CURV")[0].decode("latin-1")
     fields = re.findall(r'([A-Z_]+) ("[^"]*"|[^;]*);', heading)
     return {re.sub(r"^(\w+_.|...).*", r"\1", name): value.strip('"') for name, value in fields}
 
@@ -104,11 +106,6 @@ def _rohde_schwarz_unit(path: Path, number: int) -> Unit | None:
         places = (place for place, name in sources.items() if re.search(f"_CH?{number}", name))
         stated = units.get(next(places, ""), "")
     return _unit(stated.rpartition("_")[2].replace("NONE", ""))
-
-
-def _start_of(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(16384)
 
 
 def _text(stated: str) -> str:

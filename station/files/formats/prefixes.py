@@ -8,14 +8,13 @@ from station.engine.errors import InputError
 from station.files.formats.delimited import tabular
 from station.files.names import is_frequency
 from station.files.table import Sheet, plain
+from station.files.text.cells import POWERS
 from station.files.units import Unit, number_in, split_title
 
 _LONGEST = 500_000
 """Characters: 10,000 points. A longer text is a record, which this search would slow."""
-_POWERS = {"p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "k": 3, "K": 3, "M": 6, "G": 9}
-_POWERS |= {"meg": 6, "Meg": 6, "MEG": 6}
 _PREFIXED = re.compile(
-    rf"(?<![^\s,;|\"])([-+−]?\d*\.?\d+) ?({'|'.join(_POWERS)})(Hz|dB|°|deg|rad|V|)(?![^\s,;|\"])"
+    rf"(?<![^\s,;|\"])([-+−]?\d*\.?\d+) ?({'|'.join(POWERS)})(Hz|dB|°|deg|rad|V|)(?![^\s,;|\"])"
 )
 _HERTZ = re.compile(r"^([ \t\"]*[-+−.\d].*?) ?Hz", re.MULTILINE)
 _ROW = re.compile(r"^[ \t\"]*[-+−.\d].*[pnuµμmkKMG].*", re.MULTILINE)
@@ -49,4 +48,4 @@ def read_prefixed(text: str) -> Sheet | None:
 
 
 def _without_prefixes(row: str) -> str:
-    return _PREFIXED.sub(lambda cell: f"{cell[1]}e{_POWERS[cell[2]]}{cell[3]}", row)
+    return _PREFIXED.sub(lambda cell: f"{cell[1]}e{POWERS[cell[2]]}{cell[3]}", row)

@@ -10,7 +10,7 @@ from station.engine.arrays import Array
 from station.engine.errors import InputError
 from station.files.table import Column, Sheet, plain
 from station.files.text.holes import without_holes
-from station.files.units import Unit, number_in
+from station.files.units import number_in, unit_of
 
 _CHOICES = {
     # The first of each is the default.
@@ -18,7 +18,6 @@ _CHOICES = {
     "parameter": ("s", "y", "z", "h", "g"),
     "form": ("ma", "db", "ri"),
 }
-_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _PARTS = {"ma": ("(ratio)", "(deg)"), "db": ("(dB)", "(deg)"), "ri": ("(real)", "(imag)")}
 _OHMS = {"z": 1, "y": -1, "h11": 1, "h22": -1, "g11": -1, "g22": 1}
 """The power of the reference resistance by which version 1 has divided a parameter."""
@@ -57,7 +56,7 @@ def read_touchstone(text: str, suffix: str) -> Sheet | None:
             f"this Touchstone file states {stated} frequencies, and holds {len(frequency)}. "
             "Export it again."
         )
-    columns = [Column("frequency", Unit("Hz", _HERTZ[chosen["unit"]]), frequency, "frequency")]
+    columns = [Column("frequency", unit_of(chosen["unit"]), frequency, "frequency")]
     form = chosen["form"]
     for name, a, b in zip(names, parts[::2], parts[1::2], strict=True):
         ohms = resistance ** (
@@ -76,7 +75,7 @@ def _is_option_line(line: str, is_named: bool) -> bool:
     """Under another name than .s2p, a line such as "# Hz dB" may be a table's comment."""
     words = set(line[1:].lower().split())
     is_plain = all(any(w in x for x in _CHOICES.values()) or number_in(w) for w in words - {"r"})
-    is_whole = bool(words & {"s", "r"} and words & {*_HERTZ, *_PARTS})
+    is_whole = bool(words & {"s", "r"} and words & {*_CHOICES["unit"], *_PARTS})
     return line.startswith("#") and is_plain and (is_named or is_whole)
 
 

@@ -11,6 +11,7 @@ from station.engine.errors import InputError
 from station.files.formats.delimited import tabular
 from station.files.memory import check_memory
 from station.files.table import Sheet
+from station.files.text.decoding import start_of
 from station.files.text.layout import MOST_COLUMNS
 
 if TYPE_CHECKING:
@@ -67,9 +68,8 @@ def _surveys(path: Path) -> tuple[list["Survey"], bool]:
     """Of each sheet; and whether the library builds all of them when it opens this kind."""
     from station.files.formats.spreadsheets import binary_sheets, xml_sheets
 
-    with path.open("rb") as file:
-        if file.read(2) != b"PK":
-            return binary_sheets.survey_xls(path.read_bytes()), True
+    if start_of(path, 2) != b"PK":
+        return binary_sheets.survey_xls(path.read_bytes()), True
     with zipfile.ZipFile(path) as book:
         if xml_sheets.member(book, "xl/workbook.xml"):
             return xml_sheets.survey_xlsx(book), False

@@ -14,9 +14,9 @@ CLOCK_TIME = (
 
 _CLOCK_TIME = re.compile(CLOCK_TIME)
 _HEXADECIMAL = re.compile(r"0[xX][0-9a-fA-F]{1,16}")
-_FACTORS = {"p": 1e-12, "n": 1e-9, "m": 1e-3, "k": 1e3, "K": 1e3, "G": 1e9}
-_FACTORS |= dict.fromkeys("uµμ", 1e-6) | dict.fromkeys(["M", "Meg", "meg", "MEG"], 1e6)
-_PREFIXED = re.compile(rf"(.*[\d.]) ?({'|'.join(_FACTORS)})")
+POWERS = {"p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "k": 3, "K": 3, "M": 6, "G": 9}
+POWERS |= {"meg": 6, "Meg": 6, "MEG": 6}
+_PREFIXED = re.compile(rf"(.*[\d.]) ?({'|'.join(POWERS)})")
 """A prefix with no unit, as in 4.7k."""
 
 
@@ -35,5 +35,5 @@ def cell_value(cell: str) -> tuple[float, Unit | None] | None:
         seconds = float(f"{whole}.{''.join(fractions)}")
         return 3600 * hours + 60 * int(clock[2] or clock[4]) + seconds, TIME_OF_DAY
     if (prefixed := _PREFIXED.fullmatch(cell)) and (number := number_in(prefixed[1])) is not None:
-        return number * _FACTORS[prefixed[2]], None
+        return number * float(f"1e{POWERS[prefixed[2]]}"), None
     return quantity_in(cell)

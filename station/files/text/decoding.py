@@ -79,7 +79,7 @@ def open_text(path: Path) -> TextIO:
     """The file as text, in the encoding that its start shows. Raises InputError if it is binary."""
     if not is_text(path):
         raise InputError("this is a binary file, not text. Save it as text or CSV.", "binary-file")
-    encoding = encoding_of(start := _start_of(path))
+    encoding = encoding_of(start := start_of(path))
     if encoding == "utf-8-sig":
         encoding = code_page_of(start) or encoding
     errors = "station-legacy" if encoding == "utf-8-sig" else "replace"
@@ -88,16 +88,17 @@ def open_text(path: Path) -> TextIO:
 
 def is_text(path: Path) -> bool:
     """Whether the start of the file has hardly any control codes, once it is decoded."""
-    start = _start_of(path)
+    start = start_of(path)
     text = start.decode(encoding := encoding_of(start), "replace")
     if "-16" in encoding and sum(map(str.isascii, text[:4096])) < len(text[:4096]) / 2:
         return False  # the zeros of a binary heading pass for UTF-16
     return len(_CONTROL_CODE.findall(text.rstrip("\0") or text)) <= len(text) / 100
 
 
-def _start_of(path: Path) -> bytes:
+def start_of(path: Path, size: int = _PROBED_BYTES) -> bytes:
+    """The first `size` bytes of a file."""
     with path.open("rb") as file:
-        return file.read(_PROBED_BYTES)
+        return file.read(size)
 
 
 def encoding_of(start: bytes) -> str:
