@@ -12,7 +12,6 @@ from station.api.offline import Location, loaded
 from station.engine.analysis.assessment import evaluate
 from station.engine.data.record import Record
 from station.engine.design import Design, plants_of, predict
-from station.engine.errors import DesignError
 from station.engine.structures.controller import Compensator
 from station.files.options import DataOptions
 from station.options import JudgingOptions, declared, overridden, parsed
@@ -71,17 +70,12 @@ def assess(
 
     if out is None:
         return judged()
-    result: Result | None = None
-    try:
-        with RunFolder.create(Path(out), "assess") as folder:
-            for measurement in given.measurements:
-                folder.save_record(measurement)
-            result = folder.finish(judged())
-            if result.breach:  # so that the folder, its report and the history say so
-                raise DesignError(result.breach.message, result.breach.kind)
-    except DesignError:
-        if result is None:
-            raise
+    with RunFolder.create(Path(out), "assess") as folder:
+        for measurement in given.measurements:
+            folder.save_record(measurement)
+        result = folder.finish(judged())
+        if result.breach:  # so that the folder, its report and the history say so
+            folder.fail(*result.breach)
     return result
 
 

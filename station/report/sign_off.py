@@ -5,13 +5,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from station import readable
-from station.engine.analysis.assessment import Assessment
 from station.engine.analysis.limits import LimitName, usage
 from station.engine.converter.corners import worst_corner
-from station.engine.identification.plant import Plant
 from station.engine.lti.population import Controllers
 from station.report.page import Table, Tone
-from station.report.points import corners_in_words
+from station.report.points import Point, corners_in_words, points_of
 from station.results.result import TOLERANCE, PointVerification, Result
 
 _NONE = "–"
@@ -38,16 +36,16 @@ _FAILS = _Outcome("FAIL", "bad")
 
 def sign_off_tables(result: Result) -> list[Table]:
     """One for each operating point."""
-    names, tables = result.point_names, []
-    for i, name in enumerate(names):
-        rows = list(_Point(result, i).rows())
-        title = f"{name} (limiting)" if i == result.design.limiting_point else name
+    points, tables = points_of(result), []
+    for i, point in enumerate(points):
+        rows = list(_Point(result, point).rows())
+        title = f"{point.name} (limiting)" if i == result.design.limiting_point else point.name
         tables.append(
             Table(
-                title if len(names) > 1 else "",
+                title if len(points) > 1 else "",
                 [(*row[:-1], row.outcome.text) for row in rows],
                 ("", "Limit", "Predicted", "Measured", "Outcome"),
-                _caption(result) if i == len(names) - 1 else "",
+                _caption(result) if i == len(points) - 1 else "",
                 wide=True,
                 tones=[row.outcome.tone for row in rows],
             )
@@ -65,15 +63,12 @@ def _caption(result: Result) -> str:
 
 
 class _Point:
-    def __init__(self, result: Result, index: int) -> None:
+    def __init__(self, result: Result, point: Point) -> None:
         design, verification = result.design, result.verification
         self._controller, self._wanted = design.controller, design.specification
         self._limits = self._wanted.limits
-        self._plant: Plant = design.plants[index]
-        self._loop: Assessment = design.assessments[index]
+        self._plant, self._loop, self._measured = point.plant, point.predicted, point.measured
         self._usage = usage(self._limits, self._plant, Controllers.of(self._controller))
-        points = verification.points if verification else ()
-        self._measured: PointVerification | None = points[index] if index < len(points) else None
         self._has_passed = verification is not None and verification.passed
 
     def rows(self) -> Iterator[_Row]:

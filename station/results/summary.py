@@ -58,11 +58,6 @@ def measured_margins(measured: Verification) -> dict[str, str]:
     )
 
 
-def limited_by(result: Result) -> str | None:
-    name = result.design.limited_by
-    return name and f"{_LIMITED_BY[name].format(result.loop.command)} (--{name})"
-
-
 def _rows(result: Result) -> Iterator[Row]:
     design, rate = result.design, readable.si(1 / result.sample_time, "Hz", 5)
     limits = design.specification.limits
@@ -80,8 +75,8 @@ def _rows(result: Result) -> Iterator[Row]:
     yield from _margins(result, limits)
     yield from _robustness(result, limits)
     yield from _responses(result, limits)
-    if cause := limited_by(result):
-        yield "Limited by", cause
+    if option := design.limited_by:
+        yield "Limited by", f"{_LIMITED_BY[option].format(result.loop.command)} (--{option})"
     elif design.vrft:
         yield "Limited by", "no limit: higher gains would only ring more"
     if (count := len(design.plants)) > 1:

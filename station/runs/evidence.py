@@ -49,7 +49,7 @@ def encode(result: Result) -> Data:
         **_fields(result, "warnings committed duty_noise setup"),
         "design": {
             **_fields(design, f"{_DESIGN} ms_corners limited_by"),
-            "specification": encode_specification(design.specification),
+            "specification": _fields(design.specification, f"{_SPECIFICATION} {_LATER_OPTIONS}"),
             "controller": design.controller.to_dict(),
             "vrft": _encode_stage(design.vrft),
             "robust": _encode_stage(design.robust),
@@ -66,10 +66,6 @@ def encode(result: Result) -> Data:
         "before": result.before and result.before.to_dict(),
         "load_steps": [_fields(step, _LOAD_STEP) for step in result.load_steps],
     }
-
-
-def encode_specification(specification: Specification) -> Data:
-    return _fields(specification, f"{_SPECIFICATION} {_LATER_OPTIONS}")
 
 
 def decode(data: Data, run: Path) -> Result:
