@@ -60,6 +60,9 @@ enum {
     STATION_CAN_CURRENT_MODE = 16
 };
 
+/* Flags of the state. The full library has more. */
+enum { STATION_FLAG_LENT = 1, STATION_FLAG_TRIAL = 2, STATION_FLAG_INJECTING = 8 };
+
 /* How the latest loan ended. */
 enum {
     STATION_END_NONE,

@@ -3,6 +3,7 @@
 #ifndef STATION_MODES_H
 #define STATION_MODES_H
 
+#include "station_guard.h"
 #include "station_internal.h"
 #include "station_pid.h"
 #include "station_signal.h"
@@ -20,10 +21,8 @@
 
 #define MEAN_SHIFT 7 /* the means' time constant is 2^7 steps */
 
-/* A clamped step adds STRAIN, and every step takes 1 away. */
-#define STRAIN 8u
-#define STRAIN_ENDS_GUARD 256u   /* 37 clamps in a row, or more than one step in 8 for long */
-#define LEAST_STRAIN_TRIPS 2048u /* 293 in a row */
+/* Without a guard, strain at the upper limit trips. */
+#define LEAST_STRAIN_TRIPS 2048u /* 293 clamps in a row */
 #define MOST_STRAIN_TRIPS 65000u
 #define NO_WINDOW 0x10000ul /* as voltage_low: above every sample */
 

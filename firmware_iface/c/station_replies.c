@@ -2,8 +2,8 @@
 #include "station_internal.h"
 #include "station_window.h"
 
-enum { FLAG_LENT = 1, FLAG_TRIAL = 2, FLAG_SLEWING = 4, FLAG_INJECTING = 8 };
-enum { FLAG_CHARGED = 16, FLAG_INPUT_LOW = 32, FLAG_RESTARTING = 64, FLAG_DISABLED = 128 };
+enum { FLAG_SLEWING = 4, FLAG_CHARGED = 16, FLAG_INPUT_LOW = 32 };
+enum { FLAG_RESTARTING = 64, FLAG_DISABLED = 128 };
 
 static uint8_t *put_hello(uint8_t *at, const station_config *config) {
     *at++ = STATION_PROTOCOL_VERSION;
@@ -28,9 +28,10 @@ static uint8_t flags(const station_t *station) {
     bool charged = waiting || (c->lent && c->mode == STATION_OFF && c->voltage);
     bool slewing = ramping || closing || (waiting && !c->start.blocked);
 
-    return (uint8_t)((c->lent ? FLAG_LENT : 0) | (c->trial ? FLAG_TRIAL : 0) |
-                     (slewing ? FLAG_SLEWING : 0) | (c->signal.window.length ? FLAG_INJECTING : 0) |
-                     (charged ? FLAG_CHARGED : 0) | (c->input.low ? FLAG_INPUT_LOW : 0) |
+    return (uint8_t)((c->lent ? STATION_FLAG_LENT : 0) | (c->trial ? STATION_FLAG_TRIAL : 0) |
+                     (c->signal.window.length ? STATION_FLAG_INJECTING : 0) |
+                     (slewing ? FLAG_SLEWING : 0) | (charged ? FLAG_CHARGED : 0) |
+                     (c->input.low ? FLAG_INPUT_LOW : 0) |
                      (station_will_restart(station) ? FLAG_RESTARTING : 0) |
                      (c->disabled ? FLAG_DISABLED : 0));
 }

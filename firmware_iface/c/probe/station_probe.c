@@ -7,8 +7,6 @@
 #define EXPONENT UINT32_C(0x7F800000)
 #define BANDS_SIZE 16u /* of one loop in BORROW */
 
-enum { FLAG_LENT = 1, FLAG_TRIAL = 2, FLAG_INJECTING = 8 };
-
 static station_value get_value(const uint8_t *at) {
     uint32_t bits = station_get32(at);
     station_value value;
@@ -29,7 +27,6 @@ static uint32_t steps_of(const station_loop *loop) {
 static void drop_window(station_loop *loop) {
     loop->window.last_step = steps_of(loop) + loop->to_go - 1u;
     window_drop(&loop->window);
-    loop->clamped = 0;
 }
 
 static void stop_signal(station_loop *loop) {
@@ -46,6 +43,7 @@ void station_probe_end_loan(station_probe *probe, uint8_t why) {
     EACH_LOOP(loop, probe) station_loop_release(loop);
     EACH_LOOP(loop, probe) {
         stop_signal(loop);
+        loop->strain = 0;
         band_open(&loop->command_band);
         band_open(&loop->measurement_band);
     }
@@ -55,7 +53,7 @@ bool station_probe_is_lent(station_probe *probe) {
     uint8_t why = STATION_END_NONE;
 
     EACH_LOOP(loop, probe) {
-        if (loop->clamped > PROBE_MOST_CLAMPED) why = STATION_END_SATURATION;
+        if (loop->strain > STRAIN_ENDS_PROBE) why = STATION_END_SATURATION;
         if (!why && band_is_shut(&loop->measurement_band)) why = STATION_END_BAND;
     }
     if (why) station_probe_end_loan(probe, why);
@@ -72,22 +70,23 @@ void station_probe_poll(station_probe *probe, uint32_t now_ms) {
 }
 
 bool station_probe_init(station_probe *probe, const station_probe_config *config) {
+    const station_loop_config *own = config->loop_configs;
     uint8_t count = config->loop_count;
 
-    if (!config->loop_configs || !config->loops || count == 0 || count > STATION_MOST_LOOPS ||
-        !config->samples || !config->send)
+    if (!own || !config->loops || count == 0 || count > STATION_MOST_LOOPS || !config->samples ||
+        !config->send)
         return false;
     memset(probe, 0, sizeof *probe);
     probe->config = config;
     probe->excited = config->loops;
+    probe->last = config->loops + count - 1;
     probe->stored_state = STATION_NO_SET;
-    for (uint8_t index = 0; index < count; index++) {
-        station_loop *loop = config->loops + index;
-
+    EACH_LOOP(loop, probe) {
         memset(loop, 0, sizeof *loop);
-        loop->config = config->loop_configs + index;
+        loop->config = own++;
         loop->context = config->context;
-        loop->next = index ? loop - 1 : loop + count - 1;
+        loop->saturated = &probe->saturated;
+        loop->next = loop > config->loops ? loop - 1 : probe->last;
         loop->window.samples = config->samples;
     }
     station_probe_end_loan(probe, STATION_END_NONE);
@@ -99,27 +98,32 @@ bool station_probe_init(station_probe *probe, const station_probe_config *config
 
 /* Commands, with the interrupts masked ------------------------------------------------------- */
 
-static bool narrow(station_band *band, const station_range *range, const uint8_t *at) {
+static bool is_within(const station_range *range, const uint8_t *at) {
     station_value low = get_value(at), high = get_value(at + 4);
-    bool is_within = range->min <= low && low < high && high <= range->max;
 
-    if (is_within) band_set(band, low, high);
-    return is_within;
+    return range->min <= low && low < high && high <= range->max;
 }
 
+static void narrow(station_band *band, const uint8_t *at) {
+    band_set(band, get_value(at), get_value(at + 4));
+}
+
+/* Every band is checked first, so that a refusal leaves a running loan alone. The bands come with
+ * the loan, so the guard watches from here on, and not only in a trial. */
 static station_result borrow(station_probe *probe, const station_request *request) {
     const uint8_t *at = request->arguments;
-    bool are_within = true;
 
-    station_probe_end_loan(probe, STATION_END_RETURNED);
     EACH_LOOP(loop, probe) {
-        are_within &= narrow(&loop->command_band, &loop->config->command, at) &&
-                      narrow(&loop->measurement_band, &loop->config->measurement, at + 8);
+        if (!is_within(&loop->config->command, at) || !is_within(&loop->config->measurement, at + 8))
+            return STATION_OUT_OF_LIMITS;
         at += BANDS_SIZE;
     }
-    if (!are_within) {
-        station_probe_end_loan(probe, STATION_END_RETURNED);
-        return STATION_OUT_OF_LIMITS;
+    station_probe_end_loan(probe, STATION_END_RETURNED);
+    at = request->arguments;
+    EACH_LOOP(loop, probe) {
+        narrow(&loop->command_band, at);
+        narrow(&loop->measurement_band, at + 8);
+        at += BANDS_SIZE;
     }
     probe->lent = probe->link.heard = true;
     probe->loan_end = STATION_END_NONE;
@@ -146,7 +150,7 @@ const station_compensator *station_probe_get_set(const station_loop *loop, const
 }
 
 /* A set of zeros withdraws this loop's trial, and leaves those of the others. */
-static station_result try_set(station_loop *loop, const uint8_t *set) {
+static station_result try_set(station_probe *probe, station_loop *loop, const uint8_t *set) {
     const station_compensator *coefficients;
 
     if (!loop->config->install) return STATION_WRONG_STATE;
@@ -156,7 +160,7 @@ static station_result try_set(station_loop *loop, const uint8_t *set) {
 
         if (at < probe_set_size(loop) ? !is_finite : word != 0) return STATION_BAD_GAINS;
     }
-    stop_signal(loop);
+    stop_signal(probe->excited); /* in whichever loop: a recording must be of one system */
     coefficients = station_probe_get_set(loop, set, &loop->trial);
     loop->revert = coefficients ? loop->config->install : NULL;
     loop->config->install(loop->context, coefficients ? coefficients : loop->home);
@@ -170,13 +174,13 @@ static station_value largest_signal(const station_loop *loop) {
                                    : own->command.max / 16 - own->command.min / 16;
 }
 
-/* With 0 bits, it only stops the signal. */
+/* With 0 bits, it only stops the signal, which is never refused. */
 static station_result inject(station_probe *probe, station_loop *loop, const uint8_t *arguments) {
     uint8_t bits = arguments[0];
     station_value amplitude = get_value(arguments + 1);
 
     if (bits && !sequence_has(bits)) return STATION_BAD_REQUEST;
-    if (!(0 <= amplitude && amplitude <= largest_signal(loop))) return STATION_OUT_OF_LIMITS;
+    if (bits && !(0 <= amplitude && amplitude <= largest_signal(loop))) return STATION_OUT_OF_LIMITS;
     stop_signal(probe->excited);
     probe->excited = loop;
     if (!bits) return STATION_OK;
@@ -194,8 +198,10 @@ static station_result record(station_probe *probe, const uint8_t *arguments) {
     uint32_t steps = steps_of(loop);
     station_result result;
 
+    /* One step of each repeat is for counting it, so a window cannot hold the whole sequence. */
     result = window_open(window, steps, arguments, room < window->length ? room : window->length - 1u);
     if (result != STATION_OK) return result;
+    probe->saturated = 0;
     loop->to_go = window->last_step - steps + 1u;
     window->last_step += (uint32_t)(window->repeats - 1u) * window->length;
     return STATION_OK;
@@ -208,7 +214,7 @@ static station_result act(station_probe *probe, const station_request *request, 
     if (request->command >= STATION_PROGRESS && !is_borrower) return STATION_NO_LOAN;
     switch (request->command) {
     case STATION_BORROW: return borrow(probe, request);
-    case STATION_TRY: return try_set(loop, arguments + 1);
+    case STATION_TRY: return try_set(probe, loop, arguments + 1);
     case STATION_INJECT: return inject(probe, loop, arguments + 1);
     case STATION_RECORD: drop_window(loop); break;
     case STATION_READ: return window_check_read(&loop->window, arguments);
@@ -256,8 +262,9 @@ static uint8_t *put_loop(uint8_t *at, const station_probe *probe, const station_
 
 /* With the interrupts masked. */
 static uint8_t *put_status(uint8_t *at, const station_probe *probe, const station_loop *loop) {
-    *at++ = (uint8_t)((probe->lent ? FLAG_LENT : 0) | (loop->revert ? FLAG_TRIAL : 0) |
-                      (loop->state ? FLAG_INJECTING : 0));
+    *at++ = (uint8_t)((probe->lent ? STATION_FLAG_LENT : 0) |
+                      (loop->revert ? STATION_FLAG_TRIAL : 0) |
+                      (loop->state ? STATION_FLAG_INJECTING : 0));
     *at++ = probe->loan_end;
     *at++ = probe->stored_state;
     at = station_put16(at, probe->link.borrower);
@@ -298,7 +305,7 @@ static station_result execute(station_probe *probe, const station_request *reque
     if (result == STATION_OK && command == STATION_STATUS) *end = put_status(*end, probe, loop);
     if (result == STATION_OK && command == STATION_PROGRESS) {
         *end = window_put_progress(*end, &loop->window, steps_of(loop));
-        *(*end)++ = loop->clamped != 0;
+        *(*end)++ = probe->saturated != 0;
     }
     probe_mask(probe, false);
     if (result != STATION_OK) return result;

@@ -96,7 +96,8 @@ typedef struct station_loop {
     station_band command_band, measurement_band;
     station_value command, measurement; /* the latest that were not recorded */
     uint32_t to_go;                     /* steps until the window ends, in this repeat */
-    unsigned clamped;
+    unsigned strain;
+    unsigned *saturated; /* the probe's: a clamp in one loop bends the others' recordings too */
     station_window window;
     struct station_loop *next; /* in a ring */
     void (*revert)(void *context, const station_compensator *coefficients); /* while on trial */
@@ -138,8 +139,10 @@ typedef struct {
 
 typedef struct {
     const station_probe_config *config;
+    station_loop *last;    /* of config->loops */
     station_loop *excited; /* the loop of the latest test signal */
     uint32_t generation;
+    unsigned saturated; /* not 0 if any loop has been clamped since RECORD */
     uint8_t loan_end, stored_state;
     bool lent;
     station_link link;

@@ -2,10 +2,9 @@
 #ifndef STATION_PROBE_INTERNAL_H
 #define STATION_PROBE_INTERNAL_H
 
+#include "../station_guard.h"
 #include "../station_window.h"
 #include "station_probe.h"
-
-#define PROBE_MOST_CLAMPED 12u /* steps since the latest request that changed anything */
 
 /* On the wire and in the store, a compensator is these words: b0, b1, b2, a2, b3, a3. Each
  * structure needs two more of them than the one before. All zero means the loop's own. */
@@ -89,9 +88,8 @@ static inline uint8_t probe_set_size(const station_loop *loop) {
     return structure ? (uint8_t)(8u * structure) : PROBE_SET_SIZE;
 }
 
-#define EACH_LOOP(loop, probe)                        \
-    for (station_loop *loop = (probe)->config->loops; \
-         loop < (probe)->config->loops + (probe)->config->loop_count; loop++)
+#define EACH_LOOP(loop, probe) \
+    for (station_loop *loop = (probe)->config->loops; loop <= (probe)->last; loop++)
 
 static inline bool probe_stores(const station_probe *probe) {
     return STATION_PROBE_STORE && probe->config->read_slot && probe->config->write_slot;

@@ -33,18 +33,21 @@ void station_record(station_loop *loop, station_value command, station_value mea
     loop->to_go = --to_go;
     y = band_counts(&loop->measurement_band, measurement);
     u = band_counts(&loop->command_band, command);
-    if ((u | y) >= BAND_END) {
-        if (y >= BAND_END)
-            station_loop_release(loop);
-        else if (++loop->clamped > PROBE_MOST_CLAMPED)
-            band_shut(&loop->measurement_band);
-    } else if (to_go < window->count) {
-        station_sample *sample = window->samples + to_go;
+    if ((u | y) < BAND_END) {
+        if (to_go >= window->count) {
+            loop->command = command;
+            loop->measurement = measurement;
+            if (loop->strain) loop->strain--; /* a recorded step has no time for this */
+        } else {
+            station_sample *sample = window->samples + to_go;
 
-        sample->duty += u >> BAND_FRACTION;
-        sample->voltage += y >> BAND_FRACTION;
+            sample->duty += u >> BAND_FRACTION;
+            sample->voltage += y >> BAND_FRACTION;
+        }
+    } else if (y >= BAND_END) {
+        station_loop_release(loop); /* even for one wild sample: the compensator has acted on it */
     } else {
-        loop->command = command;
-        loop->measurement = measurement;
+        *loop->saturated = loop->strain += STRAIN - 1u; /* it has no counts, so it is not recorded */
+        if (loop->strain > STRAIN_ENDS_PROBE) band_shut(&loop->measurement_band);
     }
 }

@@ -84,7 +84,7 @@ static station_result keep(station_probe *probe, station_store *store, const uin
                            bool is_commit) {
     uint8_t *record = store->record;
     bool is_new = memcmp(record + AT_STORED, set, SET_SIZE) != 0, is_kept = true;
-    bool is_guarded = is_commit && !probe->config->write_stalls_control, rejected;
+    bool is_guarded = is_commit && !(is_new && probe->config->write_stalls_control), rejected;
 
     if (is_new) {
         /* The guard would take a converter that the port stops for a failed trial. */
