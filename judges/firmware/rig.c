@@ -1,23 +1,7 @@
-/* A board for tests: the library, flash that misbehaves on request, and an averaged Buck. */
-#include <assert.h>
-#include <setjmp.h>
-#include <string.h>
-
+/* A board for tests: the library, and an averaged Buck. */
 #include "station.h"
 
-enum { WRITE_WORKS, WRITE_CUT, WRITE_FAILS, WRITE_DROPPED, WRITE_FLIPS_A_BIT };
-
-uint8_t flash[2][STATION_SLOT_SIZE];
-int write_fault;  /* for the next write only */
-int fault_at;     /* bytes erased, then bytes programmed, before it */
-int erased;       /* the value of an erased byte, or -1 for an EEPROM, which needs no erase */
-int reads_fail;
-int writes;
-int write_steps; /* of the control interrupt, or of a stopped PWM, during each write */
-int read_steps;  /* of the control interrupt, during the next read only */
-
-uint8_t sent[4096];
-int sent_size;
+#include "port.h"
 
 double input_voltage, divider; /* the output settles at duty times input, and reads times divider */
 double output, output_rate;
@@ -26,55 +10,19 @@ int current, applied, input; /* the input's counts, for a port that samples it *
 station_t station;
 station_config config;
 static station_sample samples[64];
-static bool is_masked;
-static jmp_buf power_cut;
 
 void run(int steps, const int32_t *voltages, int32_t *log);
 
-static void mask_control(void *context, bool masked) {
-    (void)context;
-    assert(masked != is_masked);
-    is_masked = masked;
+static void upset(void) {
+    upset_a_trial = station.control.trial;
+    run(4, (const int32_t[]){2100, 2400, 2400, 2400}, NULL);
 }
 
-static void send(void *context, const uint8_t *bytes, size_t size) {
-    (void)context;
-    assert(!is_masked && size <= STATION_FRAME_SIZE);
-    if (sent_size + size > sizeof sent) sent_size = 0;
-    memcpy(sent + sent_size, bytes, size);
-    sent_size += (int)size;
-}
-
-static bool read_slot(void *context, uint8_t slot, uint8_t *bytes) {
-    (void)context;
-    assert(!is_masked && slot < 2);
-    run(read_steps, NULL, NULL);
-    read_steps = 0;
-    memcpy(bytes, flash[slot], STATION_SLOT_SIZE);
-    return !reads_fail;
-}
-
-static bool write_slot(void *context, uint8_t slot, const uint8_t *bytes) {
-    const int size = STATION_SLOT_SIZE, fault = write_fault;
-    const bool stops = fault == WRITE_CUT || fault == WRITE_FAILS || fault == WRITE_DROPPED;
-
-    (void)context;
-    assert(!is_masked && slot < 2);
-    write_fault = WRITE_WORKS;
-    writes++;
+static void during_write(void) {
     if (!config.write_stalls_control)
         run(write_steps, NULL, NULL);
     else if (write_steps)
         output = output_rate = applied = 0;
-    for (int at = 0; at < 2 * size && !(stops && at == fault_at); at++) {
-        if (at >= size)
-            flash[slot][at - size] = bytes[at - size];
-        else if (erased >= 0)
-            flash[slot][at] = (uint8_t)erased;
-    }
-    if (fault == WRITE_FLIPS_A_BIT) flash[slot][fault_at % size] ^= (uint8_t)(1 << fault_at % 8);
-    if (fault == WRITE_CUT) longjmp(power_cut, 1);
-    return fault != WRITE_FAILS;
 }
 
 void manufacture(void) {
@@ -96,10 +44,8 @@ void manufacture(void) {
         .write_slot = write_slot,
     };
     config = fresh;
-    erased = 0xFF;
-    memset(flash, erased, sizeof flash);
-    write_fault = reads_fail = writes = write_steps = sent_size = current = applied = input = 0;
-    read_steps = 0;
+    manufacture_port();
+    current = applied = input = 0;
     input_voltage = 48;
     divider = 1;
     output = output_rate = 0;

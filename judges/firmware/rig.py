@@ -105,7 +105,7 @@ def _load(compiler, fixed_point):
 
 
 class _Variable:
-    """A global of rig.c."""
+    """A global of the rig's C."""
 
     def __init__(self, kind):
         self.kind = kind
@@ -120,34 +120,19 @@ class _Variable:
         self.kind.in_dll(rig.c, self.name).value = value
 
 
-class Rig:
+class Port:
+    """port.h, which both rigs have: the flash, and requests over the serial line."""
+
     write_fault = _Variable(ctypes.c_int)
     fault_at = _Variable(ctypes.c_int)
     erased = _Variable(ctypes.c_int)
     reads_fail = _Variable(ctypes.c_int)
     writes = _Variable(ctypes.c_int)
     write_steps = _Variable(ctypes.c_int)
-    read_steps = _Variable(ctypes.c_int)
-    input = _Variable(ctypes.c_int)
+    upset_at = _Variable(ctypes.c_int)
+    upset_a_trial = _Variable(ctypes.c_int)
     sent_size = _Variable(ctypes.c_int)
-    current = _Variable(ctypes.c_int)
-    input_voltage = _Variable(ctypes.c_double)
-    divider = _Variable(ctypes.c_double)
-    output = _Variable(ctypes.c_double)
-
-    def __init__(self, compiler, fixed_point=False):
-        self.c = _load(compiler, fixed_point)
-        self.c.manufacture()
-        self.config = Config.in_dll(self.c, "config")
-        self.host, self.sequence = 0x1234, 0
-        self.now_ms = 0
-        self.power_up()
-
-    def power_up(self):
-        assert self.c.power_up()
-        board = units.decode_board(self.call(Command.HELLO))
-        self.sequence -= 1  # the pinned conversation numbers its requests from here
-        self.board = units.with_abilities(board, self.call(Command.HELLO, 0))
+    host, sequence = 0x1234, 0
 
     @property
     def flash(self):
@@ -180,6 +165,27 @@ class Rig:
         result, body = self.request(command, *arguments)
         assert result == Result.OK, result.name
         return body
+
+
+class Rig(Port):
+    input = _Variable(ctypes.c_int)
+    current = _Variable(ctypes.c_int)
+    input_voltage = _Variable(ctypes.c_double)
+    divider = _Variable(ctypes.c_double)
+    output = _Variable(ctypes.c_double)
+
+    def __init__(self, compiler, fixed_point=False):
+        self.c = _load(compiler, fixed_point)
+        self.c.manufacture()
+        self.config = Config.in_dll(self.c, "config")
+        self.now_ms = 0
+        self.power_up()
+
+    def power_up(self):
+        assert self.c.power_up()
+        board = units.decode_board(self.call(Command.HELLO))
+        self.sequence -= 1  # the pinned conversation numbers its requests from here
+        self.board = units.with_abilities(board, self.call(Command.HELLO, 0))
 
     def ask(self, function, *arguments):
         """Call station_<function>, as the port or the application does."""

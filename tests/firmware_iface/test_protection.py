@@ -1,4 +1,4 @@
-"""The firmware protects the converter by itself: trips, the guard, and the end of a loan."""
+"""The full library protects the converter by itself: its trips, and its ways home."""
 
 import struct
 from dataclasses import replace
@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from firmware_iface import framing
-from firmware_iface.protocol import Command, Flag, LoanEnd, Mode, Request, Result, Target, Trip
+from firmware_iface.protocol import Command, Flag, LoanEnd, Mode, Result, Target, Trip
 from firmware_iface.values import Gains
 from judges.firmware.rig import GOOD, LIMITS, SLOW, UNSTABLE
 
@@ -264,14 +263,6 @@ def test_failed_first_trial_switches_off(rig):
     assert (rig.state().mode, rig.state().loan_end) == (Mode.OFF, LoanEnd.BAND)
 
 
-def test_brief_clamping_does_not_end_a_trial(rig):
-    rig.start_trial(Gains(0.4, 0.0015, 0.4))
-    for _ in range(20):
-        assert (rig.feed([2220] * 10 + [2400] * 200).duty == 1600).sum() == 10
-        rig.feed([2580] * 10 + [2400] * 200)
-    assert Flag.TRIAL in rig.state().flags
-
-
 def test_slow_loop_may_lag_its_setpoint_by_more_than_the_band(rig):
     rig.store(GOOD, 12.0)
     rig.borrow()
@@ -283,71 +274,20 @@ def test_slow_loop_may_lag_its_setpoint_by_more_than_the_band(rig):
     assert rig.state().loan_end == LoanEnd.BAND
 
 
-def test_band_guards_an_injection_into_the_stored_loop(rig):
-    rig.store(SLOW)
-    rig.borrow()
-    rig.call(Command.INJECT, Target.DUTY, 10, 200, 0, 50)
-    rig.run(2000)
-    state = rig.state()
-    assert (state.mode, state.loan_end) == (Mode.CLOSED_LOOP, LoanEnd.BAND)
-    assert Flag.INJECTING not in state.flags
-
-
-@pytest.mark.parametrize("now", [5000, 2**32 - 1000])
-def test_silence_ends_the_loan_within_two_seconds(rig, now):
+def test_silence_takes_an_open_loop_gently_home(rig):
     rig.store(GOOD)
     rig.borrow()
     rig.hold(0.3)
     rig.call(Command.INJECT, Target.DUTY, 8, 20, 0, 0)
-    rig.poll(now)
+    rig.poll(0)
     held = rig.run(4000).duty[-1]
-    rig.host += 1  # another host's questions keep nothing alive
-    rig.poll(now + 1800)
-    assert rig.state().mode == Mode.OPEN_LOOP
-    rig.poll(now + 1950)
+    rig.poll(2000)
 
     log = rig.run(6000)
     assert rig.state().loan_end == LoanEnd.SILENCE
     assert np.abs(np.diff(log.duty, prepend=held)).max() <= 40
     assert log.voltage.max() < 2410
     assert np.abs(log.voltage[-500:] - 2400).max() <= 2
-
-
-def silence(rig):
-    rig.poll(0)
-    rig.poll(2000)
-
-
-def takeover(rig):
-    rig.host += 1
-    rig.borrow()
-    rig.host -= 1
-
-
-@pytest.mark.parametrize(
-    "end",
-    [
-        silence,
-        takeover,
-        pytest.param(lambda rig: rig.power_up(), id="reset"),
-        pytest.param(lambda rig: rig.feed([3300]), id="trip"),
-        pytest.param(lambda rig: rig.feed([2700]), id="band"),
-        pytest.param(lambda rig: rig.call(Command.RESTORE), id="restore"),
-    ],
-)
-def test_commands_are_refused_once_the_loan_has_ended(rig, end):
-    gain_set = rig.start_trial(GOOD)
-    end(rig)
-    for command in [
-        (Command.HOLD, 1000, 100),
-        (Command.TRY, gain_set, 200),
-        (Command.INJECT, Target.DUTY, 8, 20, 0, 200),
-        (Command.RECORD, 0, 10, 1),
-        (Command.COMMIT, gain_set),
-    ]:
-        assert rig.result(*command) == Result.NO_LOAN
-    assert not rig.run(100).duty.any()
-    assert rig.kept() == []
 
 
 def test_loan_that_does_nothing_moves_nothing(rig):
@@ -357,19 +297,6 @@ def test_loan_that_does_nothing_moves_nothing(rig):
     rig.call(Command.RESTORE)
     assert rig.feed([200]).duty[0] == steady
     assert Flag.SLEWING not in rig.state().flags
-
-
-@pytest.mark.parametrize(
-    "limits",
-    [
-        (39, 1800, 4000, 2000),
-        (40, 1801, 4000, 2000),
-        (40, 1800, 4001, 2000),
-        (40, 1800, 4000, 2001),
-    ],
-)
-def test_host_cannot_widen_the_limits(rig, limits):
-    assert rig.result(Command.BORROW, *limits) == Result.OUT_OF_LIMITS
 
 
 def test_loan_binds_what_follows(rig):
@@ -406,28 +333,6 @@ def test_fixed_point_build_refuses_what_it_would_have_to_round(rig):
     rig.borrow()
     expected = Result.BAD_GAINS if rig.board.fixed_point else Result.OK
     assert rig.result(Command.TRY, gain_set, 100) == expected
-
-
-def test_repeated_request_runs_once_and_an_older_one_never(rig):
-    in_open_loop(rig)
-    inject = Request(Command.INJECT, rig.host, rig.sequence + 1, (Target.DUTY, 5, 20, 0, 0))
-    older = Request(Command.SWITCH_OFF, rig.host, rig.sequence)
-    assert rig.send(inject).result == Result.OK
-    duty = [*rig.run(10).duty]
-    assert rig.send(inject).result == Result.OK
-    assert rig.send(older) is None
-    duty += [*rig.run(52).duty]
-    assert duty[:31] == duty[31:]
-    assert set(duty) == {980, 1020}
-
-
-def test_no_damaged_request_is_run(rig):
-    frame = framing.encode(Request(Command.BORROW, 7, 1, (100, 1600, 3200, 1200)).encode())
-    for at in range(1, len(frame) - 1):
-        assert rig.exchange(frame[:at] + frame[at + 1 :]) == b""
-        for bit in range(8):
-            assert rig.exchange(frame[:at] + bytes([frame[at] ^ 1 << bit]) + frame[at + 1 :]) == b""
-    assert rig.exchange(b"boot " * 100 + frame)
 
 
 @pytest.mark.parametrize(

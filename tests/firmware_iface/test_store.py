@@ -1,15 +1,14 @@
-"""Old or new, whole, whatever happens to the flash."""
+"""What the full library's store does beyond test_conformance.py."""
 
 import zlib
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from firmware_iface import units
-from firmware_iface.protocol import Command, Flag, LoanEnd, Mode, Result
+from firmware_iface.protocol import Command, Flag, Mode, Result
 from firmware_iface.values import Gains, Limits
-from judges.firmware.rig import GOOD, SLOT_SIZE, SLOW, UNSTABLE, WriteFault
+from judges.firmware.rig import GOOD, SLOT_SIZE, SLOW, WriteFault
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "flash-v1.bin"
 NEW = Gains(0.01, 0.001, 0.3, 0.25)
@@ -28,52 +27,12 @@ def rollback(rig):
     return rig.result(Command.ROLLBACK, rig.state().generation)
 
 
-@pytest.mark.parametrize(
-    ("erased", "stalls"),
-    [(0xFF, False), (0xFF, True), (0x00, False), (-1, False)],
-    ids=["flash", "stalling-flash", "flash-of-zeros", "eeprom"],
-)
-@pytest.mark.parametrize("fault", WriteFault)
-@pytest.mark.parametrize(
-    ("change", "history"), [(commit, 0), (commit, 1), (commit, 2), (rollback, 2), (rollback, 3)]
-)
-def test_fault_at_every_byte_leaves_old_or_new(rig, change, history, fault, erased, stalls):
-    rig.erased, rig.config.write_stalls_control, rig.write_steps = erased, stalls, stalls
-    for gains in [GOOD, SLOW, Gains(0.0, 2e-5)][:history]:
-        commit(rig, gains)
-    image, old = rig.flash, rig.kept()
-    new = [rig.gain_set(NEW), *old[:1]] if change is commit else old[::-1]
-    outcomes = set()
-
-    for rig.fault_at in range(2 * SLOT_SIZE + 1):
-        rig.flash, rig.write_fault = image, fault
-        rig.power_up()
-        result = change(rig)
-        rig.power_up()
-        kept = rig.kept()
-        assert kept in {None: [old, new], Result.OK: [new], Result.STORE_FAILED: [old]}[result]
-        assert rig.state().mode == (Mode.SOFT_START if kept else Mode.OFF)
-        outcomes.add(kept == new)
-
-        assert commit(rig, Gains(0.0, 3e-5)) == Result.OK
-        rig.power_up()
-        assert rig.kept() == [rig.gain_set(Gains(0.0, 3e-5)), *kept[:1]]
-    assert outcomes == ({False} if fault == WriteFault.FLIPS_A_BIT else {False, True})
-
-
-def test_failed_commit_goes_back_to_the_old_gains(rig):
-    rig.store(GOOD, 20.0)
-    gain_set = rig.start_trial(NEW)
-    rig.write_fault, rig.fault_at = WriteFault.DROPPED, 0
-    assert rig.result(Command.COMMIT, gain_set) == Result.STORE_FAILED
-    assert rig.run(4000).voltage[-1] == pytest.approx(2000, abs=2)
-
-
-def test_unreadable_flash_is_never_written(rig):
-    rig.store(GOOD)
-    rig.reads_fail = True
-    assert commit(rig) == Result.STORE_FAILED
-    assert rig.writes == 1
+@pytest.mark.parametrize(("cut_at", "mode"), [(191, Mode.OFF), (192, Mode.SOFT_START)])
+def test_first_commit_starts_the_converter_only_if_it_is_whole(rig, cut_at, mode):
+    rig.write_fault, rig.fault_at = WriteFault.CUT, cut_at
+    assert commit(rig) is None
+    rig.power_up()
+    assert (rig.state().mode, rollback(rig)) == (mode, Result.NO_SET)
 
 
 def test_only_the_set_on_trial_is_committed(rig):
@@ -86,23 +45,6 @@ def test_only_the_set_on_trial_is_committed(rig):
     rig.hold(0.5)
     assert rig.result(Command.COMMIT, gain_set) == Result.NOT_ON_TRIAL
     assert rig.writes == 0
-
-
-def test_committing_the_stored_set_keeps_the_previous(rig):
-    sets = [rig.store(GOOD), rig.store(NEW)]
-    rig.store(NEW)
-    assert (rig.kept(), rig.writes) == (sets[::-1], 2)
-
-
-def test_rollback_runs_the_previous_set_and_cannot_repeat(rig):
-    rig.store(GOOD, 20.0)
-    assert rollback(rig) == Result.NO_SET
-    rig.store(NEW, 24.0)
-    generation = rig.state().generation
-    rig.call(Command.ROLLBACK, generation)
-    assert rig.run(4000).voltage[-1] == pytest.approx(2000, abs=2)
-    rig.power_up()
-    assert rig.result(Command.ROLLBACK, generation) == Result.STORE_CHANGED
 
 
 @pytest.mark.parametrize(
@@ -124,16 +66,13 @@ def test_set_for_another_board_is_not_run(rig, field, value, problem):
     assert rollback(rig) == problem
 
 
-def test_newer_format_is_refused_by_name_and_can_be_replaced(rig):
+def test_newer_format_leaves_the_converter_off(rig):
     rig.store(GOOD)
     record = bytearray(rig.flash[:92])
     record[2] = 2
     rig.flash = record + zlib.crc32(record).to_bytes(4, "little") + rig.flash[SLOT_SIZE:]
     rig.power_up()
     assert (rig.state().mode, rig.state().stored) == (Mode.OFF, Result.NEWER_FORMAT)
-    assert commit(rig) == Result.OK
-    rig.power_up()
-    assert rig.kept() == [rig.gain_set(NEW)]
 
 
 def test_port_may_choose_not_to_start_at_power_up(rig):
@@ -158,22 +97,6 @@ def test_write_that_stalls_the_interrupt_is_followed_by_a_soft_start(rig, change
     assert result == (Result.STORE_FAILED if fault else Result.OK)
     assert rig.run(10).duty.max() <= 102
     assert rig.run(12000).voltage[-1] == pytest.approx(2400, abs=2)
-
-
-@pytest.mark.parametrize("history", [[], [GOOD], [SLOW, GOOD]], ids=len)
-def test_gains_that_the_guard_rejects_during_the_write_are_not_kept(rig, history):
-    old = [rig.store(gains) for gains in history][::-1]
-    rig.borrow()
-    rig.hold(0.5)
-    rig.run(4000)
-    gain_set = rig.try_gains(UNSTABLE, 24.1)
-    rig.write_steps = 20_000
-    assert rig.result(Command.COMMIT, gain_set) == Result.NO_LOAN
-    assert (rig.state().loan_end, rig.kept()) == (LoanEnd.BAND, old)
-    assert np.abs(rig.run(4000).voltage[-500:] - (2400 if old else 0)).max() <= 2
-    generation = rig.state().generation
-    rig.power_up()
-    assert (rig.kept(), rig.state().generation) == (old, generation)
 
 
 def test_factory_set_runs_until_a_commit_and_comes_back_by_rollback(rig):

@@ -44,7 +44,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         case 0: borrow(); continue;
         case 1: run(8 * next()); continue;
         case 2: poll(now_ms += 16u * next()); continue;
-        case 3: cut_at = next(), write_steps = next(); continue;
+        case 3: write_fault = command % 5, fault_at = next(), write_steps = next(); continue;
         case 4: count = next() % sizeof bytes; break;
         default: count = usual_sizes[command &= 15];
         }

@@ -1,10 +1,8 @@
-/* A board for tests of the probe: two loops of its own at two rates, each around a lag, and flash
- * that can lose its power. The integer build has signals of 24 fraction bits. */
-#include <assert.h>
-#include <setjmp.h>
-#include <string.h>
-
+/* A board for tests of the probe: two loops of its own at two rates, each around a lag. The
+ * integer build has signals of 24 fraction bits. */
 #include "station_probe.h"
+
+#include "../port.h"
 
 #if STATION_FIXED_POINT
 #define UNIT 16777216.0
@@ -27,17 +25,10 @@ station_loop_config loop_configs[2];
 station_probe_config config;
 station_probe probe;
 
-uint8_t flash[2][STATION_SLOT_SIZE], sent[STATION_FRAME_SIZE];
-int sent_size, writes, write_steps, reads_fail;
-int cut_at; /* bytes erased, then bytes programmed, before the power fails; or -1 */
-int upset_at; /* maskings to go, before the last of which an output leaves its band; or 0 */
-int upset_a_trial;
-
 static station_loop loops[2];
 static station_sample samples[64];
 static unsigned ticks;
-static bool is_masked, in_interrupt;
-static jmp_buf power_cut;
+static bool in_interrupt;
 
 static void install(own_loop *loop, const station_compensator *c) {
     const station_compensator built_in = {.b0 = 0.002 * ONE, .a1 = ONE};
@@ -86,44 +77,23 @@ void run(int steps) {
     in_interrupt = false;
 }
 
-static void mask_control(void *context, bool masked) {
-    (void)context;
-    assert(masked != is_masked);
-    if (masked && upset_at && !--upset_at) {
-        upset_a_trial = !own[0].is_own;
-        own[1].output = 7;
-        run(8);
+/* The first loop reads its setpoint less each error, and `commands` takes what it applies. */
+void feed(int steps, const double *errors, double *commands) {
+    for (int k = 0; k < steps; k++) {
+        own[0].output = own[0].setpoint - errors[k];
+        run(1);
+        commands[k] = own[0].applied;
     }
-    is_masked = masked;
 }
 
-static void send(void *context, const uint8_t *bytes, size_t size) {
-    (void)context;
-    assert(!is_masked && size <= sizeof sent);
-    memcpy(sent, bytes, size);
-    sent_size = (int)size;
+static void upset(void) {
+    upset_a_trial = loops[0].revert != NULL;
+    own[1].offset = -20;
+    run(8);
+    own[1].offset = 0;
 }
 
-static bool read_slot(void *context, uint8_t slot, uint8_t *bytes) {
-    (void)context;
-    assert(!is_masked && slot < 2);
-    memcpy(bytes, flash[slot], STATION_SLOT_SIZE);
-    return !reads_fail;
-}
-
-static bool write_slot(void *context, uint8_t slot, const uint8_t *bytes) {
-    const int size = STATION_SLOT_SIZE, stop = cut_at;
-
-    (void)context;
-    assert(slot < 2);
-    writes++;
-    cut_at = -1;
-    run(write_steps);
-    for (int at = 0; at < 2 * size && at != stop; at++)
-        flash[slot][at % size] = at < size ? 0xFF : bytes[at - size];
-    if (stop >= 0) longjmp(power_cut, 1);
-    return true;
-}
+static void during_write(void) { run(write_steps); }
 
 void manufacture(void) {
     const station_loop_config fresh[] = {
@@ -140,9 +110,7 @@ void manufacture(void) {
 
     memcpy(loop_configs, fresh, sizeof fresh);
     config = board;
-    memset(flash, 0xFF, sizeof flash);
-    writes = write_steps = reads_fail = upset_at = upset_a_trial = 0;
-    cut_at = -1;
+    manufacture_port();
 }
 
 /* Both loops are at rest at their setpoints: 2 A at a duty of 0.5, and 24 V at 3 A. */
@@ -173,6 +141,6 @@ void take_away(const char *what) {
     if (!strcmp(what, "install")) loop_configs[0].install = loop_configs[1].install = NULL;
 }
 
-void stall_on_writes(void) { config.write_stalls_control = true; }
+void stall_on_writes(bool stalls) { config.write_stalls_control = stalls; }
 void set_rate(float rate) { loop_configs[1].rate = rate; }
 void set_structure(uint8_t structure) { loop_configs[0].structure = structure; }

@@ -8,17 +8,13 @@ import tempfile
 from pathlib import Path
 
 from drivers.mcu import SerialProbe
-from firmware_iface import framing
-from firmware_iface.protocol import Command, Request
+from firmware_iface.protocol import Command
+from judges.firmware.rig import Port
 
 HERE = Path(__file__).parent
 LIBRARY = HERE.parents[2] / "firmware_iface" / "c"
 PROBE = LIBRARY / "probe"
 SOURCES = [*sorted(PROBE.glob("*.c")), LIBRARY / "station_frame.c", LIBRARY / "station_store.c"]
-
-
-class PowerCutError(Exception):
-    pass
 
 
 class OwnLoop(ctypes.Structure):
@@ -48,20 +44,18 @@ def _load(compiler, fixed_point):
         library = ctypes.CDLL(str(target))
     library.power_up.restype = library.receive.restype = ctypes.c_bool
     library.receive.argtypes = (ctypes.c_char_p, ctypes.c_size_t)
+    library.feed.argtypes = (ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p)
     return library
 
 
-class Rig:
-    """Forty control steps pass with each request."""
-
-    host, bytes_sent, bytes_received, last_request_s = 0x1234, 0, 0, math.inf
+class Rig(Port):
+    bytes_sent, bytes_received, last_request_s = 0, 0, math.inf
+    steps_a_request = 40
 
     def __init__(self, compiler, fixed_point):
         self.c = _load(compiler, fixed_point)
         self.c.manufacture()
         self.inner, self.outer = (OwnLoop * 2).in_dll(self.c, "own")
-        self.flash = (ctypes.c_uint8 * 192).in_dll(self.c, "flash")
-        self.sequence = 0
         self._probes = []
         self.power_up()
 
@@ -77,18 +71,9 @@ class Rig:
         for probe in self._probes:
             probe.close()
 
-    def variable(self, name):
-        return ctypes.c_int.in_dll(self.c, name)
-
     def request(self, command, *arguments):
-        self.c.run(40)
-        self.sequence += 1
-        request = Request(command, self.host, self.sequence, arguments)
-        frame = framing.encode(request.encode())
-        if not self.c.receive(frame, len(frame)):
-            raise PowerCutError
-        sent = (ctypes.c_char * self.variable("sent_size").value).in_dll(self.c, "sent")
-        return request.reply_in(*framing.Decoder().feed(sent.raw))
+        self.c.run(self.steps_a_request)
+        return super().request(command, *arguments)
 
     def greet(self):
         return self.request(Command.HELLO).body

@@ -1,6 +1,7 @@
 """The probe and its driver, on two loops that know nothing else of the station."""
 
 import ctypes
+import math
 import struct
 from dataclasses import replace
 
@@ -12,10 +13,10 @@ from drivers.errors import DeviceError
 from firmware_iface.protocol import Command, Packed, Result
 from firmware_iface.sequence import prbs
 from firmware_iface.values import Gains, Injection, Limits, Polynomials
-from judges.firmware.probe.rig import PowerCutError, Rig
+from judges.firmware.probe.rig import Rig
 from judges.firmware.rig import compensator
 
-PI, UNSTABLE = Gains(0.1, 0.01), Gains(0.0, -0.01)
+PI = Gains(0.1, 0.01)
 TYPE_III = compensator(0.05, [0.95, 0.5, -0.2], [0.3, -0.4])
 
 
@@ -96,15 +97,6 @@ def test_signal_is_bounded_in_the_firmware(rig):
         assert rig.request(Command.INJECT, request).result == Result.OUT_OF_LIMITS
 
 
-def test_host_cannot_widen_a_band(rig):
-    inner, outer = loops(rig)
-    bands = [x.choose_bands() for x in (inner, outer)]
-    measurement = outer.description.measurement
-    wider = bands[1][:12] + struct.pack(measurement.code, measurement.nearest(31))
-    assert rig.request(Command.BORROW, Packed(bands[0] + wider)).result == Result.OUT_OF_LIMITS
-    assert rig.request(Command.PROGRESS).result == Result.NO_LOAN
-
-
 def test_firmware_is_given_the_coefficients_that_the_host_is_told(rig):
     inner, outer = try_both(rig)
     held = outer.rounded(TYPE_III)
@@ -114,16 +106,6 @@ def test_firmware_is_given_the_coefficients_that_the_host_is_told(rig):
     assert [-rig.inner.b[1], sum(rig.inner.b)] == pytest.approx([PI.kp, PI.ki], rel=1e-4)
     assert inner.status().active.gains.ki == pytest.approx(PI.ki, rel=1e-4)
     assert kind_of(inner.rounded, TYPE_III) == "out-of-range"
-
-
-def test_silence_ends_the_signal_and_every_trial(rig):
-    inner, _ = try_both(rig)
-    inner.inject(Injection("duty", 0.01, 7))
-    for now_ms, is_over in [(1000, False), (2899, False), (2900, True)]:
-        rig.c.poll(now_ms)
-        rig.c.run(4)
-        assert (own(rig), rig.inner.added == 0) == ((is_over, is_over), is_over)
-    assert kind_of(inner.wait, 0) == "host-silent"
 
 
 @pytest.mark.parametrize("offset", [-3.7, 3.7])
@@ -145,24 +127,12 @@ def test_band_stays_below_the_benchs_voltage_limit(rig):
     assert rig.outer.is_own
 
 
-def test_saturation_ends_a_trial(rig):
-    inner, _ = loops(rig)
-    inner.try_gains(UNSTABLE, 0, 0)
-    rig.inner.offset, clamped = 0.01, 0
-    while not rig.inner.is_own and clamped < 100:
-        rig.c.run(1)
-        clamped += not 0.0501 < rig.inner.applied < 0.8999
-    assert 13 <= clamped <= 15
-    with pytest.raises(DeviceError, match="meeting its limits"):
-        inner.wait(0)
-    inner.restore()
-    assert inner.wait(0.1).output == pytest.approx(2, abs=0.01)
-
-
-def test_one_clamped_step_marks_the_recording(rig, monkeypatch):
-    inner, _ = loops(rig, borrowed=False)
+@pytest.mark.parametrize("index", [0, 1], ids=["its own loop", "another loop"])
+def test_one_clamped_step_marks_the_recording(rig, monkeypatch, index):
+    inner, outer = loops(rig, borrowed=False)
     inner.borrow(Limits(0.05, 0.53, 10))
-    inner.inject(Injection("duty", 0.02, 7))
+    loop = (inner, outer)[index]
+    loop.inject(Injection("duty", 0.02, 7))
     call = inner.probe.session.call
 
     def kick(command, *arguments):
@@ -173,9 +143,19 @@ def test_one_clamped_step_marks_the_recording(rig, monkeypatch):
             rig.inner.u[0] -= 0.06
         return body
 
-    assert not inner.record(0, 20, 1).saturated
+    assert not loop.record(0, 20, 1).saturated
     monkeypatch.setattr(inner.probe.session, "call", kick)
-    assert inner.record(0, 20, 1).saturated
+    assert loop.record(0, 20, 1).saturated
+
+
+@pytest.mark.parametrize("rig", [False], indirect=True, ids=["float"])
+@pytest.mark.parametrize("value", [math.nan, math.inf, -math.inf])
+def test_coefficients_that_are_no_numbers_are_never_installed(rig, value):
+    loops(rig)
+    for place in range(6):
+        words = [value if index == place else 0.001 for index in range(6)]
+        request = Packed(struct.pack("<B6f", 1, *words))
+        assert (rig.request(Command.TRY, request).result, rig.outer.is_own) == (Result.BAD_GAINS, 1)
 
 
 def test_withdrawing_one_trial_leaves_the_other(rig):
@@ -209,39 +189,6 @@ def test_loop_that_is_not_on_trial_keeps_its_stored_coefficients_and_a_guard_ret
     rig.outer.offset = 5
     rig.c.run(4)
     assert (list(rig.outer.b), rig.inner.b[1]) == (stored, pytest.approx(-0.05, rel=1e-4))
-
-
-def test_power_cut_at_every_byte_leaves_both_loops_old_or_both_new(rig):
-    inner, outer = try_both(rig)
-    inner.commit()
-    image, seen = bytes(rig.flash), set()
-    for at in range(193):
-        rig.flash[:] = image
-        rig.power_up()
-        inner.borrow(None)
-        inner.try_gains(Gains(0.0, 2**-9), 0, 0)
-        outer.try_gains(Gains(0.0, 2**-10), 0, 0)
-        rig.variable("cut_at").value = at
-        with pytest.raises(PowerCutError):
-            inner.commit()
-        rig.power_up()
-        seen.add((rig.inner.b[0] == 2**-9, rig.outer.b[0] == 2**-10, *own(rig)))
-    assert seen == {(False, False, False, False), (True, True, False, False)}
-
-
-@pytest.mark.parametrize("stalls", [False, True])
-def test_trial_that_the_guard_ends_during_the_write_is_not_kept(rig, stalls):
-    if stalls:
-        rig.c.stall_on_writes()
-    inner, _ = try_both(rig)
-    rig.outer.setpoint, rig.variable("write_steps").value = 19, 2000
-    if stalls:  # then it is the port that takes the output down
-        inner.commit()
-    else:
-        assert kind_of(inner.commit) == "trial-failed"
-    assert rig.variable("writes").value == (1 if stalls else 2)
-    rig.power_up()
-    assert own(rig) == (not stalls, not stalls)
 
 
 def test_build_with_another_rate_goes_back_to_its_own_coefficients(rig):
