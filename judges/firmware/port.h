@@ -77,5 +77,6 @@ static bool write_slot(void *context, uint8_t slot, const uint8_t *bytes) {
 static void manufacture_port(void) {
     erased = 0xFF;
     memset(flash, erased, sizeof flash);
-    write_fault = reads_fail = writes = write_steps = upset_at = upset_a_trial = sent_size = 0;
+    write_fault = fault_at = reads_fail = writes = write_steps = 0;
+    upset_at = upset_a_trial = sent_size = 0;
 }
