@@ -91,8 +91,9 @@ def run_experiment(
 
     def record(plan: Plan) -> tuple[tuple[Injection, Recording, float], list[Doubt]]:
         injection, swing = _size(rig, status, pilot, gains, plan.bits)
-        played = converter.inject(replace(injection, amplitude=plan.size * injection.amplitude))
-        swing *= plan.size
+        share = most * plan.size
+        played = converter.inject(replace(injection, amplitude=share * injection.amplitude))
+        swing *= share
         # A current command does not show on the gate, and the probe has no sync pin.
         if rig.scope and view and not rig.keeps_loop_closed:
             taken = record_on_scope(
@@ -101,16 +102,16 @@ def run_experiment(
         else:
             taken = record_on_mcu(rig, played, swing, pilot.sensor_noise, stretch, save)
         converter.inject(None)
-        return (played, taken, plan.size), [Doubt.DISTORTION] * taken.distorts
+        return (played, taken, share), [Doubt.DISTORTION] * taken.distorts
 
     # A current loop that rings turns a step of its command into a far larger one of the duty.
     rings = rig.loop.has_comparator and not settings.amplitude
     most = 1 - subharmonic_pole(pilot) if rings else 1.0
     budget = Budget(
         (bits,) if settings.prbs_bits else (bits, bits_for(STEP * 2**bits)),
-        sizes=(most if settings.amplitude else most / STEP, most),
+        sizes=(1 if settings.amplitude else 1 / STEP, 1),
     )
-    played, recording, linear = until_decided(record, budget, most)
+    played, recording, linear = until_decided(record, budget)
     if recording.calibration:
         require_agreement(recording.calibration)
     if settings.loop == "closed" and status.mode == "open-loop":

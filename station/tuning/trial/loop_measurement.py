@@ -71,7 +71,9 @@ def measure_loop(
     usual = affordable(rig, _USUAL_REPEATS, bits)
     quick = min(math.ceil(_QUICK_SAMPLES / 2**bits), usual)
     is_nested = rig.loop.load_sets_dc_gain
-    means = _Means(rig, partial(_injection, rig, status, plant, controller), check, is_nested)
+    means = _Means(
+        rig, partial(_injection, rig, status, plant, controller, share), check, is_nested
+    )
     unexplained: dict[float, float] = {}
 
     def measure(plan: Plan) -> tuple[LoopMeasurement, set[Doubt]]:
@@ -98,14 +100,14 @@ def measure_loop(
         # A coarse PWM's steps look like distortion too, but a smaller signal makes them worse.
         unexplained[plan.size] = measured.residual / injection.amplitude
         doubts = {Doubt.UNRESOLVED, Doubt.NOISE}
-        if plan.size < share and unexplained[plan.size] > unexplained[share]:
-            return found, doubts | {Doubt.FAINT}
-        return found, doubts | ({Doubt.DISTORTION} if distorts and not point.is_known else set())
+        if plan.size < min(unexplained, key=unexplained.__getitem__):
+            doubts.add(Doubt.FAINT)
+        elif distorts and not point.is_known and plan.size == min(unexplained):
+            doubts.add(Doubt.DISTORTION)
+        return found, doubts
 
-    budget = Budget(
-        range(bits, bits + 3), (quick, usual, 2 * usual, 4 * usual), (share / STEP**2, share)
-    )
-    found = until_decided(measure, budget, share)
+    repeats = quick, usual, 2 * usual, 4 * usual
+    found = until_decided(measure, Budget(range(bits, bits + 3), repeats, (1 / STEP**2, 1)))
     rig.converter.inject(None)
     return found
 
@@ -115,7 +117,7 @@ class _Means:
     """Of u and y over the repeats of one sequence. More repeats add to those before them."""
 
     rig: Rig
-    sized: Callable[[int, float], Injection]
+    sized: Callable[[Plan], Injection]
     check: InstallCheck | None
     needs_y: bool
     """Otherwise y is NaN, but for the samples that are checked."""
@@ -126,7 +128,7 @@ class _Means:
         if self._last and self._last[0]._replace(repeats=plan.repeats) == plan:
             (_, done, _), injection, sums = self._last
         else:
-            injection = self.rig.converter.inject(self.sized(plan.bits, plan.size))
+            injection = self.rig.converter.inject(self.sized(plan))
             done, sums = 0, np.zeros((2, 2**plan.bits - 1))
         signals: Signals = "uy" if self.needs_y or self.check else "u"
         samples = record_unclipped(self.rig, sums.shape[1], plan.repeats - done, signals, report)
@@ -187,12 +189,12 @@ def _as_point(
 
 
 def _injection(
-    rig: Rig, status: Status, plant: Plant, controller: Compensator, bits: int, share: float
+    rig: Rig, status: Status, plant: Plant, controller: Compensator, share: float, plan: Plan
 ) -> Injection:
-    omega = harmonics(bits)
+    omega = harmonics(plan.bits)
     response, room = plant.response(omega), rig.room(status)
     sensitivity = 1 / (1 + controller.response(omega) * response)
     # The loop's own reaction comes on top of the sequence.
     room = replace(room, duty=min(2 * room.duty, rig.duty_headroom(status) / 2))
-    amplitude = largest_amplitude(bits, sensitivity, response * sensitivity, room)
-    return Injection("duty", share * amplitude, bits, band=rig.trial_band)
+    amplitude = largest_amplitude(plan.bits, sensitivity, response * sensitivity, room)
+    return Injection("duty", share * plan.size * amplitude, plan.bits, band=rig.trial_band)
