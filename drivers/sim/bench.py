@@ -151,7 +151,7 @@ class SimulatedBench:
         stack.callback(cable.close)
         board = Board(self.circuit, self._design, Flash(self._state), cable, self._seed)
         pace = InTurns(board) if self._in_turns else WallClock(board, hurries=not self._baudrate)
-        self._board, self._runner = board, stack.enter_context(Runner(pace))
+        self._board, self._runner = board, stack.enter_context(Runner(pace, cable.wake))
         self.port = cable.port
         self.probes = SharedProbes(board.probes, self._runner.call)
         self.faults = Faults(self._board, self._runner)

@@ -9,8 +9,11 @@ import socket
 import sys
 import time
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
+
+from drivers.sim.bell import Bell
 
 __all__ = ["Cable", "LineNoise"]
 
@@ -80,16 +83,21 @@ class Cable:
         """Requests arrive, and replies do not."""
         self._chance = random.Random(seed)
         self._end: _End = _Terminal() if pty else _Socket()
+        self._bell = Bell()
         self._inward, self._outward = _Wire(baudrate), _Wire(baudrate)
         self.port = self._end.port
 
     def receive(self, timeout: float) -> bytes:
         """Whatever has come, after waiting at most this long for it."""
         wait = min(timeout, self._inward.wait(), self._outward.wait())
-        self._inward.put(self._end.receive(wait))
+        self._inward.put(self._end.receive(wait, self._bell))
         self._deliver()
         data = self._inward.take()
         return b"" if self.pulled else self.noise.spoil(data, self._chance)
+
+    def wake(self) -> None:
+        """End the wait in `receive`, or else the next one. For any thread."""
+        self._bell.ring()
 
     def send(self, data: bytes) -> None:
         """As on a UART, what nobody reads is lost."""
@@ -107,15 +115,23 @@ class Cable:
 
     def close(self) -> None:
         self._end.close()
+        self._bell.close()
 
 
 class _End(Protocol):
     port: str
 
-    def receive(self, timeout: float) -> bytes: ...
+    def receive(self, timeout: float, bell: Bell) -> bytes: ...
     def send(self, data: bytes) -> None: ...
     def hang_up(self) -> None: ...
     def close(self) -> None: ...
+
+
+def _readable(watched: Sequence[socket.socket | int], timeout: float, bell: Bell) -> list[object]:
+    ready, _, _ = select.select([*watched, bell], [], [], timeout)
+    if bell in ready:
+        bell.silence()
+    return [each for each in ready if each is not bell]
 
 
 class _Socket:
@@ -126,11 +142,11 @@ class _Socket:
         self._heard = 0.0
         self.port = f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
 
-    def receive(self, timeout: float) -> bytes:
+    def receive(self, timeout: float, bell: Bell) -> bytes:
         watched = [self._client] if self._client else []
         if not self._client or time.monotonic() - self._heard > DEAD_AFTER_S:
             watched.append(self._listener)
-        ready, _, _ = select.select(watched, [], [], timeout)
+        ready = _readable(watched, timeout, bell)
         if self._client and self._client in ready:
             self._heard = time.monotonic()
             with contextlib.suppress(OSError):
@@ -177,8 +193,8 @@ class _Terminal:
         os.set_blocking(self._ours, False)
         self.port = os.ttyname(self._theirs)
 
-    def receive(self, timeout: float) -> bytes:
-        ready, _, _ = select.select([self._ours], [], [], timeout)
+    def receive(self, timeout: float, bell: Bell) -> bytes:
+        ready = _readable([self._ours], timeout, bell)
         return os.read(self._ours, READ_BYTES) if ready else b""
 
     def send(self, data: bytes) -> None:

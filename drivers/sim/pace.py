@@ -16,6 +16,8 @@ BURST_SAMPLES = 10_000
 HURRY_S = 0.015
 """Time runs flat out for this long after the host's last byte, since the host may be polling."""
 NAP_S = 0.002
+LONG_NAP_S = 0.025
+"""While time stands still, only the firmware's time-outs need its main loop."""
 LONGEST_DEBT_S = 0.05
 """Simulated time that has fallen further behind the wall clock does not catch up."""
 TURN_PERIODS = 1000
@@ -76,12 +78,14 @@ class InTurns:
         self._decoder = framing.Decoder()
         self._last_request = b""
         self._polled_for = 0
+        self._nap = NAP_S
 
     def advance(self) -> None:
         board = self._board
         if is_sweeping := board.is_sweeping or board.awaits_sync:
             board.run(_burst(board))
-        data = board.cable.receive(0.0 if is_sweeping else NAP_S)
+        data = board.cable.receive(0.0 if is_sweeping else self._nap)
+        self._nap = NAP_S if data else min(2 * self._nap, LONG_NAP_S)
         for request in self._decoder.feed(data):
             if request and request[0] != Command.HELLO and request != self._last_request:
                 self._last_request = request

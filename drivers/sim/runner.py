@@ -14,8 +14,10 @@ T = TypeVar("T")
 
 
 class Runner:
-    def __init__(self, pace: Pace) -> None:
+    def __init__(self, pace: Pace, wake: Callable[[], None]) -> None:
+        """`wake` ends a wait of the pace's."""
         self._pace = pace
+        self._wake = wake
         self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="simulated board", daemon=True)
@@ -26,12 +28,14 @@ class Runner:
 
     def __exit__(self, *_: object) -> None:
         self._stopping = True
+        self._wake()
         self._thread.join()
 
     def call(self, job: Callable[[], T]) -> T:
         """Run a job between two control steps, and return its result."""
         future: Future[T] = Future()
         self._jobs.put((job, future))
+        self._wake()
         while self._thread.is_alive() or future.done():
             try:
                 return future.result(timeout=0.1)

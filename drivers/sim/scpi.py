@@ -1,15 +1,18 @@
 """A SCPI instrument on a loopback socket: headers, parameters and the error queue."""
 
 import re
+import select
 import socket
 import socketserver
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, Protocol
+
+from drivers.sim.bell import Bell
 
 Reply = str | bytes | None
 _ERRORS = {
@@ -213,14 +216,23 @@ def serving(instrument: Instrument) -> Iterator[None]:
                     self.connection.sendall(reply)
             clients.discard(self.connection)
 
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
-        server.daemon_threads = True
+    def serve() -> None:
+        while bell not in select.select([server, bell], [], [])[0]:
+            server.handle_request()
+
+    with (
+        socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as server,
+        closing(Bell()) as bell,
+    ):
+        server.daemon_threads, server.timeout = True, 0
         instrument.resource = f"TCPIP::127.0.0.1::{server.server_address[1]}::SOCKET"
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        thread = threading.Thread(target=serve, daemon=True)
+        thread.start()
         try:
             yield
         finally:
-            server.shutdown()
+            bell.ring()
+            thread.join()
             for client in list(clients):
                 with suppress(OSError):
                     client.shutdown(socket.SHUT_RDWR)

@@ -1,5 +1,8 @@
-"""The time that bytes take on the simulated wire, by a clock that the test moves."""
+"""The time that bytes take on the simulated wire, by a clock that the test moves; and its waits."""
 
+import sys
+import threading
+from contextlib import closing
 from types import SimpleNamespace
 
 import numpy as np
@@ -29,3 +32,13 @@ def test_bytes_take_ten_bits_each_and_no_adapter_holds_them_long(monkeypatch, ba
     assert times == pytest.approx(np.cumsum(sizes) * 10 / baudrate)
     assert max(sizes) <= 64
     assert np.diff(times, prepend=0).max() <= 0.016
+
+
+@pytest.mark.parametrize("pty", [False] if sys.platform == "win32" else [False, True])
+def test_another_thread_ends_a_wait_for_bytes(pty):
+    with closing(cable.Cable(pty, seed=0)) as line:
+        waiting = threading.Thread(target=line.receive, args=[3600], daemon=True)
+        waiting.start()
+        line.wake()
+        waiting.join(60)
+        assert not waiting.is_alive()
