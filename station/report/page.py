@@ -5,6 +5,7 @@ import html
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -86,21 +87,24 @@ def render_page(
     title: str, sections: Sequence[Section], subtitle: str = "", verdict: Verdict | None = None
 ) -> bytes:
     """The page as UTF-8, with plotly.js inside it."""
+    page = _template().render(title=title, subtitle=subtitle, verdict=verdict, sections=sections)
+    # A file name that is not valid Unicode must not cost the user the report.
+    return page.encode("utf-8", "replace").replace(_PLOTLY_GOES_HERE, _plotly_js(), 1)
+
+
+@cache
+def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        optimized=False,  # rendered once, so optimizing costs more than it saves
+        optimized=False,  # seldom rendered, so optimizing costs more than it saves
         trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters["plottable"] = _plottable
-    page = environment.get_template("page.html").render(
-        title=title, subtitle=subtitle, verdict=verdict, sections=sections
-    )
-    # A file name that is not valid Unicode must not cost the user the report.
-    return page.encode("utf-8", "replace").replace(_PLOTLY_GOES_HERE, _plotly_js(), 1)
+    return environment.get_template("page.html")
 
 
 def _plotly_js() -> bytes:

@@ -1,5 +1,7 @@
 """How the gains were found, and what another limit would buy."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from station.engine.design import Design
@@ -9,6 +11,9 @@ from station.report import drawing as draw
 from station.report.drawing import axis, below, dots, line, panels
 from station.report.page import Chart, Table
 from station.results.result import Result
+
+# A commit draws its report three times, and a cascade's has two designs.
+_tradeoff = lru_cache(maxsize=2)(tradeoff)
 
 
 def convergence_chart(design: Design) -> Chart | Table:
@@ -24,7 +29,7 @@ def convergence_chart(design: Design) -> Chart | Table:
 
 
 def tradeoff_chart(result: Result) -> Chart:
-    curve, limit = tradeoff(result.design), result.robustness.ms_limit
+    curve, limit = _tradeoff(result.design), result.robustness.ms_limit
     title = "IAE over these gains'"
     marked = {"mode": "lines+markers"}
     label = "fastest at each limit"
