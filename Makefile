@@ -3,6 +3,10 @@ VENV := .venv
 BIN := $(VENV)/bin
 COMPILED := $(shell find cext firmware_iface -name '*.pyx' -o -name '*.px[di]' -o -name '*.[ch]')
 
+# Byte-compiling all of scipy and plotly takes longer than the C. Python caches what it imports.
+export PIP_COMPILE := 0
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo quick test lint clean
 
 demo: $(VENV)/installed

@@ -3,12 +3,11 @@ Cython modules with MinGW against the Windows Python in that folder.
 """
 
 import os
+import runpy
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
-
-from Cython.Build import cythonize
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 _NOT_UNDER_WINE = {"selenium"}
@@ -21,10 +20,10 @@ def requirements() -> list[str]:
 
 
 def build(python: Path) -> None:
-    headers = [*Path("cext").rglob("*.h"), *Path("firmware_iface/c").rglob("*.h")]
-    for module in cythonize("cext/*.pyx", build_dir="build/wine/c", language_level=3, quiet=True):
+    setup = runpy.run_path("setup.py")
+    for module in setup["translate"]("build/wine/c"):
         target = Path(*module.name.split(".")).with_suffix(".cp311-win_amd64.pyd")
-        newest = max(Path(path).stat().st_mtime for path in [*module.sources, *headers])
+        newest = max(Path(path).stat().st_mtime for path in [*module.sources, *setup["HEADERS"]])
         if target.exists() and target.stat().st_mtime > newest:
             continue
         command = [
