@@ -1,14 +1,23 @@
 """True plants for judging gains, and records of them. Nothing here uses the engine's arithmetic."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from scipy import linalg, optimize, signal
 
 from station.engine.data.record import Record
 from station.engine.structures.controller import Controller
 
 OMEGA = np.geomspace(1e-5, np.pi, 6000)
+_DELAY = np.exp(-1j * OMEGA)
+
+
+def response_of(num, den, omega=OMEGA):
+    """As `signal.freqz`, which spends most of its time on exponentials that need not change."""
+    delay = _DELAY if omega is OMEGA else np.exp(-1j * np.atleast_1d(omega))
+    return polyval(delay, num) / polyval(delay, den)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +35,7 @@ class TruePlant:
         return cls(np.pad(num, (len(den) - len(num), 0)), np.asarray(den, float), *rest)
 
     def response(self, omega=OMEGA):
-        return signal.freqz(self.num, self.den, omega)[1]
+        return response_of(self.num, self.den, omega)
 
     def scaled(self, factor):
         return replace(self, num=factor * self.num)
@@ -177,12 +186,12 @@ def true_ms(plant, controller):
     """Infinite for an unstable loop."""
     if not is_stable(plant, controller):
         return np.inf
-    loop_gain = signal.freqz(*polynomials(controller), OMEGA)[1] * plant.response()
+    loop_gain = response_of(*polynomials(controller)) * plant.response()
     return 1 / np.abs(1 + loop_gain).min()
 
 
 def true_effort(plant, controller):
-    c = signal.freqz(*polynomials(controller), OMEGA)[1]
+    c = response_of(*polynomials(controller))
     return np.abs(c / (1 + c * plant.response())).max()
 
 
@@ -200,6 +209,7 @@ def best_controller(plants, kind="pid", limit=1.6, disturbance=False, effort=np.
     """The least worst-case IAE under the limit on the true plants, by differential evolution."""
     omega = OMEGA[1200::4]
     z = np.exp(1j * omega)
+    integral = z / (z - 1)
     responses = np.array([plant.response(omega) for plant in plants])
     sign, scale = np.sign(plants[0].response([0])[0].real), 1 / plants[0].norm
 
@@ -207,11 +217,17 @@ def best_controller(plants, kind="pid", limit=1.6, disturbance=False, effort=np.
         gains = scale * sign * np.array([*np.exp(x[:3])])
         return Controller(kind, *gains, *x[3:])
 
+    @lru_cache(maxsize=1)
+    def derivative(alpha):
+        return (1 - alpha) * (z - 1) / (z - alpha)
+
     def cost(x):
         c = controller(x)
-        response = c.kp + c.ki * z / (z - 1) + c.kd * (1 - c.alpha) * (z - 1) / (z - c.alpha)
-        s = 1 / np.abs(1 + response * responses)
-        excess = max(s.max() / limit, (np.abs(response) * s).max() / effort) - 1
+        response = c.kp + c.ki * integral + c.kd * derivative(c.alpha)
+        distance = np.abs(1 + response * responses)
+        excess = 1 / distance.min() / limit - 1
+        if effort < np.inf:
+            excess = max(excess, (np.abs(response) / distance).max() / effort - 1)
         if excess > 0:
             return 100 + excess + np.log1p(np.abs(response[-1]) / scale)
         if not all(is_stable(plant, c) for plant in plants):

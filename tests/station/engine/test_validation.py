@@ -1,6 +1,7 @@
 """A seeded slice of benchmarks/validation.py."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -23,8 +24,13 @@ from station.engine.identification import identify
 from station.engine.specification import Specification
 
 
-def iae_ratios_of_safe_designs(cases):
-    outcomes = [judge(case) for case in cases]
+@cache
+def judged(case, seed):
+    return judge(case(seed))
+
+
+def iae_ratios_of_safe_designs(case, count):
+    outcomes = [judged(case, seed) for seed in range(count)]
     assert [outcome.refusal for outcome in outcomes if outcome.refusal] == []
     assert max(outcome.ms for outcome in outcomes) <= LIMIT
     return [outcome.iae_ratio for outcome in outcomes if outcome.iae_ratio]
@@ -32,7 +38,7 @@ def iae_ratios_of_safe_designs(cases):
 
 @pytest.mark.parametrize(("case", "count"), [(random_case, 36), (disturbance_case, 6)])
 def test_random_converters(case, count):
-    ratios = iae_ratios_of_safe_designs(map(case, range(count)))
+    ratios = iae_ratios_of_safe_designs(case, count)
     assert np.median(ratios) <= 1.05
     assert max(ratios) <= 1.15
 
@@ -51,7 +57,7 @@ def test_a_tall_resonance_below_the_noise_is_warned_of(seed):
 
 def test_clean_records_and_slow_loops_get_no_such_warning():
     at_30_db, pi_at_10_db = (5, 8, 17, 20), (3, 6, 15, 18)
-    assert not any(judge_safety(seed).warned for seed in at_30_db + pi_at_10_db)
+    assert not any(judged(random_case, seed).warned for seed in at_30_db + pi_at_10_db)
 
 
 @pytest.mark.parametrize("seed", [88, 222, 754, 793, 882])
@@ -79,7 +85,7 @@ def test_a_sequence_too_short_to_show_the_first_resonance_is_refused(seed, kind)
 
 
 def test_random_operating_ranges():
-    assert max(iae_ratios_of_safe_designs(map(range_case, range(2)))) <= 1.10
+    assert max(iae_ratios_of_safe_designs(range_case, 2)) <= 1.10
 
 
 @pytest.mark.parametrize("flaw", FLAWS)
