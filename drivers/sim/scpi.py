@@ -217,7 +217,7 @@ def serving(instrument: Instrument) -> Iterator[None]:
             clients.discard(self.connection)
 
     def serve() -> None:
-        while bell not in select.select([server, bell], [], [])[0]:
+        while bell.fileno() not in select.select([server.fileno(), bell.fileno()], [], [])[0]:
             server.handle_request()
 
     with (
