@@ -12,11 +12,11 @@ import numpy as np
 
 from station.engine.arrays import Array
 from station.engine.data.sweep import Measurement, Sweep
-from station.engine.identification import hidden_delay, unbroken
 from station.engine.identification.plant import Plant
+from station.engine.identification.pooling import unbroken
 from station.engine.lti.impulse import impulse_response
 from station.engine.lti.toeplitz import ToeplitzEstimator
-from station.engine.lti.transfer import TransferFunction, lfilter
+from station.engine.lti.transfer import TransferFunction, hidden_delay, lfilter
 from station.engine.structures.structure import GAINS, Shape, Structure
 from station.engine.synthesis.optimizers import Box, minimise, penalised, spawn
 from station.engine.synthesis.problem import Problem

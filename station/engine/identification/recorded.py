@@ -1,0 +1,115 @@
+"""The plant in a record: which fit it needs, in open or in closed loop, and the checks on it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from station.engine.arrays import Array
+from station.engine.data.record import DOUBT_OMEGA, Record
+from station.engine.identification import pooling
+from station.engine.identification.cleaning import without_glitches
+from station.engine.identification.current_loop import fit_current_loop
+from station.engine.identification.direction import check_is_no_regulator
+from station.engine.identification.estimate import Estimate, estimate
+from station.engine.identification.plant import Plant
+from station.engine.identification.screening import (
+    check_certainty,
+    check_instrument,
+    check_order,
+    check_response,
+    check_signals,
+    is_closed_loop,
+)
+from station.engine.identification.stabilised import (
+    LONGEST_HELD,
+    fit_in_closed_loop,
+    needs_feedback,
+)
+from station.engine.lti.transfer import hidden_delay
+
+_GLITCHES = (
+    "A few samples of u lie far outside its range, and the output does not answer them. They were "
+    "taken for glitches and replaced: check the probe on u."
+)
+
+
+def identify_record(record: Record, may_be_sepic: bool) -> Plant:
+    """The plant in a record, with its deviation. Raises DesignError if the record shows none."""
+    samples = len(record.u)
+    record, left_out = pooling.affordable(record)
+    check_signals(record)
+    # A loop has a period of delay at least. Only where the record hides it may u act at once.
+    least_delay = 0 if record.delay >= 0.5 else 1
+    is_closed, may_be_unstable = is_closed_loop(record), True
+    if is_closed and record.loop.load_sets_dc_gain:
+        found, warnings = fit_current_loop(pooling.excerpt(record, LONGEST_HELD), least_delay)
+    elif is_closed and (held := fit_in_closed_loop(record, least_delay)):
+        found, warnings = held, ()
+    else:
+        (found, warnings), may_be_unstable = _fit_as_stable(record, least_delay), False
+    model = found.model * hidden_delay(record.delay, found.model.relative_degree)
+    sigma = found.sigma if may_be_sepic else found.sigma - found.sepic_share
+    if record.doubt:
+        share = np.interp(found.omega, DOUBT_OMEGA, record.doubt)
+        sigma = np.hypot(sigma, share * np.abs(model.response(found.omega)))
+    return Plant(
+        record.name,
+        record.sample_time,
+        model.num,
+        model.den,
+        found.omega,
+        sigma,
+        found.coherence,
+        found.noise,
+        found.signal,
+        (*left_out, *warnings),
+        found.hidden_from,
+        duty=float(record.u.mean()) if record.loop.commands_duty else math.nan,
+        output=float(record.y.mean()),
+        clarity=found.clarity,
+        measured_noise=record.sensor_noise,
+        input_voltage=record.input_voltage,
+        switching_frequency=record.switching_frequency,
+        loop=record.loop,
+        samples=samples,
+        needs_feedback=may_be_unstable and needs_feedback(found),
+    )
+
+
+def _fit_as_stable(record: Record, least_delay: int) -> tuple[Estimate, tuple[str, ...]]:
+    """The response of a plant that settles by itself, and warnings."""
+    warnings = check_order(record)
+    fitted, found = _direct_fit(record, least_delay)
+    # A glitch in u is real if y answers it. Otherwise it makes the gain read low.
+    if (mended := without_glitches(record.u)) is not None:
+        other = _direct_fit(replace(record, u=mended), least_delay)
+        if other[1].noise < found.noise:
+            (fitted, found), warnings = other, (*warnings, _GLITCHES)
+    check_is_no_regulator(fitted, found)
+    check_response(fitted, found)
+    if fitted.r is not None:
+        found = _with_instrument(fitted, fitted.r, found, least_delay)
+        found = pooling.restated(found, record) if pooling.is_long(record) else found
+    check_certainty(fitted, found)
+    return found, warnings
+
+
+def _direct_fit(record: Record, least_delay: int) -> tuple[Record, Estimate]:
+    """The record that was fitted, which for a long one is its average, and the fit from u to y."""
+    if not pooling.is_long(record):
+        return record, estimate(record.u, record.y, least_delay, record.seams)
+    short = pooling.averaged(record)
+    return short, pooling.restated(estimate(short.u, short.y, least_delay), record)
+
+
+def _with_instrument(record: Record, r: Array, direct: Estimate, least_delay: int) -> Estimate:
+    """In closed loop the noise reaches u, and biases a `direct` fit.
+
+    So only the part of u that r explains is kept, and y loses its answer to the rest.
+    """
+    u, y, seams = record.u, record.y, record.seams
+    drive = estimate(r, u, 0, seams)
+    check_instrument(drive)
+    excited = drive.model.filter(r - r.mean())
+    return estimate(excited, y - direct.model.filter(u - u.mean() - excited), least_delay, seams)
