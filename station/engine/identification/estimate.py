@@ -1,14 +1,24 @@
-"""The noise, the structure and the parameters of a response, estimated in turn."""
+"""The path from lines to a plant, which a record and a sweep both take.
 
-from dataclasses import dataclass, replace
+The noise and the structure `settle` in turn. An `Estimate` is the fit that they end with and its
+doubt, and gives the `Plant`. Each kind of data brings only its first fit, its noise and its bias:
+`estimate` has those of two signals against time, and `swept.py` those of a sweep.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from station.engine.arrays import Array, with_roots
+from station.engine.data.sweep import Measurement
 from station.engine.identification import cleaning
 from station.engine.identification.fitting import Fit, ModelOrder, fit, relocate
 from station.engine.identification.modes import clarity_at, hidden_from
 from station.engine.identification.noise import noise_variance
+from station.engine.identification.plant import Plant
 from station.engine.identification.selection import condense, select, tolerant
 from station.engine.identification.spectra import Spectra, squared, waveform
 from station.engine.identification.uncertainty import deviation, frequency_grid, record_bias
@@ -24,23 +34,82 @@ _SUSPECT = 15
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
+    """A fitted response and its doubt. A field that `Plant` has too means the same."""
+
     model: TransferFunction
     omega: Array
     sigma: Array
+    sepic_share: Array
+    """The part of `sigma` that allows for a SEPIC's second resonance."""
     coherence: Array
+    hidden_from: float
+    clarity: Array
     bands: Spectra
     """The empirical response, and its variance."""
-    measured: Array
-    """The samples of y that were used."""
-    predicted: Array
     signal: float
     noise: float
     evidence: float
     """The energy of the response to u, over the noise's variance."""
-    hidden_from: float
-    clarity: Array
-    sepic_share: Array
-    """The part of `sigma` that allows for a SEPIC's second resonance."""
+    measured: Array = field(default_factory=lambda: np.empty(0))
+    """The samples of y that were used. A sweep has none."""
+    predicted: Array = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def of(
+        cls, fitted: Fit, rivals: Sequence[Fit], omega: Array, bias: Array, coherence: Array
+    ) -> Estimate:
+        """From what `settle` gives. `bias` is the deviation for what the lines cannot show.
+
+        It and `coherence` are at `omega`, in radians a sample.
+        """
+        spectra, clarity = fitted.spectra, clarity_at(rivals[0], omega)
+        sigma, if_no_sepic = deviation(fitted, rivals, omega, bias)
+        return cls(
+            fitted.model,
+            omega,
+            sigma,
+            sigma - if_no_sepic,
+            coherence,
+            hidden_from(rivals[0], omega, clarity),
+            clarity,
+            rivals[0].spectra,
+            signal=float(np.sqrt(fitted.explained.mean())),
+            noise=float(np.sqrt(squared(fitted.residual).mean())),
+            evidence=2 * float(np.sum(fitted.explained / spectra.variance)),
+        )
+
+    def plant(self, source: Measurement, may_be_sepic: bool) -> Plant:
+        """The plant in `source`, without what only a record or only a sweep can add."""
+        return Plant(
+            source.name,
+            source.sample_time,
+            self.model.num,
+            self.model.den,
+            self.omega,
+            self.sigma if may_be_sepic else self.sigma - self.sepic_share,
+            self.coherence,
+            self.noise,
+            self.signal,
+            hidden_from=self.hidden_from,
+            clarity=self.clarity,
+            loop=source.loop,
+        )
+
+
+def settle(
+    fitted: Fit, with_noise: Callable[[Fit], Spectra], least_delay: int, rounds: int = _ROUNDS
+) -> tuple[Fit, list[Fit]]:
+    """The fit once its structure stays the same; and the fits to bands that competed, best first.
+
+    `with_noise` gives a fit's lines, with the variance that its residual shows.
+    """
+    for _ in range(rounds):
+        fitted = fit(with_noise(fitted), fitted.structure, 3)
+        rivals = select(condense(fitted), fitted.structure, least_delay)
+        if rivals[0].structure.size == fitted.structure.size:
+            break
+        fitted = fit(fitted.spectra, rivals[0].structure, 2)
+    return fitted, rivals
 
 
 def estimate(
@@ -52,7 +121,7 @@ def estimate(
     Unless the response is known to be `stable`, its slowest pole may lie anywhere.
     """
     white = Spectra.of(u, y, cleaning.trends(len(u), [], seams), seams, stable)
-    fitted, rivals = _settle(_first_fit(white, least_delay), least_delay, rounds=1)
+    fitted, rivals = settle(_first_fit(white, least_delay), _with_noise, least_delay, rounds=1)
     residual = waveform(fitted.residual, len(u))
     spikes = cleaning.spikes(residual)
     # Above the mains, what stands on a line of a short sequence may be a resonance's answer.
@@ -64,35 +133,20 @@ def estimate(
     if tones or spikes.any():
         spectra = Spectra.of(u, y - spikes, cleaning.trends(len(u), tones, seams), seams, stable)
         fitted = fit(replace(spectra, variance=fitted.spectra.variance), fitted.structure, 2)
-    fitted, rivals = _settle(fitted, least_delay, _ROUNDS)
+    fitted, rivals = settle(fitted, _with_noise, least_delay)
     if hopeful := _if_undistorted(fitted, least_delay):
-        richer, its_rivals = _settle(hopeful, least_delay, _ROUNDS)
+        richer, its_rivals = settle(hopeful, _with_noise, least_delay)
         # A row of new resonances is distortion after all, fitted line by line.
         is_modest = richer.structure.order <= fitted.structure.order + 4
         if is_modest and _deviance(richer) < _deviance(fitted):
             fitted, rivals = richer, its_rivals
 
     spectra, omega = fitted.spectra, frequency_grid(fitted.model.poles)
-    explained, left = squared(fitted.response(spectra.lag) * spectra.u), squared(fitted.residual)
-    coherence = spectra.smooth(explained / (explained + left), explained + left)
+    whole = fitted.explained + squared(fitted.residual)
+    coherence = spectra.smooth(fitted.explained / whole, whole)
     bias = record_bias(fitted, omega, float(coherence.max()))
-    sigma, if_no_sepic = deviation(fitted, rivals, omega, bias)
-    clarity = clarity_at(rivals[0], omega)
-    return Estimate(
-        fitted.model,
-        omega,
-        sigma,
-        np.interp(omega, spectra.omega, coherence),
-        rivals[0].spectra,
-        measured=y,
-        predicted=y - spikes - waveform(fitted.residual, len(u)),
-        signal=float(np.sqrt(explained.mean())),
-        noise=float(np.sqrt(left.mean())),
-        evidence=2 * float(np.sum(explained / spectra.variance)),
-        hidden_from=hidden_from(rivals[0], omega, clarity),
-        clarity=clarity,
-        sepic_share=sigma - if_no_sepic,
-    )
+    found = Estimate.of(fitted, rivals, omega, bias, np.interp(omega, spectra.omega, coherence))
+    return replace(found, measured=y, predicted=y - spikes - waveform(fitted.residual, len(u)))
 
 
 def _first_fit(white: Spectra, least_delay: int) -> Fit:
@@ -100,24 +154,17 @@ def _first_fit(white: Spectra, least_delay: int) -> Fit:
     spectra = replace(white, variance=noise_variance(white, white.y, white.variance))
     start = ModelOrder(least_delay, 5, with_roots([0.9, 0.9]))
     first = fit(spectra, relocate(spectra.thinned(), start, 5), 2)
-    if squared(first.residual).sum() < squared(first.response(white.lag) * white.u).sum():
+    if squared(first.residual).sum() < first.explained.sum():
         return first
     # Many lines of mere noise can drown the few that carry the response. These then count most.
     second = fit(spectra, relocate(white.thinned(), start, 8), 2)
     return min(first, second, key=lambda candidate: candidate.chi_square)
 
 
-def _settle(fitted: Fit, least_delay: int, rounds: int) -> tuple[Fit, list[Fit]]:
-    """Until the structure stays the same. Also gives the fits that competed."""
-    for _ in range(rounds):
-        gain = squared(fitted.response(fitted.spectra.lag))
-        variance = noise_variance(fitted.spectra, fitted.residual, gain, fitted.freedom)
-        fitted = fit(tolerant(fitted.spectra, variance, gain), fitted.structure, 3)
-        rivals = select(condense(fitted), fitted.structure, least_delay)
-        if rivals[0].structure.size == fitted.structure.size:
-            break
-        fitted = fit(fitted.spectra, rivals[0].structure, 2)
-    return fitted, rivals
+def _with_noise(fitted: Fit) -> Spectra:
+    gain = squared(fitted.response(fitted.spectra.lag))
+    variance = noise_variance(fitted.spectra, fitted.residual, gain, fitted.freedom)
+    return tolerant(fitted.spectra, variance, gain)
 
 
 def _if_undistorted(fitted: Fit, least_delay: int) -> Fit | None:

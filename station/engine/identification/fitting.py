@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray, with_roots
-from station.engine.identification.spectra import Spectra
+from station.engine.identification.spectra import Spectra, squared
 from station.engine.lti.transfer import TransferFunction, is_slowest
 
 DELAY_PENALTY = 0.5
@@ -76,6 +76,11 @@ class Fit:
     @property
     def residual(self) -> ComplexArray:
         return self.error * np.sqrt(self.spectra.variance)
+
+    @cached_property
+    def explained(self) -> Array:
+        """The power of the model's answer to u, in each line."""
+        return squared(self.response(self.spectra.lag) * self.spectra.u)
 
     @cached_property
     def freedom(self) -> Array | float:

@@ -49,29 +49,17 @@ def identify_record(record: Record, may_be_sepic: bool) -> Plant:
     else:
         (found, warnings), may_be_unstable = _fit_as_stable(record, least_delay), False
     model = found.model * hidden_delay(record.delay, found.model.relative_degree)
-    sigma = found.sigma if may_be_sepic else found.sigma - found.sepic_share
-    if record.doubt:
-        share = np.interp(found.omega, DOUBT_OMEGA, record.doubt)
-        sigma = np.hypot(sigma, share * np.abs(model.response(found.omega)))
-    return Plant(
-        record.name,
-        record.sample_time,
-        model.num,
-        model.den,
-        found.omega,
-        sigma,
-        found.coherence,
-        found.noise,
-        found.signal,
-        (*left_out, *warnings),
-        found.hidden_from,
+    plant = replace(found, model=model).plant(record, may_be_sepic)
+    share = np.interp(plant.omega, DOUBT_OMEGA, record.doubt) if record.doubt else 0
+    return replace(
+        plant,
+        sigma=np.hypot(plant.sigma, share * np.abs(plant.values)),
+        warnings=(*left_out, *warnings),
         duty=float(record.u.mean()) if record.loop.commands_duty else math.nan,
         output=float(record.y.mean()),
-        clarity=found.clarity,
         measured_noise=record.sensor_noise,
         input_voltage=record.input_voltage,
         switching_frequency=record.switching_frequency,
-        loop=record.loop,
         samples=samples,
         needs_feedback=may_be_unstable and needs_feedback(found),
     )

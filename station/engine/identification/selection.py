@@ -42,6 +42,8 @@ def tolerant(spectra: Spectra, variance: Array, gain: Array) -> Spectra:
 def condense(fitted: Fit) -> Spectra:
     """The empirical response in each band. It adds the residual to the model, so no peak blurs."""
     full = fitted.spectra
+    if not len(full.ends):  # a sweep's points are bands already
+        return full
     weights = full.power / full.variance
     information = full.band_sums(weights)
     omega = full.band_sums(weights * full.omega) / information

@@ -11,13 +11,13 @@ from station.engine.data.sweep import Sweep
 from station.engine.errors import DesignError
 from station.engine.identification import coverage, scatter
 from station.engine.identification.continuous import USUAL_DELAY, holds_its_delay
+from station.engine.identification.estimate import Estimate, settle
 from station.engine.identification.fitting import Fit, ModelOrder, fit, relocate
-from station.engine.identification.modes import clarity_at, hidden_from
 from station.engine.identification.plant import DEVIATIONS, Plant
 from station.engine.identification.rational import Points
 from station.engine.identification.selection import TOLERANCE, misfit, select
 from station.engine.identification.spectra import Spectra, squared
-from station.engine.identification.uncertainty import SIGNIFICANT, deviation, frequency_grid
+from station.engine.identification.uncertainty import SIGNIFICANT, frequency_grid
 from station.engine.lti.response import Response
 
 _LOWEST_OMEGA, _LONGEST_RINGING = 1e-6, 1 << 17
@@ -27,8 +27,6 @@ _UNFOLDED = 1.7
 any sampled one, and a fit would bend to it with poles that are not there."""
 _BENT = 0.5
 """Of the gain at DC. One pole moves the response this far at 0.6 times its frequency."""
-_ROUNDS = 3
-"""Of estimating the scatter and choosing the structure in turn. They end once it repeats."""
 
 
 def identify_sweep(sweep: Sweep, may_be_sepic: bool) -> Plant:
@@ -75,28 +73,18 @@ def _fitted_below(
     bias = coverage.room(grid, gain, omega, abs(model[-1] if fitted[-1] else response[-1]))
     if delay:  # which only stands in for the hold and the sampler
         bias += TOLERANCE * gain + _folded(sweep, grid, gain)
-    sigma = deviation(best, rivals, grid, bias / DEVIATIONS)[0 if may_be_sepic else 1]
+    coherence = np.interp(grid, lines.omega, 1 / (1 + lines.variance / best.explained), 0, 0)
+    plant = Estimate.of(best, rivals, grid, bias / DEVIATIONS, coherence).plant(sweep, may_be_sepic)
     # The bound holds at the measured points too, and a little beside them.
     left = np.append(left, np.abs(response - model)[~fitted])
     widened = np.max(np.lib.stride_tricks.sliding_window_view(np.pad(left, 1), 3), axis=1)
     missed = 1.1 * np.interp(grid, omega, widened) / DEVIATIONS
     above = (grid > lines.omega[-1]) & ~fitted[-1]
-    sigma = np.where(above, missed + bias / DEVIATIONS, np.maximum(sigma, missed))
-    coherence = 1 / (1 + lines.variance / squared(model[fitted]))
-    clarity = clarity_at(best, grid)
-    return Plant(
-        sweep.name,
-        sweep.sample_time,
-        best.model.num,
-        best.model.den,
-        grid,
-        sigma,
-        np.interp(grid, lines.omega, coherence, left=0, right=0),
+    return replace(
+        plant,
+        sigma=np.where(above, missed + bias / DEVIATIONS, np.maximum(plant.sigma, missed)),
         noise=math.nan,
         signal=math.nan,
-        hidden_from=hidden_from(best, grid, clarity),
-        clarity=clarity,
-        loop=sweep.loop,
         samples=len(sweep.frequency),
         swept=(float(omega[0]), float(omega[-1])),
         added_delay=delay,
@@ -130,19 +118,17 @@ def _as_spectra(omega: Array, response: ComplexArray) -> Spectra:
 
 def _fits(lines: Spectra, least_delay: int) -> tuple[list[Fit], Array]:
     """The structures that competed, the best first; and at each line, the misfit beyond noise."""
-    best, omega = _first_fit(lines, least_delay), lines.omega
-    for _ in range(_ROUNDS):
-        size = best.structure.size
-        model = best.response(lines.lag)
-        noise = scatter.noise_variance(best.residual, model)
-        lines = replace(lines, variance=_with_tolerance(omega, squared(model), noise))
-        best, *others = select(lines, best.structure, least_delay)
-        if best.structure.size == size:
-            break
-    if misfit(best).score.max() <= SIGNIFICANT:
-        return [best, *others], np.zeros(len(omega))
-    best = _tolerant_fit(best, least_delay)
+    rivals = settle(_first_fit(lines, least_delay), _with_noise, least_delay)[1]
+    if misfit(rivals[0]).score.max() <= SIGNIFICANT:
+        return rivals, np.zeros(len(lines.omega))
+    best = _tolerant_fit(rivals[0], least_delay)
     return [best], np.abs(best.residual)
+
+
+def _with_noise(fitted: Fit) -> Spectra:
+    lines = fitted.spectra
+    noise = scatter.noise_variance(fitted.residual, fitted.response(lines.lag))
+    return replace(lines, variance=_with_tolerance(lines.omega, fitted.explained, noise))
 
 
 def _tolerant_fit(strict: Fit, least_delay: int) -> Fit:
