@@ -12,7 +12,8 @@ from station.engine.arrays import Array, ComplexArray
 from station.engine.converter.corners import corners
 from station.engine.data.sweep import Measurement, Sweep
 from station.engine.identification.empirical import empirical_response
-from station.engine.identification.plant import DEVIATIONS, Plant
+from station.engine.identification.plant import Plant
+from station.engine.identification.significance import DEVIATIONS
 from station.engine.specification import LoopLimits
 from station.report import drawing as draw
 from station.report.drawing import Props, axis, band, below, decibels, dots, line, panels, rule

@@ -17,22 +17,19 @@ import numpy as np
 
 from station.engine.arrays import Array, ComplexArray
 from station.engine.converter import conduction, current_mode
-from station.engine.converter.power_stage import HIGHEST_RESONANCE, LEAST_LOSS
-from station.engine.identification.plant import DEVIATIONS, Plant
+from station.engine.converter.power_stage import ACROSS, HIGHEST_RESONANCE, LEAST_LOSS
+from station.engine.identification.plant import Plant
+from station.engine.identification.significance import DEVIATIONS
 from station.engine.lti.response import Response
 from station.engine.specification import Topology
 
 _MOST_RIPPLE = 4.0
 """Of the inductor's mean current: a synchronous stage at a tenth of its load."""
-_LEAST_DUTY = 0.35
-"""Or 1 − D, in a Buck."""
 _DELAYS = np.arange(-1.49, 0.5, 0.02)
 """Periods, around that of the model's first answer."""
 _STEP = 0.2
 """Radians a sample, between neighbouring places of a resonance. With a period and a half of lag,
 its loop turns by 17° from one to the next, and hides 1% of its size between them."""
-_ACROSS = np.sinh(np.linspace(-3, 3, 41))
-"""Grid points around the resonance, in half-widths."""
 _DOUBT = 0.1
 """Of a resonance that has moved: the data does not part its delay from its zeros."""
 
@@ -118,7 +115,7 @@ def corner_response(
     moved = replace(resonance, pole=complex(-decay, frequency), lead=resonance.lead * zero)
 
     flat = np.searchsorted(plant.omega, min(resonance.shown_at, moved.shown_at) / 4)
-    omega = plant.omega[:flat:10], plant.omega[flat::2], moved.shown_at + decay * _ACROSS, [np.pi]
+    omega = plant.omega[:flat:10], plant.omega[flat::2], moved.shown_at + decay * ACROSS, [np.pi]
     grid = np.unique(np.clip(np.concatenate(omega), plant.omega[0], np.pi))
     before, after = (plant.dc_gain * each.sampled(grid) for each in (resonance, moved))
     peak = [resonance.shown_at]
@@ -150,7 +147,8 @@ def _may_lie_at(plant: Plant, decay: float, angle: float, place: float) -> bool:
     if not plant.switching_frequency:
         return is_next_image
     pulses = plant.switching_frequency * plant.sample_time
-    least_decay = place**2 * _LEAST_DUTY / (2 * _MOST_RIPPLE * pulses) + LEAST_LOSS * pulses / 8
+    duty = min(current_mode.DUTIES)  # or 1 − D, in a Buck
+    least_decay = place**2 * duty / (2 * _MOST_RIPPLE * pulses) + LEAST_LOSS * pulses / 8
     return place <= HIGHEST_RESONANCE * pulses and (is_next_image or decay >= least_decay)
 
 

@@ -18,8 +18,9 @@ import numpy as np
 from station.engine.arrays import Array, ComplexArray
 from station.engine.converter import aliasing, conduction, current_mode, sepic
 from station.engine.converter.line_corners import line_ends
-from station.engine.converter.power_stage import Doublet, Pair, PowerStage, power_stage
-from station.engine.identification.plant import DEVIATIONS, Plant
+from station.engine.converter.power_stage import ACROSS, Doublet, Pair, PowerStage, power_stage
+from station.engine.identification.plant import Plant
+from station.engine.identification.significance import DEVIATIONS
 from station.engine.lti.population import Controllers, peaks
 from station.engine.lti.response import Response
 from station.engine.specification import Topology
@@ -27,8 +28,6 @@ from station.engine.structures.controller import Compensator
 
 _CONSTANT_POWER = 0.7
 """A resonance with less than this share of a resistive load's damping has another load."""
-_ACROSS = np.sinh(np.linspace(-3, 3, 41))
-"""Grid points around a sharp resonance, in half-widths."""
 
 
 class Factors(NamedTuple):
@@ -199,7 +198,7 @@ def _grid(plant: Plant, *pairs: Pair | None) -> Array:
     # Far below the plant's first pole the loop is an integrator, and few points describe it.
     flat = np.searchsorted(plant.omega, np.abs(1 - plant.model.poles).min(initial=1) / 4)
     points = [plant.omega[:flat:10], plant.omega[flat:-1:2], plant.omega[-1:]]
-    points += [pair.frequency + pair.decay * _ACROSS for pair in sharp]
+    points += [pair.frequency + pair.decay * ACROSS for pair in sharp]
     return np.unique(np.clip(np.concatenate(points), plant.omega[0], np.pi))
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray, Mask, with_roots
+from station.engine.converter.power_stage import ACROSS
 from station.engine.identification.plant import Plant
 from station.engine.lti.response import Response
 from station.engine.lti.transfer import is_slowest, slowest_pole
@@ -21,13 +22,11 @@ _NOTABLE_ROOT = 0.1
 """A root nearer to z = 0 than this is a delay, in effect."""
 _CANCELS = 0.2
 """A real zero this near to a pole, as a share of that pole's distance from 1, only offsets it."""
-_ACROSS = np.sinh(np.linspace(-3, 3, 41))
-"""Grid points around a resonance, in half-widths."""
 _LEAST_RHP_LAG, _LEAST_ESR_LEAD = 1.25, 0.3
 """Periods. A Boost's zero lags by D/ripple + D/2, so by the first at a duty of 0.5 and a ripple of
 50%. An ESR's lead hides as much of that lag as it is long, and the corners part the two again."""
-_DUTIES = 0.35, 0.7
-"""A current command does not show the duty, so the harsher end of its usual range is taken."""
+DUTIES = 0.35, 0.7
+"""The usual range. Where the data does not show the duty, the harsher end is taken."""
 _DAMPING_LOSS, _PARTING_GROWTH, _NEW_PARTING = 0.16, 12.0, 0.02 + 0.05j
 """For each unit by which the line falls: the damping ratio that a SEPIC's coupling resonance loses,
 how its distance from its notch grows, and what is added to that, over its frequency. Each is the
@@ -116,7 +115,7 @@ def corner_response(
     poles, zeros = _sped_up(model.poles, pole_factors), _sped_up(model.zeros, zero_factors)
     poles, zeros = _at_a_lower_line(poles, zeros, _losing_damping(plant, topology, line), 1 - line)
     sharp = poles[poles.imag > 0]
-    peaks = np.angle(sharp)[:, None] + np.abs(1 - np.abs(sharp))[:, None] * _ACROSS
+    peaks = np.angle(sharp)[:, None] + np.abs(1 - np.abs(sharp))[:, None] * ACROSS
     omega = np.concatenate([plant.omega[:-1:2], plant.omega[-1:], peaks.ravel()])
     omega = np.unique(np.clip(omega, plant.omega[0], np.pi))
     z = np.exp(1j * omega)
@@ -129,7 +128,7 @@ def corner_response(
         ratio *= _fast_zero_change(z, plant, topology, moves)
     if _is_current_source(plant) and not plant.loop.has_inner_loop:
         before = subharmonic_pole(plant)
-        after = max(_moved_subharmonic_pole(before, d, topology, line, inductance) for d in _DUTIES)
+        after = max(_moved_subharmonic_pole(before, d, topology, line, inductance) for d in DUTIES)
         ratio *= (1 + after) * (z + before) / ((1 + before) * (z + after))
     values = plant.response(omega) * ratio
     if slowest.imag:  # the doubt is largest at the resonance, and goes where that goes
@@ -236,7 +235,7 @@ def _fast_zero_change(
     if math.isnan(lag):  # a lag of 0 or of 1 is a mere delay, so take the harsher
         lag = float(topology != "buck")
     if topology == "buck":
-        by_inductor = max(lag, *_DUTIES)  # the charge comes this much after the sampled current
+        by_inductor = max(lag, *DUTIES)  # the charge comes this much after the sampled current
     else:
         by_inductor = max(lag + _LEAST_ESR_LEAD, _LEAST_RHP_LAG)
     # The ESR's own share of the response stays, while the capacitor's moves with the gain.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray
-from station.engine.identification.plant import DEVIATIONS
+from station.engine.identification.significance import DEVIATIONS
 from station.engine.specification import Topology
 
 _LOW_LINES = 8

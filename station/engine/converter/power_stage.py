@@ -16,6 +16,8 @@ from station.engine.arrays import Array, ComplexArray
 from station.engine.identification.plant import Plant
 from station.engine.specification import Topology
 
+ACROSS = np.sinh(np.linspace(-3, 3, 41))
+"""Grid points around a resonance that has moved, in half-widths."""
 _DOUBLET = 0.35
 """A zero this near to a pole, as a share of its frequency, all but cancels it."""
 _FASTEST_REAL_POLE = 0.6

@@ -13,7 +13,7 @@ from station.engine.errors import InputError
 from station.engine.loops import Loop, loop_of
 from station.engine.specification import NumDen
 
-_LONGEST_DELAY = 100
+_MOST_GIVEN_DELAY = 100
 """Periods. More is surely a time that was given in another unit."""
 DOUBT_OMEGA = np.geomspace(np.pi / 1024, np.pi, 21)
 """Radians a sample, half an octave apart."""
@@ -150,9 +150,9 @@ def check_timing(sample_time: float, delay: float) -> None:
             f"The sample time is {sample_time}. Give the control period in seconds, above 0.",
             "bad-sample-time",
         )
-    if not 0 <= delay <= _LONGEST_DELAY:
+    if not 0 <= delay <= _MOST_GIVEN_DELAY:
         raise InputError(
-            f"The delay is {delay}. Give it in control periods, from 0 to {_LONGEST_DELAY}.",
+            f"The delay is {delay}. Give it in control periods, from 0 to {_MOST_GIVEN_DELAY}.",
             "bad-delay",
         )
 

@@ -1,9 +1,8 @@
 """What a record holds beside its response and noise: spikes, drift, and tones such as hum."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from station.engine.arrays import Array
+from station.engine.arrays import Array, Mask
 from station.engine.identification.spectra import squared
 
 _MOST_TONES = 4
@@ -14,7 +13,7 @@ _LONGEST_SPIKE = 7
 
 def spikes(residual: Array) -> Array:
     """The part of each sample that is far outside what its neighbours and the noise allow."""
-    jumps = residual - _running_median(residual)
+    jumps = residual - running_median(residual, _LONGEST_SPIKE)
     usual = max(0.7 * _quantile(np.abs(np.diff(residual)), 0.68), _quantile(np.abs(jumps), 0.68))
     return np.where(np.abs(jumps) > 6 * usual, jumps, 0.0)
 
@@ -26,7 +25,7 @@ def without_glitches(u: Array) -> Array | None:
     if high == low or not outside.any():
         return None
     mended = u.copy()
-    mended[outside] = _running_median(u, outside)
+    mended[outside] = running_median(u, _LONGEST_SPIKE, outside)
     return mended
 
 
@@ -54,10 +53,10 @@ def trends(samples: int, frequencies: list[float], seams: tuple[int, ...] = ()) 
     return np.vstack([time, time**2, waves, time * waves, steps])
 
 
-def _running_median(x: Array, where: NDArray[np.bool_] | slice = slice(None)) -> Array:
-    padded = np.pad(x, _LONGEST_SPIKE, "reflect")
-    around = np.lib.stride_tricks.sliding_window_view(padded, 2 * _LONGEST_SPIKE + 1)
-    return np.sort(around[where], axis=1)[:, _LONGEST_SPIKE]
+def running_median(x: Array, reach: int, where: Mask | slice = slice(None)) -> Array:
+    """The median of each value and `reach` more on each side, at the places `where`."""
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(x, reach, "reflect"), 2 * reach + 1)
+    return np.sort(around[where], axis=1)[:, reach]
 
 
 def _quantile(x: Array, share: float) -> float:

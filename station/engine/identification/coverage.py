@@ -7,6 +7,7 @@ import numpy as np
 from station.engine.arrays import Array, ComplexArray
 from station.engine.errors import DesignError
 from station.engine.identification.fitting import Fit
+from station.engine.identification.significance import DEVIATIONS
 from station.engine.identification.spectra import squared
 from station.engine.lti.population import Controllers, peaks
 from station.engine.lti.response import Response
@@ -14,8 +15,10 @@ from station.engine.specification import Specification
 
 FEWEST_POINTS = 15
 """Three decades at five points each. With fewer, the scatter cannot be estimated."""
+SPARSE_STEP = 1.3
+"""The ratio of neighbouring frequencies at ten points a decade, as analysers round them."""
 _WIDEST_STEP = math.log(1.5)
-"""Between the points beside a resonance. Ten points a decade are a step of 1.26."""
+"""Between the points beside a resonance."""
 _FLAT_LAG = math.radians(60)
 """With less lag at its first points, a sweep has begun before the first pole has had its say."""
 _HIGH_ENOUGH = 1.0
@@ -46,7 +49,7 @@ def check_points(omega: Array, response: ComplexArray, sample_time: float) -> No
     early = slice(max(int(np.searchsorted(omega, 1.5 * omega[0])), 4))
     gain, first = np.abs(response), response[early].mean()
     (slope, _), spread = np.polyfit(np.log(omega[early]), np.log(gain[early]), 1, cov=True)
-    falls = slope + 3 * math.sqrt(spread[0, 0]) < -1.2
+    falls = slope + DEVIATIONS * math.sqrt(spread[0, 0]) < -1.2
     if abs(first.real) < math.cos(_FLAT_LAG) * abs(first) or falls:
         raise DesignError(
             f"The sweep starts too high: at {hertz(omega[0], sample_time)}, the plant's response "

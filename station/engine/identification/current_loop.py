@@ -11,8 +11,8 @@ import numpy as np
 
 from station.engine.data.record import Record
 from station.engine.identification.estimate import Estimate, estimate
-from station.engine.identification.plant import DEVIATIONS
 from station.engine.identification.screening import check_instrument, check_response
+from station.engine.identification.significance import DEVIATIONS
 from station.engine.lti.transfer import TransferFunction
 
 _SLOW_ZERO = 0.1

@@ -11,22 +11,16 @@ from station.engine.arrays import Array
 from station.engine.data.record import Record
 from station.engine.errors import DesignError
 from station.engine.identification.estimate import Estimate, estimate
-from station.engine.identification.plant import DEVIATIONS
+from station.engine.identification.fitting import HIGHEST_ORDER
+from station.engine.identification.selection import LONGEST_DELAY, TOLERANCE
+from station.engine.identification.significance import DEVIATIONS, SURE
 
-_LAGS = 12
-"""The order of the predictors in Granger's test: the highest that a fitted plant may have."""
 _SIGNIFICANT = 60
 """A χ² of 13 degrees of freedom passes this once in ten million."""
 _SUSPICIOUS = 21
 """One of 12 degrees passes this once in 20, which is how often a sound record pays for two fits."""
-_SIGNIFICANT_ALONE = 25
-"""One of a single degree passes this once in two million."""
-_EXACT = 0.01
-"""A misfit that rounding explains. A computed duty reaches it, and a measured output seldom."""
 _MATERIAL = 0.1
 """The share of the response, in rms, above which a model that lacks it is of no use."""
-_LONGEST_LEAD = 32
-"""Rows by which y may come before u and still be recognised as misaligned."""
 
 _OWN_ROW = "The output answers in u's own row, which no controller can bring about"
 _GIVE_DELAY = (
@@ -56,7 +50,7 @@ def check_direction(record: Record) -> tuple[str, ...]:
 def check_is_no_regulator(record: Record, found: Estimate) -> None:
     """Refuses a response from u to y that is a controller's: negative, and integrating or flat."""
     relative = np.abs(found.model.response(found.omega) / found.model.dc_gain)
-    is_flat = found.model.dc_gain < 0 and np.abs(relative - 1).max() < 0.3 and _misfit(found) < 0.5
+    is_flat = found.model.dc_gain < 0 and np.abs(relative - 1).max() < 0.3 and found.is_clear
     # Noise can bend a controller's response out of those shapes, but volts are still no duty.
     is_reversed = 0 < record.y.min() <= record.y.max() < 1 < record.u.min()
     is_reversed = is_reversed and not _is_converter(found, record)
@@ -73,13 +67,17 @@ def causality(cause: Array, effect: Array, at_once: bool = False) -> float:
     """Granger causality: ln of the factor by which the past of `cause` cuts `effect`'s variance.
 
     Times the number of samples, it is a χ². With `at_once`, the sample of `cause` in the same row
-    counts too.
+    counts too. The predictors have the highest order that a fitted plant may have.
     """
     scaled = [(x - x.mean()) / (x.std() + 1e-300) for x in (effect, cause)]
-    rows = np.vstack([np.lib.stride_tricks.sliding_window_view(x, _LAGS + 1).T for x in scaled])
+    rows = np.vstack(
+        [np.lib.stride_tricks.sliding_window_view(x, HIGHEST_ORDER + 1).T for x in scaled]
+    )
     gram = rows @ rows.T / rows.shape[1] + 1e-6 * np.eye(len(rows))
-    own, both = _LAGS + 1, len(rows) - (not at_once)
-    alone, helped = (np.linalg.inv(gram[:used, :used])[_LAGS, _LAGS] for used in (own, both))
+    own, both = HIGHEST_ORDER + 1, len(rows) - (not at_once)
+    alone, helped = (
+        np.linalg.inv(gram[:used, :used])[HIGHEST_ORDER, HIGHEST_ORDER] for used in (own, both)
+    )
     return float(np.log(helped / alone))
 
 
@@ -96,13 +94,14 @@ def running_loop(sign: str = "the duty only answers the output") -> DesignError:
 def _check_which_follows(record: Record) -> None:
     forward = estimate(record.u, record.y, 0, record.seams)
     backward = estimate(record.y, record.u, 0, record.seams)
-    if not (_is_converter(backward, record) and _misfit(backward) < _misfit(forward) / 2):
+    if not (_is_converter(backward, record) and backward.misfit < forward.misfit / 2):
         check_is_no_regulator(record, forward)
-    clearly_better = max(2 * _EXACT, _misfit(forward) / 10)
-    if _is_regulator(backward, record) and _misfit(backward) < clearly_better:
+    # A computed duty is fitted to within the fit's own tolerance, and a measured output seldom.
+    clearly_better = max(2 * TOLERANCE, forward.misfit / 10)
+    if _is_regulator(backward, record) and backward.misfit < clearly_better:
         raise running_loop()  # however much the other way round looks like a converter
-    follows = _misfit(backward) <= max(_misfit(forward), _EXACT) or _is_regulator(backward, record)
-    if _misfit(backward) > 1 or (_is_converter(forward, record) and not follows):
+    follows = backward.misfit <= max(forward.misfit, TOLERANCE) or _is_regulator(backward, record)
+    if backward.misfit > 1 or (_is_converter(forward, record) and not follows):
         return
     if _is_converter(backward, record):
         raise DesignError(
@@ -117,7 +116,7 @@ def _check_which_follows(record: Record) -> None:
 def _check_own_row(record: Record, may_warn: bool) -> tuple[str, ...]:
     u, y = record.u, record.y
     at_once = causality(u, y, at_once=True) - causality(u, y)
-    if record.delay >= 0.5 or at_once * len(u) < _SIGNIFICANT_ALONE:
+    if record.delay >= 0.5 or at_once * len(u) < SURE**2:
         return ()
     prompt = estimate(u, y, 0, record.seams)
     if prompt.model.relative_degree > 0 or not _has_gain(prompt):
@@ -138,22 +137,19 @@ def has_two_levels(x: Array) -> bool:
 
 def _check_lead(record: Record) -> None:
     """Refuses an output that starts to answer before u moves."""
-    y = record.y[:-_LONGEST_LEAD]
-    shifted = estimate(record.u[_LONGEST_LEAD:], y, 0)
-    rows = _LONGEST_LEAD - shifted.model.relative_degree
-    if rows <= 0 or _misfit(shifted) > 0.5:
+    lead = LONGEST_DELAY // 2  # so that the fit can find the delay on either side of none
+    y = record.y[:-lead]
+    shifted = estimate(record.u[lead:], y, 0)
+    rows = lead - shifted.model.relative_degree
+    if rows <= 0 or not shifted.is_clear:
         return
-    as_logged = estimate(record.u[:-_LONGEST_LEAD], y, 0)
+    as_logged = estimate(record.u[:-lead], y, 0)
     if 2 * len(y) * np.log(as_logged.noise / shifted.noise) > _SIGNIFICANT:
         raise DesignError(
             f"The output moves about {rows} row(s) before u does, so the columns are not aligned "
             "in time. Log both in the same control period, or shift one until each row is one.",
             "misaligned",
         )
-
-
-def _misfit(found: Estimate) -> float:
-    return found.noise / (found.signal + 1e-300)
 
 
 def _has_gain(found: Estimate) -> bool:
@@ -169,7 +165,7 @@ def _is_converter(found: Estimate, record: Record) -> bool:
 
 
 def _is_regulator(found: Estimate, record: Record) -> bool:
-    return _integrates(found, record) and found.model.dc_gain < 0 and _misfit(found) < 0.5
+    return _integrates(found, record) and found.model.dc_gain < 0 and found.is_clear
 
 
 def _integrates(found: Estimate, record: Record) -> bool:

@@ -28,6 +28,8 @@ _ROUNDS = 5
 """Of estimating the noise and choosing the structure in turn. They end once it repeats."""
 _HIGHEST_HUM = 0.06
 """Radians a sample: the third harmonic of 60 Hz, at a control rate of 20 kHz."""
+_CLEAR = 0.5
+"""A fit that leaves less than this share of the response unexplained shows a real one."""
 _SUSPECT = 15
 """Times the variance. Noise alone gives that to one line in three million."""
 
@@ -77,6 +79,15 @@ class Estimate:
             noise=float(np.sqrt(squared(fitted.residual).mean())),
             evidence=2 * float(np.sum(fitted.explained / spectra.variance)),
         )
+
+    @property
+    def misfit(self) -> float:
+        """What the model leaves unexplained, over what it explains, in rms."""
+        return self.noise / (self.signal + 1e-300)
+
+    @property
+    def is_clear(self) -> bool:
+        return self.misfit < _CLEAR
 
     def plant(self, source: Measurement, may_be_sepic: bool) -> Plant:
         """The plant in `source`, without what only a record or only a sweep can add."""

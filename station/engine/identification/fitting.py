@@ -15,19 +15,19 @@ from typing import NamedTuple
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray, with_roots
-from station.engine.identification.spectra import Spectra, squared
+from station.engine.identification.spectra import SHARP_BELOW, Spectra, squared
 from station.engine.lti.transfer import TransferFunction, is_slowest
 
+HIGHEST_ORDER = 12
+"""A SEPIC has 4 poles. The rest is for input, output and sense filters."""
 DELAY_PENALTY = 0.5
 """In χ², for each sample. Under a square wave, half its period of delay only turns the sign."""
-_UNDAMPED, _HIGHEST_RESONANCE = 0.002, 0.5
-"""A damping, and radians a sample, that no resonance of a power stage has."""
+UNDAMPED = 0.002
+"""A damping ratio that no resonance of a power stage has."""
 _UNLIKELY, _NEVER = 20.0, 1e12
 """In χ²: odds of 20,000 to 1 against; and more than any data can overcome."""
 _CONVERGED = 0.05
 """A fall in χ² that is not worth another step."""
-_MOST_STATES_A_BURST = 12
-"""The highest order. What a longer delay adds to each transient is left as noise, for speed."""
 
 
 class ModelOrder(NamedTuple):
@@ -169,8 +169,8 @@ def relocate(spectra: Spectra, start: ModelOrder, steps: int = 5) -> ModelOrder:
 def _stray_pole_penalty(a: Array, slowest: float) -> float:
     """In χ², for poles that would only fit a ripple or one stray point of a sweep."""
     roots = np.log(np.roots(a) + 1e-300 + 0j)
-    undamped = roots.imag[-roots.real < _UNDAMPED * roots.imag]
-    if np.abs(roots).min() < 0.99 * slowest or (undamped > _HIGHEST_RESONANCE).any():
+    undamped = roots.imag[-roots.real < UNDAMPED * roots.imag]
+    if np.abs(roots).min() < 0.99 * slowest or (undamped > SHARP_BELOW).any():
         return _NEVER
     # Where a resonance can be, sparse points may well leave its damping unknown.
     return _UNLIKELY * len(undamped)
@@ -180,8 +180,8 @@ def _linear_fit(spectra: Spectra, structure: ModelOrder) -> Fit:
     delay, terms, a = structure
     lag, weight = spectra.lag, spectra.weight
     states = max(structure.order, delay + terms - 1)
-    if len(spectra.ends) > 1:
-        states = min(states, _MOST_STATES_A_BURST)
+    if len(spectra.ends) > 1:  # what a longer delay adds to each transient is noise, for speed
+        states = min(states, HIGHEST_ORDER)
     moving, filtered = terms + states * len(spectra.ends), weight / _value(a, lag)
     regressors = np.empty((moving + len(spectra.trends), len(lag)), complex)
     _differences(filtered * lag**delay * spectra.u, lag, regressors[:terms])

@@ -12,12 +12,11 @@ import numpy as np
 
 from station.engine.arrays import Array
 from station.engine.identification.plant import Plant
+from station.engine.identification.significance import NEIGHBOURS, SURE
 from station.engine.structures.controller import Compensator
 
 _TOLERANCE = 0.1
 """Of the compensator's response. Less moves Ms by about the 5% that its measurement allows."""
-_FEWEST_LINES, _DEVIATIONS = 8, 5
-"""In a band. Noise alone passes that many deviations once in 40,000 such bands."""
 
 
 class Departure(NamedTuple):
@@ -48,14 +47,15 @@ def departure(
     left, loop_gain = d - u - meant, controller.response(omega) * plant.response(omega)
     # The plant only says where to look, with none of the noise that is in both u and y.
     expected, other = d * loop_gain / (1 + loop_gain), np.abs(d) * unknown
-    octaves = range(round(math.log2(len(omega) / _FEWEST_LINES)))
+    # Each band has lines enough to show its own noise.
+    octaves = range(round(math.log2(len(omega) / NEIGHBOURS)))
     found = []
-    for start, end in pairwise([0, *(_FEWEST_LINES << k for k in octaves), len(omega)]):
+    for start, end in pairwise([0, *(NEIGHBOURS << k for k in octaves), len(omega)]):
         band = slice(start, end)
         along = expected[band] / np.linalg.norm(expected[band])
         shown, whole = np.vdot(along, left[band]), np.vdot(along, meant[band])
         noise = np.linalg.norm(left[band] - shown * along) / math.sqrt(len(along) - 1)
-        doubt = _DEVIATIONS * noise + np.abs(along) @ other[band]
+        doubt = SURE * noise + np.abs(along) @ other[band]
         if abs(shown) > _TOLERANCE * abs(whole) + doubt:
             middle = float(np.abs(along) ** 2 @ omega[band])
             found.append(Departure(middle, complex(1 + shown / whole), math.sqrt(2) * abs(shown)))

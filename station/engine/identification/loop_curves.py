@@ -7,6 +7,8 @@ import numpy as np
 
 from station.engine.arrays import Array, ComplexArray
 from station.engine.identification import scatter
+from station.engine.identification.coverage import SPARSE_STEP
+from station.engine.identification.modes import DAMPINGS
 from station.engine.identification.rational import Points, Rational, fit_rows, penalty
 from station.engine.identification.spectra import squared
 
@@ -24,11 +26,9 @@ _DRAWS = 24
 """Sweeps that are made up with the same noise. The farthest lies about two deviations out."""
 _BETWEEN = 3
 """At 20 points a decade, a peak with a Q of 25 can be this much higher than the points show."""
-_BESIDE, _LEAST_DAMPING = 0.1, 0.008
-"""A pole with a zero within this share of it has a Q of 60 at most, as a SEPIC's second resonance
-has. A fit makes sharper ones of the spikes that ripple leaves."""
-_PAST = 1.3
-"""Times the first frequency that lags by 180°. The main resonance, of any Q, lies below that."""
+_BESIDE = 0.1
+"""A pole with a zero within this share of it is no sharper than a SEPIC's second resonance. A fit
+makes sharper ones of the spikes that ripple leaves."""
 _UNSEEN = 2.5
 """A flank shows little of a resonance's damping: true peaks were up to 1.8 times the fitted."""
 _ACROSS = np.sinh(np.linspace(-4, 4, 101))
@@ -68,7 +68,7 @@ def curves_through(frequency: Array, response: ComplexArray) -> Curves:
     omega = _grid(points.omega, best)
     # What no model explains is measured all the same. A lone part of it may be a peak's flank.
     lags = np.unwrap(np.angle(1j * response)) < -np.pi / 2
-    past = _PAST * points.omega[lags].min(initial=np.inf)
+    past = SPARSE_STEP * points.omega[lags].min(initial=np.inf)  # the main resonance lies below
     model = _damped(best, points.omega, past)
     misfit, noise = response / model - 1, np.sqrt(points.variance) / np.abs(model)
     lone = np.pad(np.diff(misfit, 2) / 2, 1)
@@ -111,7 +111,7 @@ def _damped(model: Rational, omega: Array, past: float) -> ComplexArray:
     poles, s = model.poles, 1j * omega[:, None]
     distance = np.abs(poles[:, None] - model.zeros).min(axis=1, initial=np.inf)
     poles = poles[(distance < _BESIDE * np.abs(poles)) & (np.abs(poles) > past)]
-    damped = np.minimum(poles.real, -_LEAST_DAMPING * np.abs(poles)) + 1j * poles.imag
+    damped = np.minimum(poles.real, -DAMPINGS[0] * np.abs(poles)) + 1j * poles.imag
     return np.asarray(model.at(omega) * np.prod((s - poles) / (s - damped), axis=1))
 
 

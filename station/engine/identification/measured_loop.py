@@ -7,27 +7,22 @@ import numpy as np
 from station.engine.arrays import Array, ComplexArray
 from station.engine.errors import DesignError, InputError
 from station.engine.identification import coverage, scatter
+from station.engine.identification.coverage import SPARSE_STEP
 from station.engine.identification.loop_curves import Curves, curves_through
+from station.engine.identification.significance import DEVIATIONS
 from station.engine.lti.bode import LoopFigures, loop_figures
 
 _ACCURACY = 0.1
-"""A figure is given if it is known within this share."""
-_AGREEMENT = 2 / 3 * _ACCURACY
-"""Among the curves, of which the farthest lies two deviations out, and not three."""
+"""A figure is given if it is known within this share. So a loop gain below it, or above its
+inverse, has no say in the margins."""
 _HIGHEST_Q = 10
 """Of a power stage's resonance that the sweep has not reached, over the gain at its end."""
 _PAST_THE_STAGE = math.radians(170)
 """A loop lags this far only beyond its power stage's poles."""
-_LAST_BAND = 1.3
-"""The ratio of frequencies over which the slopes at the end are taken: two or three points."""
 _NEAR_THE_END = 0.2
 """Of the control rate. From here, less than an octave and a half is left to its half."""
 _LAST_RISE = 1.5
 """A gain that rises at the end goes on for this ratio of frequencies: a sampled one levels off."""
-_SAFE_DISTANCE = 10
-"""A loop gain this far above 1 or below it has no say in the margins."""
-_WIDEST_NEAR_1 = math.log(1.3)
-"""Ten points a decade, as analysers round them. A second resonance hides between fewer."""
 _NAMES = "crossover", "phase margin", "gain margin"
 _CURE = "Sweep with more points a decade, or with less scatter."
 
@@ -71,7 +66,8 @@ def supported_figures(
             "short-sweep",
         )
     _check_steps(frequency, np.abs(loop_gain), curves.poles)
-    agree = np.isclose(each, each[0], _AGREEMENT, 0, equal_nan=True).all(axis=0)
+    # The farthest of the curves lies two deviations out.
+    agree = np.isclose(each, each[0], 2 / DEVIATIONS * _ACCURACY, 0, equal_nan=True).all(axis=0)
     nearest = coverage.in_hertz(curves.frequency[np.abs(1 + curves.values).min(axis=0).argmin()])
     if not agree[-1]:
         low, high = each[:, -1].min(), each[:, -1].max()
@@ -103,7 +99,7 @@ def _without_glitches(
 ) -> tuple[Array, ComplexArray]:
     """Without lone points that cannot be a resonance which matters, such as those of hum."""
     around = np.pad(np.abs(loop_gain), 1, "edge")
-    may_matter = np.minimum(around[:-2], around[2:]) < _SAFE_DISTANCE
+    may_matter = np.minimum(around[:-2], around[2:]) < 1 / _ACCURACY
     lone = scatter.glitches(frequency, loop_gain, may_matter)
     warnings += coverage.about_glitches(frequency[lone])
     return frequency[~lone], loop_gain[~lone]
@@ -112,11 +108,11 @@ def _without_glitches(
 def _reach_beyond(curves: Curves, rate: float) -> float:
     """1 less the least distance from −1 to expect above the sweep, up to half the `rate`."""
     frequency, values, last = curves.frequency, curves.values[0], curves.frequency[-1]
-    phases, ends = np.unwrap(np.angle(1j * values)) - np.pi / 2, [last / _LAST_BAND, last]
+    phases, ends = np.unwrap(np.angle(1j * values)) - np.pi / 2, [last / SPARSE_STEP, last]
     (before, gain), (earlier, phase) = (
         np.interp(ends, frequency, x) for x in (abs(values), phases)
     )
-    slope, rise = math.log(gain / before, _LAST_BAND), min(_LAST_RISE, rate / 2 / last)
+    slope, rise = math.log(gain / before, SPARSE_STEP), min(_LAST_RISE, rate / 2 / last)
     if last > _NEAR_THE_END * rate:  # the lag goes on as it ends, or up to half as fast again
         gain *= rise ** max(slope, 0)
         lag = 1.5 * (earlier - phase) * (rate / 2 - last) / np.diff(ends)[0]
@@ -129,8 +125,8 @@ def _reach_beyond(curves: Curves, rate: float) -> float:
 
 
 def _check_steps(frequency: Array, gain: Array, poles: ComplexArray) -> None:
-    """Refuses a gap at a resonance, or where the loop gain is near 1."""
-    is_near = np.minimum(gain[1:], gain[:-1]) < _SAFE_DISTANCE
-    is_near &= np.maximum(gain[1:], gain[:-1]) > 1 / _SAFE_DISTANCE
+    """Refuses a gap at a resonance, or one that could hide a second where the gain is near 1."""
+    is_near = np.minimum(gain[1:], gain[:-1]) < 1 / _ACCURACY
+    is_near &= np.maximum(gain[1:], gain[:-1]) > _ACCURACY
     coverage.check_steps(frequency, poles.imag[np.abs(poles.real) < poles.imag])
-    coverage.check_steps(frequency, frequency[1:][is_near], _WIDEST_NEAR_1)
+    coverage.check_steps(frequency, frequency[1:][is_near], math.log(SPARSE_STEP))

@@ -13,7 +13,7 @@ from station.engine.arrays import Array, ComplexArray
 from station.engine.identification.fitting import Fit
 from station.engine.identification.spectra import Spectra, squared
 
-_DAMPINGS = 0.008, 0.025, 0.08, 0.25
+DAMPINGS = 0.008, 0.025, 0.08, 0.25
 """Q from 60 down to 2, in steps of about three: a mode between two still matches one."""
 _HEIGHTS = np.array([[0.4], [4.0]])
 """The prior rms of a faint mode, and of a tall one."""
@@ -43,12 +43,12 @@ class Modes:
 
     def __init__(self, bands: Spectra) -> None:
         lowest = np.log(bands.omega[0])
-        centres = [np.exp(np.arange(lowest, np.log(np.pi), 1.5 * zeta)) for zeta in _DAMPINGS]
+        centres = [np.exp(np.arange(lowest, np.log(np.pi), 1.5 * zeta)) for zeta in DAMPINGS]
         # A mode narrower than the lines are apart would ring for longer than the record lasts.
         narrowest = np.pi / 2 / bands.samples
-        centres = [c[z * c > narrowest] for z, c in zip(_DAMPINGS, centres, strict=True)]
+        centres = [c[z * c > narrowest] for z, c in zip(DAMPINGS, centres, strict=True)]
         self._centres = np.concatenate(centres)
-        self._widths = self._centres * np.repeat(_DAMPINGS, [len(c) for c in centres])
+        self._widths = self._centres * np.repeat(DAMPINGS, [len(c) for c in centres])
         offsets = self._offsets_at(bands.omega)
         self._real = 1 / (1 + offsets**2)
         self._imaginary = self._real * offsets
@@ -134,7 +134,7 @@ def clarity_at(fitted: Fit, omega: Array) -> Array:
     # Where few lines are excited, a sharp mode between two of them shows only its flanks.
     flanks = bands.omega / omega[:, None]
     flanks -= 1  # in place, since this array is the largest of a design
-    flanks /= _DAMPINGS[0]
+    flanks /= DAMPINGS[0]
     flanks *= flanks
     flanks += 1
     return np.asarray(np.minimum(clarity, 8 * (np.reciprocal(flanks, out=flanks) @ information)))

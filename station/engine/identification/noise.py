@@ -4,10 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from station.engine.arrays import Array, ComplexArray
-from station.engine.identification.spectra import Spectra, squared
+from station.engine.identification.spectra import SHARP_BELOW, Spectra, squared
 
-_STRAY_FROM = 0.5
-"""Radians a sample. Below this, one line may be all that shows of a sharp resonance."""
 _MOST_STRAYS = 32
 """Ends the search on a spectrum that is full of tones."""
 _LEAKAGE = 3
@@ -46,7 +44,7 @@ def _stray_lines(spectra: Spectra, power: Array, usual: Array) -> NDArray[np.boo
 
     A resonance would raise the excited lines beside them too.
     """
-    stray, excess = np.zeros(len(power), bool), power / usual * (spectra.omega > _STRAY_FROM)
+    stray, excess = np.zeros(len(power), bool), power / usual * (spectra.omega > SHARP_BELOW)
     for _ in range(_MOST_STRAYS):
         if excess[k := int(excess.argmax())] < 12:
             break

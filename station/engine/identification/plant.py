@@ -8,15 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from station.engine.arrays import Array, ComplexArray, with_roots
+from station.engine.identification.significance import DEVIATIONS
 from station.engine.loops import USUAL, Loop
 from station.engine.lti.response import Response
 from station.engine.lti.transfer import TransferFunction, slowest_pole
 from station.engine.specification import Topology
 
-DEVIATIONS = 3
-"""A bound allows the response to be wrong by this many deviations."""
-
-_LONGEST_RESPONSE = 1 << 17
+LONGEST_RESPONSE = 1 << 17
 """Samples: over a second at 100 kHz. It bounds the work for a pole near 1."""
 _HELD_POLE = 0.995
 """Any useful loop moves a pole that needs feedback at least this far inside the unit circle."""
@@ -152,6 +150,6 @@ def memory(system: TransferFunction, tail: float = 1e-3) -> int:
     while True:
         area = np.cumsum(np.abs(system.impulse(samples)))
         length = int(np.searchsorted(area, (1 - tail) * area[-1])) + 1
-        if 2 * length < samples or samples >= _LONGEST_RESPONSE:
+        if 2 * length < samples or samples >= LONGEST_RESPONSE:
             return length
         samples *= 2

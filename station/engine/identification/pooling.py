@@ -7,13 +7,15 @@ import numpy as np
 from station.engine.arrays import Array
 from station.engine.data.record import Record
 from station.engine.identification.estimate import Estimate
-from station.engine.identification.plant import DEVIATIONS, Plant
+from station.engine.identification.plant import Plant
+from station.engine.identification.significance import DEVIATIONS
 from station.engine.lti.transfer import TransferFunction
 
 LONGEST_FIT = 1 << 18
 """Samples. A fit takes about 1 kB for each, so longer records are averaged first."""
-_BLOCK = 1 << 16
-"""Of the average. Its window lowers a resonance that rings for 1,000 samples by about 0.2%."""
+BLOCK = 1 << 16
+"""Samples that stand for a longer record: its average, or an excerpt. The average's window lowers a
+resonance that rings for 1,000 samples by about 0.2%."""
 _WINDOW_SPREAD = 1.7
 """The window shares each line's noise with its neighbours, so a fit counts it this many times."""
 _MOST_WORK = 1 << 20
@@ -32,7 +34,7 @@ def is_long(record: Record) -> bool:
 def affordable(record: Record) -> tuple[Record, tuple[str, ...]]:
     """The record, or as many of its longest bursts as a fit can take; and a warning if fewer."""
     bursts = sorted(record.bursts, key=_length, reverse=True)
-    kept = [burst for burst in bursts if _length(burst) >= _BLOCK]
+    kept = [burst for burst in bursts if _length(burst) >= BLOCK]
     if sum(map(_length, kept)) <= LONGEST_FIT:
         totals = np.cumsum([_length(burst) for burst in bursts[:_MOST_BURSTS]])
         fits = (totals * np.arange(1, len(totals) + 1) <= _MOST_WORK) & (totals <= LONGEST_FIT)
@@ -65,12 +67,12 @@ def averaged(record: Record) -> Record:
     root of the excitation's own. That holds for any excitation, whether it repeats or not.
     """
     signals = [x for x in (record.r, record.u, record.y) if x is not None]
-    window = np.sin(np.pi * (np.arange(_BLOCK) + 0.5) / _BLOCK)
-    cross = np.zeros((len(signals), _BLOCK // 2 + 1), complex)
+    window = np.sin(np.pi * (np.arange(BLOCK) + 0.5) / BLOCK)
+    cross = np.zeros((len(signals), BLOCK // 2 + 1), complex)
     for burst in record.bursts:
-        count = round(2 * _length(burst) / _BLOCK) - 1  # each overlaps the next by about half
-        for start in np.linspace(burst.start, burst.stop - _BLOCK, count).astype(int):
-            blocks = np.array([x[start : start + _BLOCK] for x in signals])
+        count = round(2 * _length(burst) / BLOCK) - 1  # each overlaps the next by about half
+        for start in np.linspace(burst.start, burst.stop - BLOCK, count).astype(int):
+            blocks = np.array([x[start : start + BLOCK] for x in signals])
             spectra = np.fft.rfft(window * (blocks - blocks.mean(axis=1, keepdims=True)))
             cross += spectra[0].conj() * spectra
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random(cross.shape[1]))
@@ -90,11 +92,11 @@ def restated(found: Estimate, record: Record) -> Estimate:
         for part in np.array_split(residual[burst], _length(burst) // _LEVEL_SPAN):
             part -= part.mean()
     signal, noise = float(response.std()), float(residual.std())
-    gained = _WINDOW_SPREAD * len(record.u) / _BLOCK
+    gained = _WINDOW_SPREAD * len(record.u) / BLOCK
     coherence = found.coherence / (found.coherence + gained * (1 - found.coherence))
     gain = np.abs(found.model.response(found.omega))
     bias = gain * (found.coherence.max() - coherence.max()) / DEVIATIONS
-    some = np.sort(np.random.default_rng(0).integers(len(residual), size=_BLOCK))
+    some = np.sort(np.random.default_rng(0).integers(len(residual), size=BLOCK))
     return replace(
         found,
         sigma=np.sqrt(_WINDOW_SPREAD) * found.sigma + bias,
@@ -113,7 +115,7 @@ def unbroken(record: Record, plant: Plant) -> Record:
     Bursts are joined by taking out what `plant` says that each one's start adds to y.
     """
     record = affordable(record)[0]
-    record = excerpt(record, _BLOCK) if is_long(record) else record
+    record = excerpt(record, BLOCK) if is_long(record) else record
     if not record.seams:
         return record
     if plant.needs_feedback:  # no start's effect dies out

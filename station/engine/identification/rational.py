@@ -13,8 +13,8 @@ from station.engine.identification.spectra import squared
 
 _STEPS = 9
 """First of Sanathanan and Koerner's iteration, which converges from afar, then of Gauss-Newton."""
-_LEAST_DAMPING = 1e-4
-"""A Q of 5,000, which not even a simulated stage reaches. It keeps a pole off the points."""
+_OFF_THE_AXIS = 1e-4
+"""A damping that keeps a pole off the points. Not even a simulated stage has its Q of 5,000."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +135,7 @@ def _stable(a: Array) -> Array:
     companion = np.tile(np.eye(order, k=-1), (count, 1, 1))
     companion[:, 0] = -a[:, 1:] / a[:, :1]
     inverses = np.linalg.eigvals(companion)  # of the roots, which keeps a vanishing term harmless
-    inverses = 1j * inverses.imag - np.maximum(abs(inverses.real), _LEAST_DAMPING * abs(inverses))
+    inverses = 1j * inverses.imag - np.maximum(abs(inverses.real), _OFF_THE_AXIS * abs(inverses))
     result = np.eye(1, order + 1, dtype=complex).repeat(count, axis=0)
     for inverse in inverses.T:
         result[:, 1:] -= inverse[:, None] * result[:, :-1]

@@ -22,7 +22,6 @@ from station.engine.identification.screening import (
     is_closed_loop,
 )
 from station.engine.identification.stabilised import (
-    LONGEST_HELD,
     fit_in_closed_loop,
     needs_feedback,
 )
@@ -43,7 +42,7 @@ def identify_record(record: Record, may_be_sepic: bool) -> Plant:
     least_delay = 0 if record.delay >= 0.5 else 1
     is_closed, may_be_unstable = is_closed_loop(record), True
     if is_closed and record.loop.load_sets_dc_gain:
-        found, warnings = fit_current_loop(pooling.excerpt(record, LONGEST_HELD), least_delay)
+        found, warnings = fit_current_loop(pooling.excerpt(record, pooling.BLOCK), least_delay)
     elif is_closed and (held := fit_in_closed_loop(record, least_delay)):
         found, warnings = held, ()
     else:

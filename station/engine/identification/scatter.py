@@ -6,12 +6,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from station.engine.arrays import Array, ComplexArray, Mask
+from station.engine.identification.significance import SURE
 from station.engine.identification.spectra import BAND_WIDTH, squared
 
 _NEIGHBOURS = 12
 """On each side. The scatter's variance is then known to about a quarter."""
-_GLITCH = 5
-"""Times the noise's rms, and the roughness of the points beside it."""
 _DENSE = 0.03
 """With points this close, as a share of their frequency, any resonance shows in several."""
 _RESONANCES = 0.25, 7.0
@@ -62,7 +61,7 @@ def glitches(omega: Array, response: ComplexArray, may_peak: Mask) -> Mask:
     offset = np.abs(logs @ [1, -4, 6, -4, 1]) / 6
     beside = np.abs(logs @ [1, -2, 0, 2, -1]) / 3
     noise = np.sqrt(2 * roughness(response)[2:-2])
-    is_lone = np.pad(offset > np.maximum(_GLITCH * np.maximum(beside, noise) / 1.5, 0.1), 2)
+    is_lone = np.pad(offset > np.maximum(SURE * np.maximum(beside, noise) / 1.5, 0.1), 2)
     return np.asarray(is_lone & ~(may_peak & (np.gradient(np.log(omega)) > _DENSE)))
 
 

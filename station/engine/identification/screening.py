@@ -13,8 +13,9 @@ from station.engine.identification.direction import (
     running_loop,
 )
 from station.engine.identification.estimate import Estimate
-from station.engine.identification.plant import DEVIATIONS, memory
+from station.engine.identification.plant import memory
 from station.engine.identification.pooling import LONGEST_FIT, excerpt
+from station.engine.identification.significance import DEVIATIONS
 from station.engine.identification.spectra import squared
 
 FEWEST_SAMPLES = 200

@@ -7,15 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from station.engine.arrays import Array, with_roots
-from station.engine.identification.fitting import DELAY_PENALTY, Fit, ModelOrder, fit, relocate
+from station.engine.identification.fitting import (
+    DELAY_PENALTY,
+    HIGHEST_ORDER,
+    Fit,
+    ModelOrder,
+    fit,
+    relocate,
+)
 from station.engine.identification.modes import Modes
 from station.engine.identification.spectra import Spectra, squared
 
-HIGHEST_ORDER = 12
-"""A SEPIC has 4 poles. The rest is for input, output and sense filters."""
 _MOST_ZEROS_BEYOND_POLES = 5
 """Enough to stand for a fractional delay, or a short average in the firmware."""
-_LONGEST_DELAY = 64
+LONGEST_DELAY = 64
 """Periods. It bounds the search, far above the few that a digital loop has."""
 TOLERANCE = 0.01
 """No band counts as known better than this share, so a detail that no loop feels buys no poles."""
@@ -119,7 +124,7 @@ def _likeliest_delay(fitted: Fit, least_delay: int) -> int:
     weight = bands.variance**-0.5
     terms = np.vander(1 - bands.lag, len(a) - 1).T * weight / np.polyval(a[::-1], bands.lag)
     terms /= np.linalg.norm(terms, axis=1, keepdims=True)
-    advances = np.vander(bands.lag.conj(), min(_LONGEST_DELAY, bands.samples // 16), True)
+    advances = np.vander(bands.lag.conj(), min(LONGEST_DELAY, bands.samples // 16), True)
     products = ((terms.conj() * bands.y * weight) @ advances[:, least_delay:]).real
     explained = products * (np.linalg.pinv((terms.conj() @ terms.T).real) @ products)
     gains = 2 * explained.sum(axis=0) - DELAY_PENALTY * np.arange(products.shape[1])

@@ -8,17 +8,14 @@ from numpy.typing import ArrayLike
 from station.engine.arrays import Array, ComplexArray
 from station.engine.data.lines import Lines
 from station.engine.errors import DesignError
+from station.engine.identification.cleaning import running_median
 from station.engine.identification.estimate import Estimate, estimate
+from station.engine.identification.significance import DEVIATIONS, NEIGHBOURS, SURE
 from station.engine.identification.spectra import lines
 from station.engine.lti.transfer import TransferFunction
 
 _SHARPEST = 0.03
 """The half-width, relative to its frequency, of the sharpest peak that must not go unseen."""
-
-_NEIGHBOURS = 16
-"""On each side: enough for a steady median, and few enough to follow the noise's colour."""
-_STANDS_OUT = 5
-"""Times the median error of its neighbours. Noise alone does that to 4 lines in a million."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +69,11 @@ def measure_sensitivity(
     magnitude = np.abs(values)
     ms = float(magnitude.max())
     highest = max(
-        (magnitude + 3 * sigma).max(),
+        (magnitude + DEVIATIONS * sigma).max(),
         (ms + _highest_unseen(found, lowest_resonance)) / 2,
         _highest_unresolved(sequence, duty, found.model),
     )
-    deviation, measured = float(highest - ms) / 3, Lines.between(sequence, duty)
+    deviation, measured = float(highest - ms) / DEVIATIONS, Lines.between(sequence, duty)
     return MeasuredSensitivity(ms, deviation, omega, values, measured, found.noise)
 
 
@@ -95,6 +92,5 @@ def _highest_unresolved(sequence: Array, duty: Array, model: TransferFunction) -
     """
     fitted = model.response(2 * np.pi * np.fft.rfftfreq(len(duty))[1:])
     error = np.abs(lines(duty) / lines(sequence) - fitted)
-    padded = np.pad(error, _NEIGHBOURS, "reflect")
-    usual = np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1), axis=1)
-    return float((np.abs(fitted) + 2 * error).max(where=error > _STANDS_OUT * usual, initial=0))
+    usual = running_median(error, 2 * NEIGHBOURS)  # a median needs twice the lines of a mean
+    return float((np.abs(fitted) + 2 * error).max(where=error > SURE * usual, initial=0))

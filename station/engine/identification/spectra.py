@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from station.engine.arrays import Array, ComplexArray
+from station.engine.identification.significance import NEIGHBOURS
 
 BAND_WIDTH = 0.01
 """Relative to a band's frequency: fine enough for a resonance with a Q of 100."""
+SHARP_BELOW = 0.5
+"""Radians a sample. A sharp peak below this may be a resonance, and one above it is ripple."""
 _SMOOTHING = 0.15
 """Of a line's frequency, on each side. The noise's spectrum is taken to be even over that."""
-_FEWEST_NEIGHBOURS = 8
-"""On each side. A variance from 17 lines is known to about a quarter."""
 _TAPER = 64
 """Samples over which each end of u is faded out, to see what the ends alone excite."""
 _MANY_LINES = 1100
@@ -130,7 +131,7 @@ class Spectra:
     def smooth(self, values: Array, weights: Array) -> Array:
         """The weighted mean around each line, over a width that grows with its frequency."""
         first = self._band_starts
-        reach = np.maximum(_FEWEST_NEIGHBOURS * (1 + len(self.seams) // 2), _SMOOTHING * first)
+        reach = np.maximum(NEIGHBOURS * (1 + len(self.seams) // 2), _SMOOTHING * first)
         ends = np.searchsorted(
             first, np.column_stack([first - reach, first + reach + 1e-9]).ravel()
         )

@@ -13,16 +13,12 @@ from station.engine.data.record import Record
 from station.engine.errors import DesignError
 from station.engine.identification.direction import running_loop
 from station.engine.identification.estimate import Estimate, estimate
-from station.engine.identification.plant import DEVIATIONS
-from station.engine.identification.pooling import excerpt
+from station.engine.identification.pooling import BLOCK, excerpt
 from station.engine.identification.running import running_compensator
 from station.engine.identification.screening import LEAST_EVIDENCE, check_response, not_following
+from station.engine.identification.significance import DEVIATIONS
 from station.engine.lti.transfer import TransferFunction, hidden_delay, lfilter, slowest_pole
 
-LONGEST_HELD = 1 << 16
-"""Samples. The averaging of longer records needs a response that dies out."""
-_CLEAR = 0.5
-"""A fit that leaves less than this share of the response unexplained shows a real plant."""
 _CANCELS = 0.04
 """In z. The spurious pairs that were seen lay about 0.01 apart."""
 _AS_GOOD = 1.5
@@ -43,7 +39,7 @@ def fit_in_closed_loop(record: Record, least_delay: int) -> Estimate | None:
 
     That is so if its compensator is not given, unless the plant proves to need feedback.
     """
-    record = excerpt(record, LONGEST_HELD)
+    record = excerpt(record, BLOCK)  # averaging more would need a response that dies out
     direct = estimate(record.u, record.y, least_delay, record.seams, stable=False)
     if record.running:
         running = TransferFunction(*record.running) * hidden_delay(record.delay)
@@ -87,7 +83,7 @@ def _surely_needs_feedback(found: Estimate, record: Record) -> bool:
     """
     model, gain = found.model, np.abs(found.model.response(found.omega))
     falls = gain[found.omega > 0.3].max() < 0.5 * gain[0]
-    is_clear = found.noise < _CLEAR * found.signal and model.b.sum() > 0
+    is_clear = found.is_clear and model.b.sum() > 0
     return bool(falls and is_clear and (1 - abs(slowest_pole(model))) * len(record.u) < 1)
 
 

@@ -13,15 +13,16 @@ from station.engine.identification import coverage, scatter
 from station.engine.identification.continuous import USUAL_DELAY, holds_its_delay
 from station.engine.identification.estimate import Estimate, settle
 from station.engine.identification.fitting import Fit, ModelOrder, fit, relocate
-from station.engine.identification.plant import DEVIATIONS, Plant
+from station.engine.identification.plant import LONGEST_RESPONSE, Plant
 from station.engine.identification.rational import Points
 from station.engine.identification.selection import TOLERANCE, misfit, select
+from station.engine.identification.significance import DEVIATIONS
 from station.engine.identification.spectra import Spectra, squared
 from station.engine.identification.uncertainty import SIGNIFICANT, frequency_grid
 from station.engine.lti.response import Response
 
-_LOWEST_OMEGA, _LONGEST_RINGING = 1e-6, 1 << 17
-"""Radians a sample, and samples: slower than any converter, and where rounding sets in."""
+_LOWEST_OMEGA = 1e-6
+"""Radians a sample: slower than any converter, and where rounding sets in."""
 _UNFOLDED = 1.7
 """Radians a sample, just past a quarter of the rate. Higher up, a continuous response is unlike
 any sampled one, and a fit would bend to it with poles that are not there."""
@@ -108,7 +109,7 @@ def _as_spectra(omega: Array, response: ComplexArray) -> Spectra:
     """With a first variance, from how much the points bend."""
     power = squared(response)
     variance = _with_tolerance(omega, power, scatter.roughness(response) * power)
-    lines = Spectra.of_response(omega, response, variance, _LONGEST_RINGING)
+    lines = Spectra.of_response(omega, response, variance, LONGEST_RESPONSE)
     # A pole far inside the flat part would only chase ripples, and leave the gain at DC in doubt.
     start = np.median(response[:5].real) + 1j * np.median(response[:5].imag)
     bent = np.abs(response / abs(start) * np.sign(start.real) - 1) > _BENT

@@ -7,8 +7,8 @@ import numpy as np
 from station.engine.arrays import Array, ComplexArray
 from station.engine.identification.fitting import Fit, ModelOrder
 from station.engine.identification.modes import Modes
-from station.engine.identification.plant import DEVIATIONS
 from station.engine.identification.selection import misfit
+from station.engine.identification.significance import DEVIATIONS
 from station.engine.identification.spectra import Spectra, squared
 
 SIGNIFICANT = 14

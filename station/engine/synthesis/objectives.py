@@ -19,8 +19,8 @@ from station.engine.synthesis.problem import Problem
 from station.engine.synthesis.refinement import refine
 from station.engine.synthesis.starts import safe_grid
 
-_CLOSE, _LOOSE = 0.05, 0.35
-"""Values of `Problem.model_miss` that nobody would notice, and that everybody would."""
+CLOSE, _LOOSE = 0.05, 0.35
+"""Shares of a step response, as in `Problem.model_miss`, that nobody and everybody would notice."""
 _FAR_CLOSER = 0.25
 """In `Problem.model_miss`. For a smaller gain, the published method's result is kept."""
 _NEAR_CROSSOVER = 0.01
@@ -137,7 +137,7 @@ def unmet(problem: Problem, final: Array, td: TransferFunction, held_back: bool)
                 f"No safe {kind} has a crossover of {wanted.crossover:.0f} Hz. The nearest has "
                 f"{reached:.0f} Hz."
             )
-    if wanted.reference_model is None or (miss := problem.model_miss(final[None], td)[0]) < _CLOSE:
+    if wanted.reference_model is None or (miss := problem.model_miss(final[None], td)[0]) < CLOSE:
         return
     if held_back:
         yield (

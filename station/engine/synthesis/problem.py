@@ -16,15 +16,13 @@ from station.engine.analysis.assessment import settling_samples
 from station.engine.analysis.limits import worst_usage
 from station.engine.arrays import Array, Mask
 from station.engine.converter.regulation import paths
-from station.engine.identification.plant import Plant
+from station.engine.identification.plant import LONGEST_RESPONSE, Plant
 from station.engine.lti.population import margins, step_iae
 from station.engine.lti.transfer import TransferFunction, lfilter
 from station.engine.specification import LoopLimits, Specification
 from station.engine.structures import STRUCTURES, Structure
 from station.engine.structures.structure import GAINS, scaled
 
-_LONGEST_STEP = 2**18
-"""Samples: over two seconds at 100 kHz. It bounds the work for a very slow loop."""
 _LINE_WEIGHT = 0.03
 """The line step's share of the cost, in logarithms.
 
@@ -78,7 +76,7 @@ class Problem:
     def settling_aim(self) -> float | None:
         """The wanted settling time in seconds, but no longer than a prediction reaches."""
         wish = self.specification.settling_time
-        return wish and min(wish, _LONGEST_STEP / 2 * self.plants[0].sample_time)
+        return wish and min(wish, LONGEST_RESPONSE * self.plants[0].sample_time)
 
     @property
     def structure(self) -> Structure:
@@ -152,7 +150,7 @@ class Problem:
             b, a, model = controllers.b[i], controllers.a[i], plant.model
             # The integrator's own tail, which on a plant with no gain at DC goes by kp alone.
             stiffness = abs(1 / plant.dc_gain) + plant.needs_feedback * abs(candidates[i, 0])
-            samples = int(min(4 * plant.memory + 20 * stiffness / abs(ki), _LONGEST_STEP))
+            samples = int(min(4 * plant.memory + 20 * stiffness / abs(ki), 2 * LONGEST_RESPONSE))
             characteristic = np.convolve(a, model.a) + np.convolve(b, model.b)
             error = lfilter(np.convolve(a, self._path(plant)), characteristic, np.ones(samples))
             error /= 1 if tracking else np.abs(error).max()

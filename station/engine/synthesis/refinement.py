@@ -7,7 +7,7 @@ import numpy as np
 from station.engine.arrays import Array
 from station.engine.synthesis.problem import Problem
 
-_AGENTS = 48
+AGENTS = 48
 """About ten for each parameter, as is usual for differential evolution."""
 _CONVERGED = 1e-3
 """The search ends when half of the agents cost within this share of the best."""
@@ -29,18 +29,18 @@ def refine(
     """
     rng = np.random.default_rng(problem.specification.seed)
     structure, free = problem.structure, problem.structure.free
-    starts = starts[np.argsort(cost(starts), kind="stable")][: _AGENTS // 4]
-    steps = spread * rng.standard_normal((_AGENTS - len(starts), len(free)))
+    starts = starts[np.argsort(cost(starts), kind="stable")][: AGENTS // 4]
+    steps = spread * rng.standard_normal((AGENTS - len(starts), len(free)))
     around = _allowed(problem, structure.scattered(np.resize(starts, steps.shape), steps))
     agents = np.vstack([starts, problem.back_off(around, digits=0)])
-    costs = _cost_if_safe(problem, cost, agents, np.full(_AGENTS, np.inf))
+    costs = _cost_if_safe(problem, cost, agents, np.full(AGENTS, np.inf))
     for _ in range(generations):
         ranking = np.argsort(costs, kind="stable")
-        if costs[ranking[_AGENTS // 2]] < (1 + _CONVERGED) * costs[ranking[0]]:
+        if costs[ranking[AGENTS // 2]] < (1 + _CONVERGED) * costs[ranking[0]]:
             break
-        leaders = agents[ranking[rng.integers(_AGENTS // 6, size=_AGENTS)]]
-        one, other = agents[rng.integers(_AGENTS, size=(2, _AGENTS))]
-        stride = rng.uniform(0.4, 1.0, (_AGENTS, 1))
+        leaders = agents[ranking[rng.integers(AGENTS // 6, size=AGENTS)]]
+        one, other = agents[rng.integers(AGENTS, size=(2, AGENTS))]
+        stride = rng.uniform(0.4, 1.0, (AGENTS, 1))
         trials = _allowed(problem, agents + free * stride * (leaders - agents + one - other))
         trial_costs = _cost_if_safe(problem, cost, trials, costs)
         better = trial_costs < costs

@@ -4,9 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from station.engine.errors import DesignError
-
-_NEARLY = 1.05
-"""A step response that is 5% better is not worth a richer controller's noise and code."""
+from station.engine.synthesis.objectives import CLOSE
 
 Found = TypeVar("Found")
 
@@ -23,6 +21,6 @@ def simplest(names: Sequence[str], attempt: Callable[[str], tuple[Found, float]]
             found, cost = attempt(name)
         except DesignError:
             continue  # a simpler structure may have no safe gains at all
-        if cost <= _NEARLY * least:
+        if cost <= (1 + CLOSE) * least:
             return found
     return richest

@@ -16,6 +16,7 @@ from station.engine.lti.population import peaks
 from station.engine.structures.controller import structure_label
 from station.engine.structures.structure import GAINS
 from station.engine.synthesis.problem import Problem
+from station.engine.synthesis.refinement import AGENTS
 
 _CROSSOVERS = np.geomspace(3e-4, 1.0, 46)
 """Radians a sample, 20% apart: a loop that is only just possible is safe in a narrow range."""
@@ -60,8 +61,8 @@ def _nearest_to_the_limits(problem: Problem, grid: Array) -> Array:
     rng = np.random.default_rng(problem.specification.seed)
     best = grid[problem.usage(grid).argmin()]
     for spread in np.geomspace(0.5, 0.03, 12):
-        trials = np.tile(best, (48, 1))
-        trials[:, :GAINS] *= np.exp(spread * rng.standard_normal((48, GAINS)) * [1, 2, 2])
+        trials = np.tile(best, (AGENTS, 1))
+        trials[:, :GAINS] *= np.exp(spread * rng.standard_normal((AGENTS, GAINS)) * [1, 2, 2])
         trials[0] = best
         best = trials[problem.usage(trials).argmin()]
     return np.asarray(best)
