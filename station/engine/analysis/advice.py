@@ -9,6 +9,7 @@ from station.engine.analysis.assessment import Assessment
 from station.engine.converter import conduction, current_mode
 from station.engine.converter.corners import Factors, corner_factors, turns_continuous
 from station.engine.converter.power_stage import power_stage
+from station.engine.converter.topologies import may_have_coupling
 from station.engine.data.sweep import Measurement
 from station.engine.identification.coverage import UNSEEN_Q
 from station.engine.identification.plant import Plant
@@ -170,7 +171,7 @@ def _about_point(plant: Plant, assessment: Assessment) -> Iterator[str]:
 
 
 def _about_current_mode(plant: Plant) -> Iterator[str]:
-    if plant.loop.commands_current and plant.topology == "sepic":
+    if plant.loop.commands_current and plant.topology and may_have_coupling(plant.topology):
         yield (
             "Under a current command, a SEPIC's coupling capacitor loses its damping as the input "
             "falls. The corners allow for that only where the data shows its resonance, so measure "
@@ -194,8 +195,8 @@ def _about_current_mode(plant: Plant) -> Iterator[str]:
 def _about_voltage_mode(plant: Plant, assessment: Assessment) -> Iterator[str]:
     hidden_hz = plant.hidden_from / (2 * np.pi * plant.sample_time)
     stage = power_stage(plant)
-    may_be_sepic = "sepic" in stage.topologies or not stage.is_recognised
-    if may_be_sepic and plant.hidden_height is None and assessment.crossover_hz > hidden_hz / 2:
+    may_hide = may_have_coupling(*stage.topologies) or not stage.is_recognised
+    if may_hide and plant.hidden_height is None and assessment.crossover_hz > hidden_hz / 2:
         risk = (
             f"noise may hide its second resonance above {hidden_hz:.0f} Hz, and Ms may then exceed "
             "the bound. A measurement of the running loop, or a longer or cleaner record, rules "

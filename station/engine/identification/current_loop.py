@@ -55,5 +55,5 @@ def _with_a_firm_gain(found: Estimate) -> tuple[Estimate, tuple[str, ...]]:
     moved = TransferFunction(num, model.den)
     most = _FIRM / DEVIATIONS * np.abs(moved.response(found.omega))
     sigma = np.where(found.omega < corner, np.minimum(found.sigma, most), found.sigma)
-    share = np.minimum(found.sepic_share, sigma / 2)
-    return replace(found, model=moved, sigma=sigma, sepic_share=share), (_SET_BY_THE_LOAD,)
+    share = np.minimum(found.hidden_share, sigma / 2)
+    return replace(found, model=moved, sigma=sigma, hidden_share=share), (_SET_BY_THE_LOAD,)

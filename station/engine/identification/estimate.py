@@ -41,7 +41,7 @@ class Estimate:
     model: TransferFunction
     omega: Array
     sigma: Array
-    sepic_share: Array
+    hidden_share: Array
     """The part of `sigma` that allows for a SEPIC's second resonance."""
     coherence: Array
     hidden_from: float
@@ -65,12 +65,12 @@ class Estimate:
         It and `coherence` are at `omega`, in radians a sample.
         """
         spectra, clarity = fitted.spectra, clarity_at(rivals[0], omega)
-        sigma, if_no_sepic = deviation(fitted, rivals, omega, bias)
+        sigma, if_none_hides = deviation(fitted, rivals, omega, bias)
         return cls(
             fitted.model,
             omega,
             sigma,
-            sigma - if_no_sepic,
+            sigma - if_none_hides,
             coherence,
             hidden_from(rivals[0], omega, clarity),
             clarity,
@@ -89,7 +89,7 @@ class Estimate:
     def is_clear(self) -> bool:
         return self.misfit < _CLEAR
 
-    def plant(self, source: Measurement, may_be_sepic: bool) -> Plant:
+    def plant(self, source: Measurement, may_hide_a_mode: bool) -> Plant:
         """The plant in `source`, without what only a record or only a sweep can add."""
         return Plant(
             source.name,
@@ -97,7 +97,7 @@ class Estimate:
             self.model.num,
             self.model.den,
             self.omega,
-            self.sigma if may_be_sepic else self.sigma - self.sepic_share,
+            self.sigma if may_hide_a_mode else self.sigma - self.hidden_share,
             self.coherence,
             self.noise,
             self.signal,

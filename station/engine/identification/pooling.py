@@ -100,7 +100,7 @@ def restated(found: Estimate, record: Record) -> Estimate:
     return replace(
         found,
         sigma=np.sqrt(_WINDOW_SPREAD) * found.sigma + bias,
-        sepic_share=np.sqrt(_WINDOW_SPREAD) * found.sepic_share,
+        hidden_share=np.sqrt(_WINDOW_SPREAD) * found.hidden_share,
         coherence=coherence,
         measured=record.y[some],
         predicted=record.y[some] - residual[some],

@@ -33,7 +33,7 @@ _GLITCHES = (
 )
 
 
-def identify_record(record: Record, may_be_sepic: bool) -> Plant:
+def identify_record(record: Record, may_hide_a_mode: bool) -> Plant:
     """The plant in a record, with its deviation. Raises DesignError if the record shows none."""
     samples = len(record.u)
     record, left_out = pooling.affordable(record)
@@ -48,7 +48,7 @@ def identify_record(record: Record, may_be_sepic: bool) -> Plant:
     else:
         (found, warnings), may_be_unstable = _fit_as_stable(record, least_delay), False
     model = found.model * hidden_delay(record.delay, found.model.relative_degree)
-    plant = replace(found, model=model).plant(record, may_be_sepic)
+    plant = replace(found, model=model).plant(record, may_hide_a_mode)
     share = np.interp(plant.omega, DOUBT_OMEGA, record.doubt) if record.doubt else 0
     return replace(
         plant,

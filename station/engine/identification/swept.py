@@ -30,7 +30,7 @@ _BENT = 0.5
 """Of the gain at DC. One pole moves the response this far at 0.6 times its frequency."""
 
 
-def identify_sweep(sweep: Sweep, may_be_sepic: bool) -> Plant:
+def identify_sweep(sweep: Sweep, may_hide_a_mode: bool) -> Plant:
     """The plant in a sweep, with its deviation. Raises DesignError if the sweep shows none."""
     delay, measured = sweep.delay or 0.0, _merged(sweep)[0]
     coverage.check_count(int(np.sum(measured < _UNFOLDED)), sweep.sample_time)
@@ -50,10 +50,10 @@ def identify_sweep(sweep: Sweep, may_be_sepic: bool) -> Plant:
             "--delay with the periods that it does not show, or --delay 0 if it shows them all."
         )
     points = Response.exact(*lines_of(sweep, delay))
-    plants = [_fitted_below(_UNFOLDED, points, sweep, delay, may_be_sepic)]
+    plants = [_fitted_below(_UNFOLDED, points, sweep, delay, may_hide_a_mode)]
     if not delay and omega[-1] > _UNFOLDED:  # it may be the sampled response itself
         with suppress(DesignError):
-            plants.append(_fitted_below(np.pi, points, sweep, delay, may_be_sepic))
+            plants.append(_fitted_below(np.pi, points, sweep, delay, may_hide_a_mode))
     plant = min(plants, key=lambda g: (np.abs(g.values) + g.radius)[g.omega > _UNFOLDED].max())
     plant = replace(plant, warnings=tuple(warnings), is_delay_assumed=is_assumed)
     coverage.check_doubt(plant.bounded, points)
@@ -61,7 +61,7 @@ def identify_sweep(sweep: Sweep, may_be_sepic: bool) -> Plant:
 
 
 def _fitted_below(
-    top: float, points: Response, sweep: Sweep, delay: float, may_be_sepic: bool
+    top: float, points: Response, sweep: Sweep, delay: float, may_hide_a_mode: bool
 ) -> Plant:
     """From the points below `top` radians a sample. Those above say how wrong the fit is there."""
     omega, response = points.omega, points.values
@@ -75,7 +75,9 @@ def _fitted_below(
     if delay:  # which only stands in for the hold and the sampler
         bias += TOLERANCE * gain + _folded(sweep, grid, gain)
     coherence = np.interp(grid, lines.omega, 1 / (1 + lines.variance / best.explained), 0, 0)
-    plant = Estimate.of(best, rivals, grid, bias / DEVIATIONS, coherence).plant(sweep, may_be_sepic)
+    plant = Estimate.of(best, rivals, grid, bias / DEVIATIONS, coherence).plant(
+        sweep, may_hide_a_mode
+    )
     # The bound holds at the measured points too, and a little beside them.
     left = np.append(left, np.abs(response - model)[~fitted])
     widened = np.max(np.lib.stride_tricks.sliding_window_view(np.pad(left, 1), 3), axis=1)
