@@ -19,8 +19,9 @@ from station.files.units import Unit
 _UNITS = {"time": Unit("s"), "voltage": Unit("V"), "current": Unit("A")}
 _LONGEST_HEADING = 1 << 20
 """Bytes: room for the names of some 20,000 vectors."""
-_NUMBER = r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?"
-_PAIR = rf"\(?{_NUMBER}(?:dB)?,{_NUMBER}"
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+"""The pattern of a number with no prefix, as a simulator writes it."""
+_PAIR = rf"\(?{NUMBER}(?:dB)?,{NUMBER}"
 _CARTESIAN = " (real)", " (imag)"
 
 _Values = NDArray[Any]
@@ -150,7 +151,7 @@ def read_ltspice_ac(text: str) -> Sheet:
     for step in steps[1:] or steps:
         label, _, rows = step.partition("\n") if len(steps) > 1 else ("", "", step)
         label = f" {label.partition('(')[0].strip()}" if len(steps) > 2 else ""
-        cells = [re.findall(_NUMBER, row) for row in rows.split("\n") if row.strip()]
+        cells = [re.findall(NUMBER, row) for row in rows.split("\n") if row.strip()]
         if any(len(row) != 1 + 2 * len(names) for row in cells) or not cells:
             raise InputError("this LTspice export is cut short or damaged. Export it again.")
         frequency, *values = np.array(cells, float).T

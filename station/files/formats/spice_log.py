@@ -9,13 +9,13 @@ import numpy as np
 from station.engine.arrays import Array
 from station.engine.errors import InputError
 from station.files.formats.prefixes import spice_number
+from station.files.formats.spice import NUMBER
 from station.files.table import Column, Sheet
 from station.files.text.holes import without_holes
 
 _FREQUENCY = re.compile(r"f|fr|frq|.*freq.*|f_?(in|inj|test|sig|ac|mod|pert|sweep|x)|w|omega")
 """Not just any name with an f: fs and fsw are the converter's own."""
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_VALUE = re.compile(rf"\(?({_NUMBER})(?:(dB)?, ?({_NUMBER})[^\s)]*)?\)?")
+_VALUE = re.compile(rf"\(?({NUMBER})(?:(dB)?, ?({NUMBER})[^\s)]*)?\)?")
 _PART = re.compile(r"(.+?)_?(mag|gain|db|phi|phase|ph|deg|rad|real|re|imag|im)")
 _OTHER_PART = {"re": "im", "im": "re", "real": "imag", "imag": "real"}
 
