@@ -13,12 +13,12 @@ from station.engine.errors import DesignError
 from station.engine.identification.estimate import Estimate, estimate
 from station.engine.identification.fitting import HIGHEST_ORDER
 from station.engine.identification.selection import LONGEST_DELAY, TOLERANCE
-from station.engine.identification.significance import DEVIATIONS, SURE
+from station.engine.identification.significance import DEVIATIONS, SURE, chi_square_limit
 
-_SIGNIFICANT = 60
-"""A χ² of 13 degrees of freedom passes this once in ten million."""
+_SIGNIFICANT = chi_square_limit(HIGHEST_ORDER + 1, SURE)
+"""In Granger's test, with the sample in the same row."""
 _SUSPICIOUS = 21
-"""One of 12 degrees passes this once in 20, which is how often a sound record pays for two fits."""
+"""A χ² of 12 degrees passes this once in 20, and so often a sound record pays for two fits."""
 _MATERIAL = 0.1
 """The share of the response, in rms, above which a model that lacks it is of no use."""
 

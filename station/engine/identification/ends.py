@@ -5,13 +5,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from station.engine.arrays import ComplexArray
+from station.engine.identification.significance import DEVIATIONS, line_limit
 
 _WILD = 0.5
 """In the second difference of ln(response). A noise of 15% has this, and one of 5% never."""
 _RUN = 5
 """Calm points in a row, which noise does not make by chance."""
-_ABOVE_THE_FLOOR = 3
-"""Times its median, which noise exceeds once in 500."""
 _STRETCH, _MOST_WILD = 12, 8
 """Among so many points, a resonance and a notch together upset fewer than this. So many calm
 ones in a row are signal, whatever lies before them."""
@@ -36,7 +35,8 @@ def without_noisy_ends(response: ComplexArray) -> slice:
     start = first_end - _calm_length(wild[:first_end][::-1])
     stop = last_start + _calm_length(wild[last_start:]) + 2
     if len(tail := np.abs(response[stop:])):  # a resonance may stand out just before a floor
-        stop += np.argmin(tail > _ABOVE_THE_FLOOR * np.median(tail))
+        variance = np.median(tail) ** 2 / np.log(2)
+        stop += np.argmin(tail**2 > line_limit(DEVIATIONS) * variance)
     return slice(int(start), int(stop))
 
 

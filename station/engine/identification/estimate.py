@@ -20,6 +20,7 @@ from station.engine.identification.modes import clarity_at, hidden_from
 from station.engine.identification.noise import noise_variance
 from station.engine.identification.plant import Plant
 from station.engine.identification.selection import condense, select, tolerant
+from station.engine.identification.significance import SURE, line_limit
 from station.engine.identification.spectra import Spectra, squared, waveform
 from station.engine.identification.uncertainty import deviation, frequency_grid, record_bias
 from station.engine.lti.transfer import TransferFunction
@@ -30,8 +31,6 @@ _HIGHEST_HUM = 0.06
 """Radians a sample: the third harmonic of 60 Hz, at a control rate of 20 kHz."""
 _CLEAR = 0.5
 """A fit that leaves less than this share of the response unexplained shows a real one."""
-_SUSPECT = 15
-"""Times the variance. Noise alone gives that to one line in three million."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,7 +189,7 @@ def _if_undistorted(fitted: Fit, least_delay: int) -> Fit | None:
     strict = tolerant(
         spectra, np.where(spectra.omega < _HIGHEST_HUM, spectra.variance, quiet), gain
     )
-    if not np.any((left > _SUSPECT * strict.variance)[spectra.sparse_lines]):
+    if not np.any((left > line_limit(SURE) * strict.variance)[spectra.sparse_lines]):
         return None
     refitted = fit(strict, fitted.structure, 3)
     structure = select(condense(refitted), refitted.structure, least_delay)[0].structure

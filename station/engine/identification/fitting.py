@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray, with_roots
+from station.engine.identification.significance import SURE
 from station.engine.identification.spectra import SHARP_BELOW, Spectra, squared
 from station.engine.lti.transfer import TransferFunction, is_slowest
 
@@ -24,8 +25,8 @@ DELAY_PENALTY = 0.5
 """In χ², for each sample. Under a square wave, half its period of delay only turns the sign."""
 UNDAMPED = 0.002
 """A damping ratio that no resonance of a power stage has."""
-_UNLIKELY, _NEVER = 20.0, 1e12
-"""In χ²: odds of 20,000 to 1 against; and more than any data can overcome."""
+_NEVER = 1e12
+"""In χ²: more than any data can overcome."""
 _CONVERGED = 0.05
 """A fall in χ² that is not worth another step."""
 
@@ -173,7 +174,8 @@ def _stray_pole_penalty(a: Array, slowest: float) -> float:
     if np.abs(roots).min() < 0.99 * slowest or (undamped > SHARP_BELOW).any():
         return _NEVER
     # Where a resonance can be, sparse points may well leave its damping unknown.
-    return _UNLIKELY * len(undamped)
+    # Such a pole is kept if the data is sure of it.
+    return SURE**2 * len(undamped)
 
 
 def _linear_fit(spectra: Spectra, structure: ModelOrder) -> Fit:

@@ -10,6 +10,7 @@ from station.engine.identification import scatter
 from station.engine.identification.coverage import SPARSE_STEP
 from station.engine.identification.modes import DAMPINGS
 from station.engine.identification.rational import Points, Rational, fit_rows, penalty
+from station.engine.identification.significance import CLEARLY_BETTER, DEVIATIONS, line_limit
 from station.engine.identification.spectra import squared
 
 _MOST_POLES = 14
@@ -20,8 +21,6 @@ _DELAYS = np.array([[0, start, np.inf] for start in (0, 2, 6)])
 """The least, the first to try and the most, in radians of lag at the last point."""
 _TOLERANCE = 0.003
 """No point counts as known better than this share, so rounding buys no poles."""
-_RIVAL = 10
-"""In BIC. A model within this of the best has odds above 1 to 150."""
 _DRAWS = 24
 """Sweeps that are made up with the same noise. The farthest lies about two deviations out."""
 _BETWEEN = 3
@@ -64,7 +63,7 @@ def curves_through(frequency: Array, response: ComplexArray) -> Curves:
         noise = scatter.noise_variance(response - model, model) / share
         points = replace(points, variance=noise + power * _TOLERANCE**2)
         best, *others = _ranked(points)
-        rivals = [x for x in others if _bic(x, points) < _bic(best, points) + _RIVAL]
+        rivals = [x for x in others if _bic(x, points) < _bic(best, points) + CLEARLY_BETTER]
     omega = _grid(points.omega, best)
     # What no model explains is measured all the same. A lone part of it may be a peak's flank.
     lags = np.unwrap(np.angle(1j * response)) < -np.pi / 2
@@ -122,8 +121,9 @@ def _next_peak(model: Rational) -> float:
 
 
 def _beyond(noise: Array, misfit: ComplexArray) -> ComplexArray:
-    """Each misfit, faded out within 2.5 times the noise's rms, which 1 point in 500 exceeds."""
-    return np.asarray(misfit * np.maximum(1 - (2.5 * noise) ** 2 / (squared(misfit) + 1e-300), 0))
+    """Each misfit, faded out as far as noise of this rms may explain it."""
+    by_chance = line_limit(DEVIATIONS) * noise**2
+    return np.asarray(misfit * np.maximum(1 - by_chance / (squared(misfit) + 1e-300), 0))
 
 
 def _grid(omega: Array, model: Rational) -> Array:

@@ -13,9 +13,10 @@ from station.engine.identification.direction import (
     running_loop,
 )
 from station.engine.identification.estimate import Estimate
+from station.engine.identification.fitting import HIGHEST_ORDER
 from station.engine.identification.plant import memory
 from station.engine.identification.pooling import LONGEST_FIT, excerpt
-from station.engine.identification.significance import DEVIATIONS
+from station.engine.identification.significance import DEVIATIONS, chi_square_limit
 from station.engine.identification.spectra import squared
 
 FEWEST_SAMPLES = 200
@@ -24,8 +25,6 @@ _SHORT_RECORD = 1000
 """Samples. Below this, a doubtful fit is put down to the record's length."""
 LEAST_EVIDENCE = 150
 """The response's energy over the noise's variance. Fits to white noise reach about 30."""
-_LEAST_GRANGER = 35
-"""A χ² of 12 degrees of freedom passes this once in 2,000."""
 _FEWEST_TONES = 4
 """Three sines give no more numbers than a second-order model with a delay has parameters."""
 _LONGEST_TEST = 16384
@@ -170,7 +169,7 @@ def _is_chance(record: Record, found: Estimate) -> bool:
         return False
     part = excerpt(record, _LONGEST_TEST)
     granger = causality(part.u, part.y) * len(part.u)
-    return found.evidence < LEAST_EVIDENCE or granger < _LEAST_GRANGER
+    return found.evidence < LEAST_EVIDENCE or granger < chi_square_limit(HIGHEST_ORDER, DEVIATIONS)
 
 
 def _has_flat_top(measured: Array, predicted: Array) -> bool:

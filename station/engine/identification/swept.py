@@ -16,9 +16,9 @@ from station.engine.identification.fitting import Fit, ModelOrder, fit, relocate
 from station.engine.identification.plant import LONGEST_RESPONSE, Plant
 from station.engine.identification.rational import Points
 from station.engine.identification.selection import TOLERANCE, misfit, select
-from station.engine.identification.significance import DEVIATIONS
+from station.engine.identification.significance import DEVIATIONS, SURE, line_limit
 from station.engine.identification.spectra import Spectra, squared
-from station.engine.identification.uncertainty import SIGNIFICANT, frequency_grid
+from station.engine.identification.uncertainty import frequency_grid
 from station.engine.lti.response import Response
 
 _LOWEST_OMEGA = 1e-6
@@ -122,7 +122,7 @@ def _as_spectra(omega: Array, response: ComplexArray) -> Spectra:
 def _fits(lines: Spectra, least_delay: int) -> tuple[list[Fit], Array]:
     """The structures that competed, the best first; and at each line, the misfit beyond noise."""
     rivals = settle(_first_fit(lines, least_delay), _with_noise, least_delay)[1]
-    if misfit(rivals[0]).score.max() <= SIGNIFICANT:
+    if misfit(rivals[0]).score.max() <= line_limit(SURE):
         return rivals, np.zeros(len(lines.omega))
     best = _tolerant_fit(rivals[0], least_delay)
     return [best], np.abs(best.residual)

@@ -8,11 +8,9 @@ from station.engine.arrays import Array, ComplexArray
 from station.engine.identification.fitting import Fit, ModelOrder
 from station.engine.identification.modes import Modes
 from station.engine.identification.selection import misfit
-from station.engine.identification.significance import DEVIATIONS
+from station.engine.identification.significance import DEVIATIONS, SURE, line_limit
 from station.engine.identification.spectra import Spectra, squared
 
-SIGNIFICANT = 14
-"""Noise alone gives a window's misfit this score about once in a million."""
 _SILENT = 0.01
 """A band is not excited if u has less than this share of its highest power density there."""
 
@@ -67,7 +65,7 @@ def _structure_deviation(rivals: Sequence[Fit], omega: Array) -> Array:
 def _misfit_deviation(fitted: Fit, omega: Array) -> Array:
     """Covers whatever the residual still has in common with u."""
     windows, error = misfit(fitted), np.zeros(len(omega))
-    for i in np.flatnonzero(windows.score > SIGNIFICANT):
+    for i in np.flatnonzero(windows.score > line_limit(SURE)):
         inside = slice(*np.searchsorted(omega, [windows.low[i], windows.high[i] + 1e-9]))
         error[inside] = np.maximum(error[inside], windows.size[i])
     return 1.5 * error / DEVIATIONS  # an error's peak is higher than its mean
