@@ -9,6 +9,7 @@ from station.engine.errors import DesignError
 from station.engine.identification.fitting import Fit
 from station.engine.identification.significance import DEVIATIONS
 from station.engine.identification.spectra import squared
+from station.engine.lti.bode import CLEAR_PHASE
 from station.engine.lti.population import Controllers, peaks
 from station.engine.lti.response import Response
 from station.engine.specification import Specification
@@ -19,8 +20,6 @@ SPARSE_STEP = 1.3
 """The ratio of neighbouring frequencies at ten points a decade, as analysers round them."""
 _WIDEST_STEP = math.log(1.5)
 """Between the points beside a resonance."""
-_FLAT_LAG = math.radians(60)
-"""With less lag at its first points, a sweep has begun before the first pole has had its say."""
 _HIGH_ENOUGH = 1.0
 """Radians a sample. No loop with a period of delay crosses over beyond it."""
 _RISEN = 3
@@ -50,7 +49,7 @@ def check_points(omega: Array, response: ComplexArray, sample_time: float) -> No
     gain, first = np.abs(response), response[early].mean()
     (slope, _), spread = np.polyfit(np.log(omega[early]), np.log(gain[early]), 1, cov=True)
     falls = slope + DEVIATIONS * math.sqrt(spread[0, 0]) < -1.2
-    if abs(first.real) < math.cos(_FLAT_LAG) * abs(first) or falls:
+    if abs(first.real) < math.cos(CLEAR_PHASE) * abs(first) or falls:
         raise DesignError(
             f"The sweep starts too high: at {hertz(omega[0], sample_time)}, the plant's response "
             "is not flat, so it does not show the gain or the resonance. Sweep from a tenth of "

@@ -10,8 +10,10 @@ from station.engine.identification import scatter
 from station.engine.identification.coverage import SPARSE_STEP
 from station.engine.identification.modes import DAMPINGS
 from station.engine.identification.rational import Points, Rational, fit_rows, penalty
+from station.engine.identification.selection import TOLERANCE
 from station.engine.identification.significance import CLEARLY_BETTER, DEVIATIONS, line_limit
 from station.engine.identification.spectra import squared
+from station.engine.identification.uncertainty import across
 
 _MOST_POLES = 14
 """A SEPIC with two filters has 8, its compensator 3, and sampling bends the response too."""
@@ -19,19 +21,14 @@ _PATIENCE = 3
 """Orders in a row that bring nothing, after which no higher one is tried."""
 _DELAYS = np.array([[0, start, np.inf] for start in (0, 2, 6)])
 """The least, the first to try and the most, in radians of lag at the last point."""
-_TOLERANCE = 0.003
-"""No point counts as known better than this share, so rounding buys no poles."""
 _DRAWS = 24
 """Sweeps that are made up with the same noise. The farthest lies about two deviations out."""
-_BETWEEN = 3
-"""At 20 points a decade, a peak with a Q of 25 can be this much higher than the points show."""
+_OVER_ITS_FLANK = 3
+"""At 20 points a decade, a peak with a Q of 25 can be this much higher than the points show. Just
+above a sweep, true peaks were up to 1.8 times the fitted."""
 _BESIDE = 0.1
 """A pole with a zero within this share of it is no sharper than a SEPIC's second resonance. A fit
 makes sharper ones of the spikes that ripple leaves."""
-_UNSEEN = 2.5
-"""A flank shows little of a resonance's damping: true peaks were up to 1.8 times the fitted."""
-_ACROSS = np.sinh(np.linspace(-4, 4, 101))
-"""Grid points around a sharp root, in half-widths."""
 
 
 class Curves(NamedTuple):
@@ -50,7 +47,8 @@ class Curves(NamedTuple):
 def curves_through(frequency: Array, response: ComplexArray) -> Curves:
     """The curves that fit the `response` at `frequency`, in Hz."""
     power = squared(response)
-    variance = power * (scatter.roughness(response) + _TOLERANCE**2)
+    floor = power * (TOLERANCE / DEVIATIONS) ** 2  # so that rounding buys no poles
+    variance = power * scatter.roughness(response) + floor
     points = Points(frequency / frequency[-1], response, variance)
     turned = replace(points, values=response.conj())
     best, mirrored = (_ranked(each)[0] for each in (points, turned))
@@ -61,7 +59,7 @@ def curves_through(frequency: Array, response: ComplexArray) -> Curves:
         model = best.at(points.omega)
         share = 1 - (sum(best.size) + 2) / (2 * len(model))  # of the noise, that the fit leaves
         noise = scatter.noise_variance(response - model, model) / share
-        points = replace(points, variance=noise + power * _TOLERANCE**2)
+        points = replace(points, variance=noise + floor)
         best, *others = _ranked(points)
         rivals = [x for x in others if _bic(x, points) < _bic(best, points) + CLEARLY_BETTER]
     omega = _grid(points.omega, best)
@@ -74,7 +72,7 @@ def curves_through(frequency: Array, response: ComplexArray) -> Curves:
     shared, flank = (np.interp(omega, points.omega, _beyond(noise, x)) for x in (misfit, lone))
     models = best, *rivals, *_redrawn(points, best)
     curves = [_damped(each, omega, past) * (1 + shared) for each in models]
-    curves += [curves[0] * (1 + _BETWEEN * flank * turn) for turn in (-1, 1j, -1j)]
+    curves += [curves[0] * (1 + _OVER_ITS_FLANK * flank * turn) for turn in (-1, 1j, -1j)]
     poles = best.poles * frequency[-1]
     return Curves(omega * frequency[-1], np.array(curves), poles, leads, _next_peak(best))
 
@@ -117,7 +115,7 @@ def _damped(model: Rational, omega: Array, past: float) -> ComplexArray:
 def _next_peak(model: Rational) -> float:
     """The most gain at a pole with a Q above 2, within the octave above the last point."""
     at = model.poles.imag[4 * np.abs(model.poles.real) < model.poles.imag]
-    return _UNSEEN * float(np.abs(model.at(at[(at > 1) & (at < 2)])).max(initial=0))
+    return _OVER_ITS_FLANK * float(np.abs(model.at(at[(at > 1) & (at < 2)])).max(initial=0))
 
 
 def _beyond(noise: Array, misfit: ComplexArray) -> ComplexArray:
@@ -128,6 +126,6 @@ def _beyond(noise: Array, misfit: ComplexArray) -> ComplexArray:
 
 def _grid(omega: Array, model: Rational) -> Array:
     roots = np.append(model.poles, model.zeros)
-    across = roots.imag[:, None] + roots.real[:, None] * _ACROSS
-    grid = np.concatenate([omega, np.geomspace(omega[0], omega[-1], 1500), across.ravel()])
+    peaks = across(roots.imag, roots.real)
+    grid = np.concatenate([omega, np.geomspace(omega[0], omega[-1], 1500), peaks])
     return np.unique(np.clip(grid, omega[0], omega[-1]))

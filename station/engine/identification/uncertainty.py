@@ -21,10 +21,14 @@ def frequency_grid(poles: ComplexArray) -> Array:
     slowest = float(widths.min(initial=1))
     lowest = min(1e-4, max(slowest, 1e-7) / 30)
     low, high = np.geomspace(lowest, 3e-3, 60, endpoint=False), np.geomspace(3e-3, np.pi, 440)
-    across = np.sinh(np.linspace(-3.5, 3.5, 71))
     sharp = (poles.imag > 0) & (widths < 0.2 * np.angle(poles))
-    peaks = np.angle(poles[sharp])[:, None] + widths[sharp, None] * across
-    return np.unique(np.clip(np.concatenate([low, high, peaks.ravel()]), lowest, np.pi))
+    peaks = across(np.angle(poles[sharp]), widths[sharp])
+    return np.unique(np.clip(np.concatenate([low, high, peaks]), lowest, np.pi))
+
+
+def across(centres: Array, half_widths: Array) -> Array:
+    """Frequencies across each peak, densest at its centre."""
+    return np.ravel(centres[:, None] + half_widths[:, None] * np.sinh(np.linspace(-3.5, 3.5, 71)))
 
 
 def deviation(fitted: Fit, rivals: Sequence[Fit], omega: Array, bias: Array) -> Array:

@@ -11,7 +11,7 @@ _GRID = 300
 """Steps in the gain-phase integral: 60 a decade over a wide sweep."""
 _END = 0.7
 """In ln(frequency): the slope of this last octave is taken to go on beyond each end."""
-_CLEAR = math.radians(55)
+CLEAR_PHASE = math.radians(55)
 """A phase this near to one of two readings, which lie 180° apart, is not the other."""
 
 
@@ -55,7 +55,7 @@ def sign_at_low_frequencies(frequency: Array, response: ComplexArray) -> int | N
     grid, excess = excess_phase(frequency, response)
     lowest = grid < max(4 * frequency[0], frequency[min(5, len(frequency) - 1)])
     mean = np.exp(1j * excess[lowest]).mean()
-    return int(np.sign(mean.real)) if abs(mean.real) > math.cos(_CLEAR) else None
+    return int(np.sign(mean.real)) if abs(mean.real) > math.cos(CLEAR_PHASE) else None
 
 
 def loop_figures(frequency: Array, loop_gain: ComplexArray) -> LoopFigures:
