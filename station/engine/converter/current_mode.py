@@ -13,6 +13,7 @@ import numpy as np
 
 from station.engine.arrays import Array, ComplexArray, Mask, with_roots
 from station.engine.converter.power_stage import ACROSS
+from station.engine.identification.fitting import UNDAMPED
 from station.engine.identification.plant import Plant
 from station.engine.lti.response import Response
 from station.engine.lti.transfer import is_slowest, slowest_pole
@@ -33,7 +34,6 @@ how its distance from its notch grows, and what is added to that, over its frequ
 most that was seen on 40 stages, sized by their ripple, at duties from 0.35 to 0.64."""
 _SATURATION = 1.2
 """A smaller inductor peaks higher, and so saturates more: its slopes go as this power of 1/L."""
-_LEAST_DAMPING = 0.001
 _WELL_DAMPED = 0.04
 """On those stages, a resonance with this damping ratio had a low duty, and kept near its notch."""
 _LARGEST_DOUBT_RISE = 2.5
@@ -76,7 +76,7 @@ def subharmonic_pole(plant: Plant) -> float:
 def undamped_resonance(plant: Plant, line: float) -> complex | None:
     """A SEPIC's coupling resonance in the s-plane, if this factor on the line may undamp it."""
     poles = np.log(plant.model.poles[_losing_damping(plant, plant.topology, line)].astype(complex))
-    at_risk = poles[-poles.real < (_DAMPING_LOSS * (1 - line) + _LEAST_DAMPING) * np.abs(poles)]
+    at_risk = poles[-poles.real < (_DAMPING_LOSS * (1 - line) + UNDAMPED) * np.abs(poles)]
     return complex(at_risk[0]) if len(at_risk) else None
 
 
@@ -186,7 +186,7 @@ def _at_a_lower_line(
     for index in np.flatnonzero(resonances):
         before = np.log(poles[index])
         frequency = abs(before)
-        decay = max(-before.real - _DAMPING_LOSS * fall * frequency, _LEAST_DAMPING * frequency)
+        decay = max(-before.real - _DAMPING_LOSS * fall * frequency, UNDAMPED * frequency)
         after = complex(-decay, before.imag)
         _move_pair(poles, poles[index], np.exp(after))
         notches = np.log(zeros[zeros.imag > 0])

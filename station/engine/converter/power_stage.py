@@ -20,8 +20,6 @@ ACROSS = np.sinh(np.linspace(-3, 3, 41))
 """Grid points around a resonance that has moved, in half-widths."""
 _DOUBLET = 0.35
 """A zero this near to a pole, as a share of its frequency, all but cancels it."""
-_FASTEST_REAL_POLE = 0.6
-"""Beyond it lie the sensor's filter, and the inductor's pole in discontinuous conduction."""
 _BANK_ZERO = 20.0
 """An ESR's zero over the slowest pole. The load's ohms over the ESR give more, in discontinuous
 conduction; an overdamped filter's r/ESR gives less."""
@@ -30,7 +28,8 @@ _GAIN_MATCH = 0.7, 1.2
 _NEAR_ZERO, _FAR_ZERO = 0.6, 3.0
 """A zero below the first is surely in the right half plane. A Boost has one below the second."""
 HIGHEST_RESONANCE = math.tau / 10
-"""Radians a switching period. A filter that resonates higher leaves several percent of ripple."""
+"""Radians a switching period. A filter that resonates higher leaves several percent of ripple.
+A faster real pole is the sensor's filter, or the inductor's in discontinuous conduction."""
 _LEAST_RIPPLE = 0.15
 """Of the inductor's current, peak to peak over the mean. Stages are sized for 0.2 to 0.4."""
 LEAST_LOSS = 0.004
@@ -131,7 +130,7 @@ def power_stage(plant: Plant) -> PowerStage:
     resonance, slow_pole = None, math.inf
     if poles and poles[0].imag:
         resonance = Pair.of(poles[0], poles[0].conjugate())
-    elif len(real) > 1 and real[1] < _FASTEST_REAL_POLE and not _is_a_bank(real, esr_zero):
+    elif len(real) > 1 and real[1] < HIGHEST_RESONANCE and not _is_a_bank(real, esr_zero):
         resonance, real = Pair.of(-real[0], -real[1]), real[2:]
     elif real:
         slow_pole, *real = real

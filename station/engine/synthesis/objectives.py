@@ -21,8 +21,6 @@ from station.engine.synthesis.starts import safe_grid
 
 CLOSE, _LOOSE = 0.05, 0.35
 """Shares of a step response, as in `Problem.model_miss`, that nobody and everybody would notice."""
-_FAR_CLOSER = 0.25
-"""In `Problem.model_miss`. For a smaller gain, the published method's result is kept."""
 _NEAR_CROSSOVER = 0.01
 """Within this share of the wanted crossover, only the IAE counts."""
 
@@ -101,7 +99,8 @@ def follow_model(
     if miss(robust[None])[0] <= _LOOSE:
         return robust
     nearest = refine(problem, miss, np.vstack([robust, others()]))
-    return nearest if miss(nearest[None]) + _FAR_CLOSER < miss(robust[None]) else robust
+    # Short of the step from a loose match to a close one, the published method's result is kept.
+    return nearest if miss(robust[None]) - miss(nearest[None]) > _LOOSE - CLOSE else robust
 
 
 def cost(problem: Problem, candidate: Array, td: TransferFunction) -> float:
