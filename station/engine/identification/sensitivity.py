@@ -11,8 +11,7 @@ from station.engine.errors import DesignError
 from station.engine.identification.cleaning import running_median
 from station.engine.identification.estimate import Estimate, estimate
 from station.engine.identification.significance import DEVIATIONS, NEIGHBOURS, SURE
-from station.engine.identification.spectra import lines
-from station.engine.lti.transfer import TransferFunction
+from station.engine.identification.spectra import frequencies, lines
 
 _SHARPEST = 0.03
 """The half-width, relative to its frequency, of the sharpest peak that must not go unseen."""
@@ -62,6 +61,7 @@ def measure_sensitivity(
         )
     sequence = np.asarray(excitation, float)
     found = estimate(sequence, duty, least_delay=0, stable=stable)
+    each, d, answer = frequencies(len(duty)), lines(sequence), lines(duty)
     # Below the first line the fit only extrapolates, and an integrator keeps S small there.
     excited = found.omega >= found.bands.omega[0]
     omega, sigma = found.omega[excited], found.sigma[excited]
@@ -71,9 +71,9 @@ def measure_sensitivity(
     highest = max(
         (magnitude + DEVIATIONS * sigma).max(),
         (ms + _highest_unseen(found, lowest_resonance)) / 2,
-        _highest_unresolved(sequence, duty, found.model),
+        _highest_unresolved(answer / d, found.model.response(each)),
     )
-    deviation, measured = float(highest - ms) / DEVIATIONS, Lines.between(sequence, duty)
+    deviation, measured = float(highest - ms) / DEVIATIONS, Lines.in_bands(each, d, d, answer)
     return MeasuredSensitivity(ms, deviation, omega, values, measured, found.noise)
 
 
@@ -85,12 +85,11 @@ def _highest_unseen(found: Estimate, lowest: float) -> float:
     return float((np.abs(found.model.response(omega)) + 2 * deviation)[omega >= lowest].max())
 
 
-def _highest_unresolved(sequence: Array, duty: Array, model: TransferFunction) -> float:
+def _highest_unresolved(measured: ComplexArray, fitted: ComplexArray) -> float:
     """How high a peak could stand that is narrower than the lines are apart.
 
     Only a line or two show its flank, which the fit takes for noise.
     """
-    fitted = model.response(2 * np.pi * np.fft.rfftfreq(len(duty))[1:])
-    error = np.abs(lines(duty) / lines(sequence) - fitted)
+    error = np.abs(measured - fitted)
     usual = running_median(error, 2 * NEIGHBOURS)  # a median needs twice the lines of a mean
     return float((np.abs(fitted) + 2 * error).max(where=error > SURE * usual, initial=0))

@@ -58,7 +58,7 @@ class Spectra:
 
         Bursts that stand end to end differ from one record only by a transient at each seam.
         """
-        omega = 2 * np.pi * np.fft.rfftfreq(len(u))[1:]
+        omega = frequencies(len(u))
         ends = np.exp(-1j * np.outer([0, *seams], omega))
         variance = np.ones(len(omega))
         return cls(omega, lines(u), lines(y), variance, len(u), lines(trends), ends, seams, stable)
@@ -145,6 +145,11 @@ class Spectra:
 def lines(x: Array) -> ComplexArray:
     """The Fourier lines above DC, scaled so that white noise has its own variance in each."""
     return np.fft.rfft(x, norm="ortho")[..., 1:]
+
+
+def frequencies(samples: int) -> Array:
+    """Of the `lines` of so many samples, in radians a sample."""
+    return 2 * np.pi * np.fft.rfftfreq(samples)[1:]
 
 
 def waveform(spectrum: ComplexArray, samples: int) -> Array:

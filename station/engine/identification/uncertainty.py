@@ -5,14 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray
+from station.engine.data.lines import SILENT
 from station.engine.identification.fitting import Fit, ModelOrder
 from station.engine.identification.modes import Modes
 from station.engine.identification.selection import misfit
 from station.engine.identification.significance import DEVIATIONS, SURE, line_limit
 from station.engine.identification.spectra import Spectra, squared
-
-_SILENT = 0.01
-"""A band is not excited if u has less than this share of its highest power density there."""
 
 
 def frequency_grid(poles: ComplexArray) -> Array:
@@ -88,7 +86,7 @@ def _silence_deviation(spectra: Spectra, omega: Array, gain: Array) -> Array:
         return np.asarray(tails[low] - tails[high] + 1e-14 * tails[low])
 
     density = octave_sums(spectra.excitation) / (high - low)
-    silence = np.clip(np.log10(_SILENT * np.maximum.accumulate(density) / density), 0, 1)
+    silence = np.clip(np.log10(SILENT * np.maximum.accumulate(density) / density), 0, 1)
     empirical = octave_sums(spectra.excitation / spectra.variance) ** -0.5
     return np.asarray(silence * np.minimum(empirical, gain / 2))
 
