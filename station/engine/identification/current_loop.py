@@ -11,7 +11,8 @@ import numpy as np
 
 from station.engine.data.record import Record
 from station.engine.identification.estimate import Estimate, estimate
-from station.engine.identification.screening import check_instrument, check_response
+from station.engine.identification.instrumental import unbiased
+from station.engine.identification.screening import check_response
 from station.engine.identification.significance import DEVIATIONS
 from station.engine.lti.transfer import TransferFunction
 
@@ -27,18 +28,10 @@ _SET_BY_THE_LOAD = (
 
 def fit_current_loop(record: Record, least_delay: int) -> tuple[Estimate, tuple[str, ...]]:
     """From a closed-loop record: the response, whose resonance may be unstable; and warnings."""
-    u, y, seams = record.u, record.y, record.seams
-    found = estimate(u, y, least_delay, seams, stable=False)
-    check_response(record, found)
-    if record.r is not None:
-        drive = estimate(record.r, u, 0, seams)
-        check_instrument(drive)
-        excited = drive.model.filter(record.r - record.r.mean())
-        omega = 2 * np.pi * np.fft.rfftfreq(len(u))[1:]
-        answer = found.model.response(omega) * np.fft.rfft(u - excited)[1:]
-        rest = np.fft.irfft(np.append(0, answer), len(u))
-        found = estimate(excited, y - rest, least_delay, seams, stable=False)
-    return _with_a_firm_gain(found)
+    direct = estimate(record.u, record.y, least_delay, record.seams, stable=False)
+    check_response(record, direct)
+    # The voltage loop acts on u too, so the running compensator alone cannot give the instrument.
+    return _with_a_firm_gain(unbiased(record, direct, least_delay, stable=False))
 
 
 def _with_a_firm_gain(found: Estimate) -> tuple[Estimate, tuple[str, ...]]:

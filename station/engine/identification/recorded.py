@@ -5,26 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from station.engine.arrays import Array
 from station.engine.data.record import DOUBT_OMEGA, Record
-from station.engine.identification import pooling
+from station.engine.identification import pooling, screening
 from station.engine.identification.cleaning import without_glitches
 from station.engine.identification.current_loop import fit_current_loop
 from station.engine.identification.direction import check_is_no_regulator
 from station.engine.identification.estimate import Estimate, estimate
+from station.engine.identification.instrumental import unbiased
 from station.engine.identification.plant import Plant
-from station.engine.identification.screening import (
-    check_certainty,
-    check_instrument,
-    check_order,
-    check_response,
-    check_signals,
-    is_closed_loop,
-)
-from station.engine.identification.stabilised import (
-    fit_in_closed_loop,
-    needs_feedback,
-)
+from station.engine.identification.stabilised import fit_in_closed_loop, needs_feedback
 from station.engine.lti.transfer import hidden_delay
 
 _GLITCHES = (
@@ -37,10 +26,10 @@ def identify_record(record: Record, may_hide_a_mode: bool) -> Plant:
     """The plant in a record, with its deviation. Raises DesignError if the record shows none."""
     samples = len(record.u)
     record, left_out = pooling.affordable(record)
-    check_signals(record)
+    screening.check_signals(record)
     # A loop has a period of delay at least. Only where the record hides it may u act at once.
     least_delay = 0 if record.delay >= 0.5 else 1
-    is_closed, may_be_unstable = is_closed_loop(record), True
+    is_closed, may_be_unstable = screening.is_closed_loop(record), True
     if is_closed and record.loop.load_sets_dc_gain:
         found, warnings = fit_current_loop(pooling.excerpt(record, pooling.BLOCK), least_delay)
     elif is_closed and (held := fit_in_closed_loop(record, least_delay)):
@@ -66,7 +55,7 @@ def identify_record(record: Record, may_hide_a_mode: bool) -> Plant:
 
 def _fit_as_stable(record: Record, least_delay: int) -> tuple[Estimate, tuple[str, ...]]:
     """The response of a plant that settles by itself, and warnings."""
-    warnings = check_order(record)
+    warnings = screening.check_order(record)
     fitted, found = _direct_fit(record, least_delay)
     # A glitch in u is real if y answers it. Otherwise it makes the gain read low.
     if (mended := without_glitches(record.u)) is not None:
@@ -74,11 +63,11 @@ def _fit_as_stable(record: Record, least_delay: int) -> tuple[Estimate, tuple[st
         if other[1].noise < found.noise:
             (fitted, found), warnings = other, (*warnings, _GLITCHES)
     check_is_no_regulator(fitted, found)
-    check_response(fitted, found)
+    screening.check_response(fitted, found)
     if fitted.r is not None:
-        found = _with_instrument(fitted, fitted.r, found, least_delay)
+        found = unbiased(fitted, found, least_delay)
         found = pooling.restated(found, record) if pooling.is_long(record) else found
-    check_certainty(fitted, found)
+    screening.check_certainty(fitted, found)
     return found, warnings
 
 
@@ -88,15 +77,3 @@ def _direct_fit(record: Record, least_delay: int) -> tuple[Record, Estimate]:
         return record, estimate(record.u, record.y, least_delay, record.seams)
     short = pooling.averaged(record)
     return short, pooling.restated(estimate(short.u, short.y, least_delay), record)
-
-
-def _with_instrument(record: Record, r: Array, direct: Estimate, least_delay: int) -> Estimate:
-    """In closed loop the noise reaches u, and biases a `direct` fit.
-
-    So only the part of u that r explains is kept, and y loses its answer to the rest.
-    """
-    u, y, seams = record.u, record.y, record.seams
-    drive = estimate(r, u, 0, seams)
-    check_instrument(drive)
-    excited = drive.model.filter(r - r.mean())
-    return estimate(excited, y - direct.model.filter(u - u.mean() - excited), least_delay, seams)

@@ -96,21 +96,6 @@ def check_response(record: Record, found: Estimate) -> None:
             )
 
 
-def check_instrument(drive: Estimate) -> None:
-    """Refuses a record whose u does not follow r. `drive` is the fit from r to u."""
-    if drive.evidence < LEAST_EVIDENCE:
-        raise not_following()
-
-
-def not_following() -> DesignError:
-    """The DesignError for a column r that is not the record's excitation."""
-    return DesignError(
-        "The command does not follow r, so r is not this record's excitation. Check the column "
-        "chosen as r, or leave it out for an open-loop record.",
-        "no-excitation",
-    )
-
-
 def check_certainty(record: Record, found: Estimate) -> None:
     """Refuses a record that does not settle the plant's gain at DC and its slowest mode."""
     gain = np.abs(found.model.response(found.bands.omega))

@@ -8,16 +8,15 @@ doubt then encircles −1 as often as the running loop did, and is stable too.
 
 import numpy as np
 
-from station.engine.arrays import Array, ComplexArray
 from station.engine.data.record import Record
 from station.engine.errors import DesignError
-from station.engine.identification.direction import running_loop
 from station.engine.identification.estimate import Estimate, estimate
+from station.engine.identification.instrumental import unbiased
 from station.engine.identification.pooling import BLOCK, excerpt
 from station.engine.identification.running import running_compensator
-from station.engine.identification.screening import LEAST_EVIDENCE, check_response, not_following
+from station.engine.identification.screening import check_response
 from station.engine.identification.significance import DEVIATIONS
-from station.engine.lti.transfer import TransferFunction, hidden_delay, lfilter, slowest_pole
+from station.engine.lti.transfer import TransferFunction, hidden_delay, slowest_pole
 
 _CANCELS = 0.04
 """In z. The spurious pairs that were seen lay about 0.01 apart."""
@@ -26,12 +25,6 @@ _AS_GOOD = 1.5
 
 On a stable peak-current Boost it had up to 1.14 times, since a few low lines decide the misfit.
 """
-_ROUNDS = 2
-"""Of the instrument. The first is made from a fit that the fed-back noise has biased."""
-_LEAST_EXCITATION = 0.03
-"""Of the command's own steps. Less is the rounding of a loop that nothing excites."""
-_SPARE_TAPS = 3
-"""For an excitation that is logged a few periods early."""
 
 
 def fit_in_closed_loop(record: Record, least_delay: int) -> Estimate | None:
@@ -51,7 +44,8 @@ def fit_in_closed_loop(record: Record, least_delay: int) -> Estimate | None:
         raise _unknown_stabiliser(record)
     else:
         return None
-    found = _fit_under(running, record, direct, least_delay)
+    found = unbiased(record, direct, least_delay, stable=False, running=running)
+    check_response(record, found)
     if not (record.running or needs_feedback(found)):
         return None
     if _stabilises(running, found.model):
@@ -59,7 +53,8 @@ def fit_in_closed_loop(record: Record, least_delay: int) -> Estimate | None:
     # A fit may spend its freedom on an unstable pole that a zero all but cancels.
     pole = slowest_pole(found.model)
     if abs(pole) > 1 and np.abs(found.model.zeros - pole).min(initial=np.inf) < _CANCELS:
-        steady = _fit_under(running, record, direct, least_delay, stable=True)
+        steady = unbiased(record, direct, least_delay, stable=True, running=running)
+        check_response(record, steady)
         if steady.noise <= _AS_GOOD * found.noise and _stabilises(running, steady.model):
             return steady
     raise _not_stabilised(is_given=bool(record.running))
@@ -87,38 +82,6 @@ def _surely_needs_feedback(found: Estimate, record: Record) -> bool:
     return bool(falls and is_clear and (1 - abs(slowest_pole(model))) * len(record.u) < 1)
 
 
-def _fit_under(
-    running: TransferFunction,
-    record: Record,
-    direct: Estimate,
-    least_delay: int,
-    stable: bool = False,
-) -> Estimate:
-    """The response, free of the bias in the `direct` fit. `running` is from y to −u as logged.
-
-    The instrument is the command that the model's loop would give for the excitation alone.
-    """
-    excitation, found = np.fft.rfft(_excitation(running, record)), direct
-    u, y = np.fft.rfft(record.u), np.fft.rfft(record.y)
-    omega = 2 * np.pi * np.fft.rfftfreq(len(record.u))[1:]
-    a, b = (np.polyval(part[::-1], np.exp(-1j * omega)) for part in (running.a, running.b))
-
-    def waveform(lines: ComplexArray, mean: complex) -> Array:
-        return np.fft.irfft(np.append(mean, lines), len(record.u))
-
-    for _ in range(_ROUNDS):
-        response = found.model.response(omega)
-        excited = excitation[1:] / (a + b * response)
-        answer = y[1:] - response * (u[1:] - excited)
-        found = estimate(
-            waveform(excited, u[0]), waveform(answer, y[0]), least_delay, record.seams, stable
-        )
-    if found.evidence < LEAST_EVIDENCE and record.r is None:
-        raise running_loop()
-    check_response(record, found)
-    return found
-
-
 def _stabilises(running: TransferFunction, model: TransferFunction) -> bool:
     closed = np.convolve(running.a, model.a) + np.convolve(running.b, model.b)
     return bool(np.abs(np.roots(closed)).max() < 1)
@@ -143,22 +106,3 @@ def _not_stabilised(is_given: bool) -> DesignError:
         f"so one of the two is wrong, and no new loop can be judged against it. {cure}",
         "not-stabilised",
     )
-
-
-def _excitation(running: TransferFunction, record: Record) -> Array:
-    """a·u + b·y for C = b/a: all that entered the loop from outside, and only that."""
-    steps = lfilter(running.a, [1], record.u)
-    entered = steps + lfilter(running.b, [1], record.y)
-    taps, known = len(running.a) + _SPARE_TAPS, np.ones(len(steps), bool)
-    for burst in record.bursts:
-        known[burst.start : burst.start + taps] = False
-    entered = np.where(known, entered - entered[known].mean(), 0)
-    if entered.std() < _LEAST_EXCITATION * steps[known].std():
-        raise running_loop()
-    if record.r is None:
-        return entered
-    past = np.column_stack([np.roll(record.r - record.r.mean(), lag) for lag in range(taps)])
-    explained = past @ np.linalg.lstsq(past[known], entered[known])[0]
-    if explained @ explained < LEAST_EVIDENCE * (entered - explained)[known].var():
-        raise not_following()
-    return np.asarray(explained)
