@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray
-from station.engine.identification.rational import Points, Rational, fit_sizes, penalty
+from station.engine.identification.rational import Rational, fit_rows
 from station.engine.identification.significance import CLEARLY_BETTER
+from station.engine.identification.spectra import Spectra
 
 USUAL_DELAY = 1.5
 """Periods: one to compute the duty, and half of one for the hold."""
@@ -24,31 +25,29 @@ _FAST_ZERO = 1.0
 """Radians a sample. Pairs of right-half-plane zeros come from slower resonances than this."""
 
 
-def holds_its_delay(points: Points) -> bool:
+def holds_its_delay(points: Spectra) -> bool:
     """Whether a digital loop's delay explains the points clearly better than any circuit alone.
 
     `points.omega` is in radians a sample.
     """
-    hold = _hold(points.omega)
+    hold = np.sinc(points.omega / math.tau).astype(complex)  # the gain of the PWM's hold
     factors = np.array([hold**0, hold**0, hold, *(hold**k for k in (0, 0, 1, 1))])
     scores = _scores(points, factors, np.array([*_SHORT, *_DIGITAL, *_DIGITAL]))
     return bool(scores[len(_SHORT) :].min() < scores[: len(_SHORT)].min() - CLEARLY_BETTER)
 
 
-def _scores(points: Points, factors: ComplexArray, delays: Array) -> Array:
+def _scores(points: Spectra, factors: ComplexArray, delays: Array) -> Array:
     """For each row, the least BIC of any circuit. A misfit that all share counts as noise."""
-    fits = fit_sizes(points, factors, delays, _SIZES)
+    fits: list[list[Rational]] = []
+    for size in _SIZES:  # each starts from the best fit so far
+        start = min((x for row in fits for x in row), key=lambda x: x.chi_square, default=None)
+        fits.append(fit_rows(points, factors, delays, size, start))
     misfits = np.array([[x.chi_square if _is_circuit(x) else np.inf for x in row] for row in fits])
     misfits /= max(1, misfits.min() / (2 * len(points.omega)))
-    return np.asarray((misfits + penalty(points) * np.sum(_SIZES, axis=1)[:, None]).min(axis=0))
+    return np.asarray((misfits + points.penalty * np.sum(_SIZES, axis=1)[:, None]).min(axis=0))
 
 
 def _is_circuit(model: Rational) -> bool:
     """A power stage has one fast right-half-plane zero at most. More only mimic a delay."""
     zeros = model.zeros
     return bool(np.sum((zeros.real > 0) & (np.abs(zeros) > _FAST_ZERO)) <= 1)
-
-
-def _hold(omega: Array) -> ComplexArray:
-    """The gain of the PWM's hold."""
-    return np.sinc(omega / math.tau).astype(complex)

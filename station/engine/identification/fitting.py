@@ -69,7 +69,7 @@ class Fit:
         """Terms beyond those of a sampled plant with a fractional delay count twice."""
         delay, terms, order = self.structure.size
         parameters = order + terms + max(terms - order - 1, 0)
-        prior = parameters * math.log(2 * len(self.spectra.omega)) + DELAY_PENALTY * delay
+        prior = parameters * self.spectra.penalty + DELAY_PENALTY * delay
         if self.spectra.slowest:
             prior += _stray_pole_penalty(self.structure.a, self.spectra.slowest)
         return self.chi_square + prior
@@ -93,11 +93,9 @@ class Fit:
         if not self.spectra.seams:
             return 1.0
         first = self.structure.terms
-        rows, inverse = (
-            self.regressors[first:],
-            _solve(self.gram[first:, first:], np.eye(len(self.gram) - first)),
-        )
-        leverage = np.einsum("ij,ij->j", rows, inverse @ rows).reshape(-1, 2).mean(axis=1)
+        rows, gram = self.regressors[first:], self.gram[first:, first:]
+        weighted = solve(gram, np.eye(len(gram))) @ rows
+        leverage = np.einsum("ij,ij->j", rows, weighted).reshape(-1, 2).mean(axis=1)
         return np.asarray(np.clip(1 - leverage, 1e-3, 1))
 
     @property
@@ -129,7 +127,7 @@ class Fit:
         """
         delay, terms, a = self.structure
         gram, wanted = self.gram_with(self.by_poles(self.dynamic)), self.structure.order + terms
-        covariance = _solve(2 * gram, np.eye(len(gram), wanted))[:wanted]
+        covariance = solve(2 * gram, np.eye(len(gram), wanted))[:wanted]
         by_zeros = np.empty((terms, len(lag)), complex)
         _differences(lag**delay / _value(a, lag), lag, by_zeros)
         gradient = np.vstack([_by_poles(a, lag, self.response(lag)), by_zeros])
@@ -192,7 +190,7 @@ def _linear_fit(spectra: Spectra, structure: ModelOrder) -> Fit:
     np.multiply(weight, spectra.trends, out=regressors[moving:])
     y, rows = weight * spectra.y, _real(regressors)
     gram = rows @ rows.T
-    theta = _solve(gram, rows @ _real(y))
+    theta = solve(gram, rows @ _real(y)[:, None])[:, 0]
     dynamic, rest = theta[:moving] @ rows[:moving], theta[moving:] @ rows[moving:]
     error = y - (dynamic + rest).view(complex)
     b = theta[:terms] @ _binomials(terms)
@@ -204,7 +202,7 @@ def _pole_step(current: Fit, output: ComplexArray) -> tuple[Array, float]:
     order, by_poles = current.structure.order, current.by_poles(output)
     gradient = np.zeros(order + len(current.gram))  # the linear parameters are at their best
     gradient[:order] = by_poles @ _real(current.error)
-    step = _solve(current.gram_with(by_poles), gradient)
+    step = solve(current.gram_with(by_poles), gradient[:, None])[:, 0]
     return np.append(0, step[:order] @ _binomials(order)), 2 * float(step @ gradient)
 
 
@@ -267,9 +265,11 @@ def _real(x: ComplexArray) -> Array:
     return x.view(np.float64)
 
 
-def _solve(gram: Array, right: Array) -> Array:
-    """Balanced, and just regular enough for a pole that a zero cancels."""
-    scale = (gram.diagonal() + 1e-300) ** -0.5
-    balanced = gram * scale * scale[:, None]
-    balanced.flat[:: len(gram) + 1] = 1 + 1e-13
-    return np.asarray((scale * np.linalg.solve(balanced, (scale * right.T).T).T).T, float)
+def solve(gram: Array, right: Array) -> Array:
+    """Normal equations, or stacks of them, for each column of `right`.
+
+    They are balanced, and made just regular enough for a pole that a zero cancels.
+    """
+    scale = (gram.diagonal(axis1=-2, axis2=-1)[..., None] + 1e-300) ** -0.5
+    balanced = np.where(np.eye(gram.shape[-1], dtype=bool), 1 + 1e-13, gram * scale * scale.mT)
+    return np.asarray(scale * np.linalg.solve(balanced, scale * right), float)

@@ -9,10 +9,10 @@ from station.engine.arrays import Array, ComplexArray
 from station.engine.identification import scatter
 from station.engine.identification.coverage import SPARSE_STEP
 from station.engine.identification.modes import DAMPINGS
-from station.engine.identification.rational import Points, Rational, fit_rows, penalty
+from station.engine.identification.rational import Rational, fit_rows
 from station.engine.identification.selection import TOLERANCE
 from station.engine.identification.significance import CLEARLY_BETTER, DEVIATIONS, line_limit
-from station.engine.identification.spectra import squared
+from station.engine.identification.spectra import Spectra, squared
 from station.engine.identification.uncertainty import across
 
 _MOST_POLES = 14
@@ -49,8 +49,8 @@ def curves_through(frequency: Array, response: ComplexArray) -> Curves:
     power = squared(response)
     floor = power * (TOLERANCE / DEVIATIONS) ** 2  # so that rounding buys no poles
     variance = power * scatter.roughness(response) + floor
-    points = Points(frequency / frequency[-1], response, variance)
-    turned = replace(points, values=response.conj())
+    points = Spectra.of_response(frequency / frequency[-1], response, variance)
+    turned = replace(points, y=response.conj())
     best, mirrored = (_ranked(each)[0] for each in (points, turned))
     # Halved, so that a poor guess of the noise cannot make the difference.
     leads = _bic(mirrored, points) < _bic(best, points) / 2
@@ -77,7 +77,7 @@ def curves_through(frequency: Array, response: ComplexArray) -> Curves:
     return Curves(omega * frequency[-1], np.array(curves), poles, leads, _next_peak(best))
 
 
-def _ranked(points: Points) -> list[Rational]:
+def _ranked(points: Spectra) -> list[Rational]:
     """A model of each order that was tried, the best first."""
     fits: list[Rational] = []
     alike = np.ones((len(_DELAYS), len(points.omega)), complex)
@@ -90,17 +90,17 @@ def _ranked(points: Points) -> list[Rational]:
     return sorted(fits, key=lambda fit: _bic(fit, points))
 
 
-def _bic(model: Rational, points: Points) -> float:
-    return model.chi_square + penalty(points) * sum(model.size)
+def _bic(model: Rational, points: Spectra) -> float:
+    return model.chi_square + points.penalty * sum(model.size)
 
 
-def _redrawn(points: Points, model: Rational) -> list[Rational]:
+def _redrawn(points: Spectra, model: Rational) -> list[Rational]:
     """The same structure, fitted to sweeps of the model with noise as large as its misfit."""
     noise = np.random.default_rng(0).standard_normal((_DRAWS, 2 * len(points.omega))).view(complex)
     excess = max(1, model.chi_square / (2 * len(points.omega)))
     drawn = model.at(points.omega) + noise * np.sqrt(excess * points.variance / 2)
     delays = np.tile([0, model.delay, np.inf], (_DRAWS, 1))
-    return fit_rows(points, points.values / drawn, delays, model.size, model)
+    return fit_rows(points, points.y / drawn, delays, model.size, model)
 
 
 def _damped(model: Rational, omega: Array, past: float) -> ComplexArray:

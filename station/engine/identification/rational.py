@@ -1,29 +1,23 @@
-"""Stable continuous models B(s)/A(s)·exp(−s·delay) of a sweep's points, many fitted at once."""
+"""Stable continuous models B(s)/A(s)·exp(−s·delay) of a sweep's points, many fitted at once.
+
+The points' `omega` may be in any unit that keeps it near 1.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray
-from station.engine.identification.spectra import squared
+from station.engine.identification.fitting import solve
+from station.engine.identification.spectra import Spectra, squared
 
 _STEPS = 9
 """First of Sanathanan and Koerner's iteration, which converges from afar, then of Gauss-Newton."""
 _OFF_THE_AXIS = 1e-4
 """A damping that keeps a pole off the points. Not even a simulated stage has its Q of 5,000."""
-
-
-@dataclass(frozen=True, eq=False)
-class Points:
-    """A response, with the variance of each point. `omega` is in any unit that keeps it near 1."""
-
-    omega: Array
-    values: ComplexArray
-    variance: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +48,8 @@ class Rational:
         return np.asarray(ratio * np.exp(-s * self.delay))
 
 
-def penalty(points: Points) -> float:
-    """What one more parameter must gain in χ², by the Bayesian information criterion."""
-    return math.log(2 * len(points.omega))
-
-
 def fit_rows(
-    points: Points,
+    points: Spectra,
     factors: ComplexArray,
     delays: Array,
     size: tuple[int, int],
@@ -73,11 +62,9 @@ def fit_rows(
     """
     (poles, zeros), s = size, 1j * points.omega
     powers = np.vander(s, max(size) + 1, increasing=True).T
-    values, weight = points.values / factors, np.abs(factors) / np.sqrt(points.variance)
+    values, weight = points.y / factors, np.abs(factors) * points.weight
     least, delay, most = delays.T
-    a_values = np.tile(
-        np.polyval(start.a[::-1], s) if start else 1 / points.values, (len(delay), 1)
-    )
+    a_values = np.tile(np.polyval(start.a[::-1], s) if start else 1 / points.y, (len(delay), 1))
     best = [Rational(np.ones(1), np.ones(1), 0.0, math.inf)] * len(factors)
     # Each row is a parameter's: B's, A's, the delay. A last column keeps A/`a_values` at 1.
     rows = np.zeros((len(factors), zeros + poles + 3, len(s) + 1), complex)
@@ -108,25 +95,11 @@ def fit_rows(
     return best
 
 
-def fit_sizes(
-    points: Points, factors: ComplexArray, delays: Array, sizes: Iterable[tuple[int, int]]
-) -> list[list[Rational]]:
-    """`fit_rows` for each of the rising `sizes`, each from the best fit so far."""
-    found: list[list[Rational]] = []
-    for size in sizes:
-        start = min((x for row in found for x in row), key=lambda x: x.chi_square, default=None)
-        found.append(fit_rows(points, factors, delays, size, start))
-    return found
-
-
 def _least_squares(rows: ComplexArray, target: ComplexArray) -> Array:
     """For each stack of `rows`, the real weights whose sum of them comes nearest to `target`."""
     real = np.ascontiguousarray(rows).view(float)
-    gram = real @ real.mT
-    scale = (gram.diagonal(axis1=1, axis2=2) + 1e-300) ** -0.5
-    balanced = gram * scale[:, None] * scale[..., None] + 1e-13 * np.eye(len(gram[0]))
-    right = scale[..., None] * (real @ np.ascontiguousarray(target).view(float)[..., None])
-    return np.asarray(scale * np.linalg.solve(balanced, right)[..., 0])
+    right = real @ np.ascontiguousarray(target).view(float)[..., None]
+    return solve(real @ real.mT, right)[..., 0]
 
 
 def _stable(a: Array) -> Array:

@@ -65,7 +65,7 @@ class Spectra:
 
     @classmethod
     def of_response(
-        cls, omega: Array, response: ComplexArray, variance: Array, samples: int
+        cls, omega: Array, response: ComplexArray, variance: Array, samples: int = 0
     ) -> Spectra:
         """An empirical response, with no transient or trend. No mode outlasts `samples`."""
         no_rows = np.empty((0, len(omega)), complex)
@@ -79,6 +79,11 @@ class Spectra:
     @cached_property
     def weight(self) -> Array:
         return 1 / np.sqrt(self.variance)
+
+    @property
+    def penalty(self) -> float:
+        """What one more parameter must gain in χ², by the Bayesian information criterion."""
+        return float(np.log(2 * len(self.omega)))
 
     @cached_property
     def power(self) -> Array:

@@ -14,7 +14,6 @@ from station.engine.identification.continuous import USUAL_DELAY, holds_its_dela
 from station.engine.identification.estimate import Estimate, settle
 from station.engine.identification.fitting import Fit, ModelOrder, fit, relocate
 from station.engine.identification.plant import LONGEST_RESPONSE, Plant
-from station.engine.identification.rational import Points
 from station.engine.identification.selection import TOLERANCE, misfit, select
 from station.engine.identification.significance import DEVIATIONS, SURE, line_limit
 from station.engine.identification.spectra import Spectra, squared
@@ -39,9 +38,7 @@ def identify_sweep(sweep: Sweep, may_hide_a_mode: bool) -> Plant:
     warnings = coverage.about_glitches(lone / (math.tau * sweep.sample_time))
     coverage.check_points(omega, response, sweep.sample_time)
     lines = _as_spectra(omega[omega < _UNFOLDED], response[omega < _UNFOLDED])
-    is_assumed = sweep.delay is None and not holds_its_delay(
-        Points(lines.omega, lines.y, lines.variance)
-    )
+    is_assumed = sweep.delay is None and not holds_its_delay(lines)
     if is_assumed:
         delay = USUAL_DELAY
         warnings.append(
