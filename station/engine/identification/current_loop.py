@@ -9,10 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from station.engine.data.record import Record
-from station.engine.identification.estimate import Estimate, estimate
-from station.engine.identification.instrumental import unbiased
-from station.engine.identification.screening import check_response
+from station.engine.identification.estimate import Estimate
 from station.engine.identification.significance import DEVIATIONS
 from station.engine.lti.transfer import TransferFunction
 
@@ -26,16 +23,8 @@ _SET_BY_THE_LOAD = (
 )
 
 
-def fit_current_loop(record: Record, least_delay: int) -> tuple[Estimate, tuple[str, ...]]:
-    """From a closed-loop record: the response, whose resonance may be unstable; and warnings."""
-    direct = estimate(record.u, record.y, least_delay, record.seams, stable=False)
-    check_response(record, direct)
-    # The voltage loop acts on u too, so the running compensator alone cannot give the instrument.
-    return _with_a_firm_gain(unbiased(record, direct, least_delay, stable=False))
-
-
-def _with_a_firm_gain(found: Estimate) -> tuple[Estimate, tuple[str, ...]]:
-    """The slow zero goes to the stable side, which costs the loop a little phase."""
+def with_a_firm_gain(found: Estimate) -> tuple[Estimate, tuple[str, ...]]:
+    """With its slow zero on the stable side, which costs the loop a little phase; and warnings."""
     model, zeros = found.model, found.model.zeros
     slow = zeros[(zeros.imag == 0) & (np.abs(zeros - 1) < _SLOW_ZERO)].real
     is_firm = DEVIATIONS * found.sigma < _FIRM * np.abs(model.response(found.omega))

@@ -119,7 +119,7 @@ def _check_own_row(record: Record, may_warn: bool) -> tuple[str, ...]:
     if record.delay >= 0.5 or at_once * len(u) < SURE**2:
         return ()
     prompt = estimate(u, y, 0, record.seams)
-    if prompt.model.relative_degree > 0 or not _has_gain(prompt):
+    if prompt.model.relative_degree > 0 or not has_gain(prompt):
         return ()
     lost = estimate(u, y, 1, record.seams).noise ** 2 - prompt.noise**2
     if lost > (_MATERIAL * prompt.signal) ** 2:
@@ -152,7 +152,7 @@ def _check_lead(record: Record) -> None:
         )
 
 
-def _has_gain(found: Estimate) -> bool:
+def has_gain(found: Estimate) -> bool:
     """Whether the gain at DC is surely not zero."""
     return bool(DEVIATIONS * found.sigma[0] < abs(found.model.dc_gain))
 
@@ -161,7 +161,7 @@ def _is_converter(found: Estimate, record: Record) -> bool:
     """Whether the response falls with frequency, from a gain that the record settles."""
     gain = np.abs(found.model.response(found.omega))
     falls = gain[found.omega > 1].min() < 0.5 * gain[0]
-    return bool(falls and _has_gain(found) and not _integrates(found, record))
+    return bool(falls and has_gain(found) and not _integrates(found, record))
 
 
 def _is_regulator(found: Estimate, record: Record) -> bool:

@@ -43,10 +43,8 @@ class Estimate:
     hidden_share: Array
     """The part of `sigma` that allows for a SEPIC's second resonance."""
     coherence: Array
-    hidden_from: float
-    clarity: Array
-    bands: Spectra
-    """The empirical response, and its variance."""
+    banded: Fit
+    """The fit to the empirical response in bands, which are its `spectra`."""
     signal: float
     noise: float
     evidence: float
@@ -63,7 +61,6 @@ class Estimate:
 
         It and `coherence` are at `omega`, in radians a sample.
         """
-        spectra, clarity = fitted.spectra, clarity_at(rivals[0], omega)
         sigma, if_none_hides = deviation(fitted, rivals, omega, bias)
         return cls(
             fitted.model,
@@ -71,12 +68,10 @@ class Estimate:
             sigma,
             sigma - if_none_hides,
             coherence,
-            hidden_from(rivals[0], omega, clarity),
-            clarity,
-            rivals[0].spectra,
+            rivals[0],
             signal=float(np.sqrt(fitted.explained.mean())),
             noise=float(np.sqrt(squared(fitted.residual).mean())),
-            evidence=2 * float(np.sum(fitted.explained / spectra.variance)),
+            evidence=2 * float(np.sum(fitted.explained / fitted.spectra.variance)),
         )
 
     @property
@@ -90,6 +85,7 @@ class Estimate:
 
     def plant(self, source: Measurement, may_hide_a_mode: bool) -> Plant:
         """The plant in `source`, without what only a record or only a sweep can add."""
+        clarity = clarity_at(self.banded, self.omega)
         return Plant(
             source.name,
             source.sample_time,
@@ -100,8 +96,8 @@ class Estimate:
             self.coherence,
             self.noise,
             self.signal,
-            hidden_from=self.hidden_from,
-            clarity=self.clarity,
+            hidden_from=hidden_from(self.banded, self.omega, clarity),
+            clarity=clarity,
             loop=source.loop,
         )
 

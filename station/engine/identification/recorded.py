@@ -8,7 +8,7 @@ import numpy as np
 from station.engine.data.record import DOUBT_OMEGA, Record
 from station.engine.identification import pooling, screening
 from station.engine.identification.cleaning import without_glitches
-from station.engine.identification.current_loop import fit_current_loop
+from station.engine.identification.current_loop import with_a_firm_gain
 from station.engine.identification.direction import check_is_no_regulator
 from station.engine.identification.estimate import Estimate, estimate
 from station.engine.identification.instrumental import unbiased
@@ -29,13 +29,8 @@ def identify_record(record: Record, may_hide_a_mode: bool) -> Plant:
     screening.check_signals(record)
     # A loop has a period of delay at least. Only where the record hides it may u act at once.
     least_delay = 0 if record.delay >= 0.5 else 1
-    is_closed, may_be_unstable = screening.is_closed_loop(record), True
-    if is_closed and record.loop.load_sets_dc_gain:
-        found, warnings = fit_current_loop(pooling.excerpt(record, pooling.BLOCK), least_delay)
-    elif is_closed and (held := fit_in_closed_loop(record, least_delay)):
-        found, warnings = held, ()
-    else:
-        (found, warnings), may_be_unstable = _fit_as_stable(record, least_delay), False
+    held = _fit_as_held(record, least_delay) if screening.is_closed_loop(record) else None
+    found, warnings = held or _fit_as_stable(record, least_delay)
     model = found.model * hidden_delay(record.delay, found.model.relative_degree)
     plant = replace(found, model=model).plant(record, may_hide_a_mode)
     share = np.interp(plant.omega, DOUBT_OMEGA, record.doubt) if record.doubt else 0
@@ -49,8 +44,20 @@ def identify_record(record: Record, may_hide_a_mode: bool) -> Plant:
         input_voltage=record.input_voltage,
         switching_frequency=record.switching_frequency,
         samples=samples,
-        needs_feedback=may_be_unstable and needs_feedback(found),
+        needs_feedback=held is not None and needs_feedback(found),
     )
+
+
+def _fit_as_held(record: Record, least_delay: int) -> tuple[Estimate, tuple[str, ...]] | None:
+    """The response with its slowest pole free, and warnings; None if it is to be read as stable."""
+    record = pooling.excerpt(record, pooling.BLOCK)  # an average needs a response that dies out
+    direct = estimate(record.u, record.y, least_delay, record.seams, stable=False)
+    if record.loop.load_sets_dc_gain:
+        screening.check_response(record, direct)
+        # The voltage loop acts on u too, so the running compensator cannot give the instrument.
+        return with_a_firm_gain(unbiased(record, direct, least_delay, stable=False))
+    found = fit_in_closed_loop(record, direct, least_delay)
+    return (found, ()) if found else None
 
 
 def _fit_as_stable(record: Record, least_delay: int) -> tuple[Estimate, tuple[str, ...]]:

@@ -9,6 +9,7 @@ from station.engine.identification.direction import (
     causality,
     check_direction,
     has_feedback,
+    has_gain,
     has_two_levels,
     running_loop,
 )
@@ -98,16 +99,17 @@ def check_response(record: Record, found: Estimate) -> None:
 
 def check_certainty(record: Record, found: Estimate) -> None:
     """Refuses a record that does not settle the plant's gain at DC and its slowest mode."""
-    gain = np.abs(found.model.response(found.bands.omega))
+    bands = found.banded.spectra
+    gain = np.abs(found.model.response(bands.omega))
     passband = gain > 0.15 * abs(found.model.dc_gain)
-    if np.sum(gain**2 / found.bands.variance, where=passband) < LEAST_EVIDENCE / 4:
+    if np.sum(gain**2 / bands.variance, where=passband) < LEAST_EVIDENCE / 4:
         raise DesignError(
             "The excitation lies wholly above the converter's bandwidth, so the record does not "
             "show its gain. Use a longer PRBS, or a slower square wave or chirp.",
             "narrow-excitation",
         )
     is_short = len(record.u) < _SHORT_RECORD
-    if not (found.model.is_stable and DEVIATIONS * found.sigma[0] < abs(found.model.dc_gain)):
+    if not (found.model.is_stable and has_gain(found)):
         raise DesignError(
             "The record does not settle even the sign of the converter's gain: it has too few "
             "samples for so slow a response, or is too noisy or too nonlinear. "

@@ -63,7 +63,7 @@ def measure_sensitivity(
     found = estimate(sequence, duty, least_delay=0, stable=stable)
     each, d, answer = frequencies(len(duty)), lines(sequence), lines(duty)
     # Below the first line the fit only extrapolates, and an integrator keeps S small there.
-    excited = found.omega >= found.bands.omega[0]
+    excited = found.omega >= found.banded.spectra.omega[0]
     omega, sigma = found.omega[excited], found.sigma[excited]
     values = found.model.response(omega)
     magnitude = np.abs(values)
@@ -79,9 +79,9 @@ def measure_sensitivity(
 
 def _highest_unseen(found: Estimate, lowest: float) -> float:
     """How high a sharp peak could stand without the lines under it showing it."""
-    omega = found.bands.omega
+    omega = found.banded.spectra.omega
     under = np.abs(omega[:, None] - omega) <= _SHARPEST * omega[:, None]
-    deviation = (under @ (1 / found.bands.variance)) ** -0.5
+    deviation = (under @ (1 / found.banded.spectra.variance)) ** -0.5
     return float((np.abs(found.model.response(omega)) + 2 * deviation)[omega >= lowest].max())
 
 

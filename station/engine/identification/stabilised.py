@@ -10,9 +10,8 @@ import numpy as np
 
 from station.engine.data.record import Record
 from station.engine.errors import DesignError
-from station.engine.identification.estimate import Estimate, estimate
+from station.engine.identification.estimate import Estimate
 from station.engine.identification.instrumental import unbiased
-from station.engine.identification.pooling import BLOCK, excerpt
 from station.engine.identification.running import running_compensator
 from station.engine.identification.screening import check_response
 from station.engine.identification.significance import DEVIATIONS
@@ -27,13 +26,11 @@ On a stable peak-current Boost it had up to 1.14 times, since a few low lines de
 """
 
 
-def fit_in_closed_loop(record: Record, least_delay: int) -> Estimate | None:
+def fit_in_closed_loop(record: Record, direct: Estimate, least_delay: int) -> Estimate | None:
     """The response, with its slowest pole free; None if the record is to be read as a stable one.
 
     That is so if its compensator is not given, unless the plant proves to need feedback.
     """
-    record = excerpt(record, BLOCK)  # averaging more would need a response that dies out
-    direct = estimate(record.u, record.y, least_delay, record.seams, stable=False)
     if record.running:
         running = TransferFunction(*record.running) * hidden_delay(record.delay)
     elif not needs_feedback(direct):
@@ -62,13 +59,9 @@ def fit_in_closed_loop(record: Record, least_delay: int) -> Estimate | None:
 
 def needs_feedback(found: Estimate) -> bool:
     """Whether the fit's slowest pole is unstable, or so near the unit circle that it may be."""
-    return not found.model.is_stable or _pole_doubt(found) >= 1
-
-
-def _pole_doubt(found: Estimate) -> float:
-    """How far the response may be wrong, as a share of itself, at its slowest pole."""
     at = np.abs(found.omega - np.angle(slowest_pole(found.model))).argmin()
-    return float(DEVIATIONS * found.sigma[at] / abs(found.model.response(found.omega[at])))
+    is_in_doubt = DEVIATIONS * found.sigma[at] >= abs(found.model.response(found.omega[at]))
+    return bool(is_in_doubt or not found.model.is_stable)
 
 
 def _surely_needs_feedback(found: Estimate, record: Record) -> bool:
