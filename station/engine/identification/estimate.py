@@ -7,6 +7,7 @@ doubt, and gives the `Plant`. Each kind of data brings only its first fit, its n
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -45,12 +46,13 @@ class Estimate:
     coherence: Array
     banded: Fit
     """The fit to the empirical response in bands, which are its `spectra`."""
-    signal: float
-    noise: float
-    evidence: float
+    signal: float = math.nan
+    """This and all that follows come from a record alone."""
+    noise: float = math.nan
+    evidence: float = math.nan
     """The energy of the response to u, over the noise's variance."""
     measured: Array = field(default_factory=lambda: np.empty(0))
-    """The samples of y that were used. A sweep has none."""
+    """The samples of y that were used."""
     predicted: Array = field(default_factory=lambda: np.empty(0))
 
     @classmethod
@@ -62,17 +64,7 @@ class Estimate:
         It and `coherence` are at `omega`, in radians a sample.
         """
         sigma, if_none_hides = deviation(fitted, rivals, omega, bias)
-        return cls(
-            fitted.model,
-            omega,
-            sigma,
-            sigma - if_none_hides,
-            coherence,
-            rivals[0],
-            signal=float(np.sqrt(fitted.explained.mean())),
-            noise=float(np.sqrt(squared(fitted.residual).mean())),
-            evidence=2 * float(np.sum(fitted.explained / fitted.spectra.variance)),
-        )
+        return cls(fitted.model, omega, sigma, sigma - if_none_hides, coherence, rivals[0])
 
     @property
     def misfit(self) -> float:
@@ -151,8 +143,14 @@ def estimate(
     whole = fitted.explained + squared(fitted.residual)
     coherence = spectra.smooth(fitted.explained / whole, whole)
     bias = record_bias(fitted, omega, float(coherence.max()))
-    found = Estimate.of(fitted, rivals, omega, bias, np.interp(omega, spectra.omega, coherence))
-    return replace(found, measured=y, predicted=y - spikes - waveform(fitted.residual, len(u)))
+    return replace(
+        Estimate.of(fitted, rivals, omega, bias, np.interp(omega, spectra.omega, coherence)),
+        signal=float(np.sqrt(fitted.explained.mean())),
+        noise=float(np.sqrt(squared(fitted.residual).mean())),
+        evidence=2 * float(np.sum(fitted.explained / spectra.variance)),
+        measured=y,
+        predicted=y - spikes - waveform(fitted.residual, len(u)),
+    )
 
 
 def _first_fit(white: Spectra, least_delay: int) -> Fit:

@@ -72,9 +72,8 @@ def _fitted_below(
     if delay:  # which only stands in for the hold and the sampler
         bias += TOLERANCE * gain + _folded(sweep, grid, gain)
     coherence = np.interp(grid, lines.omega, 1 / (1 + lines.variance / best.explained), 0, 0)
-    plant = Estimate.of(best, rivals, grid, bias / DEVIATIONS, coherence).plant(
-        sweep, may_hide_a_mode
-    )
+    found = Estimate.of(best, rivals, grid, bias / DEVIATIONS, coherence)
+    plant = found.plant(sweep, may_hide_a_mode)
     # The bound holds at the measured points too, and a little beside them.
     left = np.append(left, np.abs(response - model)[~fitted])
     widened = np.max(np.lib.stride_tricks.sliding_window_view(np.pad(left, 1), 3), axis=1)
@@ -83,8 +82,6 @@ def _fitted_below(
     return replace(
         plant,
         sigma=np.where(above, missed + bias / DEVIATIONS, np.maximum(plant.sigma, missed)),
-        noise=math.nan,
-        signal=math.nan,
         samples=len(sweep.frequency),
         swept=(float(omega[0]), float(omega[-1])),
         added_delay=delay,
