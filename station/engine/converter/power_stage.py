@@ -33,7 +33,7 @@ A faster real pole is the sensor's filter, or the inductor's in discontinuous co
 _LEAST_RIPPLE = 0.15
 """Of the inductor's current, peak to peak over the mean. Stages are sized for 0.2 to 0.4."""
 LEAST_LOSS = 0.004
-"""The inductor's share of the power, at full load."""
+"""The inductor's share of the power at full load, in an efficient stage. It damps the least."""
 _USUAL_LOSS = 0.008
 """That share times the ripple, for 2% and 0.4: over the off- or on-time, it is r·T/L,
 with T the switching period.

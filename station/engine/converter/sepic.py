@@ -21,7 +21,7 @@ from station.engine.identification.spectra import SHARP_BELOW
 _PLACES = 0.5, 13.0
 """The second resonance over the first. Stages that are sized by their ripple give 1.4 to 9."""
 _INDUCTOR_RATIOS = 0.5, 2.0
-"""The range of L2/L1."""
+"""The range of L2/L1. Both inductors see the same voltage, so they are mostly made alike."""
 _UNSEEN_ENERGY = 20.0
 """A mode with less, over the noise's variance, can fail to pay BIC's price for four parameters."""
 _GOOD_FIT, _AS_LIKELY = 30.0, 4.0

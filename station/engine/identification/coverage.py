@@ -19,7 +19,7 @@ FEWEST_POINTS = 15
 SPARSE_STEP = 1.3
 """The ratio of neighbouring frequencies at ten points a decade, as analysers round them."""
 _WIDEST_STEP = math.log(1.5)
-"""Between the points beside a resonance."""
+"""Between the points beside a resonance: room for six a decade. Fewer can hide its peak."""
 _HIGH_ENOUGH = 1.0
 """Radians a sample. No loop with a period of delay crosses over beyond it."""
 _RISEN = 3
@@ -27,7 +27,7 @@ _RISEN = 3
 UNSEEN_Q = 3
 """Of a resonance above the sweep. Under the usual limit on Ms, a Q of 10 then stays stable."""
 _DEAD = 1 / 20
-"""A share of the integral gain. Sparse points can flatter it 5-fold."""
+"""Of the integral gain that the points alone would allow, which sparse ones can flatter 5-fold."""
 _WORST_MISFIT = 0.25
 """Relative, in rms. Measured converters stay below 0.1."""
 

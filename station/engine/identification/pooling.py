@@ -23,7 +23,7 @@ _MOST_WORK = 1 << 20
 _MOST_BURSTS = 32
 """A fit takes time as the square of their number: about a second for this many."""
 _LEVEL_SPAN = 4096
-"""Samples over which a long record's drift counts as constant."""
+"""Samples over which a long record's drift counts as constant, and so is no part of its noise."""
 
 
 def is_long(record: Record) -> bool:

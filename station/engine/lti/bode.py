@@ -9,8 +9,6 @@ from station.engine.arrays import Array, ComplexArray
 
 _GRID = 300
 """Steps in the gain-phase integral: 60 a decade over a wide sweep."""
-_END = 0.7
-"""In ln(frequency): the slope of this last octave is taken to go on beyond each end."""
 CLEAR_PHASE = math.radians(55)
 """A phase this near to one of two readings, which lie 180° apart, is not the other."""
 
@@ -35,7 +33,8 @@ def excess_phase(frequency: Array, response: ComplexArray) -> tuple[Array, Array
     edges, step = np.linspace(position[0], position[-1], _GRID + 1, retstep=True)
     centres = edges[:-1] + step / 2
     level = np.interp(edges, position, np.log(np.abs(response)))
-    count = int(np.clip(_END / step, 2, _GRID // 2))
+    # The slope of the last octave is taken to go on beyond each end.
+    count = int(np.clip(math.log(2) / step, 2, _GRID // 2))
     low, high = (np.polyfit(edges[x], level[x], 1)[0] for x in (slice(count), slice(-count, None)))
     slopes = np.concatenate([[low], np.diff(level) / step, [high]])
     # The kernel is ln coth(|x|/2)/π. Its integral up to x is a series in e^−|x|.

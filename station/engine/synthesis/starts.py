@@ -21,7 +21,7 @@ from station.engine.synthesis.refinement import AGENTS
 _CROSSOVERS = np.geomspace(3e-4, 1.0, 46)
 """Radians a sample, 20% apart: a loop that is only just possible is safe in a narrow range."""
 _INTEGRAL_CORNERS = 0.003, 0.05, 0.25
-"""Over the crossover."""
+"""Over the crossover: from an integrator that costs no phase to one that costs 14°."""
 _LEADS = 0.0, 0.3, 1.0, 3.0
 """The derivative's term over the proportional one, at the crossover. A resonance needs the last."""
 
