@@ -10,7 +10,6 @@ import numpy as np
 
 from station.engine.arrays import Array, ComplexArray
 from station.engine.identification.rational import Rational, fit_rows
-from station.engine.identification.significance import CLEARLY_BETTER
 from station.engine.identification.spectra import Spectra
 
 USUAL_DELAY = 1.5
@@ -21,6 +20,8 @@ _DIGITAL = (0.75, 1.2, math.inf), (0.75, 2.5, math.inf)
 """The hold gives 0.5, and converting and computing take a quarter of a period at least."""
 _SIZES = [(p, z) for p in range(1, 8) for z in range(max(p - 4, 0), min(p, 6) + 1)]
 """Poles and zeros: from a stage in discontinuous conduction to a SEPIC with ESR and filters."""
+_CLEAR = 7
+"""In BIC: odds of 30 to 1. More would add a delay to more sweeps that hold their own."""
 _FAST_ZERO = 1.0
 """Radians a sample. Pairs of right-half-plane zeros come from slower resonances than this."""
 
@@ -33,7 +34,7 @@ def holds_its_delay(points: Spectra) -> bool:
     hold = np.sinc(points.omega / math.tau).astype(complex)  # the gain of the PWM's hold
     factors = np.array([hold**0, hold**0, hold, *(hold**k for k in (0, 0, 1, 1))])
     scores = _scores(points, factors, np.array([*_SHORT, *_DIGITAL, *_DIGITAL]))
-    return bool(scores[len(_SHORT) :].min() < scores[: len(_SHORT)].min() - CLEARLY_BETTER)
+    return bool(scores[len(_SHORT) :].min() < scores[: len(_SHORT)].min() - _CLEAR)
 
 
 def _scores(points: Spectra, factors: ComplexArray, delays: Array) -> Array:

@@ -11,7 +11,7 @@ from station.engine.identification.coverage import SPARSE_STEP
 from station.engine.identification.modes import DAMPINGS
 from station.engine.identification.rational import Rational, fit_rows
 from station.engine.identification.selection import TOLERANCE
-from station.engine.identification.significance import CLEARLY_BETTER, DEVIATIONS, line_limit
+from station.engine.identification.significance import DEVIATIONS, line_limit
 from station.engine.identification.spectra import Spectra, squared
 from station.engine.identification.uncertainty import across
 
@@ -61,7 +61,8 @@ def curves_through(frequency: Array, response: ComplexArray) -> Curves:
         noise = scatter.noise_variance(response - model, model) / share
         points = replace(points, variance=noise + floor)
         best, *others = _ranked(points)
-        rivals = [x for x in others if _bic(x, points) < _bic(best, points) + CLEARLY_BETTER]
+        # A difference in BIC counts as one in χ² does, in squared deviations.
+        rivals = [x for x in others if _bic(x, points) < _bic(best, points) + DEVIATIONS**2]
     omega = _grid(points.omega, best)
     # What no model explains is measured all the same. A lone part of it may be a peak's flank.
     lags = np.unwrap(np.angle(1j * response)) < -np.pi / 2

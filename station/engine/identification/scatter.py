@@ -6,10 +6,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from station.engine.arrays import Array, ComplexArray, Mask
-from station.engine.identification.cleaning import running_median
-from station.engine.identification.significance import NEIGHBOURS, SURE
+from station.engine.identification.significance import SURE
 from station.engine.identification.spectra import BAND_WIDTH, squared
 
+_NEIGHBOURS = 12
+"""On each side. The scatter's variance is then known to about a quarter."""
 _DENSE = 0.03
 """With points this close, as a share of their frequency, any resonance shows in several."""
 _RESONANCES = 0.25, 7.0
@@ -26,7 +27,8 @@ def averaged(frequency: Array, response: ComplexArray) -> tuple[Array, ComplexAr
 def roughness(response: ComplexArray) -> Array:
     """The noise's variance over |G|² at each point, with no model: from second differences."""
     bends = squared(np.diff(np.log(response[1:] / response[:-1]))) / 6
-    return np.pad(running_median(bends, 2 * NEIGHBOURS), 1, "edge") / math.log(2)
+    around = sliding_window_view(np.pad(bends, _NEIGHBOURS + 1, "symmetric"), 2 * _NEIGHBOURS + 1)
+    return np.asarray(np.median(around, axis=1) / math.log(2))
 
 
 def noise_variance(residual: ComplexArray, model: ComplexArray) -> Array:
@@ -35,12 +37,11 @@ def noise_variance(residual: ComplexArray, model: ComplexArray) -> Array:
     The noise is a share of the response, plus a floor, times a factor that changes slowly. A
     smooth misfit makes no steps, and a lone peak is cut down: neither passes for noise.
     """
-    reach = 2 * NEIGHBOURS  # two steps share each point
     power, turned = squared(model), residual * model.conj() / np.abs(model)
 
     def with_floor(floor: float) -> tuple[float, Array]:
         steps = squared(np.diff(turned / np.sqrt(power + floor))) / 2 + 1e-30
-        around = sliding_window_view(np.pad(steps, reach, "symmetric"), 2 * reach)
+        around = sliding_window_view(np.pad(steps, _NEIGHBOURS, "symmetric"), 2 * _NEIGHBOURS)
         # Noise exceeds six times its median once in 64, and is then 2% short.
         share = np.minimum(around, 6 * np.median(around, axis=1)[:, None]).mean(axis=1)
         variance = share * (power + floor)
