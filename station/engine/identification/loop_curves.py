@@ -11,7 +11,7 @@ from station.engine.identification.coverage import SPARSE_STEP
 from station.engine.identification.modes import DAMPINGS
 from station.engine.identification.rational import Rational, fit_rows
 from station.engine.identification.selection import TOLERANCE
-from station.engine.identification.significance import DEVIATIONS, line_limit
+from station.engine.identification.significance import DEVIATIONS, SURE, line_limit
 from station.engine.identification.spectra import Spectra, squared
 from station.engine.identification.uncertainty import across
 
@@ -52,8 +52,7 @@ def curves_through(frequency: Array, response: ComplexArray) -> Curves:
     points = Spectra.of_response(frequency / frequency[-1], response, variance)
     turned = replace(points, y=response.conj())
     best, mirrored = (_ranked(each)[0] for each in (points, turned))
-    # Halved, so that a poor guess of the noise cannot make the difference.
-    leads = _bic(mirrored, points) < _bic(best, points) / 2
+    leads = _bic(best, points) - _bic(mirrored, points) > SURE**2 * _excess(mirrored, points)
     rivals = []
     for _ in range(0 if leads else 2):
         model = best.at(points.omega)
@@ -95,11 +94,15 @@ def _bic(model: Rational, points: Spectra) -> float:
     return model.chi_square + points.penalty * sum(model.size)
 
 
+def _excess(model: Rational, points: Spectra) -> float:
+    """How many times the points' variance the model's misfit is, but at least 1."""
+    return max(1, model.chi_square / (2 * len(points.omega)))
+
+
 def _redrawn(points: Spectra, model: Rational) -> list[Rational]:
     """The same structure, fitted to sweeps of the model with noise as large as its misfit."""
     noise = np.random.default_rng(0).standard_normal((_DRAWS, 2 * len(points.omega))).view(complex)
-    excess = max(1, model.chi_square / (2 * len(points.omega)))
-    drawn = model.at(points.omega) + noise * np.sqrt(excess * points.variance / 2)
+    drawn = model.at(points.omega) + noise * np.sqrt(_excess(model, points) * points.variance / 2)
     delays = np.tile([0, model.delay, np.inf], (_DRAWS, 1))
     return fit_rows(points, points.y / drawn, delays, model.size, model)
 
