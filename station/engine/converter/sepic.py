@@ -16,10 +16,11 @@ import numpy as np
 from station.engine.arrays import Array, ComplexArray
 from station.engine.converter.power_stage import Doublet, Pair, PowerStage, power_stage
 from station.engine.identification.plant import Plant
-from station.engine.identification.spectra import SHARP_BELOW
 
 _PLACES = 0.5, 13.0
 """The second resonance over the first. Stages that are sized by their ripple give 1.4 to 9."""
+_HIGHEST = 0.45
+"""Radians a sample: a SEPIC is built to resonate below a fourteenth of its switching frequency."""
 _INDUCTOR_RATIOS = 0.5, 2.0
 """The range of L2/L1. Both inductors see the same voltage, so they are mostly made alike."""
 _UNSEEN_ENERGY = 20.0
@@ -124,7 +125,7 @@ def _damping(stage: PowerStage, omega: Array) -> Array:
 def _may_lie_at(stage: PowerStage, omega: Array) -> Array:
     assert stage.resonance
     lowest, highest = (place * stage.resonance.frequency for place in _PLACES)
-    return np.asarray((omega > lowest) & (omega < min(highest, SHARP_BELOW)))
+    return np.asarray((omega > lowest) & (omega < min(highest, _HIGHEST)))
 
 
 def _fits(stage: PowerStage, doublet: Doublet) -> list[tuple[float, AveragedSepic]]:
