@@ -15,7 +15,8 @@ from station.engine.converter.conduction import discontinuous_stage
 from station.engine.data.record import Record
 from station.engine.design import Design, assess, design, plants_of
 from station.engine.errors import DesignError
-from station.engine.identification.plant import DEVIATIONS, Plant
+from station.engine.identification.plant import Plant
+from station.engine.identification.significance import DEVIATIONS
 from station.engine.specification import Specification
 from station.engine.structures.controller import Compensator
 from station.firmware_gains import as_controller, as_gains

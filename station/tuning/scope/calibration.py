@@ -14,7 +14,7 @@ import numpy as np
 from drivers.errors import DeviceError
 from station.engine.arrays import Array
 from station.engine.data.record import DOUBT_OMEGA
-from station.engine.identification.plant import DEVIATIONS
+from station.engine.identification.significance import DEVIATIONS
 from station.engine.lti.transfer import TransferFunction
 from station.tuning.rig.rigs import AGREEMENT
 from station.tuning.scope.alignment import LATEST_DUTY

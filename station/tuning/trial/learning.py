@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from station.engine.analysis.limits import LimitName, usage
-from station.engine.identification.plant import DEVIATIONS, Plant
+from station.engine.identification.plant import Plant
+from station.engine.identification.significance import DEVIATIONS
 from station.engine.lti.population import Controllers
 from station.engine.specification import LoopLimits
 from station.engine.structures.controller import Compensator

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from station.engine.analysis.assessment import Assessment
-from station.engine.identification.plant import DEVIATIONS
+from station.engine.identification.significance import DEVIATIONS
 from station.engine.specification import LoopLimits, Specification
 from station.results.result import TOLERANCE, PointVerification, Verification
 
