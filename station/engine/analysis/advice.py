@@ -171,7 +171,7 @@ def _about_point(plant: Plant, assessment: Assessment) -> Iterator[str]:
 
 
 def _about_current_mode(plant: Plant) -> Iterator[str]:
-    if plant.loop.commands_current and plant.topology and may_have_coupling(plant.topology):
+    if current_mode.has_fragile_coupling(plant):
         yield (
             "Under a current command, a SEPIC's coupling capacitor loses its damping as the input "
             "falls. The corners allow for that only where the data shows its resonance, so measure "

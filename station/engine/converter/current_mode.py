@@ -73,6 +73,11 @@ def subharmonic_pole(plant: Plant) -> float:
     return float(-poles[poles.imag == 0].real.min(initial=0))
 
 
+def has_fragile_coupling(plant: Plant) -> bool:
+    """Whether it is known to have a coupling capacitor, whose damping falls with the line."""
+    return plant.loop.commands_current and plant.topology == "sepic"
+
+
 def undamped_resonance(plant: Plant, line: float) -> complex | None:
     """A SEPIC's coupling resonance in the s-plane, if this factor on the line may undamp it."""
     poles = np.log(plant.model.poles[_losing_damping(plant, plant.topology, line)].astype(complex))
