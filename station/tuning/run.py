@@ -41,7 +41,7 @@ from station.tuning.trial.harmless_noise import (
     with_affordable_noise,
 )
 from station.tuning.trial.installation import install_check, suspecting_the_install
-from station.tuning.trial.learning import with_wider_doubt
+from station.tuning.trial.learning import with_less_noise, with_wider_doubt
 from station.tuning.trial.loop_measurement import measure_loop, record_loop
 from station.tuning.trial.outer_loop import require_safe_outer_loop
 from station.tuning.trial.rehearsal import rehearse
@@ -51,7 +51,7 @@ Decision = Callable[[Result], bool]
 """Whether to commit gains that have passed. They are running while it decides."""
 
 _STRETCHES = 1, STEP, STEP**2  # how many times longer than usual each next record is
-_REDESIGNS = 4  # one nearly always does; a noisy loop may need its gains halved twice
+_REDESIGNS = 4  # one nearly always does; a noisy loop may need its effort halved three times
 _COSTLY_DOUBT = 1.035  # the bound over Ms, from which a longer record is worth its time
 _CRIPPLING_DOUBT = 1.15
 """The same, for a clean record. Its usual doubt is of the model or the calibration, which length
@@ -197,23 +197,25 @@ class TuningRun:
         return self._until_decided(judged, _STRETCHES[: 1 if is_fixed else 2])
 
     def _design_try_measure(self, found: Design) -> tuple[Design, list[_Trial]]:
-        """Each measured loop updates the plant or its doubt, until it teaches nothing more."""
+        """Each trial updates the plant, its doubt or its noise, until it teaches nothing more."""
         trials = self._try_everywhere(found, record_surprises=True)
         for _ in range(_REDESIGNS):
-            better = self._from_the_loops_data(trials) or self._with_wider_doubt(found, trials)
+            better = self._from_the_loops_data(trials) or self._backed_off(found, trials)
             if better is None:
                 break
             found, trials = better, self._try_everywhere(better)
         return found, trials
 
-    def _with_wider_doubt(self, found: Design, trials: list[_Trial]) -> Design | None:
+    def _backed_off(self, found: Design, trials: list[_Trial]) -> Design | None:
         """None if the loop is within its limits, or if no gains are left: it is judged as it is."""
         widened = [
             with_wider_doubt(plant, found.controller, trial.point, self._specification.limits)
             for plant, trial in zip(found.plants, trials, strict=True)
         ]
-        if not any(widened):
+        quieter = with_less_noise(self._specification, found, [each.point for each in trials])
+        if not any(widened) and quieter is self._specification:
             return None
+        self._specification = quieter
         self._leave_a_failed_trial(trials)
         try:
             lower = self._design([a or b for a, b in zip(widened, found.plants, strict=True)])

@@ -1,21 +1,36 @@
-"""What a loop that measured over a limit teaches: that its plant is less sure than it seemed."""
+"""What a trial that did not pass teaches: that the plant is less sure, or the bench noisier."""
 
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from station.engine.analysis.assessment import worst_case
 from station.engine.analysis.limits import LimitName, usage
+from station.engine.design import Design
 from station.engine.identification.plant import Plant
 from station.engine.identification.significance import DEVIATIONS
 from station.engine.lti.population import Controllers
-from station.engine.specification import LoopLimits
+from station.engine.specification import LoopLimits, Specification
 from station.engine.structures.controller import Compensator
 from station.results.result import PointVerification
 from station.tuning.trial.verification import FINE, highest_likely_ms
 
 _ERRORS = np.geomspace(1e-3, 1, 140)
 """Of the loop gain, in steps of 5%. One of 1 reaches from the origin to −1."""
+
+
+def with_less_noise(
+    asked: Specification, tried: Design, points: Sequence[PointVerification]
+) -> Specification:
+    """Where a loop's own noise hid its peak, the next may pass half as much to the command.
+
+    That is no doubt of the plant's: under a wider one, a search finds other gains just as noisy.
+    """
+    if all(point.is_known for point in points):
+        return asked
+    return replace(asked, effort=worst_case(tried.assessments).effort / 2)
 
 
 def with_wider_doubt(
@@ -27,10 +42,7 @@ def with_wider_doubt(
     the tried loop gain that is the same at all frequencies, since the data does not say where.
     """
     controllers, missed = Controllers.of(tried), _missed(point, limits)
-    if not point.is_known:
-        # Its own noise hides its peak. So no more than half of these gains may pass for safe.
-        controllers, missed = replace(controllers, b=controllers.b / 2), {"ms": 1.0}
-    elif not missed:
+    if not missed:
         return None
     per_error = 1 / (DEVIATIONS * np.abs(tried.response(plant.omega)))
 
@@ -49,7 +61,8 @@ def _missed(point: PointVerification, limits: LoopLimits) -> dict[LimitName, flo
 
     One fine deviation is added, so that the next measurement is not as likely to be over as under.
     """
-    measured: dict[LimitName, float] = {"ms": highest_likely_ms(point) / limits.ms}
+    ms = highest_likely_ms(point) if point.is_known else point.ms
+    measured: dict[LimitName, float] = {"ms": ms / limits.ms}
     if limits.phase_margin:
         measured["phase-margin"] = limits.phase_margin / max(point.phase_margin_deg, 1e-9)
     if limits.gain_margin:

@@ -8,7 +8,7 @@ import pytest
 from station.engine.analysis.assessment import evaluate
 from station.engine.design import design
 from station.results.result import PointVerification
-from station.tuning.trial.learning import with_wider_doubt
+from station.tuning.trial.learning import with_less_noise, with_wider_doubt
 from tests.runs import boost_design, boost_records
 
 
@@ -60,7 +60,12 @@ def test_a_back_off_raises_a_margin_by_what_it_missed(limit, figure, least, miss
     assert after >= before + missed
 
 
-def test_a_back_off_quietens_a_loop_that_was_too_noisy_to_measure():
-    found = boost_design()
-    lower = backed_off(found, replace(as_measured(found.assessments[0]), ms=1.3, deviation=0.1))
+@pytest.mark.parametrize("limits", [{}, {"objective": "regulation"}, {"effort": 0.1}])
+def test_a_back_off_quietens_a_loop_that_was_too_noisy_to_measure(limits):
+    found = boost_design(**limits)
+    clear = as_measured(found.assessments[0])
+    vague = replace(clear, ms=1.3, deviation=0.1)
+    assert with_less_noise(found.specification, found, [clear]) is found.specification
+    assert learnt(found, vague) is None
+    lower = design(boost_records(), with_less_noise(found.specification, found, [clear, vague]))
     assert lower.assessments[0].effort <= 0.5 * found.assessments[0].effort
