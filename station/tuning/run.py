@@ -51,7 +51,7 @@ Decision = Callable[[Result], bool]
 """Whether to commit gains that have passed. They are running while it decides."""
 
 _STRETCHES = 1, STEP, STEP**2  # how many times longer than usual each next record is
-_REDESIGNS = 4  # one nearly always does; a noisy loop may need its effort halved three times
+_REDESIGNS = 3  # one nearly always does; a noisy loop may need its effort halved twice
 _COSTLY_DOUBT = 1.035  # the bound over Ms, from which a longer record is worth its time
 _CRIPPLING_DOUBT = 1.15
 """The same, for a clean record. Its usual doubt is of the model or the calibration, which length
