@@ -41,6 +41,8 @@ class Budget(NamedTuple):
     repeats: Sequence[int] = (1,)
     sizes: tuple[float, float] = 1.0, 1.0
     """The least and the most."""
+    step: float = STEP
+    """From one size to the next."""
 
     def remedied(self, plan: Plan, doubts: Collection[Doubt]) -> Plan:
         """The next plan. It is the same one, if nothing that would help is left."""
@@ -50,9 +52,9 @@ class Budget(NamedTuple):
         if Doubt.NOISE in doubts:
             repeats = min((x for x in self.repeats if x > repeats), default=repeats)
         if Doubt.DISTORTION in doubts:
-            size = max(size / STEP, self.sizes[0])
+            size = max(size / self.step, self.sizes[0])
         elif Doubt.FAINT in doubts:
-            size = min(size * STEP, self.sizes[1])
+            size = min(size * self.step, self.sizes[1])
         return Plan(bits, repeats, size)
 
 

@@ -30,6 +30,10 @@ from station.tuning.scope.calibration import Calibration, require_agreement
 from station.tuning.scope.wiring import check_wiring
 from station.tuning.start.holding import hold_at_setpoint
 
+_GENTLER = 4
+"""How many times smaller a signal gets, once, if it distorts. A third of it still takes many stages
+across the edge of continuous conduction."""
+
 
 @dataclass(frozen=True)
 class Experiment:
@@ -109,7 +113,8 @@ def run_experiment(
     most = 1 - subharmonic_pole(pilot) if rings else 1.0
     budget = Budget(
         (bits,) if settings.prbs_bits else (bits, bits_for(STEP * 2**bits)),
-        sizes=(1 if settings.amplitude else 1 / STEP, 1),
+        sizes=(1 if settings.amplitude else 1 / _GENTLER, 1),
+        step=_GENTLER,
     )
     played, recording, linear = until_decided(record, budget)
     if recording.calibration:
