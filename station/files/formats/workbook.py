@@ -38,7 +38,7 @@ def read_workbook(path: Path) -> Sheet:
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
             names = [name for name, x in zip(book.sheet_names, surveys, strict=True) if x.filled]
             name = book.sheet_names[longest]
-            lines = _lines(book.get_sheet_by_name(name), surveys[longest])
+            lines = _lines(book.get_sheet_by_name(name, load_merged_cells=False), surveys[longest])
     parts = lines[:_FIRST_BATCH], lines[_FIRST_BATCH:]
     sheet = tabular("\n".join(part) + "\n" for part in parts)
     if not (others := [other for other in names if other != name]):

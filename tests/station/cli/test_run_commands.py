@@ -95,9 +95,13 @@ def test_history_finds_the_run_behind_the_boards_gains(capsys, monkeypatch):
     board = SimpleNamespace(
         mode="closed-loop", trial=False, active=None, stored=held, previous=at_other_rate
     )
+    board.units = "duty", "V"
     monkeypatch.setitem(vars(station), "status", lambda bench, trace: board)
     found = command_json(capsys, "history", "bench.toml")[1]["board"]
     assert (found["active"], found["previous"]["run"]) == (None, None)
     assert found["stored"]["run"] == str(committed)
     assert run(["history", "bench.toml"]) == 0
     assert f"at 23.6 V  from {committed}" in capsys.readouterr().out
+    board.units = "duty", "A"
+    assert run(["history", "bench.toml"]) == 0
+    assert f"at 23.6 A  from {committed}" in capsys.readouterr().out
