@@ -14,6 +14,7 @@ from station.engine.identification.estimate import Estimate, estimate
 from station.engine.identification.fitting import HIGHEST_ORDER
 from station.engine.identification.selection import LONGEST_DELAY, TOLERANCE
 from station.engine.identification.significance import DEVIATIONS, SURE, chi_square_limit
+from station.engine.lti.transfer import lfilter
 
 _SIGNIFICANT = chi_square_limit(HIGHEST_ORDER + 1, SURE)
 """In Granger's test, with the sample in the same row."""
@@ -138,13 +139,15 @@ def has_two_levels(x: Array) -> bool:
 def _check_lead(record: Record) -> None:
     """Refuses an output that starts to answer before u moves."""
     lead = LONGEST_DELAY // 2  # so that the fit can find the delay on either side of none
-    y = record.y[:-lead]
-    shifted = estimate(record.u[lead:], y, 0)
-    rows = lead - shifted.model.relative_degree
-    if rows <= 0 or not shifted.is_clear:
+    u, y = record.u[lead:], record.y[:-lead]
+    shifted = estimate(u, y, 0)
+    # A fit can be better for having more poles, so what comes early must show by itself.
+    early = lfilter(shifted.model.impulse(lead), [1], u - u.mean())
+    if early @ early <= (DEVIATIONS * shifted.noise) ** 2 or not shifted.is_clear:
         return
     as_logged = estimate(record.u[:-lead], y, 0)
     if 2 * len(y) * np.log(as_logged.noise / shifted.noise) > _SIGNIFICANT:
+        rows = lead - shifted.model.relative_degree
         raise DesignError(
             f"The output moves about {rows} row(s) before u does, so the columns are not aligned "
             "in time. Log both in the same control period, or shift one until each row is one.",
