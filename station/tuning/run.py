@@ -16,7 +16,7 @@ from station.engine.data.record import Record
 from station.engine.design import Design, assess, design, plants_of
 from station.engine.errors import DesignError
 from station.engine.identification.plant import Plant
-from station.engine.identification.significance import DEVIATIONS
+from station.engine.identification.significance import DEVIATIONS, MATERIAL
 from station.engine.specification import Specification
 from station.engine.structures.controller import Compensator
 from station.firmware_gains import as_controller, as_gains
@@ -61,6 +61,10 @@ _NEAR_THE_EDGE = 1.75  # times the load: the default corners reach the edge from
 _AT_THE_EDGE = (
     "The converter seems to be near the edge of continuous conduction, where it is not linear. If "
     "so, tune it at a much lighter and a much heavier load instead, as two points."
+)
+_NOT_LINEAR = (
+    "Even under a small test signal, {:.0%} of the response is distortion, so neither a design nor "
+    "a measured loop could be trusted. " + _AT_THE_EDGE
 )
 _CONTRADICTS = (
     "That data shows an unstable converter, but this one has settled in open loop, so it is not "
@@ -154,6 +158,8 @@ class TuningRun:
                 self._load_stepper.measure("before")
             experiment = run_experiment(rig, point, self._saving_for(point), stretch, last)
             self._folder.save_record(experiment.record)
+            if experiment.suggests_the_edge and experiment.distortion > MATERIAL:
+                raise DesignError(_NOT_LINEAR.format(experiment.distortion), "too-uncertain")
             self._experiments.append(experiment)
             if self._before is None and (now := rig.converter.status()).own and now.active:
                 self._before = as_controller(now.active.gains)  # only data could show it
@@ -338,12 +344,10 @@ class TuningRun:
         self._committed = True
 
     def _is_near_the_edge(self, found: Design) -> bool:
-        """Of continuous conduction. From its continuous side, only distortion shows that."""
         stages = filter(None, map(discontinuous_stage, found.plants))
         if any(stage.load_at_the_edge < _NEAR_THE_EDGE for stage in stages):
             return True
-        distorts = any(each.linear_share < 1 for each in self._experiments)
-        return distorts and self._rig.loop.distorts_at_the_edge
+        return any(each.suggests_the_edge for each in self._experiments)
 
     def _result(self, found: Design, verification: Verification | None) -> Result:
         slower = about_a_slower_loop(found, self._before)

@@ -13,15 +13,13 @@ from station.engine.errors import DesignError
 from station.engine.identification.estimate import Estimate, estimate
 from station.engine.identification.fitting import HIGHEST_ORDER
 from station.engine.identification.selection import LONGEST_DELAY, TOLERANCE
-from station.engine.identification.significance import DEVIATIONS, SURE, chi_square_limit
+from station.engine.identification.significance import DEVIATIONS, MATERIAL, SURE, chi_square_limit
 from station.engine.lti.transfer import lfilter
 
 _SIGNIFICANT = chi_square_limit(HIGHEST_ORDER + 1, SURE)
 """In Granger's test, with the sample in the same row."""
 _SUSPICIOUS = 21
 """A χ² of 12 degrees passes this once in 20, and so often a sound record pays for two fits."""
-_MATERIAL = 0.1
-"""The share of the response, in rms, above which a model that lacks it is of no use."""
 
 _OWN_ROW = "The output answers in u's own row, which no controller can bring about"
 _GIVE_DELAY = (
@@ -123,7 +121,7 @@ def _check_own_row(record: Record, may_warn: bool) -> tuple[str, ...]:
     if prompt.model.relative_degree > 0 or not has_gain(prompt):
         return ()
     lost = estimate(u, y, 1, record.seams).noise ** 2 - prompt.noise**2
-    if lost > (_MATERIAL * prompt.signal) ** 2:
+    if lost > (MATERIAL * prompt.signal) ** 2:
         raise DesignError(f"{_OWN_ROW}: the record hides some delay. {_GIVE_DELAY}", "misaligned")
     return (f"{_OWN_ROW}, so the gains may allow for too little delay. {_GIVE_DELAY}",) * may_warn
 

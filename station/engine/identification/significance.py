@@ -8,6 +8,8 @@ SURE = 5
 """Deviations that noise passes once in 1.7 million: too seldom to expect among a record's lines."""
 NEIGHBOURS = 8
 """On each side of a line, to show its noise. A variance from 17 lines is known to a quarter."""
+MATERIAL = 0.1
+"""The share of a response, in rms, above which a model that lacks it is of no use."""
 
 
 def line_limit(deviations: float) -> float:

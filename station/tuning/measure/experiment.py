@@ -45,10 +45,17 @@ class Experiment:
     calibration: Calibration | None
     """None where the record is the MCU's own."""
     linear_share: float
-    """Of the usual amplitude, that the converter answers without distortion."""
+    """Of the usual amplitude. It is less than 1 where the converter would distort that."""
+    distortion: float
+    """The share of the response that is not linear even so, beyond what the ADC's steps explain."""
     rig: Rig
     """With the ceiling of this operating point."""
     warnings: tuple[str, ...] = ()
+
+    @property
+    def suggests_the_edge(self) -> bool:
+        """Of continuous conduction. From its continuous side, only distortion shows that."""
+        return self.linear_share < 1 and self.rig.loop.distorts_at_the_edge
 
     @property
     def facts(self) -> dict[str, object]:
@@ -106,7 +113,7 @@ def run_experiment(
         else:
             taken = record_on_mcu(rig, played, swing, pilot.sensor_noise, stretch, save)
         converter.inject(None)
-        return (played, taken, share), [Doubt.DISTORTION] * taken.distorts
+        return (played, taken, share), [Doubt.DISTORTION] * (taken.distortion > 0)
 
     # A current loop that rings turns a step of its command into a far larger one of the duty.
     rings = rig.loop.has_comparator and not settings.amplitude
@@ -131,7 +138,10 @@ def run_experiment(
     is_unseen = rig.loop.has_comparator and not pulses
     warnings = scatter_warnings(pilot.sensor_noise, status.output) if is_unseen else ()
     warnings += stiffness_warnings(rig, status)
-    return Experiment(named, status, pilot, played, recording.calibration, linear, rig, warnings)
+    calibration = recording.calibration
+    rounding = 0 if calibration else converter.board.volts_per_count / 2
+    distortion = max(recording.distortion - rounding / recording.plant.signal, 0)
+    return Experiment(named, status, pilot, played, calibration, linear, distortion, rig, warnings)
 
 
 def _input_voltage(rig: Rig, point: Point | None) -> float | None:

@@ -37,10 +37,10 @@ class Recording:
     """None where the record is the MCU's own."""
 
     @property
-    def distorts(self) -> bool:
-        """Whether the part that does not, the departure from a linear response, limits the data."""
-        distortion = math.sqrt(max(self.plant.noise**2 - self.noise**2, 0))
-        return bool(distortion > 2 * max(self.noise, _HARMLESS_NOISE * self.plant.signal))
+    def distortion(self) -> float:
+        """The part that does not, as a share of the response. 0 unless it limits the data."""
+        volts, signal = math.sqrt(max(self.plant.noise**2 - self.noise**2, 0)), self.plant.signal
+        return volts / signal if volts > 2 * max(self.noise, _HARMLESS_NOISE * signal) else 0.0
 
 
 def record_on_mcu(

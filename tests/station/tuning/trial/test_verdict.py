@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import tomli_w
 
 import station
 from judges import flawed_benches
@@ -100,6 +101,23 @@ def test_a_failed_verification_near_the_edge_of_continuous_conduction_says_so(
     bench = write_bench(tmp_path, CONVERTERS["boost-12v"], simulation=parts)
     with pytest.raises(station.DeviceError, match="near the edge of continuous conduction"):
         station.tune(bench, objective="tracking", out=tmp_path / "run")
+
+
+@pytest.mark.parametrize("seed", [95135, 96025], ids=["a Boost's own samples", "a Buck on a scope"])
+def test_a_stage_that_distorts_even_a_small_signal_is_refused_for_that(tmp_path, seed):
+    """Gains that pass their verification on these have a true Ms of 1.86, or an unstable corner."""
+    bench = tmp_path / "bench.toml"
+    bench.write_text(tomli_w.dumps(flawed_benches.random_bench(seed, near_the_edge=True)))
+    with pytest.raises(station.DesignError, match=r"is distortion.* edge of continuous"):
+        station.tune(bench, commit=True, out=tmp_path / "run")
+
+
+def test_the_steps_of_a_coarse_and_quiet_adc_are_not_refused_as_distortion(tmp_path):
+    adc = {"adc_bits": 10, "adc_noise": 0}
+    on_mcu = {"capture": "mcu"}
+    bench = write_bench(tmp_path, CONVERTERS["boost-12v"], simulation=adc, experiment=on_mcu)
+    result = station.tune(bench, commit=True, out=tmp_path / "run")
+    assert flawed_benches.true_loop(read_bench(bench), result.controller).ms <= 1.6
 
 
 def assert_measured_truly(bench_file, result):
