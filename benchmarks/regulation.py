@@ -19,7 +19,7 @@ STUDIES = {
     "corners": (partial(judge_design, knows_topology=False, against_the_best=True), 43_000, 300),
     "known": (judge_design, 54_000, 3000),
     "benches": (judge_bench, 63_200, 200),
-    "edge": (partial(judge_bench, near_the_edge=True), 90_100, 25),
+    "edge": (partial(judge_bench, near_the_edge=True), 97_000, 40),
     "3p3z": (partial(judge_design, structure="3p3z"), 70_000, 150),
     "best-on-benches": (partial(judge_bench, structure="best"), 80_000, 30),
 }
