@@ -148,19 +148,19 @@ class TuningRun:
                 raise DesignError(f"{error} {doubts[0]}", error.kind) from error
 
     def _experiment_everywhere(self, stretch: int = 1) -> None:
-        rig = self._rig
-        earlier, self._experiments = self._experiments, []
-        if earlier:
-            self._folder.set_records_aside()
-        for point, last in zip_longest(self._tour.points, earlier):
+        """An earlier experiment stays until it is replaced, since a longer one may fail."""
+        rig, earlier = self._rig, tuple(self._experiments)
+        for n, (point, last) in enumerate(zip_longest(self._tour.points, earlier)):
             self._tour.go_to(point)
-            if not self._experiments and rig.regulates_at_setpoint(rig.converter.status()):
+            if n == 0 and rig.regulates_at_setpoint(rig.converter.status()):
                 self._load_stepper.measure("before")
             experiment = run_experiment(rig, point, self._saving_for(point), stretch, last)
+            if n == 0 and earlier:
+                self._folder.set_records_aside()
             self._folder.save_record(experiment.record)
             if experiment.suggests_the_edge and experiment.distortion > MATERIAL:
                 raise DesignError(_NOT_LINEAR.format(experiment.distortion), "too-uncertain")
-            self._experiments.append(experiment)
+            self._experiments[n : n + 1] = [experiment]
             if self._before is None and (now := rig.converter.status()).own and now.active:
                 self._before = as_controller(now.active.gains)  # only data could show it
             self._warnings += (text for text in experiment.warnings if text not in self._warnings)

@@ -1,11 +1,14 @@
 """A capture is on disk before anything is computed from it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import station
+from station.engine.analysis.assessment import worst_case
 from station.engine.design import design
+from station.tuning.measure.experiment import run_experiment
 
 
 @pytest.mark.parametrize(
@@ -49,3 +52,23 @@ def test_a_benchs_own_record_is_never_refused_as_misaligned(blank, monkeypatch):
     assert station.design("record.csv", objective="tracking").robustness.ms <= 1.6
     with pytest.raises(station.DesignError, match="before u"):
         station.design(record.u, record.y, sample_time=record.sample_time)
+
+
+def test_a_longer_capture_that_fails_leaves_the_ceiling_and_the_folder_to_the_next(
+    blank, monkeypatch, tmp_path
+):
+    ceilings = []
+
+    def failing_once(rig, point, save, stretch, earlier):
+        ceilings.append(earlier and earlier.rig.ceiling)
+        found = run_experiment(rig, point, save, 1, earlier)
+        return replace(found, linear_share=0.25, distortion=0.5) if stretch == 3 else found
+
+    def undecided(loops):
+        return replace(worst_case(loops), ms=1.0, ms_bound=9.0)
+
+    monkeypatch.setattr("station.tuning.run.run_experiment", failing_once)
+    monkeypatch.setattr("station.tuning.run.worst_case", undecided)
+    station.flash(blank[0], (0.0, 1e-5, 0.0), out=tmp_path / "run")
+    assert [each is not None for each in ceilings] == [False, True, True]
+    assert len(list((tmp_path / "run" / "records").iterdir())) == 1
