@@ -31,8 +31,8 @@ from station.tuning.scope.wiring import check_wiring
 from station.tuning.start.holding import hold_at_setpoint
 
 _GENTLER = 4
-"""How many times smaller a signal gets, once, if it distorts. A third of it still takes many stages
-across the edge of continuous conduction."""
+"""How many times smaller a signal gets, once, if it distorts. With a third, several stages near the
+edge of continuous conduction got slower gains, or none."""
 
 
 @dataclass(frozen=True)
