@@ -81,13 +81,16 @@ def test_every_topology_has_its_traits():
 def test_the_kind_of_loop_in_the_contributors_guide_needs_no_other_file(monkeypatch):
     (source,), names = blocks("CONTRIBUTING.md", "python"), {}
     exec(source, names)
-    monkeypatch.setattr(loops, "KINDS", [*loops.KINDS, names["Phase"]])
+    monkeypatch.setattr(loops, "KINDS", [*loops.KINDS, names["OnTime"]])
 
     in_duty = usual_record(CONVERTERS["boost-12v"].plant())
-    result = station.design(replace(in_duty, u=180 * in_duty.u, u_unit="deg"), controller="pi")
-    assert "deg/V, from the output's error to the phase shift" in result.summary()
+    result = station.design(replace(in_duty, u=1e4 * in_duty.u, u_unit="ns"), controller="pi")
+    assert "ns/V, from the output's error to the on-time" in result.summary()
 
-    board = Board("", 1e5, 0.01, 100, Limits(0, 180, 30), 256, False)
-    own = SimpleNamespace(board=board, units=("deg", "V"), limits=board.limits)
+    board = Board("", 1e5, 0.01, 100, Limits(0, 9000, 30), 256, False)
+    described = SimpleNamespace(command=SimpleNamespace(resolution=1))
+    own = SimpleNamespace(
+        board=board, units=("ns", "V"), limits=board.limits, description=described
+    )
     rig = Rig(read_bench("sim-boost"), own, silent, own_loops=(own,))
-    assert rig.room(SimpleNamespace(duty=90, output=24)).duty == pytest.approx(3.6)
+    assert rig.room(SimpleNamespace(duty=5000, output=24)).duty == pytest.approx(100)

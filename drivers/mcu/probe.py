@@ -310,7 +310,8 @@ class ProbeLoop:
         """The probe is not told the PWM's steps, but single samples of the command show them."""
         count = min(_SINGLE_SAMPLES, self.board.buffer_samples)
         gaps = np.diff(np.unique(self.record(0, count, 1, signals="u").u))
-        return float(gaps.min(initial=self.board.limits.duty_max / _FEWEST_STEPS))
+        limits = self.board.limits
+        return float(gaps.min(initial=max(limits.duty_max, -limits.duty_min) / _FEWEST_STEPS))
 
     @explain.protocol_errors()
     def wait(self, seconds: float) -> Status:

@@ -301,7 +301,7 @@ def status(bench: BenchName, *, trace: TrafficLog | None = None, loop: str | Non
     DeviceError
         A device failed or tripped.
     """
-    with connect(_read(bench, loop), silent, trace, instruments=False) as rig:
+    with connect(_read(bench, loop), silent, trace, instruments=False, injects=False) as rig:
         return rig.converter.status()
 
 
@@ -327,7 +327,7 @@ def rollback(bench: BenchName, *, trace: TrafficLog | None = None) -> Status:
     DeviceError
         A device failed or tripped, or the board holds no earlier gains.
     """
-    with connect(read_bench(bench), silent, trace, instruments=False) as rig:
+    with connect(read_bench(bench), silent, trace, instruments=False, injects=False) as rig:
         return roll_back(rig)
 
 
@@ -353,7 +353,7 @@ def clear(bench: BenchName, *, trace: TrafficLog | None = None) -> Status:
     DeviceError
         A device failed or tripped, or the cause is still there.
     """
-    with connect(read_bench(bench), silent, trace, instruments=False) as rig:
+    with connect(read_bench(bench), silent, trace, instruments=False, injects=False) as rig:
         if not rig.converter.trips:
             raise DeviceError(
                 "This board runs the probe, so its trips are its firmware's own. Clear them as "

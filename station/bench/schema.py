@@ -1,13 +1,16 @@
 """The sections and keys of a bench file, and what must hold between them."""
 
+import math
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, create_model, model_validator
 
+from station.bench.command_range import with_its_unit
 from station.bench.quantities import (
     Amperes,
     Fraction,
     Hertz,
+    Number,
     Ohms,
     Positive,
     ProbeFactor,
@@ -18,11 +21,13 @@ from station.bench.quantities import (
 from station.bench.section import Section, Word, require
 from station.bench.simulation import SimulationSection
 from station.engine.converter.topologies import TRAITS
-from station.engine.loops import CONTROLS, Loop
+from station.engine.loops import CONTROLS, Loop, loop_of
+from station.engine.loops.kind import StatedLimits, StatedRange
 from station.engine.specification import Topology
 from station.options import DesignOptions, Option, declared
 
 FORMAT = 1
+_LARGEST_AMPLITUDE = 0.2  # of a duty or a current command: no converter answers more linearly
 
 Channel = Annotated[int, Field(ge=1, le=8)]
 Address = Annotated[str, Field(min_length=1, pattern=r"^[^\x00-\x1f]*$")]
@@ -30,9 +35,12 @@ Address = Annotated[str, Field(min_length=1, pattern=r"^[^\x00-\x1f]*$")]
 
 class ConverterSection(Section):
     topology: Word[Topology]
-    switching_frequency: Hertz
+    switching_frequency: Hertz | None = None
+    """Required unless the loop commands it, which `Bench` checks."""
     output_voltage: Volts
-    control: Word[Literal["voltage", "peak-current", "average-current"]] = "voltage"
+    control: Word[Literal["voltage", "peak-current", "average-current", "frequency", "phase"]] = (
+        "voltage"
+    )
     command_full_scale: Amperes | None = None
     loop: Address | None = None
 
@@ -44,15 +52,22 @@ class ConverterSection(Section):
 class LimitsSection(Section):
     duty: tuple[Fraction, Fraction] = (0.0, 1.0)
     """Required where the station commands a duty, which `Bench` checks."""
-    command: tuple[Fraction, Fraction] | None = None
+    command: tuple[Number, Number] | None = None
+    command_unit: Literal["Hz", "kHz", "s", "deg"] | None = None
+    """Of a frequency or a phase that is not given in the board's own. Written units set it."""
     output_voltage: Volts
     current: Amperes | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_one_unit(cls, keys: Any) -> Any:
+        return with_its_unit(keys) if isinstance(keys, dict) else keys
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         require(self.duty[0] < self.duty[1], "duty must be [lowest, highest], such as [0.05, 0.8]")
         low, high = self.command or (0, 1)
-        require(low < high, "command must be [lowest, highest], such as [0.02, 0.9]")
+        require(low < high, "command must be [lowest, highest]: put the smaller number first")
         return self
 
 
@@ -80,7 +95,8 @@ else:
 class ExperimentSection(Section):
     capture: Word[Literal["scope", "mcu"]] = "scope"
     loop: Word[Literal["open", "closed"]] = "open"
-    amplitude: Annotated[Positive, Field(le=0.2)] | None = None
+    amplitude: Positive | None = None
+    """In the command's own unit."""
     prbs_bits: Annotated[int, Field(ge=7, le=15)] | None = None
     periods: Annotated[int, Field(ge=1, le=64)] | None = None
     stiff_load: bool = True
@@ -187,9 +203,95 @@ class Bench(Section):
 
     @property
     def command_range(self) -> tuple[float, float]:
-        """The limits of what reaches the modulator: a duty, or a comparator's threshold."""
-        is_peak = self.converter.voltage_loop.has_comparator
+        """The limits of what reaches the modulator, in the unit of `modulator`."""
+        loop = self.modulator
+        if loop.needs_the_probe:
+            return loop.command_limits(self.stated_limits, math.inf)
+        is_peak = loop.has_comparator
         return self.limits.command if is_peak and self.limits.command else self.limits.duty
+
+    @property
+    def modulator(self) -> Loop:
+        """The voltage loop, in the unit of a simulated firmware. A real board names its own."""
+        return self.converter.voltage_loop
+
+    @property
+    def stated_limits(self) -> StatedLimits:
+        limits, loop = self.limits, self.converter.voltage_loop
+        shares, modulated = limits.command, None
+        if loop.needs_the_probe and limits.command:
+            shares, modulated = None, StatedRange(loop, limits.command, limits.command_unit)
+        full_scale = self.converter.command_full_scale
+        return StatedLimits(limits.duty, shares, full_scale, limits.current, modulated)
+
+    @property
+    def switching_frequency(self) -> float:
+        """In hertz. Where a loop commands it and none is stated, the middle of its range."""
+        if stated := self.converter.switching_frequency:
+            return stated
+        middle = math.sqrt(math.prod(self.command_range))
+        return self.modulator.switching_frequency(middle) or math.nan
+
+    @model_validator(mode="before")
+    @classmethod
+    def _captures_as_it_can(cls, keys: Any) -> Any:
+        """The oscilloscope is the default only for a command that it can read."""
+        try:
+            loop = CONTROLS[keys["converter"]["control"].strip().lower()]
+            experiment = {"capture": "mcu", **keys.get("experiment", {})}
+        except (AttributeError, KeyError, TypeError):
+            return keys
+        takes_it = loop.needs_the_probe and "scope" not in keys
+        return keys | {"experiment": experiment} if takes_it else keys
+
+    @model_validator(mode="after")
+    def _has_its_command(self) -> Self:
+        loop, limits = self.converter.voltage_loop, self.limits
+        is_variable = loop.switching_frequency(1) is not None
+        require(
+            is_variable or self.converter.switching_frequency is not None,
+            "[converter] switching_frequency is missing: add it",
+        )
+        low, high = limits.command or (0, 1)
+        if not loop.needs_the_probe:
+            require(
+                low >= 0 and high <= 1 and not limits.command_unit,
+                "[limits] command must be shares of a current command's full scale, such as "
+                '[0.02, 0.9]: correct it, or set [converter] control = "frequency" or "phase"',
+            )
+            require(
+                (self.experiment.amplitude or 0) <= _LARGEST_AMPLITUDE,
+                f"[experiment] amplitude must be at most {_LARGEST_AMPLITUDE}: write 1% as 0.01",
+            )
+            return self
+        example = '["90 kHz", "200 kHz"]' if is_variable else '["0 deg", "80 deg"]'
+        require(
+            limits.command is not None,
+            f"[limits] command is missing: add the lowest and the highest {loop.command} that is "
+            f"safe, such as {example}",
+        )
+        require(
+            loop_of(limits.command_unit or loop.u_unit).modulates == loop.modulates,
+            f"[limits] command is in {limits.command_unit}, which is no {loop.command}: write it "
+            f"as {example}, or correct [converter] control",
+        )
+        require(
+            low > 0 if is_variable else low >= -180 and high <= 180,
+            f"[limits] command must lie {'above 0' if is_variable else 'from -180 to 180 degrees'}"
+            f", as {example} does",
+        )
+        require(
+            self.experiment.capture == "mcu",
+            f"an oscilloscope cannot capture a {loop.command} from a gate, so the board's own "
+            'samples must serve: set capture = "mcu" under [experiment]',
+        )
+        if parts := self.simulation:
+            require(
+                parts.firmware == "own",
+                f'the station\'s library commands no {loop.command}: add firmware = "own" to '
+                "[simulation], with own_num and own_den",
+            )
+        return self
 
     @model_validator(mode="after")
     def _suits_its_control(self) -> Self:
@@ -212,7 +314,7 @@ class Bench(Section):
             )
             return self
         for key, is_given in {
-            "[limits] command": self.limits.command and not is_cascade,
+            "[limits] command": self.stated_limits.shares and not is_cascade,
             "[converter] command_full_scale": self.converter.command_full_scale and not is_cascade,
             "[simulation] slope_compensation": parts and parts.slope_compensation is not None,
             "[simulation] largest_duty": parts and "largest_duty" in parts.model_fields_set,
@@ -221,7 +323,8 @@ class Bench(Section):
                 not is_given,
                 f"{key} is for current mode: remove it, or set [converter] control",
             )
-        require("duty" in self.limits.model_fields_set, "[limits] duty is missing: add it")
+        has_duty = "duty" in self.limits.model_fields_set
+        require(has_duty or loop.needs_the_probe, "[limits] duty is missing: add it")
         return self
 
     @model_validator(mode="after")

@@ -70,7 +70,7 @@ def _print(now: Status, as_json: bool) -> None:
     rows = [
         *([("Loop", now.loop)] if now.loop else []),
         ("Mode", now.mode + (", gains on trial" if now.trial else "")),
-        ("Output", f"{now.output:.4g} {loop.y_unit} at {loop.command} {now.duty:.3f}"),
+        ("Output", f"{now.output:.4g} {loop.y_unit} at {loop.command} {loop.level(now.duty)}"),
         *((name.capitalize(), _describe(held, loop.y_unit)) for name, held in sets.items()),
     ]
     if now.trip:

@@ -82,7 +82,8 @@ def check_bench(bench: Data, result: Result) -> None:
         return
     stage, limits, used = bench["converter"], bench["limits"], setup["limits"]
     stated = {"converter.output_voltage": (stage["output_voltage"], setup["setpoint"])}
-    if frequency := result.design.plants[0].switching_frequency:
+    plant = result.design.plants[0]
+    if (frequency := plant.switching_frequency) and not plant.loop.switching_frequency(plant.duty):
         stated["converter.switching_frequency"] = stage["switching_frequency"], frequency
     if "coefficients" not in setup:  # the probe narrows them to what its loop can do
         stated["limits.output_voltage"] = limits["output_voltage"], used["output_voltage"]

@@ -41,9 +41,10 @@ def findings(rig: Rig) -> Iterator[tuple[str, str]]:
         yield "Limits", " ".join(unenforced_limits(rig)) or "within the board's own"
         experiment = run_experiment(rig, None, save_nothing)
     status, pilot = experiment.status, experiment.pilot
+    command = f"{rig.loop.command} {rig.loop.level(status.duty)}"
     yield (
         "Ramp" if converter.open_loop else "Loop",
-        f"{status.output:.4g} {rig.loop.y_unit} at {rig.loop.command} {status.duty:.3f}",
+        f"{status.output:.4g} {rig.loop.y_unit} at {command}",
     )
     noise = f"{1e3 * pilot.sensor_noise:.2g} m{rig.loop.y_unit} rms of ADC noise"
     gain = f"{pilot.dc_gain:.3g} {rig.loop.y_unit} per {rig.loop.u_unit}"

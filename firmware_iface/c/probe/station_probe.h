@@ -52,8 +52,9 @@ typedef struct {
      * end; the host can only narrow it. */
     station_value min, max;
     float scale;      /* units in a value of 1, such as volts a count; 0 means 1 */
-    const char *unit; /* "duty", "V", "A", or "FS" for a current as a share of full scale. NULL
-                       * means "duty" for the command, and "V" for the measurement */
+    const char *unit; /* "duty", "V", "A", or "FS" for a current as a share of full scale. A
+                       * command may also be "Hz", "kHz", "s" for the switching period, or "deg".
+                       * NULL means "duty" for the command, and "V" for the measurement */
 } station_range;
 
 typedef struct {

@@ -98,7 +98,13 @@ def has_unstable_zero(model: TransferFunction) -> bool:
 
 
 def _about_the_sign(plant: Plant) -> Iterator[str]:
-    if plant.sign < 0:
+    if plant.sign > 0 > plant.loop.sign:
+        yield (
+            f"The converter's gain is positive: a higher {plant.loop.command} raises the reading. "
+            "A resonant stage does that only below the peak of its gain, where it switches hard. "
+            "Check the polarity and the operating point before you use these gains."
+        )
+    elif plant.sign < 0 < plant.loop.sign:
         yield (
             f"The converter's gain is negative: more {plant.loop.command} lowers the reading. Only "
             "negative gains suit that. If a probe inverts a signal and the firmware does not, they "

@@ -43,7 +43,8 @@ class Plant:
     hidden_from: float = math.inf
     """From this many radians a sample on, the noise could hide a SEPIC's second resonance."""
     duty: float = math.nan
-    """The operating point: the mean of u, and of y in volts."""
+    """The operating point: the mean of u in its own unit, and of y in volts. A current command,
+    or one of no known kind, has NaN."""
     output: float = math.nan
     clarity: Array | None = None
     """The response's energy over the noise's variance, within 5% of each of `omega`."""

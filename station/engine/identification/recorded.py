@@ -34,15 +34,16 @@ def identify_record(record: Record, may_hide_a_mode: bool) -> Plant:
     model = found.model * hidden_delay(record.delay, found.model.relative_degree)
     plant = replace(found, model=model).plant(record, may_hide_a_mode)
     share = np.interp(plant.omega, DOUBT_OMEGA, record.doubt) if record.doubt else 0
+    loop, command = record.loop, float(record.u.mean())
     return replace(
         plant,
         sigma=np.hypot(plant.sigma, share * np.abs(plant.values)),
         warnings=(*left_out, *warnings),
-        duty=float(record.u.mean()) if record.loop.commands_duty else math.nan,
+        duty=command if loop.commands_duty or loop.needs_the_probe else math.nan,
         output=float(record.y.mean()),
         measured_noise=record.sensor_noise,
         input_voltage=record.input_voltage,
-        switching_frequency=record.switching_frequency,
+        switching_frequency=loop.switching_frequency(command) or record.switching_frequency,
         samples=samples,
         needs_feedback=held is not None and needs_feedback(found),
     )

@@ -2,22 +2,35 @@
 
 from station.engine.loops.current import Current
 from station.engine.loops.duty import Duty
+from station.engine.loops.frequency import Frequency, FrequencyIntoACurrent
 from station.engine.loops.inner_current import InnerCurrent
 from station.engine.loops.kind import Loop
 from station.engine.loops.outer_voltage import OuterVoltage
 from station.engine.loops.peak_current import PeakCurrent
-from station.engine.loops.units import AMPS, DUTY, FULL_SCALE, VOLTS
+from station.engine.loops.phase import Phase, PhaseIntoACurrent
+from station.engine.loops.units import AMPS, DEGREES, DUTY, FULL_SCALE, HERTZ, VOLTS
 
 __all__ = ["CONTROLS", "USUAL", "Loop", "is_cascade", "loop_of", "on_a_board"]
 
-KINDS: list[type[Loop]] = [Duty, PeakCurrent, OuterVoltage, Current]
-"""Those that a record's units can tell."""
+KINDS: list[type[Loop]] = [
+    Duty,
+    PeakCurrent,
+    OuterVoltage,
+    FrequencyIntoACurrent,
+    Frequency,
+    PhaseIntoACurrent,
+    Phase,
+    Current,
+]
+"""Those that a record's units can tell. The first that claims them has them."""
 
 USUAL = Duty(DUTY, VOLTS)
 CONTROLS = {
     "voltage": USUAL,
     "peak-current": PeakCurrent(FULL_SCALE, VOLTS),
     "average-current": OuterVoltage(AMPS, VOLTS),
+    "frequency": Frequency(HERTZ, VOLTS),
+    "phase": Phase(DEGREES, VOLTS),
 }
 """The voltage loop of each [converter] control in a bench file."""
 
@@ -38,6 +51,8 @@ def on_a_board(units: tuple[str, str], stated: Loop, is_in_a_cascade: bool) -> L
     Firmware with a comparator may call its command a duty, or give it in amps.
     """
     loop = loop_of(*units)
+    if loop.needs_the_probe:
+        return loop
     if is_in_a_cascade:
         return InnerCurrent(*units) if loop.measures_current else loop
     if loop.has_inner_loop:

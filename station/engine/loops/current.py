@@ -11,6 +11,7 @@ CURRENT_SHARE = 1 / 3
 
 
 class Current(Loop):
+    modulates = "duty"
     measures_current = load_sets_dc_gain = True
     measures_output = False
     measurement = "current"

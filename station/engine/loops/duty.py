@@ -7,6 +7,7 @@ from station.engine.loops.units import DUTY, VOLTS
 class Duty(Loop):
     """Nothing bounds its current, so a battery takes whatever the test signal drives."""
 
+    modulates = "duty"
     is_usual = distorts_at_the_edge = True
     signal_drives = "load"
 

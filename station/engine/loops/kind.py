@@ -14,6 +14,16 @@ BAND = 0.15
 """Of the setpoint: an error that ends a trial. It is well clear of any test signal."""
 
 
+class StatedRange(NamedTuple):
+    """Of a frequency or a phase."""
+
+    loop: "Loop"
+    """That of the bench file's control."""
+    ends: tuple[float, float]
+    unit: str | None
+    """None where the numbers are in the board's own."""
+
+
 class StatedLimits(NamedTuple):
     """What a bench file says of the command. Each loop takes those that are in its own unit."""
 
@@ -23,6 +33,7 @@ class StatedLimits(NamedTuple):
     full_scale: float | None
     """In amps, as is `current`."""
     current: float | None
+    modulated: StatedRange | None = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,8 @@ class Loop:
 
     # Its plant.
 
+    modulates: ClassVar[Literal["duty", "peak", "period", "phase"] | None] = None
+    """What the command sets. None for an unknown one, or for another loop's reference."""
     commands_current: ClassVar[bool] = False
     """This and the next choose the laws by which the plant moves at a corner."""
     measures_current: ClassVar[bool] = False
@@ -55,10 +68,31 @@ class Loop:
     distorts_at_the_edge: ClassVar[bool] = False
     """Distortion is a sign that conduction is about to become discontinuous."""
 
+    @property
+    def sign(self) -> int:
+        """Of the gain at DC that such a plant has, and so of its compensator's gains."""
+        return 1
+
+    def span(self, command: float) -> float:
+        """The change of this command that is as large as one of 1 in a duty."""
+        return 1.0
+
+    def share(self, command: float) -> float:
+        """The command as a modulator's share from 0 to 1, where it is one in another unit."""
+        return command
+
+    def switching_frequency(self, command: float) -> float | None:
+        """In hertz, where the command sets it."""
+        return None
+
     # Its test signal.
 
     first_amplitude: ClassVar[float] = SMALL_SIGNAL / 10
-    """Of a pilot run, which knows nothing yet and grows from here."""
+    """Of the `span`, in a pilot run, which knows nothing yet and grows from here."""
+    needs_the_probe: ClassVar[bool] = False
+    """The library has no such command, and an oscilloscope cannot read it from one gate."""
+    untestable: ClassVar[str | None] = None
+    """Why no signal may be injected, and the cure, to follow the loop's name."""
     longest_response: ClassVar[float] = math.inf
     """Periods: a record's sequence need not outlast a longer response."""
     most_first_bits: ClassVar[int] = 13
@@ -70,7 +104,7 @@ class Loop:
 
     def command_swing(self, command: float, followed: float = 0.0) -> float:
         """The most that a test may move the command. An inner loop can follow `followed`."""
-        return SMALL_SIGNAL
+        return SMALL_SIGNAL * self.span(command)
 
     def measurement_swing(self, level: float, setpoint: float, limit: float) -> float:
         """The most that a test may move the measurement: well inside the trial's band."""
@@ -119,6 +153,8 @@ class Loop:
 
     measurement: ClassVar[str] = "output"
     """Its name in a sentence, as is `command`."""
+    control: ClassVar[str] = "voltage"
+    """Under [converter] in the bench file, where it `needs_the_probe`."""
     limits_key: ClassVar[str] = "duty"
     """Under [limits] in the bench file."""
     pushed_like: ClassVar[str] = "input voltage"
@@ -152,6 +188,10 @@ class Loop:
     @property
     def plant_unit(self) -> str:
         return f"{self.y_unit}/{self.u_unit}"
+
+    def level(self, command: float) -> str:
+        """A value of the command, to follow its name."""
+        return f"{command:.3f}"
 
     def swing(self, amount: float) -> str:
         """An amount of the command, such as its noise, with its unit."""

@@ -5,6 +5,7 @@ from station.engine.loops.units import AMPS, FULL_SCALE
 
 
 class PeakCurrent(CurrentCommand):
+    modulates = "peak"
     has_comparator = True
 
     @classmethod

@@ -128,12 +128,13 @@ def run_experiment(
         require_agreement(recording.calibration)
     if settings.loop == "closed" and status.mode == "open-loop":
         hold_at_setpoint(rig)
+    commanded = rig.loop.switching_frequency(float(recording.record.u.mean()))
     named = replace(
         recording.record,
         name=point.label if point else "",
         sensor_noise=pilot.sensor_noise,
         input_voltage=_input_voltage(rig, point),
-        switching_frequency=rig.bench.converter.switching_frequency,
+        switching_frequency=commanded or rig.bench.switching_frequency,
     )
     is_unseen = rig.loop.has_comparator and not pulses
     warnings = scatter_warnings(pilot.sensor_noise, status.output) if is_unseen else ()
@@ -177,8 +178,8 @@ def _size(
     if swing > rig.trial_band or room.duty > rig.duty_headroom(status):
         raise DeviceError(
             f"[experiment] amplitude = {room.duty:g} would move the output by {swing:.2g} V and "
-            f"the {rig.loop.command} from {status.duty:.2f}, too near the limits. Lower it, or "
-            "leave it out.",
+            f"the {rig.loop.command} from {rig.loop.level(status.duty)}, too near the limits. "
+            "Lower it, or leave it out.",
             "no-headroom",
         )
     return Injection("setpoint" if on_setpoint else "duty", amplitude, bits), swing

@@ -30,7 +30,7 @@ def run_pilot(rig: Rig, status: Status) -> Plant:
     converter, room = rig.converter, rig.room(status)
     window = converter.board.buffer_samples
     most = min(room.duty, room.amplitude)
-    amplitude = min(rig.loop.first_amplitude, most)
+    amplitude = min(rig.loop.first_amplitude * rig.loop.span(status.duty), most)
     if rig.loop.signal_drives == "inductor":
         amplitude = min(amplitude, harmless_amplitude(rig, status, _BITS[0]))
     while True:

@@ -7,14 +7,13 @@ from dataclasses import replace
 from functools import partial
 
 from drivers.conversation import Conversation
-from drivers.converter import Converter
 from drivers.errors import DeviceError
 from drivers.mcu import SerialConverter, SerialProbe, open_board
 from station.bench.schema import Bench
 from station.engine.errors import InputError
-from station.engine.loops.kind import StatedLimits
 from station.interrupts import endings_as_interrupts
 from station.progress import Progress
+from station.tuning.rig.command import require_its_command
 from station.tuning.rig.instruments import Instruments
 from station.tuning.rig.rigs import Rig, Scope
 
@@ -28,9 +27,13 @@ def connect(
     trace: TrafficLog | None,
     *,
     instruments: bool = True,
+    injects: bool = True,
     conversation: Conversation | None = None,
 ) -> Iterator[Rig]:
-    """Open the bench's devices, or its MCU alone. Nothing on the converter changes."""
+    """Open the bench's devices, or its MCU alone. Nothing on the converter changes.
+
+    For a caller that `injects` a signal, the bench file must also describe the board's command.
+    """
     with endings_as_interrupts(then_end=True), ExitStack() as stack:
         if bench.simulation:
             from station.tuning.rig.simulation import serve
@@ -43,13 +46,15 @@ def connect(
         board = open_board(bench.mcu.port, bench.mcu.baudrate, frames)
         stack.callback(board.close)
         rig = _at_its_loop(bench, board, progress)
+        if injects:
+            require_its_command(rig)
         if bench.converter.voltage_loop.has_inner_loop and not (rig.inner or rig.outer):
             raise InputError(
                 'Average current mode needs the probe, with a loop that measures "A" just before '
                 'one that commands "A". Check the board\'s loops, or [converter] control.',
                 "no-loop",
             )
-        _require_the_right_board(bench, rig.converter)
+        _require_the_right_board(rig)
         scope = supply = load = None
         opening = Instruments(progress, trace, conversation)
         if instruments:
@@ -88,8 +93,7 @@ def _at_its_loop(bench: Bench, board: SerialConverter | SerialProbe, progress: P
 def _narrow_the_limits(rig: Rig) -> None:
     """Each own loop gets its firmware's, and those of the bench file that are in the same units."""
     bench, kinds = rig.bench.limits, {each: rig.turned_to(each).loop for each in rig.own_loops}
-    full_scale = rig.bench.converter.command_full_scale
-    stated = StatedLimits(bench.duty, bench.command, full_scale, bench.current)
+    stated = rig.bench.stated_limits
     # The bench file describes one voltage, and a board may have other outputs.
     voltages = [each for each, kind in kinds.items() if kind.reads_volts]
     described = [rig.own] if rig.own in voltages else voltages[-1:]
@@ -107,19 +111,22 @@ def _narrow_the_limits(rig: Rig) -> None:
         )
 
 
-def _require_the_right_board(bench: Bench, converter: Converter) -> None:
-    board, wanted = converter.board, bench.mcu and bench.mcu.identity
+def _require_the_right_board(rig: Rig) -> None:
+    bench, board = rig.bench, rig.converter.board
+    wanted = bench.mcu and bench.mcu.identity
     if wanted and wanted != board.identity:
         raise DeviceError(
             f"The board on this port is {board.identity!r}, not {wanted!r}. "
             "Check [mcu] port, or correct [mcu] identity.",
             "wrong-board",
         )
-    ratio = bench.converter.switching_frequency / board.control_rate
+    if any(each.switching_frequency(1) for each in (rig.loop, bench.converter.voltage_loop)):
+        return  # its control rate is fixed, and its switching frequency is not
+    ratio = bench.switching_frequency / board.control_rate
     if abs(ratio - max(1, round(ratio))) > 0.01 * ratio:
         raise InputError(
             f"The board's control rate, {board.control_rate:g} Hz, is not [converter] "
-            f"switching_frequency ({bench.converter.switching_frequency:g} Hz) divided by a whole "
+            f"switching_frequency ({bench.switching_frequency:g} Hz) divided by a whole "
             "number. Correct the bench file, or check that this is the right board.",
             "wrong-control-rate",
         )

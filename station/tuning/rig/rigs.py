@@ -26,6 +26,8 @@ AGREEMENT = 0.05
 """Between two readings of one output. More is a wrong scale, which would move the trip as well."""
 MEAN_STEPS = 500
 """Control periods: four time constants of the means in a board's status."""
+_LEAST_HEADROOM = 0.005
+"""Of the command's span: half of it is about the first signal of a pilot run."""
 _DUTY_MARGIN = 8
 """A sequence moves the duty by about 4 times its amplitude times the loop's gain; half is spare."""
 
@@ -122,8 +124,14 @@ class Rig:
 
     @property
     def periods_per_step(self) -> int:
-        """Switching periods in one control period."""
-        return round(self.bench.converter.switching_frequency * self.sample_time)
+        """Switching periods in one control period, where their frequency is fixed."""
+        return round(self.bench.switching_frequency * self.sample_time)
+
+    @property
+    def command_resolution(self) -> float:
+        """The least change of the command that the board's samples show, in its own unit."""
+        board = self.converter.board
+        return self.own.description.command.resolution if self.own else 1 / board.pwm_steps
 
     @property
     def limits(self) -> Limits:
@@ -140,11 +148,11 @@ class Rig:
     def room(self, status: Status) -> Room:
         """What keeps the converter linear, and well inside its limits."""
         loop, headroom = self.loop, self.duty_headroom(status)
-        if headroom * self.converter.board.pwm_steps < 3 or headroom < 0.005:
+        if headroom < max(3 * self.command_resolution, _LEAST_HEADROOM * loop.span(status.duty)):
             raise DeviceError(
-                f"The {loop.command}, {status.duty:.3f}, is too near its limits to excite the "
-                f"converter. Widen [limits] {loop.limits_key} if the power stage allows it, or "
-                "change the operating point.",
+                f"The {loop.command}, {loop.level(status.duty)}, is too near its limits to "
+                f"excite the converter. Widen [limits] {loop.limits_key} if the power stage allows "
+                "it, or change the operating point.",
                 "no-headroom",
             )
         command = min(loop.command_swing(status.duty, self._followed()), headroom / 2)

@@ -47,7 +47,7 @@ def circuit_of(bench: Bench) -> Circuit:
         named["load"] = volts / amps
         named["active_load"] = ActiveLoad(volts, knee, by_current / amps, by_power / amps)
     named["current_sense"] = parts.own_inner is not None or parts.own_reports_current
-    return Circuit(bench.converter.topology, bench.converter.switching_frequency, **named)
+    return Circuit(bench.converter.topology, bench.switching_frequency, **named)
 
 
 def peripherals_of(bench: Bench) -> Peripherals:

@@ -91,7 +91,7 @@ def _step(rig: Rig, scope: Scope, load: Load, size: float, label: str) -> LoadSt
 
 
 def _acquisition(rig: Rig, screen: Input, trigger: Trigger | None) -> Acquisition:
-    rate = SAMPLES_PER_STEP * rig.bench.converter.switching_frequency
+    rate = SAMPLES_PER_STEP * rig.bench.switching_frequency
     return Acquisition((screen,), _STEPS_IN_VIEW * rig.sample_time, rate, trigger)
 
 

@@ -110,7 +110,7 @@ def _acquisition(
     return Acquisition(
         inputs,
         duration=(steps + _SPARE_STEPS + 1) * rig.sample_time * (1 + CLOCK_TOLERANCE),
-        sample_rate=_samples_per_period(rig, scope, u) * rig.bench.converter.switching_frequency,
+        sample_rate=_samples_per_period(rig, scope, u) * rig.bench.switching_frequency,
         trigger=Trigger(wiring.sync.channel, wiring.sync.probe, wiring.sync.level),
     )
 

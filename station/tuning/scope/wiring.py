@@ -59,7 +59,7 @@ class WiringWatch:
 @offering_mcu_capture()
 def check_wiring(rig: Rig, scope: Scope, status: Status, exact: bool = True) -> View:
     """Capture the gate and the output. Raises DeviceError if they are not as the MCU reports."""
-    wiring, frequency = scope.wiring, rig.bench.converter.switching_frequency
+    wiring, frequency = scope.wiring, rig.bench.switching_frequency
     top = max(1.5 * status.output, 0.4 * rig.setpoint)
     inputs = (
         Input(wiring.u.channel, wiring.u.probe, *_LOGIC_RANGE_V),
@@ -110,7 +110,7 @@ def _require_gate(rig: Rig, scope: Scope, view: View) -> None:
             "dead-channel",
         )
     seen = 1 / (pwm.period * view.u.sample_time)
-    stated = rig.bench.converter.switching_frequency
+    stated = rig.bench.switching_frequency
     if abs(seen / stated - 1) > 0.03:
         raise DeviceError(
             f"The gate switches at {seen:.5g} Hz, not at {stated:.5g} Hz. Correct [converter] "

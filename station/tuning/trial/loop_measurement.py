@@ -64,7 +64,7 @@ def measure_loop(
     the first samples.
     """
     predicted = evaluate(plant, controller)
-    step = 1 / rig.converter.board.pwm_steps
+    step = rig.command_resolution
     duty_noise = math.hypot(plant.sensor_noise * predicted.duty_noise, step)
     share = min(share, rig.loop.linear_share(duty_noise / rig.room(status).duty))
     bits = min(bits_for(1.5 * predicted.memory), rig.loop.most_first_bits)

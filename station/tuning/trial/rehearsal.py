@@ -89,7 +89,7 @@ def _gain_seen(rig: Rig, u: Array, meant: Array, sequence: Array) -> tuple[float
     x, answer = (v - others @ np.linalg.lstsq(others, v)[0] for v in (meant, u))
     scale = float(x @ answer / (x @ x))
     noise = SURELY * np.std(answer - scale * x) / np.linalg.norm(x)
-    return scale, float(noise + 0.5 / board.pwm_steps / np.std(x))
+    return scale, float(noise + 0.5 * rig.command_resolution / np.std(x))
 
 
 def _may_go_slack(rig: Rig, experiment: Experiment) -> bool:
