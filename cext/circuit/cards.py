@@ -179,7 +179,8 @@ def _check_title(title: str, parts: list[Card]) -> None:
     words = _words(_COMMENT.split(title, maxsplit=1)[0])
     if not words:
         return
-    nodes = {GROUND, INPUT, OUTPUT, *(node(word) for card in parts for word in card.words[:3])}
+    named = (word for card in parts for word in card.words[: 5 if card.kind == "s" else 3])
+    nodes = {GROUND, INPUT, OUTPUT, *map(node, named)}
     is_part = words[0][0].isalpha() and len(words) > 3 and set(map(node, words[1:3])) <= nodes
     if is_part or (words[0][0] == "." and (words[0] in _READ or words[0] in _CURES)):
         raise NetlistError(

@@ -45,6 +45,8 @@ def _is_short(part: Part) -> bool:
 
 
 def _check_essentials(schematic: Schematic) -> None:
+    if not schematic.parts:
+        raise NetlistError("there are no parts. Write one on each line, below a line of title")
     nodes = {node for part in schematic.parts for node in part.nodes}
     for node, role in ((INPUT, "input"), (OUTPUT, "output"), (GROUND, "ground")):
         if node not in nodes:

@@ -98,7 +98,9 @@ def _model(card: Card, words: tuple[str, ...], models: Mapping[str, Model]) -> M
 
 def _source(card: Card, words: tuple[str, ...]) -> tuple[Expression, ...]:
     """Its DC value, or the seven of its PULSE, which holds in a transient if it has both."""
-    if "=" in words and words[:2] != ("dc", "="):
+    if words[:2] == ("dc", "="):
+        words = ("dc", *words[2:])
+    if "=" in words:
         raise card.refusal(
             f"the option {quoted(words[words.index('=') - 1])} is not modelled. Delete it, and "
             "write a source's resistance as an R"
@@ -110,7 +112,7 @@ def _source(card: Card, words: tuple[str, ...]) -> tuple[Expression, ...]:
             raise card.refusal(f"{quoted(word)} is given twice. Delete one")
         if word in _SOURCE_WORDS:
             spec = specs[word] = []
-        elif word != "=" or len(words) < 3 or spec or len(specs) > 1:
+        else:
             spec.append(word)
     for waveform in specs:
         if waveform in _WAVEFORMS and (waveform != "pulse" or card.kind == "i"):

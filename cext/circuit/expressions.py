@@ -88,7 +88,7 @@ def _number(match: re.Match[str]) -> float:
 
 
 class _Parser:
-    """Recursive descent. As in ngspice, -2**2 is -4 and 2**3**2 is 64."""
+    """Recursive descent. As in ngspice, -2**2 is -4 and 2**3**2 is 64. A power keeps its sign."""
 
     def __init__(self, text: str, line: int) -> None:
         self._text, self._line = text, line

@@ -9,7 +9,7 @@ from cext.circuit.expressions import Values
 from cext.circuit.groups import Groups
 from cext.circuit.models import Switch
 from cext.circuit.parameters import Parameters, drive
-from cext.circuit.schematic import GROUND, INPUT, OUTPUT, NetlistError, Pulse, Timing
+from cext.circuit.schematic import GROUND, INPUT, OUTPUT, NetlistError, Part, Pulse, Timing
 
 _POINTS = ((0.25, 1.0), (0.75, 1.0), (0.25, 2.0), (0.0, 0.3), (1.0, 3.0), (0.6, 0.7))
 """Commands, and periods over the nominal one. Three fix a timing, and the rest put it to the test,
@@ -18,7 +18,18 @@ _DIGITS = 12
 """Of a period, that a timing keeps. The arithmetic's noise lies three digits further down."""
 _TOLERANCE = 1e-9
 """Of a period: far above that noise, and far below a step of any PWM."""
+_MOST_PERIODS = 1000
+"""In a delay or a width. Any more, and their noise would reach the digits that are kept."""
 _CURE = "as in PULSE(0 1 {phase/360*period} 0 0 {duty*period} {period})"
+
+
+def held_name(switch: str) -> str:
+    """The name of the resistor that stands for a switch that never opens."""
+    return f"r({switch})"
+
+
+def is_held(part: Part) -> bool:
+    return part.name.startswith("r(s")
 
 
 class Gates:
@@ -123,16 +134,23 @@ def _times_at(source: Element, values: Values) -> list[float]:
         )
     if rise < 0 or fall < 0:
         raise source.card.refusal("its PULSE has a negative tr or tf. Make them zero or more")
+    if max(abs(delay), rise, fall, abs(width)) > _MOST_PERIODS * period:
+        raise source.card.refusal(
+            f"its PULSE has a time of over {_MOST_PERIODS} periods. Write times in seconds, and "
+            f"leave out any delay for the start, {_CURE}"
+        )
     return [delay, rise, fall, width]
 
 
 def _crossings(card: Card, switch: Switch, idle: float, active: float) -> tuple[float, float]:
     """How far through the first ramp the switch turns, and how far through the second."""
-    if min(idle, active) >= switch.opens_below:
+    low = min(idle, active)
+    # With no hysteresis, ngspice opens a switch at vt itself.
+    if low >= switch.opens_below and switch.opens_below < switch.closes_above:
         raise card.refusal(
-            f"once closed it never opens, since its gate falls to {min(idle, active):g} V and "
-            f"not below vt - vh = {switch.opens_below:g} V. Set vt in its model midway between "
-            "the PULSE's levels"
+            f"once closed it never opens, since its gate falls to {low:g} V and not below "
+            f"vt - vh = {switch.opens_below:g} V. Set vt in its model midway between the PULSE's "
+            "levels"
         )
     there, back = switch.closes_above, switch.opens_below
     if active < idle:

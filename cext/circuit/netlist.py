@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from cext.circuit.cards import quoted, read_cards
 from cext.circuit.elements import Element, read_element
 from cext.circuit.expressions import Expression, Values
-from cext.circuit.gates import Gates
+from cext.circuit.gates import Gates, held_name
 from cext.circuit.models import read_models
 from cext.circuit.parameters import COMMANDS, Parameters
 from cext.circuit.schematic import (
@@ -104,7 +104,7 @@ def _parts(element: Element, values: Values, fixed: Mapping[str, bool]) -> Itera
     elif element.model:
         if fixed.get(name, True):
             ohms = element.model.switch(values).ohms
-            yield Part(f"r({name})" if name in fixed else name, ends, ohms, line)
+            yield Part(held_name(name) if name in fixed else name, ends, ohms, line)
     elif name[0] in "vi":
         yield Part(name, ends, element.values[0](values), line)
     else:

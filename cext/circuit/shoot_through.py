@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from cext.circuit.cards import quoted
+from cext.circuit.gates import is_held
 from cext.circuit.schematic import GROUND, INPUT, NetlistError, Part, Schematic, Timing
 
 COMMANDS = [percent / 100 for percent in range(5, 96)]
@@ -18,7 +19,7 @@ _DEAD_TIME = 0.01
 def check_gates(schematic: Schematic, frequency: float | None) -> None:
     wires = [part for part in schematic.parts if _is_wire(part)]
     # A switch that never opens has become a resistor, and still limits no current.
-    held = [part for part in schematic.parts if part.name.startswith("r(s")]
+    held = [part for part in schematic.parts if is_held(part)]
     switches = {part.name: part for part in schematic.of_kind("s")}
     # The supply is positive, so a diode can short it. The output may have either sign.
     ports = [
@@ -51,7 +52,7 @@ def _refusal(port: str, path: Sequence[Part], command: float) -> NetlistError:
     return NetlistError(
         f"the {port} is shorted through {', '.join(quoted(part.name) for part in path)}, with no "
         f"inductor in the way, at a command of {command:.0%} of its range. {cure}",
-        max(part.line for part in path if part.kind in "sd" or part.name.startswith("r(s")),
+        max(part.line for part in path if part.kind in "sd" or is_held(part)),
     )
 
 
