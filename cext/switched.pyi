@@ -1,17 +1,18 @@
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cext.sampler import Sampler
 
-_Row = NDArray[np.float64]
+_Rows = NDArray[np.float64]
 
 TICKS_PER_PERIOD: int
 """The probes' unit of time. A stage's own tick is this long or shorter."""
 PIN_VOLTS: float
 STATES_PER_BLOCK: int
 """A stage's states number a multiple of this."""
+MOST_MODES: int
 
 def active_current(volts: float, amps: float, watts: float, knee: float) -> float:
     """The amps of a constant-current and constant-power load, a resistor below `knee` volts."""
@@ -23,49 +24,31 @@ def excess_current(linear: float, saturation: float) -> float:
     """
 
 class Mode:
-    """The tables of a circuit while one set of semiconductors conducts.
+    """A circuit while one set of semiconductors conducts. Only the first `moving` states change.
 
-    `transition` advances the state by a tick, and changes only the first `moving` states. Each row
-    reads a quantity from the state; `output_slope` is per tick. `pinned` is a state's index and the
-    row that it is set to after each piece. Pieces last at most `stride` ticks; while a sampler
-    watches, they grow to that from `first_stride` after each edge.
+    Each row reads a quantity from the state. `readings` are the output, the first inductor's
+    current, each diode's margin, and then any others. `on_entry` are those margins with the
+    impulse of a state that does not fit. `extras` are the output's slope per tick, and the input.
+    `tabulate` is called when the mode is first stepped.
     """
 
     def __init__(
         self,
-        transition: NDArray[np.float64],
         moving: int,
         *,
-        output: _Row,
-        current: _Row,
-        switch_margin: _Row,
-        diode_margin: _Row,
-        output_slope: _Row,
-        input: _Row,
-        pinned: tuple[int, _Row] | None,
-        first_stride: int,
-        stride: int,
+        readings: _Rows,
+        on_entry: _Rows,
+        extras: _Rows,
+        tabulate: Callable[[], tuple[_Rows, int, int, int, int]],
     ) -> None: ...
 
-class Controller:
-    """What runs in the control interrupt. This one never switches."""
+class Solver:
+    """Steps a circuit under its modulator. For one thread at a time.
 
-class Pattern(Controller):
-    """Repeats these gate times, in PWM steps. Sync is high while the first is written."""
+    The command is a duty or a phase from 0 to 1; with `sets_period`, the period over the nominal
+    one; and with a comparator, the peak current in amps.
+    """
 
-    def __init__(self, compares: NDArray[np.intc]) -> None: ...
-
-class Stage:
-    """A power stage with its ADC and PWM. For one thread at a time."""
-
-    frozen_code: int
-    """The ADC's reading of the output, if not 0."""
-    codes_per_volt: float
-    codes_per_amp: float
-    codes_per_input_volt: float
-    """0 on a board that does not read its input."""
-    noise: float
-    """Of the ADC: a standard deviation, in codes."""
     supply: float
     """The volts that the input heads for, at `supply_slew` a period."""
     supply_slew: float
@@ -82,11 +65,7 @@ class Stage:
     def duty(self) -> float:
         """Of the last switching period."""
     @property
-    def pwm_steps(self) -> int: ...
-    @property
     def ticks_per_period(self) -> int: ...
-    @property
-    def adc_codes(self) -> int: ...
     @property
     def names(self) -> tuple[str, ...]:
         """Of the states."""
@@ -94,32 +73,77 @@ class Stage:
     def state(self) -> list[float]: ...
     @state.setter
     def state(self, values: Iterable[float]) -> None: ...
-    def __init__(
-        self, *, divider: int, seed: int, pwm_steps: int, centred: bool, adc_bits: int
-    ) -> None: ...
-    def fit_comparator(
-        self, *, full_scale: float, ramp: float, least_duty: float, largest_duty: float
-    ) -> None:
-        """Peak current mode: from now on the compare value is the code of a comparator's DAC.
-
-        A pulse ends when the switch's current passes that threshold, which is `full_scale` amps at
-        `pwm_steps` and falls by `ramp` amps over a period. A code of 0 gives no pulse.
-        """
+    def __init__(self, ticks_per_period: int, sets_period: bool = False) -> None: ...
+    def fit_comparator(self, ramp: float, least_duty: float, largest_duty: float) -> None:
+        """Peak current mode. A pulse ends when its switch's current passes the command, which
+        falls by `ramp` amps over a period. A command of 0 gives no pulse."""
     def wire(
         self,
         state: dict[str, float],
-        modes: dict[tuple[bool, bool, bool], Mode],
+        build_mode: Callable[[int, int], Mode],
         *,
-        synchronous: bool,
+        channels: Sequence[tuple[object, ...]],
+        shown: int,
+        need_switching: int,
+        diodes: int,
+        rows: int,
+        rectifier: int,
         active_load: tuple[float, float, float] | None,
         saturation: float | None,
     ) -> None:
-        """Give the stage a circuit, or another in place of the one that it has.
+        """Give the solver a circuit, or another in place of the one that it has.
 
-        A mode's key says whether the switch conducts, whether the rectifier does, and whether the
-        rectifier is driven. `active_load` is the amps, watts and knee of `active_current`.
+        `build_mode` takes the bits of the closed switches and of the conducting diodes. A channel
+        is its start and its width, each as periods, periods for a command of 1, and ticks; the
+        switches that it closes, and that it opens; and its comparator's reading, or 0. A mode has
+        `rows` readings, of which `rectifier`, if not 0, is a driven rectifier's current.
         """
     def take_extremes(self) -> tuple[tuple[float, float], ...]:
         """Least and greatest output, current and duty (while switching) since the last call."""
+    def step_periods(self, states: _Rows, commands: _Rows) -> None:
+        """Advance each row by one period, in place. One whose diodes chatter gets a NaN."""
+    def trace(
+        self, state: _Rows, command: float, samples: int
+    ) -> tuple[_Rows, list[tuple[int, int]]]:
+        """The state and the mode at the ends of so many equal steps through one period."""
+
+class Controller:
+    """What runs in the control interrupt. This one never switches."""
+
+class Pattern(Controller):
+    """Repeats these gate times, in PWM steps. Sync is high while the first is written."""
+
+    def __init__(self, compares: NDArray[np.intc]) -> None: ...
+
+class Stage(Solver):
+    """A power stage with its ADC and PWM.
+
+    A compare value of `pwm_steps` is a command of `full_scale`. A control period is `divider`
+    nominal periods. With `halves_steps`, an edge can lie halfway between two steps.
+    """
+
+    frozen_code: int
+    """The ADC's reading of the output, if not 0."""
+    codes_per_volt: float
+    codes_per_amp: float
+    codes_per_input_volt: float
+    """0 on a board that does not read its input."""
+    noise: float
+    """Of the ADC: a standard deviation, in codes."""
+    @property
+    def pwm_steps(self) -> int: ...
+    @property
+    def adc_codes(self) -> int: ...
+    def __init__(
+        self,
+        *,
+        divider: int,
+        seed: int,
+        pwm_steps: int,
+        adc_bits: int,
+        halves_steps: bool,
+        sets_period: bool,
+        full_scale: float,
+    ) -> None: ...
     def run(self, controller: Controller, steps: int) -> None:
         """Run this many control periods, without the GIL."""

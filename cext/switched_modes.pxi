@@ -1,30 +1,34 @@
 # A circuit while one set of semiconductors conducts: linear, so that a stretch of any whole number
-# of ticks is two products with tabulated matrices.
+# of ticks is one product with a tabulated matrix for each digit of that number.
 #
 # A matrix is stored in blocks of LANES rows, column by column, for the compiler to vectorise.
 
+ctypedef long long Ticks
+
 cdef enum:
     LANES = 4
-    CAPACITY = 32  # states, on the stack; the fullest circuit has 16
-    FINE_BITS = 7
-    FINE = 1 << FINE_BITS
+    CAPACITY = 40  # states, on the stack: the most that a netlist may have, and the bench's own
+    MOST_READINGS = 28  # with a margin for each diode, and a current for each comparator
 
-cdef enum:  # the readings: one block, which every piece needs
-    OUTPUT, CURRENT, SWITCH_MARGIN, DIODE_MARGIN
+cdef enum:  # the readings, which every piece needs; comparators and the rectifier come after them
+    OUTPUT, CURRENT, MARGINS
 
-cdef enum:  # a second block, which few do
-    OUTPUT_SLOPE, INPUT, PINNED
+cdef enum:  # one more block, which few do
+    OUTPUT_SLOPE, INPUT
 
 
 cdef struct Table:
     int size  # states
     int moving  # the first of them, in whole blocks; the others are held over a piece
-    const double *fine  # transitions over 0 to FINE - 1 ticks
-    const double *coarse  # and over multiples of FINE
+    int bits, digits  # the last digit is as wide as it needs to be
+    const double *powers  # transitions over each value of each digit; NULL until first used
     const double *readings
+    const double *on_entry  # the diodes' margins, with the impulse of a state that does not fit
     const double *extras
-    int pinned  # the state that is set to the PINNED reading after each piece, or -1
-    int first_stride, stride  # ticks
+    Ticks first_stride, stride
+    unsigned closed, conducting  # the bits of the switches, and of the diodes
+    Table *successor  # where the last edge led from here
+    void *owner
 
 
 cdef inline void _add_columns(const double *m, const double *x, double *sums) noexcept nogil:
@@ -52,10 +56,22 @@ cdef inline void _read(
         result[lane] = sums[lane]
 
 
-cdef inline void _apply(
-    const Table *table, const double *powers, int power, const double *start, double *end
+cdef inline void _read_rows(
+    const double *blocks, int rows, int size, const double *state, double *result
 ) noexcept nogil:
-    cdef const double *matrix = powers + power * table.moving * table.size
+    cdef int row = 0
+    while row < rows:
+        _read(blocks + row * size, size, state, result + row)
+        row += LANES
+
+
+cdef inline const double *_power(const Table *table, int digit, Ticks value) noexcept nogil:
+    return table.powers + ((digit << table.bits) + value) * table.moving * table.size
+
+
+cdef inline void _apply(
+    const Table *table, const double *matrix, const double *start, double *end
+) noexcept nogil:
     cdef int row = 0
     while row < table.size:
         if row < table.moving:
@@ -65,27 +81,38 @@ cdef inline void _apply(
         row += LANES
 
 
+cdef inline int _leading_digit(const Table *table, Ticks ticks) noexcept nogil:
+    cdef int digit = table.digits - 1
+    while digit and not ticks >> (digit * table.bits):
+        digit -= 1
+    return digit
+
+
 cdef inline void _propagate(
-    const Table *table, int ticks, const double *start, double *end
+    const Table *table, Ticks ticks, const double *start, double *end
 ) noexcept nogil:
-    cdef double between[CAPACITY]
-    if ticks < FINE:
-        _apply(table, table.fine, ticks, start, end)
-    elif ticks % FINE == 0:
-        _apply(table, table.coarse, ticks >> FINE_BITS, start, end)
-    else:
-        _apply(table, table.coarse, ticks >> FINE_BITS, start, between)
-        _apply(table, table.fine, ticks % FINE, between, end)
+    """With no ticks, the state is only put on the mode's constraints."""
+    cdef double between[2][CAPACITY]
+    cdef int digit = _leading_digit(table, ticks), spare = 0
+    cdef Ticks value
+    while True:
+        value = ticks >> (digit * table.bits)
+        ticks -= value << (digit * table.bits)
+        if not ticks:
+            _apply(table, _power(table, digit, value), start, end)
+            return
+        if value:
+            _apply(table, _power(table, digit, value), start, between[spare])
+            start, spare = between[spare], 1 - spare
+        digit -= 1
 
 
 cdef inline void _revise(
-    const Table *table, int ticks, int held, double value, double *end
+    const Table *table, const double *matrix, int held, double value, double *end
 ) noexcept nogil:
-    """Correct a `_propagate` by one table, in which a held state was 0 and should be `value`."""
-    cdef const double *column = table.fine if ticks < FINE else table.coarse
+    """Correct an `_apply` in which a held state was 0, and should be `value`."""
+    cdef const double *column = matrix + held * LANES
     cdef int block, lane
-    column += (ticks if ticks < FINE else ticks >> FINE_BITS) * table.moving * table.size
-    column += held * LANES
     for block in range(table.moving // LANES):
         for lane in range(LANES):
             end[block * LANES + lane] += value * column[block * LANES * table.size + lane]
@@ -99,39 +126,44 @@ def _in_blocks(matrices, int rows):
     return np.ascontiguousarray(blocks.transpose(0, 2, 1)).ravel()
 
 
-def _powers(matrix, int count):
-    powers = np.eye(len(matrix))[None]
-    while len(powers) < count:
-        powers = np.concatenate([powers, powers @ matrix])
-        matrix = matrix @ matrix
-    return powers[:count]
+def _rows_in_blocks(rows):
+    padded = np.zeros((len(rows) // LANES * LANES + LANES, rows.shape[1]))
+    padded[: len(rows)] = rows
+    return _in_blocks(padded, len(padded))
 
 
 @cython.final
 cdef class Mode:
     cdef Table table
-    cdef const double[::1] fine, coarse, rows
+    cdef const double[::1] powers, readings, on_entry, extras
+    cdef object tabulate
+    cdef int reading_count, diode_count
 
-    def __init__(
-        self, transition, int moving, *, output, current, switch_margin, diode_margin,
-        output_slope, input, pinned, int first_stride, int stride,
-    ):
+    def __init__(self, int moving, *, readings, on_entry, extras, tabulate):
         cdef Table *table = &self.table
-        table.size = len(transition)
+        table.size = readings.shape[1]
         table.moving = (moving + LANES - 1) // LANES * LANES
-        if not 0 < table.moving <= table.size <= CAPACITY:
+        if table.size % LANES or not 0 < table.moving <= table.size <= CAPACITY:
             raise ValueError(f"a circuit has whole blocks of {LANES} states, {CAPACITY} at most")
-        if not 0 < first_stride <= stride:
+        if on_entry.shape[1] != table.size or extras.shape != (2, table.size):
+            raise ValueError("the rows are not over the same states")
+        self.reading_count, self.diode_count = len(readings), len(on_entry)
+        self.readings, self.on_entry, self.extras = map(
+            _rows_in_blocks, (readings, on_entry, extras)
+        )
+        table.readings, table.on_entry = &self.readings[0], &self.on_entry[0]
+        table.extras, table.owner, self.tabulate = &self.extras[0], <void *> self, tabulate
+
+    cdef int complete(self) except -1:
+        """Most modes are only passed through while the diodes settle, and need no transitions."""
+        cdef Table *table = &self.table
+        powers, table.bits, table.digits, table.first_stride, table.stride = self.tabulate()
+        last = table.digits - 1
+        needed = (last << table.bits) + (table.stride >> (last * table.bits)) + 1
+        if powers.shape[1:] != (table.size, table.size) or len(powers) < needed:
+            raise ValueError("the transitions do not reach the longest stride")
+        if not 0 < table.first_stride <= table.stride:
             raise ValueError("the strides must be positive, and the first no longer than the rest")
-        # A whole number of coarse steps takes one product, not two.
-        table.first_stride = first_stride - (first_stride % FINE if first_stride > FINE else 0)
-        table.stride = stride - (stride % FINE if stride > FINE else 0)
-        unused = np.zeros(table.size)
-        table.pinned, pinned_to = pinned or (-1, unused)
-        fine = _powers(transition, FINE + 1)
-        self.fine = _in_blocks(fine, table.moving)
-        self.coarse = _in_blocks(_powers(fine[FINE], stride // FINE + 1), table.moving)
-        rows = [output, current, switch_margin, diode_margin, output_slope, input, pinned_to]
-        self.rows = _in_blocks(np.array([*rows, unused]), 2 * LANES)
-        table.fine, table.coarse = &self.fine[0], &self.coarse[0]
-        table.readings, table.extras = &self.rows[0], &self.rows[LANES * table.size]
+        self.powers = _in_blocks(powers, table.moving)
+        table.powers, self.tabulate = &self.powers[0], None
+        return 0

@@ -12,7 +12,6 @@ from cext.switched import Pattern
 from drivers.sim.circuit import ActiveLoad, Circuit
 from drivers.sim.signals import Shot
 from drivers.sim.stage import Comparator, Peripherals, build_stage
-from drivers.sim.topologies import topology_of
 from drivers.sim.wiring import Probes
 from judges import spice
 
@@ -135,8 +134,9 @@ def compare(ngspice, case, folder, rest=REST):
     circuit, steps = case.circuit, case.peripherals.pwm_steps
     duties = spice.prbs_duties(case.duty, 0.01, 9, PERIODS, rest)
     duties = np.round(duties * steps) / steps
-    cold = topology_of(circuit).state_at_rest()
-    start = cold["flux"] + cold.get("excess", 0), 0, cold["capacitor"]
+    at_rest = build_stage(circuit)
+    cold = dict(zip(at_rest.names, at_rest.state, strict=True))
+    start = cold["l1"] + cold.get("excess", 0), 0, cold["c1"]
     centred = case.peripherals.pwm_alignment == "centre"
     comparator = case.peripherals.comparator
     solved = spice.solve(ngspice, circuit, duties, folder, start, 50, centred, comparator)
@@ -162,10 +162,12 @@ def _figures(case, duties, time, output):
     rate, rest = case.circuit.switching_frequency, len(duties) - PERIODS
     edges = np.arange(len(duties)) / rate
     means = rate * np.diff(np.interp(edges, time, cumulative_trapezoid(output, time, initial=0)))
-    settled = output[(time >= edges[rest - 2]) & (time < edges[rest - 1])]
+    # ngspice overshoots at an odd edge, so one period alone may show too much.
+    ends = np.searchsorted(time, edges[rest - 10 : rest])
+    ripple = np.median([np.ptp(each) for each in np.split(output, ends)[1:-1]])
     pole = _dominant_pole(duties[rest:-1], means[rest:], case.order)
     resonance = abs(np.log(complex(pole))) * rate / (2 * np.pi)
-    return Figures(means[rest:].mean(), np.ptp(settled), resonance, output.max(), means[rest:])
+    return Figures(means[rest:].mean(), ripple, resonance, output.max(), means[rest:])
 
 
 def _dominant_pole(u, y, order):

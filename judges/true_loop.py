@@ -73,7 +73,7 @@ class SampledStage:
         self.comparator = fine.comparator
         self.stage = build_stage(self.circuit, divider, 0, fine)
         self.sample_time = divider / self.circuit.switching_frequency
-        self.moving = self.stage.names.index("supply")
+        self.moving = self.stage.system.moving
         self.sampled = self.stage.names.index("filtered")
         self._held = self.stage.state[self.moving :]
 
@@ -128,14 +128,14 @@ class SampledStage:
         if stops := not circuit.synchronous and discontinuous_squared < duty**2:
             duty = np.sqrt(max(discontinuous_squared, 0))
         inductor = amps if circuit.topology == "buck" else amps * ratio
-        guess = dict.fromkeys(("capacitor", "bank", "filtered", "area"), volts)
-        guess |= dict.fromkeys(("coupling", "input_capacitor"), source)
-        guess |= dict.fromkeys(("second_current", "drawn"), amps)
-        guess |= dict.fromkeys(("flux", "excess", "sensed"), inductor)
-        guess |= {"input_current": amps * ratio}
+        guess = dict.fromkeys(("c1", "c:bank", "filtered", "area"), volts)
+        guess |= dict.fromkeys(("c2", "c:filter"), source)
+        guess |= dict.fromkeys(("l2", "drawn"), amps)
+        guess |= dict.fromkeys(("l1", "excess", "sensed"), inductor)
+        guess |= {"l:filter": amps * ratio}
         names = self.stage.names[: self.moving]
         scales = np.array([guess[name] for name in names])
-        is_stopping = stops & np.isin(names, ["flux", "second_current"])
+        is_stopping = stops & np.isin(names, ["l1", "l2"])
         nudges = STATE_NUDGE * scales * np.where(is_stopping, STOPPING_CURRENT_SCALE, 1)
         compare = round(np.clip(duty, 0.02, 0.95) * FINE_STEPS)
         if self.comparator:

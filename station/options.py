@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal, NamedTuple, TypedDict, get_args
 from station.engine.errors import InputError
 from station.engine.specification import (
     CONTROLLERS,
+    TOPOLOGIES,
     MsEstimator,
     Objective,
     OptimizerName,
     Specification,
-    Topology,
 )
 from station.quantities import parse_quantity
 
@@ -75,7 +75,7 @@ class OtherLimits(TypedDict, total=False):
     ]
     gain_margin: Annotated[Quantity, quantity("DB", "Least gain margin.", "dB")]
     duty_noise: Annotated[Quantity, quantity("SHARE", "Limit on the duty's rms noise, as 0.5%.")]
-    topology: Annotated[str | None, choice(Topology, "Default: the bench file's, or unknown.")]
+    topology: Annotated[str | None, choice(TOPOLOGIES, "Default: the bench file's, or unknown.")]
 
 
 class LimitOptions(_MsLimit, OtherLimits, total=False):

@@ -4,7 +4,6 @@ import ast
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
-from typing import get_args
 
 import pytest
 
@@ -14,7 +13,6 @@ from judges.plants import CONVERTERS, usual_record
 from station.bench.file import read_bench
 from station.engine import loops
 from station.engine.converter.topologies import TRAITS
-from station.engine.specification import Topology
 from station.progress import silent
 from station.tuning.rig.rigs import Rig
 from tests.test_docs import blocks
@@ -22,6 +20,7 @@ from tests.test_docs import blocks
 ROOT = Path(__file__).parents[1]
 HOMES = ROOT / "station/engine/loops", ROOT / "station/engine/converter"
 ASKED = "u_unit", "y_unit", "units", "control", "topology", "topologies"
+NAMES = set(TRAITS) - {"other"}  # a word with other uses
 LAWS = "commands_current", "measures_current"
 
 
@@ -41,7 +40,7 @@ def questions(source):
             if not any(isinstance(x, ast.Attribute) and x.attr == "units" for x in parts):
                 names.discard("units")  # a local of that name is a file's or an option's
             texts = {x.value for x in parts if isinstance(x, ast.Constant)} - {None, 0, 1}
-            if texts & set(TRAITS) or "USUAL" in names or (texts and names & set(ASKED)):
+            if texts & NAMES or "USUAL" in names or (texts and names & set(ASKED)):
                 yield node.lineno
         elif getattr(node, "attr", None) in LAWS or getattr(node, "id", None) in KINDS:
             yield node.lineno
@@ -74,8 +73,9 @@ def test_nothing_outside_their_homes_asks_which_loop_or_topology_it_has():
     assert asking == []
 
 
-def test_every_topology_has_its_traits():
-    assert set(TRAITS) == set(get_args(Topology))
+def test_every_bundled_netlist_is_registered():
+    bundled = {path.stem for path in ROOT.glob("cext/circuit/netlists/*.cir")}
+    assert bundled == set(TRAITS) - {"other"}
 
 
 def test_the_kind_of_loop_in_the_contributors_guide_needs_no_other_file(monkeypatch):

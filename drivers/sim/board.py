@@ -290,6 +290,9 @@ class Board:
 
 
 def _stage_code(circuit: Circuit) -> int:
+    """0 names none, so that the library takes the stage at its worst."""
+    if circuit.netlist or circuit.topology not in _SYNCHRONOUS_STAGES:
+        return 0
     return _SYNCHRONOUS_STAGES[circuit.topology] if circuit.synchronous else _DIODE_STAGE
 
 

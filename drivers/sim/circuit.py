@@ -1,13 +1,35 @@
-"""The parts of a simulated converter. `drivers.sim.topologies` has their equations."""
+"""The parts of a simulated converter: a netlist's values, and what the bench puts around it."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import Literal, NamedTuple, get_args
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cext.circuit.modulator import Modulation
+from cext.circuit.netlist import Netlist
+from cext.circuit.periodic import NoSteadyStateError, PeriodMap
+from cext.circuit.schematic import GROUND, INPUT, NetlistError, Part, Schematic
+from cext.circuit.system import Surroundings, System
+from cext.circuit.topologies import TRAITS, netlist_of
 
 __all__ = ["ActiveLoad", "Circuit"]
 
-Topology = Literal["boost", "sepic", "buck"]
-
+_IN_A_NETLIST = [
+    "inductance",
+    "inductor_resistance",
+    "capacitance",
+    "capacitor_resistance",
+    "second_inductance",
+    "coupling_capacitance",
+    "synchronous",
+    "diode_drop",
+]
+_NO_NUMBERS = "topology", "synchronous", "active_load", "current_sense", "parameters", "netlist"
+_SAMPLES = 200  # of a period, in which a pulse of a twentieth still shows its slope
+_FIRST_DUTY = 0.3  # below the peak of any stage's gain, and within a forward converter's reset
 _MAY_BE_ZERO = {
     "inductor_resistance",
     "capacitor_resistance",
@@ -62,7 +84,7 @@ class ActiveLoad:
 class Circuit:
     """A converter's parts, in SI units. Both SEPIC inductors have `inductor_resistance`."""
 
-    topology: Topology
+    topology: str
     switching_frequency: float
     input_voltage: float
     inductance: float
@@ -93,17 +115,22 @@ class Circuit:
     """What the output capacitors hold at the start. By default, what they settle at."""
     current_sense: bool = False
     """The (input) inductor's current reaches the ADC, as average current mode needs."""
+    parameters: tuple[tuple[str, float], ...] = ()
+    """Values for the netlist's other parameters."""
+    netlist: Netlist | None = None
+    """In place of the topology's own. Only `parameters` set its values."""
 
     def __post_init__(self) -> None:
-        if self.topology not in get_args(Topology):
-            raise ValueError(f"topology is {self.topology!r}; use {', '.join(get_args(Topology))}")
-        if self.topology == "sepic" and None in (self.second_inductance, self.coupling_capacitance):
+        if self.topology not in TRAITS:
+            raise ValueError(f"topology is {self.topology!r}; use {', '.join(TRAITS)}")
+        is_coupled = TRAITS[self.topology].has_coupling_capacitor and not self.netlist
+        if is_coupled and None in (self.second_inductance, self.coupling_capacitance):
             raise ValueError("a SEPIC needs second_inductance and coupling_capacitance")
         if (self.input_inductance is None) != (self.input_capacitance is None):
             raise ValueError("an input filter needs input_inductance and input_capacitance")
         for name in (field.name for field in fields(self)):
             value = getattr(self, name)
-            if value is None or name in ("topology", "synchronous", "active_load", "current_sense"):
+            if value is None or name in _NO_NUMBERS:
                 continue
             ideal = (value == 0 and name in _MAY_BE_ZERO) or (name, value) == ("load", math.inf)
             if not (ideal or 0 < value < math.inf):
@@ -119,13 +146,83 @@ class Circuit:
         return 1 if self.topology == "buck" else max(output / self.input_voltage, 1)
 
     def switch_current(self, output: float) -> SwitchCurrent:
-        """Of the lossless stage in continuous conduction at this output, into its load."""
+        """At this output, into its load: of the lossless stage in continuous conduction where a
+        formula gives that, and else of the circuit itself."""
         source, amps = self.input_voltage, output / self.load
-        rising, falling, mean = {
+        textbook = {
             "boost": (source, output - source, amps * output / source),
             "buck": (source - output, output, amps),
             "sepic": (source, output, amps * (1 + output / source)),
-        }[self.topology]
+        }
+        if self.netlist or self.topology not in textbook:
+            return self._solved_current(output)
+        rising, falling, mean = textbook[self.topology]
         per_volt = 1 / self.inductance + 1 / (self.second_inductance or math.inf)
         per_volt /= self.switching_frequency
         return SwitchCurrent(mean, max(rising, 0) * per_volt, max(falling, 0) * per_volt)
+
+    @cached_property
+    def schematic(self) -> Schematic:
+        """The power stage alone. Raises NetlistError for values that its netlist cannot take."""
+        netlist = self.netlist or netlist_of(self.topology)
+        if netlist is None:
+            raise ValueError(f"the topology {self.topology!r} needs a netlist")
+        named = {name: getattr(self, name) for name in _IN_A_NETLIST if not self.netlist}
+        given = {name: float(value) for name, value in named.items() if value is not None}
+        return netlist.schematic(
+            {**given, **dict(self.parameters), "frequency": self.switching_frequency}
+        )
+
+    def system(self, modulation: Modulation) -> System:
+        """The power stage on its bench."""
+        drawn = None
+        if load := self.active_load:
+            amps = load.voltage / self.load
+            drawn = load.current_share * amps, load.power_share * amps * load.voltage, load.knee
+        around = Surroundings(
+            self.switching_frequency,
+            self.input_voltage,
+            [*self._input_filter(), *self._loads()],
+            "supply:" if self.input_inductance else INPUT,
+            drawn,
+            self.saturation_current,
+            self.current_sense,
+        )
+        return System(self.schematic, around, modulation)
+
+    def _input_filter(self) -> Iterator[Part]:
+        if self.input_inductance and self.input_capacitance:
+            yield Part("l:filter", ("supply:", "choke:"), self.input_inductance)
+            yield Part("r:choke", ("choke:", INPUT), self.input_inductor_resistance)
+            yield Part("c:filter", (INPUT, "filter:"), self.input_capacitance)
+            yield Part("r:filter", ("filter:", GROUND), self.input_capacitor_resistance)
+
+    def _loads(self) -> Iterator[Part]:
+        high, low = self.schematic.output_nodes
+        share = 1 - (self.active_load.share if self.active_load else 0)
+        if share > 0 and self.load < math.inf:
+            yield Part("r:load", (high, low), self.load / share)
+        if self.second_capacitance:
+            yield Part("c:bank", (high, "bank:"), self.second_capacitance)
+            yield Part("r:bank", ("bank:", low), self.second_capacitor_resistance)
+        if self.battery_voltage:
+            yield Part("v:battery", (high, "battery:"), self.battery_voltage)
+            yield Part("r:battery", ("battery:", low), self.battery_resistance)
+
+    def _solved_current(self, output: float) -> SwitchCurrent:
+        """In the first switch that a comparator would sense."""
+        sensed = self.system(Modulation(comparator=(0, 0, 1))).channels.sensed
+        periods = PeriodMap(self.system(Modulation()))
+        try:
+            steady = periods.holding(output, periods.at(_FIRST_DUTY))
+        except NoSteadyStateError as error:
+            raise NetlistError(
+                f"the simulated circuit does not reach {output:g} V at any duty. Check its input "
+                "voltage, its load and its turns ratio."
+            ) from error
+        amps = np.abs(periods.waveforms(steady, _SAMPLES)[next(iter(sensed.values()))][1])
+        duty, last = steady.command, int(amps.argmax())
+        # The second half of the pulse is clear of the leakage's commutation.
+        half = max(int(duty * _SAMPLES / 2), 1)
+        rise = float(amps[last] - amps[last - half]) * _SAMPLES / half
+        return SwitchCurrent(float(amps[last]) - rise * duty / 2, rise, rise * duty / (1 - duty))

@@ -52,7 +52,7 @@ def read_bench(name: BenchName) -> Bench:
             "bench-file",
         )
     try:
-        return Bench.model_validate(keys)
+        return Bench.model_validate(keys, context={"folder": path.parent})
     except ValidationError as error:
         # A misspelt key also shows as a missing one, so it goes first.
         found = sorted(error.errors(), key=lambda each: each["type"] != "extra_forbidden")

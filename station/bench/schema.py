@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import Field, create_model, model_validator
 
 from station.bench.command_range import with_its_unit
+from station.bench.parts import check_parts
 from station.bench.quantities import (
     Amperes,
     Fraction,
@@ -20,10 +21,9 @@ from station.bench.quantities import (
 )
 from station.bench.section import Section, Word, require
 from station.bench.simulation import SimulationSection
-from station.engine.converter.topologies import TRAITS
 from station.engine.loops import CONTROLS, Loop, loop_of
 from station.engine.loops.kind import StatedLimits, StatedRange
-from station.engine.specification import Topology
+from station.engine.specification import TOPOLOGIES
 from station.options import DesignOptions, Option, declared
 
 FORMAT = 1
@@ -31,6 +31,11 @@ _LARGEST_AMPLITUDE = 0.2  # of a duty or a current command: no converter answers
 
 Channel = Annotated[int, Field(ge=1, le=8)]
 Address = Annotated[str, Field(min_length=1, pattern=r"^[^\x00-\x1f]*$")]
+
+if TYPE_CHECKING:
+    Topology = str
+else:
+    Topology = Literal[TOPOLOGIES]
 
 
 class ConverterSection(Section):
@@ -345,13 +350,7 @@ class Bench(Section):
                 "[simulation] brings its own devices: remove it for a real bench, or remove "
                 "[mcu], [scope], [supply] and [load]",
             )
-            is_coupled = TRAITS[self.converter.topology].has_coupling_capacitor
-            parts = (self.simulation.second_inductance, self.simulation.coupling_capacitance)
-            require(
-                all((part is not None) == is_coupled for part in parts),
-                "[simulation] has second_inductance and coupling_capacitance for a SEPIC, "
-                "and for no other topology",
-            )
+            check_parts(self.converter.topology, self.simulation)
             require(
                 (self.simulation.load_knee_voltage or 0) < self.converter.output_voltage,
                 "[simulation] load_knee_voltage must be below [converter] output_voltage",

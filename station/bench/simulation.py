@@ -1,8 +1,9 @@
 """The [simulation] section of a bench file: the parts of a converter that is not there."""
 
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from station.bench.quantities import (
     Amperes,
@@ -12,8 +13,10 @@ from station.bench.quantities import (
     Fraction,
     Gain,
     Henries,
+    HenriesOrZero,
     Ohms,
     ParasiticOhms,
+    Positive,
     Seconds,
     Volts,
     VoltsOrZero,
@@ -34,6 +37,10 @@ _Coefficients = Annotated[
     Field(min_length=1, max_length=4),
 ]
 
+_Parameter = Annotated[
+    float, Field(allow_inf_nan=False), written_in("H", "F", "ohm", "Ω", "V", "A", "s", "Hz")
+]
+
 _MEANINGLESS_WITHOUT = {
     "second_capacitor_resistance": "second_capacitance",
     "input_inductance": "input_capacitance",
@@ -45,17 +52,32 @@ _MEANINGLESS_WITHOUT = {
 }
 
 
+def _beside_the_file(path: str, info: ValidationInfo) -> str:
+    """In full, so that a copy of the bench file in a run folder still names it."""
+    require(path.isprintable(), "must be a file's path. In a Windows path, write / for each \\")
+    return str(Path((info.context or {}).get("folder", ""), path).absolute())
+
+
 class SimulationSection(Section):
     input_voltage: Volts
-    inductance: Henries
-    inductor_resistance: ParasiticOhms
-    capacitance: Farads
+    netlist: Annotated[str, Field(min_length=1), AfterValidator(_beside_the_file)] | None = None
+    parameters: dict[str, _Parameter] = Field(default_factory=dict)
+
+    # Each of these sets the netlist's parameter of its name. `parts.py` says which are required.
+    inductance: Henries | None = None
+    inductor_resistance: ParasiticOhms | None = None
+    capacitance: Farads | None = None
     capacitor_resistance: ParasiticOhms = 0.01
     second_inductance: Henries | None = None
     coupling_capacitance: Farads | None = None
-
+    turns_ratio: Positive | None = None
+    leakage_inductance: HenriesOrZero | None = None
+    magnetising_inductance: Henries | None = None
+    resonant_capacitance: Farads | None = None
+    switch_resistance: ParasiticOhms = 0.0
     synchronous: bool = False
     diode_drop: VoltsOrZero = 0.0
+
     saturation_current: Amperes | None = None
     second_capacitance: Farads | None = None
     second_capacitor_resistance: Ohms = 0.01

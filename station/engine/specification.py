@@ -10,6 +10,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from cext.circuit.topologies import TRAITS
 from station.engine.errors import InputError
 from station.engine.structures import STRUCTURES
 
@@ -17,7 +18,9 @@ CONTROLLERS = (*STRUCTURES, "best")
 OptimizerName = Literal["pso", "abc", "gwo", "igwo"]
 MsEstimator = Literal["response", "toeplitz"]
 Objective = Literal["regulation", "tracking", "disturbance"]
-Topology = Literal["boost", "sepic", "buck"]
+TOPOLOGIES = tuple(TRAITS)
+Topology = str
+"""One of those."""
 NumDen = tuple[tuple[float, ...], tuple[float, ...]]
 """A numerator and a denominator, in falling powers of z."""
 
@@ -104,7 +107,7 @@ class Specification:
             tracks = timed or self.flexible or self.ms_estimator == "toeplitz"
             object.__setattr__(self, "objective", "tracking" if tracks else "regulation")
         if self.topology is not None:
-            _check_choice("topology", self.topology, get_args(Topology))
+            _check_choice("topology", self.topology, TOPOLOGIES)
         _check_choice("controller", self.controller, CONTROLLERS)
         _check_choice("optimizer", self.optimizer, get_args(OptimizerName))
         _check_choice("Ms estimator", self.ms_estimator, get_args(MsEstimator))

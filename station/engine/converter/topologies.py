@@ -1,23 +1,9 @@
 """What the rest of the station may know of a topology."""
 
-from typing import NamedTuple
-
+from cext.circuit.topologies import TRAITS
 from station.engine.specification import Topology
 
-
-class Traits(NamedTuple):
-    label: str
-    rests_at_its_input: bool = False
-    """With its switches open, a diode still feeds the output."""
-    has_coupling_capacitor: bool = False
-    """With a second inductor, that makes a resonance which noise can hide."""
-
-
-TRAITS: dict[Topology, Traits] = {
-    "boost": Traits("Boost", rests_at_its_input=True),
-    "sepic": Traits("SEPIC", has_coupling_capacitor=True),
-    "buck": Traits("Buck"),
-}
+__all__ = ["TRAITS", "may_have_coupling"]
 
 
 def may_have_coupling(*topologies: Topology | None) -> bool:

@@ -5,6 +5,9 @@ from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 
+from cext.circuit.checks import check
+from cext.circuit.rest import output_capacitors
+from cext.circuit.schematic import Schematic
 from drivers.sim.bench import PortOptions, SimulatedBench
 from drivers.sim.board import FactoryGains, InnerLoop, OwnProgram
 from drivers.sim.circuit import ActiveLoad, Circuit
@@ -13,6 +16,7 @@ from drivers.sim.stage import Comparator, Peripherals
 from firmware_iface.parallel import without_integrator
 from firmware_iface.protocol import UnrepresentableError
 from firmware_iface.values import Gains, Polynomials
+from station.bench.parts import given_parts, naming_the_netlist, own_netlist
 from station.bench.schema import (
     Bench,
     LoadSection,
@@ -40,6 +44,14 @@ def circuit_of(bench: Bench) -> Circuit:
     parts, volts = bench.simulation, bench.converter.output_voltage
     assert parts is not None
     named = parts.model_dump(include={field.name for field in fields(Circuit)})
+    given, netlist = given_parts(parts), own_netlist(parts)
+    if netlist:
+        with naming_the_netlist(parts):
+            schematic = netlist.schematic(given | {"frequency": bench.switching_frequency})
+            check(schematic, bench.switching_frequency)
+        named |= _sizes_of(schematic)
+    others = {key: value for key, value in given.items() if netlist or key not in named}
+    named |= {"netlist": netlist, "parameters": tuple(others.items())}
     if parts.load_current or parts.load_power:
         by_current, by_power = parts.load_current or 0, (parts.load_power or 0) / volts
         amps = by_current + by_power + (volts / parts.load if parts.load else 0)
@@ -48,6 +60,17 @@ def circuit_of(bench: Bench) -> Circuit:
         named["active_load"] = ActiveLoad(volts, knee, by_current / amps, by_power / amps)
     named["current_sense"] = parts.own_inner is not None or parts.own_reports_current
     return Circuit(bench.converter.topology, bench.switching_frequency, **named)
+
+
+def _sizes_of(schematic: Schematic) -> dict[str, float]:
+    """What a board's designer would size the soft start and the trips by."""
+    capacitors = dict(output_capacitors(schematic))
+    farads = [part.value for part in schematic.of_kind("c")]
+    return {
+        "inductance": next(part.value for part in schematic.of_kind("l") if part.value),
+        "inductor_resistance": 0.0,
+        "capacitance": sum(p.value for p in schematic.parts if p.name in capacitors) or max(farads),
+    }
 
 
 def peripherals_of(bench: Bench) -> Peripherals:

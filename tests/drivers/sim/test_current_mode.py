@@ -58,7 +58,7 @@ def test_the_sensed_current_is_that_of_ngspice_behind_the_filter(topology, tool,
     at = stage.names.index("sensed")
     duties(stage, 0.3, 3000)
     state = dict(zip(stage.names, stage.state, strict=True))
-    start = state["flux"], state.get("second_current", 0), state["capacitor"]
+    start = state["l1"], state.get("l2", 0), state["c1"]
     compares = np.round(spice.prbs_duties(0.3, 0.05, 7, 200) * stage.pwm_steps).astype(np.intc)
     pattern = Pattern(compares)
     stage.run(pattern, 1)  # a duty applies from the period after it is written

@@ -1,0 +1,187 @@
+"""A circuit's periodic steady state, and its exact sampled response about that.
+
+Newton's method finds the state that one period maps onto itself. The Jacobian of that map needs no
+averaging, so it holds in discontinuous conduction, under a comparator and in a resonant stage.
+"""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cext.circuit.network import Matrix
+from cext.circuit.rest import state_at_rest
+from cext.circuit.system import System
+from cext.switched import Solver
+
+Cause = Literal["command", "load", "line"]
+CAUSES: tuple[Cause, ...] = "command", "load", "line"
+
+_TICKS, _NUDGE = 1 << 36, 1e-5
+"""In a period, and as a share of each state's scale. Edges then move smoothly to six digits."""
+_SETTLED = 1e-6
+"""Of each state's scale, and of the wanted output. Newton's next step would be far smaller."""
+_NEAR, _LONGEST_STEP = 1e-3, 1.0
+_MOST_STEPS, _MOST_COMMANDS = 60, 25
+_FIRST_LEAP, _LONGEST_LEAP = 10.0, 1e9
+"""Periods of an implicit step. A cold start follows the transient, and then leaps ever further."""
+_COMMAND_STEP = 0.1
+"""Of the command. A longer step could cross the peak of a stage's gain."""
+
+
+class NoSteadyStateError(ArithmeticError):
+    """None was found at this command, or none gives this output."""
+
+
+class SteadyState(NamedTuple):
+    """x' = a·x + b·(command, amps drawn, supply's volts), from one period's start to the next."""
+
+    command: float
+    period: float
+    """Seconds."""
+    names: tuple[str, ...]
+    state: Matrix
+    a: Matrix
+    b: Matrix
+
+    @property
+    def output(self) -> float:
+        """As the ADC samples it."""
+        return float(self.state[self.names.index("filtered")])
+
+    @property
+    def slope(self) -> Matrix:
+        """Of the steady state, for a unit of the command."""
+        held = (1 + 1 / _LONGEST_LEAP) * np.eye(len(self.a)) - self.a
+        return np.asarray(np.linalg.solve(held, self.b[:, 0]), np.float64)
+
+    def response(
+        self, omega: Matrix, cause: Cause = "command", seen: str = "filtered"
+    ) -> NDArray[np.complex128]:
+        """At `omega` radians a switching period, to the sample at the start of a period."""
+        shifted = np.exp(1j * omega)[:, None, None] * np.eye(len(self.a)) - self.a
+        column = self.b[None, :, CAUSES.index(cause), None]
+        return np.asarray(np.linalg.solve(shifted, column)[:, self.names.index(seen), 0])
+
+
+class PeriodMap:
+    """The command is a duty or a phase from 0 to 1, a peak in amps, or the period over nominal."""
+
+    def __init__(self, system: System) -> None:
+        self.system, around, modulation = system, system.around, system.modulation
+        self._solver = Solver(_TICKS, modulation.sets_period)
+        if modulation.comparator:
+            self._solver.fit_comparator(*modulation.comparator)
+        held = {"supply": around.input_voltage, "one": 1.0}
+        self._held = np.array([held.get(name, 0.0) for name in system.names])
+        self._is_wired = False
+        self.names = tuple(
+            name
+            for name in system.names[: system.moving]
+            if name not in ("area", "excess", "drawn")
+        )
+        self._moving = [system.names.index(name) for name in self.names]
+        # A tenth of the supply, or of the current that it drives in a period.
+        ohms = dict(
+            zip(system.network.stores, system.network.storage * around.frequency, strict=True)
+        )
+        ohms["sensed"] = ohms[system.names[0]]
+        is_current = [name[0] == "l" or name == "sensed" for name in self.names]
+        each = [ohms[n] if amps else 1 for n, amps in zip(self.names, is_current, strict=True)]
+        self._least_scale = 0.1 * around.input_voltage / np.array(each)
+        self._amps = 0.1 * around.input_voltage / ohms["sensed"]
+
+    def at(self, command: float, near: SteadyState | None = None) -> SteadyState:
+        """`near` is that of a like circuit or command. Raises NoSteadyStateError."""
+        if near and near.names == self.names:
+            state, leap = near.state + near.slope * (command - near.command), _LONGEST_LEAP
+        else:
+            rest = state_at_rest(self.system)
+            state, leap = np.array([rest[name] for name in self.names]), _FIRST_LEAP
+        last = np.zeros(len(state))
+        for _ in range(_MOST_STEPS):
+            scale = np.abs(state) + self._least_scale
+            after, a, b = self._linearised(state, command, scale)
+            step = np.linalg.solve((1 + 1 / leap) * np.eye(len(a)) - a, after - state)
+            size = float(np.abs(step / scale).max())
+            if size < _SETTLED and leap == _LONGEST_LEAP:
+                period = (
+                    command if self.system.modulation.sets_period else 1
+                ) / self.system.around.frequency
+                return SteadyState(command, period, self.names, state + step, a, b)
+            # A step that undoes the last has leapt across a change of conduction, and back.
+            if (step / scale) @ last < -last @ last / 2:
+                leap = max(min(leap, _FIRST_LEAP**5) / _FIRST_LEAP, 1)
+            else:
+                leap = _LONGEST_LEAP if size < _NEAR else min(_FIRST_LEAP * leap, _LONGEST_LEAP)
+            step /= max(size / _LONGEST_STEP, 1)
+            last = step / scale
+            # One true period puts the fast states back where a linear step cannot.
+            state = self._stepped((state + step)[None], np.array([command]))[0]
+        raise NoSteadyStateError(f"the circuit does not settle at a command of {command:.4g}")
+
+    def holding(self, volts: float, start: SteadyState) -> SteadyState:
+        """With the command that gives this output, on the side of any peak where `start` is."""
+        found, seen = self.at(start.command, start), self.names.index("filtered")
+        sign = np.sign(start.slope[seen])
+        for _ in range(_MOST_COMMANDS):
+            if abs(found.output - volts) < 100 * _SETTLED * abs(volts):
+                return found
+            if (gain := found.slope[seen]) * sign <= 0:
+                break
+            most = _COMMAND_STEP * found.command
+            found = self.at(
+                found.command + np.clip((volts - found.output) / gain, -most, most), found
+            )
+        raise NoSteadyStateError(f"no command gives {volts:.4g} V")
+
+    def waveforms(self, steady: SteadyState, samples: int) -> dict[str, tuple[Matrix, Matrix]]:
+        """Each part's volts and amps, at the ends of so many equal steps through the period."""
+        system = self.system
+        states, modes = self._solver.trace(
+            self._whole(steady.state[None])[0], steady.command, samples
+        )
+        own = [
+            system.names.index(name) for name in (*system.network.stores, *system.network.sources)
+        ]
+        found = np.array(
+            [
+                np.array(system.equations(*mode).steady) @ state[own]
+                for state, mode in zip(states, modes, strict=True)
+            ]
+        )
+        return {name: (found[:, 0, n], found[:, 1, n]) for name, n in system.network.index.items()}
+
+    def _linearised(
+        self, state: Matrix, command: float, scale: Matrix
+    ) -> tuple[Matrix, Matrix, Matrix]:
+        """By central differences, in which the kink where a diode is about to turn cancels."""
+        size, names = len(state), self.system.names
+        nudges = _NUDGE * np.array(
+            [*scale, abs(command), self._amps, self.system.around.input_voltage]
+        )
+        moves = np.vstack([np.zeros(size + 3), np.diag(nudges), -np.diag(nudges)])
+        whole = self._whole(state + moves[:, :size])
+        whole[:, [names.index("drawn"), names.index("supply")]] += moves[:, size + 1 :]
+        self._solver.step_periods(whole, command + moves[:, size])
+        after = self._checked(whole)
+        jacobian = (after[1 : size + 4] - after[size + 4 :]).T / (2 * nudges)
+        return after[0], jacobian[:, :size], jacobian[:, size:]
+
+    def _stepped(self, states: Matrix, commands: Matrix) -> Matrix:
+        whole = self._whole(states)
+        self._solver.step_periods(whole, commands)
+        return self._checked(whole)
+
+    def _whole(self, states: Matrix) -> Matrix:
+        whole = np.tile(self._held, (len(states), 1))
+        whole[:, self._moving] = states
+        if not self._is_wired:
+            self.system.wire(self._solver, whole[0].tolist())
+            self._is_wired = True
+        return whole
+
+    def _checked(self, whole: Matrix) -> Matrix:
+        if not np.isfinite(whole).all():
+            raise NoSteadyStateError("the circuit's diodes chatter")
+        return whole[:, self._moving]

@@ -1,0 +1,46 @@
+"""The topologies that the station knows. Each is a netlist in `netlists/`, and a line here."""
+
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from cext.circuit.netlist import Netlist
+
+
+class Traits(NamedTuple):
+    label: str
+    variants: tuple[Mapping[str, float], ...] = ({},)
+    """The ways in which a board of this name may be built or run, as values for parameters."""
+    rests_at_its_input: bool = False
+    """With its switches open, a diode still feeds the output."""
+    has_coupling_capacitor: bool = False
+    """With a second inductor, that makes a resonance which noise can hide."""
+
+
+_RECTIFIERS: tuple[Mapping[str, float], ...] = {}, {"synchronous": 1}
+
+TRAITS = {
+    "boost": Traits("Boost", _RECTIFIERS, rests_at_its_input=True),
+    "sepic": Traits("SEPIC", _RECTIFIERS, has_coupling_capacitor=True),
+    "buck": Traits("Buck", _RECTIFIERS),
+    "buck-boost": Traits("Four-switch buck-boost", ({}, {"boost_leg": 0}, {"buck_leg": 0})),
+    "flyback": Traits("Flyback"),
+    # How its core is reset does not show at the output, so take a winding that allows any duty.
+    "forward": Traits("Forward", ({"reset_ratio": 0.05},)),
+    "full-bridge": Traits("Phase-shifted full bridge"),
+    "llc": Traits("LLC"),
+    "dual-active-bridge": Traits("Dual active bridge"),
+    "other": Traits("Another topology", ()),
+}
+
+
+@cache
+def netlist_of(topology: str) -> "Netlist | None":
+    """None for "other". Its parameters' own values are those of a typical stage."""
+    from cext.circuit.netlist import Netlist
+
+    if not TRAITS[topology].variants:
+        return None
+    return Netlist(files(__package__).joinpath("netlists", f"{topology}.cir").read_text("utf-8"))
