@@ -88,10 +88,9 @@ class Parameters:
             if not math.isfinite(value):
                 raise NetlistError(f"{quoted(name)} is set to {value}. Give it a finite number")
             known[name.lower()] = float(value)
-        name = self._clock(known)
-        if name is None:
+        if (clock := self._clock(known)) is None:
             return known
-        line = 0
+        name, line = clock, 0
         if name not in known:
             own = self.expressions[name]
             known[name] = own(self.evaluate(self.in_order(self.behind([own], frozenset())), known))

@@ -37,8 +37,7 @@ class SteadyState(NamedTuple):
     """x' = a·x + b·(command, amps drawn, supply's volts), from one period's start to the next."""
 
     command: float
-    period: float
-    """Seconds."""
+    duty: float
     names: tuple[str, ...]
     state: Matrix
     a: Matrix
@@ -105,10 +104,7 @@ class PeriodMap:
             step = np.linalg.solve((1 + 1 / leap) * np.eye(len(a)) - a, after - state)
             size = float(np.abs(step / scale).max())
             if size < _SETTLED and leap == _LONGEST_LEAP:
-                period = (
-                    command if self.system.modulation.sets_period else 1
-                ) / self.system.around.frequency
-                return SteadyState(command, period, self.names, state + step, a, b)
+                return SteadyState(command, self._solver.duty, self.names, state + step, a, b)
             # A step that undoes the last has leapt across a change of conduction, and back.
             if (step / scale) @ last < -last @ last / 2:
                 leap = max(min(leap, _FIRST_LEAP**5) / _FIRST_LEAP, 1)

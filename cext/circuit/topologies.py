@@ -16,7 +16,7 @@ class Traits(NamedTuple):
     rests_at_its_input: bool = False
     """With its switches open, a diode still feeds the output."""
     has_coupling_capacitor: bool = False
-    """With a second inductor, that makes a resonance which noise can hide."""
+    """With a second inductor, that makes a resonance which noise can hide. "other" may have."""
 
 
 _RECTIFIERS: tuple[Mapping[str, float], ...] = {}, {"synchronous": 1}
@@ -30,9 +30,10 @@ TRAITS = {
     # How its core is reset does not show at the output, so take a winding that allows any duty.
     "forward": Traits("Forward", ({"reset_ratio": 0.05},)),
     "full-bridge": Traits("Phase-shifted full bridge"),
-    "llc": Traits("LLC"),
+    # At its resonance, below it and above it.
+    "llc": Traits("LLC", ({}, {"resonant_capacitance": 18e-9}, {"resonant_capacitance": 55e-9})),
     "dual-active-bridge": Traits("Dual active bridge"),
-    "other": Traits("Another topology", ()),
+    "other": Traits("Converter", (), has_coupling_capacitor=True),
 }
 
 

@@ -4,14 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, fields
 from functools import cached_property
-from typing import NamedTuple
-
-import numpy as np
 
 from cext.circuit.modulator import Modulation
 from cext.circuit.netlist import Netlist
 from cext.circuit.periodic import NoSteadyStateError, PeriodMap
 from cext.circuit.schematic import GROUND, INPUT, NetlistError, Part, Schematic
+from cext.circuit.switch_current import SwitchCurrent
 from cext.circuit.system import Surroundings, System
 from cext.circuit.topologies import TRAITS, netlist_of
 
@@ -28,7 +26,6 @@ _IN_A_NETLIST = [
     "diode_drop",
 ]
 _NO_NUMBERS = "topology", "synchronous", "active_load", "current_sense", "parameters", "netlist"
-_SAMPLES = 200  # of a period, in which a pulse of a twentieth still shows its slope
 _FIRST_DUTY = 0.3  # below the peak of any stage's gain, and within a forward converter's reset
 _MAY_BE_ZERO = {
     "inductor_resistance",
@@ -38,22 +35,6 @@ _MAY_BE_ZERO = {
     "input_capacitor_resistance",
     "initial_output_voltage",
 }
-
-
-class SwitchCurrent(NamedTuple):
-    """The current that the switch and the rectifier carry in turn. Slopes are amps a period."""
-
-    mean: float
-    rise: float
-    fall: float
-
-    @property
-    def duty(self) -> float:
-        return self.fall / (self.rise + self.fall)
-
-    def threshold(self, ramp: float) -> float:
-        """The command that peak current mode needs, with `ramp` amps a period of compensation."""
-        return self.mean + self.duty * (self.rise / 2 + ramp)
 
 
 @dataclass(frozen=True)
@@ -210,8 +191,6 @@ class Circuit:
             yield Part("r:battery", ("battery:", low), self.battery_resistance)
 
     def _solved_current(self, output: float) -> SwitchCurrent:
-        """In the first switch that a comparator would sense."""
-        sensed = self.system(Modulation(comparator=(0, 0, 1))).channels.sensed
         periods = PeriodMap(self.system(Modulation()))
         try:
             steady = periods.holding(output, periods.at(_FIRST_DUTY))
@@ -220,9 +199,4 @@ class Circuit:
                 f"the simulated circuit does not reach {output:g} V at any duty. Check its input "
                 "voltage, its load and its turns ratio."
             ) from error
-        amps = np.abs(periods.waveforms(steady, _SAMPLES)[next(iter(sensed.values()))][1])
-        duty, last = steady.command, int(amps.argmax())
-        # The second half of the pulse is clear of the leakage's commutation.
-        half = max(int(duty * _SAMPLES / 2), 1)
-        rise = float(amps[last] - amps[last - half]) * _SAMPLES / half
-        return SwitchCurrent(float(amps[last]) - rise * duty / 2, rise, rise * duty / (1 - duty))
+        return SwitchCurrent.of(periods, steady)

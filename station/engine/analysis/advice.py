@@ -7,7 +7,8 @@ import numpy as np
 
 from station.engine.analysis.assessment import Assessment
 from station.engine.converter import conduction, current_mode
-from station.engine.converter.corners import Factors, corner_factors, turns_continuous
+from station.engine.converter.corner import Factors, Scaling, corner_factors
+from station.engine.converter.law_corners import turns_continuous
 from station.engine.converter.power_stage import power_stage
 from station.engine.converter.topologies import may_have_coupling
 from station.engine.data.sweep import Measurement
@@ -29,7 +30,7 @@ def point_name(points: Sequence[Measurement | Plant], index: int) -> str:
     return points[index].name or f"point {index + 1}"
 
 
-def about_corners(ms: float, corner: Factors, limits: LoopLimits) -> Iterator[str]:
+def about_corners(ms: float, corner: Factors | Scaling, limits: LoopLimits) -> Iterator[str]:
     """A warning if `ms`, that of the worst corner, is above the corners' limit."""
     cure = "Design with --objective regulation, or give --tolerance, to keep the corners safe."
     if math.isinf(ms):

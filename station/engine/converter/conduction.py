@@ -15,6 +15,7 @@ import numpy as np
 
 from station.engine.arrays import Array, ComplexArray
 from station.engine.converter.power_stage import LEAST_LOSS, Pair, power_stage
+from station.engine.converter.topologies import follows_the_laws
 from station.engine.identification.plant import Plant
 from station.engine.loops import USUAL
 from station.engine.specification import Topology
@@ -124,6 +125,8 @@ def discontinuous_stage(plant: Plant) -> DiscontinuousStage | None:
     """
     if not (plant.topology and _has_one_pole(plant) and 0.01 < plant.duty < 0.98 and plant.output):
         return None
+    if not follows_the_laws(plant):
+        return None
     gain = plant.dc_gain * plant.duty / plant.output
     if plant.input_voltage:
         step_up = abs(plant.output) / plant.input_voltage
@@ -150,8 +153,9 @@ def is_measured_beyond_the_edge(plant: Plant, others: tuple[Plant, ...]) -> bool
 
 
 def continuous_duty(topology: Topology, step_up: float) -> float:
-    """Of a lossless stage whose output is `step_up` times its input."""
-    return {"boost": 1 - 1 / step_up, "buck": step_up, "sepic": step_up / (1 + step_up)}[topology]
+    """Of a lossless stage whose output is `step_up` times its input; 0 where the name cannot tell."""
+    duties = {"boost": 1 - 1 / step_up, "buck": step_up, "sepic": step_up / (1 + step_up)}
+    return duties.get(topology, 0.0)
 
 
 def _duty_squared(topology: Topology, step_up: float) -> float:

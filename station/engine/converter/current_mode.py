@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray, Mask, with_roots
-from station.engine.converter.power_stage import ACROSS
+from station.engine.converter.roots import change, grid_across, sped_up
 from station.engine.identification.fitting import UNDAMPED
 from station.engine.identification.plant import Plant
 from station.engine.lti.response import Response
@@ -117,18 +117,15 @@ def corner_response(
     else:
         zero_factors[_esr_zeros(plant)] = moves.esr_zero
         zero_factors[(model.zeros.imag == 0) & (model.zeros.real > 1)] = moves.rhp_zero
-    poles, zeros = _sped_up(model.poles, pole_factors), _sped_up(model.zeros, zero_factors)
+    poles, zeros = sped_up(model.poles, pole_factors), sped_up(model.zeros, zero_factors)
     poles, zeros = _at_a_lower_line(poles, zeros, _losing_damping(plant, topology, line), 1 - line)
-    sharp = poles[poles.imag > 0]
-    peaks = np.angle(sharp)[:, None] + np.abs(1 - np.abs(sharp))[:, None] * ACROSS
-    omega = np.concatenate([plant.omega[:-1:2], plant.omega[-1:], peaks.ravel()])
-    omega = np.unique(np.clip(omega, plant.omega[0], np.pi))
+    omega = grid_across(plant.omega, poles)
     z = np.exp(1j * omega)
 
     # The slowest roots keep the gain above them, and the others the gain below them.
     stays_high = _esr_zeros(plant) & plant.loop.measures_current
-    ratio = moves.gain * _change(z, model.zeros, zeros, stays_high)
-    ratio /= _change(z, model.poles, poles, at_slowest)
+    ratio = moves.gain * change(z, model.zeros, zeros, stays_high)
+    ratio /= change(z, model.poles, poles, at_slowest)
     if _is_current_source(plant):
         ratio *= _fast_zero_change(z, plant, topology, moves)
     if _is_current_source(plant) and not plant.loop.has_inner_loop:
@@ -142,7 +139,7 @@ def corner_response(
     else:
         radius = np.interp(omega, plant.omega, plant.radius)
         radius *= np.minimum(np.abs(ratio), _LARGEST_DOUBT_RISE)
-    free_pole = _sped_up(np.array([slowest]), np.array([moves.slowest]))[0]
+    free_pole = sped_up(np.array([slowest]), np.array([moves.slowest]))[0]
     return Response(omega, values, radius, plant.free_pole and complex(free_pole))
 
 
@@ -272,19 +269,3 @@ def _esr_zeros(plant: Plant) -> Mask:
 
 def _rings(roots: ComplexArray) -> Mask:
     return np.asarray((roots.imag != 0) & (roots.real > 0.5) & (np.abs(np.abs(roots) - 1) < 0.2))
-
-
-def _sped_up(roots: ComplexArray, factors: Array) -> ComplexArray:
-    """Each root with its place in the s-plane multiplied by its factor."""
-    moved = roots.copy()
-    moved[factors != 1] **= factors[factors != 1]
-    return moved
-
-
-def _change(z: ComplexArray, old: ComplexArray, new: ComplexArray, high: Mask) -> ComplexArray:
-    """A polynomial over itself as its roots move: 1 at DC, or far above the roots marked `high`."""
-    change = np.ones(len(z), complex)
-    for before, after, is_high in zip(old, new, high, strict=True):
-        if before != after:
-            change *= (z - after) / (z - before) * (1 if is_high else (1 - before) / (1 - after))
-    return change

@@ -56,8 +56,9 @@ def answer_of(duty: tuple[Array, Array], output: tuple[Array, Array], free_gain:
 
 
 def lossless_gain(topology: Topology, duty: float, output: float) -> float:
-    """Of continuous conduction, in volts for a duty of 1."""
-    return output / {"buck": duty, "boost": 1 - duty, "sepic": duty * (1 - duty)}[topology]
+    """Of continuous conduction, in volts for a duty of 1. For other stages, the least of these."""
+    shares = {"buck": duty, "boost": 1 - duty, "sepic": duty * (1 - duty)}
+    return output / shares.get(topology, max(shares.values()))
 
 
 def _shared(a: ComplexArray, b: ComplexArray) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray
+from station.engine.converter.topologies import follows_the_laws, may_have_coupling
 from station.engine.identification.plant import Plant
 from station.engine.specification import Topology
 
@@ -86,7 +87,7 @@ class PowerStage:
     duty: float
     """The measured one, or 0.5 where the record does not show it."""
     topologies: tuple[Topology, ...]
-    """The user's; or else each that the gain, the duty and the output voltage allow."""
+    """The user's, or the one that it is like; or else each that the operating point allows."""
     is_recognised: bool
     """False where the response is like no topology's, so that `topologies` is a guess."""
     pulses: float
@@ -136,7 +137,13 @@ def power_stage(plant: Plant) -> PowerStage:
         slow_pole, *real = real
     esr_pole = min((pole for pole in real if pole > esr_zero), default=math.inf)
     rhp_zero = _remaining_zero(zeros, math.isfinite(esr_zero))
-    matching = (plant.topology,) if plant.topology else _matching(plant, rhp_zero, bool(doublets))
+    if not follows_the_laws(plant):
+        matching = (_likeness(plant, rhp_zero),)
+    else:
+        matching = (
+            (plant.topology,) if plant.topology else _matching(plant, rhp_zero, bool(doublets))
+        )
+    duty = plant.loop.share(plant.duty) if plant.loop.modulates != "period" else math.nan
     if matching == ("buck",):
         rhp_zero, esr_zero = math.inf, min(esr_zero, rhp_zero)
     pulses = (plant.switching_frequency or 0) * plant.sample_time
@@ -149,11 +156,18 @@ def power_stage(plant: Plant) -> PowerStage:
         esr_zero,
         esr_pole,
         tuple(doublets),
-        plant.duty if 0.02 < plant.duty < 0.98 else 0.5,
+        duty if 0.02 < duty < 0.98 else 0.5,
         matching or (("boost",) if rhp_zero < _NEAR_ZERO else ("boost", "buck")),
         bool(matching),
         max(pulses, 1),
     )
+
+
+def _likeness(plant: Plant, rhp_zero: float) -> Topology:
+    """As which of the three a stage with no laws is read, for its load step and its hidden modes."""
+    if plant.loop.commands_duty and may_have_coupling(plant.topology):
+        return "sepic"
+    return "boost" if rhp_zero < _FAR_ZERO else "buck"
 
 
 def _is_a_bank(real_poles: list[float], esr_zero: float) -> bool:

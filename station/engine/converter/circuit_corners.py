@@ -1,0 +1,106 @@
+"""A corner from the circuit: the measured response, times the circuit there over the circuit here.
+
+The load and the output voltage stay as they were measured.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from cext.circuit.periodic import NoSteadyStateError
+from station.engine.arrays import Array, ComplexArray
+from station.engine.converter.circuit_fit import EXPLAINED, Fit, fitted_circuits
+from station.engine.converter.corner import Corner, Factors, corner_factors
+from station.engine.converter.model import Sampled
+from station.engine.converter.power_stage import ACROSS
+from station.engine.identification.plant import Plant
+from station.engine.identification.significance import DEVIATIONS
+from station.engine.lti.response import Response
+from station.engine.lti.transfer import slowest_pole
+
+_DOUBT = 0.1
+"""Of the change that a circuit predicts, beyond its misfit: other parts explain the data too."""
+_SHARES = 1, 0.8, 0.6, 0.4, 0.2
+"""Of the way to a corner. A stage that cannot hold its output there is taken as far as it can."""
+_GROWS = 1 + 1e-4
+"""A period. A transformer's magnetising current may neither grow nor decay."""
+
+
+class Solved(NamedTuple):
+    fit: Fit
+    factors: Factors
+    there: Sampled
+    is_reached: bool
+
+    @property
+    def oscillates(self) -> bool:
+        """Whether it does so by itself, faster than a voltage loop can act: subharmonically."""
+        poles = self.there.poles(self.fit.load_slope)
+        return bool(np.any((np.abs(poles) > _GROWS) & (poles.real < 0)))
+
+
+def is_explained(plant: Plant) -> bool:
+    """Whether a circuit of the plant's topology has its response."""
+    return any(fit.misfit < EXPLAINED for fit in fitted_circuits(plant)[:1])
+
+
+def solved_corners(plant: Plant, tolerance: float, line_tolerance: float) -> list[Solved]:
+    """For each circuit that the plant may be, the likeliest first."""
+    ends = corner_factors(plant, tolerance, line_tolerance)
+    return [_solved(*each) for each in product(fitted_circuits(plant), ends)]
+
+
+def circuit_corners(plant: Plant, tolerance: float, line_tolerance: float) -> Iterator[Corner]:
+    for solved in solved_corners(plant, tolerance, line_tolerance):
+        yield Corner(solved.factors, _response(plant, solved.fit, solved.there))
+
+
+@lru_cache(maxsize=512)
+def _solved(fit: Fit, factors: Factors) -> Solved:
+    here = fit.here.steady
+    for share in _SHARES:
+        periods = fit.model.periods(fit.unknowns, *(factor**share for factor in factors))
+        try:
+            return Solved(
+                fit, factors, fit.model.sampled(periods.holding(here.output, here)), share == 1
+            )
+        except NoSteadyStateError:
+            continue
+    return Solved(fit, factors, fit.here, False)
+
+
+def _response(plant: Plant, fit: Fit, there: Sampled) -> Response:
+    slope = fit.load_slope
+    before, after = (each.poles(slope) ** each.pulses for each in (fit.here, there))
+    omega = _grid(plant, np.concatenate([before[:4], after[:4]]))
+    ratio = there.response(omega, slope) / fit.here.response(omega, slope)
+    if plant.needs_feedback:
+        # The fit may have put this pole on the other side of the circle, where it would not cancel.
+        ratio *= _factor(omega, slowest_pole(plant.model)) / _factor(omega, before[0])
+    values = plant.response(omega) * ratio
+    radius = DEVIATIONS * plant.deviation(omega) * np.abs(ratio)
+    radius += (_DOUBT + fit.misfit) * np.minimum(np.abs(ratio - 1), 1) * np.abs(values)
+    is_free = plant.needs_feedback or abs(after[0]) >= 1
+    return Response(
+        omega, values, radius, complex(after[0].real, abs(after[0].imag)) if is_free else None
+    )
+
+
+def _factor(omega: Array, pole: complex) -> ComplexArray:
+    """Of a denominator, for a real pole or a pair."""
+    lag = np.exp(-1j * omega)
+    return np.asarray((1 - pole * lag) * (1 - pole.conjugate() * lag if pole.imag else 1))
+
+
+def _grid(plant: Plant, poles: ComplexArray) -> Array:
+    sharp = poles[(poles.imag > 0) & (np.abs(1 - np.abs(poles)) < 0.1 * np.angle(poles))]
+    peaks = np.angle(sharp)[:, None] + np.abs(1 - np.abs(sharp))[:, None] * ACROSS
+    # Far below the plant's first pole the loop is an integrator, and few points describe it.
+    flat = np.searchsorted(plant.omega, np.abs(1 - plant.model.poles).min(initial=1) / 4)
+    points = plant.omega[:flat:10], plant.omega[flat:-1:2], plant.omega[-1:], peaks.ravel()
+    return np.unique(np.clip(np.concatenate(points), plant.omega[0], np.pi))

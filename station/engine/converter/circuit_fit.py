@@ -1,0 +1,230 @@
+"""The circuits of a plant's topology that explain its measured response, with no part values.
+
+A response does not settle every part. Above all it does not show how near discontinuous conduction
+is to its edge. So beside the likeliest circuit come those that the data still allows, and that are
+the least kind at a corner.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from cext.circuit.periodic import NoSteadyStateError, SteadyState
+from cext.circuit.schematic import NetlistError
+from cext.circuit.topologies import TRAITS, netlist_of
+from station.engine.arrays import Array, ComplexArray
+from station.engine.converter.model import SPREADS, Model, Sampled, typical_share
+from station.engine.identification.plant import Plant
+
+EXPLAINED = 0.1
+"""The rms of the logarithm's error, up to which a circuit stands for the board. The right one
+leaves a few percent, and another topology's a third or more."""
+_ROUGH = 0.03
+"""What a plain circuit misses of any real board, as a share of the response."""
+_LINES, _HIGHEST = 28, 2.0
+"""Radians a sample. Above that, the sensor's filter and the sampling shape the response."""
+_AS_LIKELY = 9.0
+"""Of χ²: three deviations."""
+_LOOSE = {"gain": 0.1, "delay": 0.5, "load": 0.7}
+"""Deviations of what needs no circuit: the gain's logarithm, which a diode's drop raises; the
+periods of delay, around 1; and the load's dI/dV over I/V, around a resistor's."""
+_STARTS = 0.0, -2.5
+"""Of the inductance: continuous conduction, and discontinuous."""
+_DUTIES = 0.7, 1.35
+"""Times the netlist's own, where the data does not show it."""
+_UNKIND = (
+    {"inductance": 1.5, "inductor_resistance": -1, "capacitor_resistance": -1},
+    {"inductance": 1.5, "capacitor_resistance": 1.5},
+)
+"""Pulls, in deviations: to the edge of conduction with little damping, and with a large ESR."""
+_ALIKE = 0.15
+"""Circuits whose unknowns are this near have the same corners, within those corners' doubt."""
+_NUDGE = 2e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    model: Model
+    unknowns: Mapping[str, float]
+    here: Sampled
+    cost: float
+    """χ² of the data and of the typical values together."""
+    misfit: float
+    """The rms error of the response's logarithm, where the data is firm."""
+
+    @property
+    def load_slope(self) -> float:
+        return 1 + self.unknowns["load"]
+
+
+@dataclass(frozen=True)
+class _Data:
+    """All that a fit depends on, so that copies of a plant share theirs."""
+
+    topology: str
+    modulates: str
+    share: float | None
+    pulses: float
+    is_scaled: bool
+    omega: tuple[float, ...]
+    values: tuple[complex, ...]
+    """As `Sampled.response`, if `is_scaled`; else with only its sign."""
+    doubt: tuple[float, ...] = field(compare=False)
+
+
+def fitted_circuits(plant: Plant) -> tuple[Fit, ...]:
+    """The likeliest first. None where the netlist cannot take this loop, or finds no state."""
+    data = _data_of(plant)
+    return _fits(data) if data else ()
+
+
+def _data_of(plant: Plant) -> _Data | None:
+    loop, share = plant.loop, plant.loop.share(plant.duty)
+    if not (plant.topology and netlist_of(plant.topology) and loop.modulates and loop.reads_volts):
+        return None
+    pulses = (plant.switching_frequency or 0) * plant.sample_time
+    if loop.modulates == "period":
+        if not pulses:
+            return None
+        per_unit, known = loop.sign * plant.duty, 1.0
+    else:
+        pulses, per_unit = max(round(pulses), 1), loop.span(plant.duty)
+        known = share if 0.01 < share < 0.99 else 0.0
+    is_scaled = bool(known and plant.output > 0)
+    slowest = np.abs(1 - plant.model.poles).min(initial=1)
+    lowest, highest = plant.swept or (max(slowest / 4, plant.omega[0]), _HIGHEST)
+    rings = [
+        np.angle(p) + (1 - abs(p)) * np.array([-1, 0, 1]) for p in plant.model.poles if p.imag > 0
+    ]
+    omega = np.concatenate([np.geomspace(lowest, min(highest, _HIGHEST), _LINES), *rings])
+    omega = np.unique(omega.clip(lowest, highest))
+    values = plant.response(omega)
+    doubt = np.hypot(_ROUGH, plant.deviation(omega) / np.abs(values))
+    values = values * (per_unit / plant.output if is_scaled else plant.sign)
+    lines = (tuple(each.tolist()) for each in (omega, values, doubt))
+    return _Data(plant.topology, loop.modulates, known or None, pulses, is_scaled, *lines)
+
+
+@lru_cache(maxsize=16)
+def _fits(data: _Data) -> tuple[Fit, ...]:
+    found = sorted(_from_each_start(data), key=lambda fit: fit.cost)
+    if found and found[0].misfit > _ROUGH:
+        banked = _Search(data, replace(found[0].model, has_bank=True)).run(found[0].unknowns)
+        found = sorted([*found, *filter(None, [banked])], key=lambda fit: fit.cost)
+    likely = _distinct([fit for fit in found if fit.cost < found[0].cost + _AS_LIKELY])
+    pulled = [
+        _Search(data, fit.model, pull).run(fit.unknowns) for fit, pull in product(likely, _UNKIND)
+    ]
+    return tuple(_distinct([*likely, *filter(None, pulled)]))
+
+
+def _from_each_start(data: _Data) -> Iterator[Fit]:
+    netlist = netlist_of(data.topology)
+    assert netlist
+    if (data.modulates == "period") == (netlist.uses("duty") or netlist.uses("phase")):
+        return
+    shares = [data.share] if data.share else [typical_share(netlist) * each for each in _DUTIES]
+    starts = _STARTS if netlist.uses("diode_drop") else _STARTS[:1]
+    for variant, share, level in product(TRAITS[data.topology].variants, shares, starts):
+        model = Model(netlist, variant, data.modulates, share, bool(data.share), data.pulses)
+        start = {"inductance": level}
+        try:
+            fit = _Search(data, model.sized_at(start)).run(start)
+        except (NetlistError, NoSteadyStateError):
+            continue
+        if fit:
+            yield fit
+
+
+def _distinct(fits: list[Fit]) -> list[Fit]:
+    kept: list[Fit] = []
+    for fit in fits:
+        kin = (other.unknowns for other in kept if other.model.variant == fit.model.variant)
+        names = fit.model.spreads
+        if not any(all(abs(fit.unknowns[n] - x.get(n, 0)) < _ALIKE for n in names) for x in kin):
+            kept.append(fit)
+    return kept
+
+
+class _Search:
+    """Least squares over the unknowns, with the typical values moved by `pull` deviations."""
+
+    def __init__(self, data: _Data, model: Model, pull: Mapping[str, float] | None = None) -> None:
+        self._data, self._model = data, model
+        self._omega, self._values, self._doubt = map(
+            np.array, (data.omega, data.values, data.doubt)
+        )
+        spreads = model.spreads | _LOOSE
+        self._names, self._spreads = list(spreads), np.array([*spreads.values()])
+        self._pull = np.array([(pull or {}).get(name, 0) for name in self._names])
+        self._solved: dict[bytes, Sampled] = {}
+        self._near: SteadyState | None = None
+
+    def run(self, start: Mapping[str, float]) -> Fit | None:
+        first = np.array([start.get(name, 0.0) for name in self._names])
+        if not np.isfinite(self._residuals(first)).all():
+            return None
+        moved = least_squares(
+            lambda step: self._residuals(first + step),
+            np.zeros(len(first)),
+            lambda step: self._jacobian(first + step),
+            ftol=1e-3,
+            xtol=1e-2,
+            max_nfev=30,
+        )
+        best, weights = first + moved.x, self._doubt**-2
+        misfit = math.sqrt(np.average(np.abs(self._errors(best)) ** 2, weights=weights))
+        unknowns = dict(zip(self._names, best.tolist(), strict=True))
+        return Fit(self._model, unknowns, self._sampled(best), 2 * moved.cost, misfit)
+
+    def _sampled(self, x: Array) -> Sampled:
+        of_circuit = x[: -len(_LOOSE)]
+        if (key := of_circuit.tobytes()) not in self._solved:
+            model, unknowns = self._model, dict(zip(self._names, x.tolist(), strict=True))
+            self._near = model.periods(unknowns).at(model.command(unknowns), self._near)
+            self._solved[key] = model.sampled(self._near)
+        return self._solved[key]
+
+    def _errors(self, x: Array) -> ComplexArray:
+        """The logarithm of the circuit's response over the measured one."""
+        gain, delay, load = x[-len(_LOOSE) :].tolist()
+        ratio = self._sampled(x).response(self._omega, 1 + load) / self._values
+        ratio *= np.exp(gain - 1j * self._omega * (1 + delay))
+        size, turn, weights = np.log(np.abs(ratio)), np.unwrap(np.angle(ratio)), self._doubt**-2
+        turn -= math.tau * round(np.average(turn, weights=weights) / math.tau)
+        if not self._data.is_scaled:
+            size -= np.average(size, weights=weights)
+        return np.asarray(size + 1j * turn)
+
+    def _residuals(self, x: Array) -> Array:
+        model = self._model
+        try:
+            with np.errstate(divide="raise", invalid="raise", over="raise"):
+                errors = self._errors(x) / self._doubt
+                duty = math.log(self._sampled(x).steady.duty / model.share) / SPREADS["duty"]
+        except (ArithmeticError, NetlistError, ValueError):  # no converter has such parts
+            return np.full(2 * len(self._omega) + len(x) + 1, np.inf)
+        # A feature that the circuit lacks, such as an input filter's, must not bend all the rest.
+        errors *= np.sqrt(2 / (1 + np.hypot(1, np.abs(errors) / 2)))
+        priors = x / self._spreads - self._pull
+        return np.concatenate(
+            [errors.real, errors.imag, priors, [duty * (model.modulates == "peak")]]
+        )
+
+    def _jacobian(self, x: Array) -> Array:
+        """From the gentler side where it matters: a nudge may cross the edge of conduction."""
+        here, columns = self._residuals(x), []
+        for nudge in _NUDGE * np.eye(len(x)):
+            change = self._residuals(x + nudge) - here
+            if not np.abs(change).max() < 1:
+                other = here - self._residuals(x - nudge)
+                change = min(other, change, key=lambda each: np.abs(each).max())
+            columns.append(np.nan_to_num(change, posinf=0, neginf=0) / _NUDGE)
+        return np.transpose(columns)
