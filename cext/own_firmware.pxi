@@ -43,8 +43,8 @@ cdef extern from "own_board.h" nogil:
 
     ctypedef struct own_design:
         float rate, volts_per_code, amps_per_code
-        int pwm_steps
-        float duty_min, duty_max, setpoint, trip_volts, trip_amps, soft_start_seconds
+        int pwm_steps, unit
+        float full_command, duty_min, duty_max, setpoint, trip_volts, trip_amps, soft_start_seconds
         float b[4]
         float a[3]
         cbool installs, peak_current, reports_current

@@ -74,7 +74,9 @@ class OtherLimits(TypedDict, total=False):
         quantity("DEG", "Least phase margin. Default: 45 under regulation.", "deg", "°", "degrees"),
     ]
     gain_margin: Annotated[Quantity, quantity("DB", "Least gain margin.", "dB")]
-    duty_noise: Annotated[Quantity, quantity("SHARE", "Limit on the duty's rms noise, as 0.5%.")]
+    duty_noise: Annotated[
+        Quantity, quantity("RMS", "Limit on the command's noise, in its unit; for a duty, as 0.5%.")
+    ]
     topology: Annotated[str | None, choice(TOPOLOGIES, "Default: the bench file's, or unknown.")]
 
 
@@ -93,7 +95,9 @@ class DesignOptions(JudgingOptions, total=False):
 
     controller: Annotated[str | None, choice(CONTROLLERS, "Default: pid.")]
     crossover: Annotated[Quantity, quantity("HZ", "Wanted crossover, such as 5kHz.", "Hz")]
-    effort: Annotated[Quantity, quantity("LIMIT", "Limit on max|C*S|, in duty per volt.")]
+    effort: Annotated[
+        Quantity, quantity("LIMIT", "Limit on max|C*S|, in the command's unit per volt.")
+    ]
     settling_time: Annotated[Quantity, quantity("TIME", "Wanted settling time, such as 2ms.", "s")]
     reference_model: Annotated[
         str | tuple[Sequence[float], Sequence[float]] | None,

@@ -39,6 +39,19 @@ def boost_records(names=("boost",)):
     ]
 
 
+MODULATED = {"Hz": (1e5, -1e5), "kHz": (100, -100), "s": (1e-5, 1e-5), "deg": (30, 180)}
+"""By its unit: a command's level, and the change of it that acts as a duty of 1 does."""
+
+
+def modulated_plant(unit):
+    return true_plant().scaled(1 / MODULATED[unit][1])
+
+
+def modulated_record(unit):
+    (record,), (level, span) = boost_records(), MODULATED[unit]
+    return replace(record, u=level + span * (record.u - record.u.mean()), u_unit=unit)
+
+
 @cache
 def boost_design(names=("boost",), **options):
     return design(boost_records(names), Specification(**{"objective": "tracking"} | options))

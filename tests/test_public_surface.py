@@ -18,7 +18,7 @@ ARGUMENTS = {
     "Record": "u y sample_time r delay name seams u_unit y_unit sensor_noise doubt running "
     "input_voltage switching_frequency aligned",
     "design": "data u y r sample_time u_kind delay u_scale y_scale start end same_point measured "
-    "running out options",
+    "running out u_unit options",
     "assess": "data compensator out options",
     "vrft": "u y reference_model basis instrument whiten at_rest",
     "tune": "bench commit out operator progress trace loop options",
@@ -36,7 +36,7 @@ OTHER_NAMES = "Result StationError InputError DesignError DeviceError"
 WISHES = "controller ms settling-time reference-model flexible optimizer ms-estimator seed"
 LIMITS = "ms ms-corners tolerance line-tolerance phase-margin gain-margin duty-noise topology"
 DESIGN = f"{WISHES} objective effort crossover {LIMITS}"
-DATA = "u y r sample-time u-kind delay u-scale y-scale start end same-point measured running"
+DATA = "u y r sample-time u-kind u-unit delay u-scale y-scale start end same-point measured running"
 FLAGS = {
     "tune": f"yes out loop trace {DESIGN}",
     "design": f"out {DESIGN} {DATA}",

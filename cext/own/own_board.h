@@ -11,13 +11,19 @@ typedef struct {
     bool switching;                         /* out */
 } own_pins;
 
+/* The unit in which a program commands. A duty is a share of the PWM's steps, as degrees are of
+ * 180. With the last three, the compare value is the switching period. */
+enum { OWN_DUTY, OWN_DEGREES, OWN_SECONDS, OWN_HERTZ, OWN_KILOHERTZ };
+
 /* What its author knew of the product. */
 typedef struct {
     float rate, volts_per_code, amps_per_code;
     int pwm_steps;
-    float duty_min, duty_max;
+    int unit;                 /* OWN_DUTY or the like */
+    float full_command;       /* in that unit, at a compare value of pwm_steps */
+    float duty_min, duty_max; /* of the command, in that unit */
     float setpoint, trip_volts, trip_amps, soft_start_seconds;
-    float b[4], a[3]; /* the first compensator, in duty per volt; every term is added */
+    float b[4], a[3]; /* the first compensator, in that unit per volt; every term is added */
     bool installs;    /* it gives the probe that callback */
     bool peak_current; /* the duties are shares of a comparator's full scale */
     bool reports_current; /* it records the inductor's current too, as a loop that commands nothing */

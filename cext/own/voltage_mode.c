@@ -1,7 +1,8 @@
 /* A voltage-mode converter's firmware, as its own author might write it: a 3p3z in direct form, a
  * soft start of the reference, and three latching trips. The float build works in volts and duty,
  * and the integer build in ADC codes and PWM steps. With a comparator, the same loop is that of peak
- * current mode. */
+ * current mode. It may also command a phase, a period or a frequency. An integer frequency has
+ * pwm_steps counts at the nominal one. */
 #include <math.h>
 
 #include "own_board.h"
@@ -31,6 +32,10 @@ typedef struct {
     bool started, tripped;
 } program;
 
+static const char *const UNITS[] = {"duty", "deg", "s", "Hz", "kHz"};
+
+static bool is_frequency(const own_design *d) { return d->unit >= OWN_HERTZ; }
+
 static void install(void *context, const station_compensator *coefficients) {
     program *p = context;
     p->running = coefficients ? *coefficients : p->built_in;
@@ -42,9 +47,11 @@ static station_value from_volts(const own_design *d, float volts) {
     return (station_value)lroundf(volts / d->volts_per_code);
 }
 static station_value from_duty(const own_design *d, float duty) {
-    return (station_value)lroundf(duty * (float)d->pwm_steps);
+    return (station_value)lroundf(duty / d->full_command * (float)d->pwm_steps);
 }
-static int to_steps(const own_design *d, station_value duty) { return (void)d, duty; }
+static int to_steps(const own_design *d, station_value duty) {
+    return is_frequency(d) ? (int)(((int64_t)d->pwm_steps * d->pwm_steps + duty / 2) / duty) : duty;
+}
 static station_value coefficient(float value) {
     return (station_value)lround(ldexp((double)value, FRACTION_BITS));
 }
@@ -61,7 +68,10 @@ static history sum(history of_errors, history of_outputs) {
 
 static station_value from_volts(const own_design *d, float volts) { return (void)d, volts; }
 static station_value from_duty(const own_design *d, float duty) { return (void)d, duty; }
-static int to_steps(const own_design *d, float duty) { return (int)(duty * (float)d->pwm_steps + 0.5f); }
+static int to_steps(const own_design *d, float duty) {
+    float share = is_frequency(d) ? d->full_command / duty : duty / d->full_command;
+    return (int)(share * (float)d->pwm_steps + 0.5f);
+}
 static station_value coefficient(float value) { return value; }
 static history widened(station_value duty) { return duty; }
 static station_value narrowed(history duty) { return duty; }
@@ -89,10 +99,12 @@ static station_value compensate(program *p, station_value error) {
 
 static void restart(void *memory) {
     program *p = memory;
+    const station_range *range = &p->descriptions[VOUT].command;
+    station_value gentlest = is_frequency(p->design) ? range->max : range->min;
 
     p->started = false;
     for (int k = 0; k < 3; k++)
-        p->errors[k] = 0, p->outputs[k] = widened(p->descriptions[VOUT].command.min);
+        p->errors[k] = 0, p->outputs[k] = widened(gentlest);
 }
 
 static void start(void *memory, const own_design *d, station_probe_config *config) {
@@ -103,17 +115,17 @@ static void start(void *memory, const own_design *d, station_probe_config *confi
     p->design = d;
     loop->name = "vout";
     loop->rate = d->rate;
-    loop->command.unit = d->peak_current ? "FS" : "duty";
+    loop->command.unit = d->peak_current ? "FS" : UNITS[d->unit];
     loop->command.min = from_duty(d, d->duty_min);
     loop->command.max = from_duty(d, d->duty_max);
     loop->measurement.min = from_volts(d, d->setpoint / 2);
     loop->measurement.max = from_volts(d, d->trip_volts);
     loop->install = d->installs ? install : NULL;
 #if STATION_FIXED_POINT
-    loop->command.scale = 1.0f / (float)d->pwm_steps;
+    loop->command.scale = d->full_command / (float)d->pwm_steps;
     loop->measurement.scale = d->volts_per_code;
     loop->fraction_bits = FRACTION_BITS;
-    gain = d->volts_per_code * (float)d->pwm_steps;
+    gain = d->volts_per_code * (float)d->pwm_steps / d->full_command;
 #endif
     p->built_in.b0 = coefficient(gain * d->b[0]), p->built_in.b1 = coefficient(gain * d->b[1]);
     p->built_in.b2 = coefficient(gain * d->b[2]), p->built_in.b3 = coefficient(gain * d->b[3]);
@@ -167,7 +179,7 @@ static void step(void *memory, own_pins *pins) {
     station_record(&p->loops[VOUT], duty, output);
     if (d->reports_current)
         station_record(&p->loops[CURRENT], duty, (station_value)pins->inductor_current);
-    pins->compare = to_steps(d, duty);
+    pins->compare = p->tripped ? 0 : to_steps(d, duty);
     pins->switching = !p->tripped;
 }
 

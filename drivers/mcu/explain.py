@@ -43,7 +43,7 @@ _LOAN_ENDS = {
     ),
     LoanEnd.SATURATION: (
         "trial-failed",
-        "The duty or the current command kept meeting its limits in closed loop",
+        "The command kept meeting its limits in closed loop",
         "Lower the excitation or --effort, or check that [limits] leave room at this load.",
     ),
     LoanEnd.BAND: (

@@ -31,6 +31,7 @@ INPUT_HEADROOM = 2
 """The input's ADC has its full scale this far above the nominal supply."""
 LOCKOUT_HYSTERESIS = 1.05
 _OWN_SOFT_START_S = 0.1
+_OWN_UNITS = "duty", "deg", "s", "Hz", "kHz"  # as own_board.h numbers them
 _DIODE_STAGE = 1
 _SYNCHRONOUS_STAGES = {"buck": 2, "boost": 3, "sepic": 4}
 
@@ -59,7 +60,7 @@ class OwnProgram:
     """Firmware that is the user's own, with the probe in it, in place of the library."""
 
     compensator: Polynomials
-    """What it was built with: an integrator and at most two more poles, in duty per volt."""
+    """What it was built with: an integrator and at most two more poles, in `unit` per volt."""
     setpoint: float
     limits: Limits
     probe: Literal["measure", "try", "store"] = "store"
@@ -68,6 +69,8 @@ class OwnProgram:
     """A current loop, whose reference the compensator then sets, in amps per volt."""
     reports_current: bool = False
     """With no such loop, it still records the inductor's current for the probe."""
+    unit: str = "duty"
+    """Of its command and that command's `limits`: also "deg", "s", "Hz" or "kHz"."""
 
 
 @dataclass(frozen=True)
@@ -145,6 +148,8 @@ class Board:
         den = np.convolve([1, -1], filter_den)
         build = own_fixed.OwnFirmware if design.fixed_point else own_float.OwnFirmware
         inner = own.inner or InnerLoop(0, 0, 0, 0)
+        hertz = self.circuit.switching_frequency
+        full_commands = {"deg": 180, "s": 1 / hertz, "Hz": hertz, "kHz": hertz / 1e3}
         return build(
             "cascade" if own.inner else "voltage-mode",
             design={
@@ -152,6 +157,8 @@ class Board:
                 "volts_per_code": design.full_scale_volts / codes,
                 "amps_per_code": design.full_scale_amps / codes,
                 "pwm_steps": self.stage.pwm_steps,
+                "unit": _OWN_UNITS.index(own.unit),
+                "full_command": full_commands.get(own.unit, 1),
                 "duty_min": own.limits.duty_min,
                 "duty_max": own.limits.duty_max,
                 "setpoint": own.setpoint,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from station.api.given import GivenCompensator, compensator_of
 from station.api.offline import Location, loaded
 from station.engine.analysis.assessment import evaluate
+from station.engine.analysis.command import require_a_likely_noise_limit, require_before_the_peak
 from station.engine.data.record import Record
 from station.engine.design import Design, plants_of, predict
 from station.engine.structures.controller import Compensator
@@ -36,8 +37,8 @@ def assess(
     *data
         What `design` takes: records, logs, frequency responses, two arrays or a run folder.
     compensator
-        "NUM / DEN" or two lists, in falling powers of z and in duty per volt; or the gains
-        (kp, ki, kd); or a Controller or a Result.
+        "NUM / DEN" or two lists, in falling powers of z and in the command's unit per volt; or
+        the gains (kp, ki, kd); or a Controller or a Result.
     out
         A run folder to write, with the report.
     **options
@@ -62,9 +63,13 @@ def assess(
     given = loaded(data, reading, limits.get("topology"))
     specification = overridden(given.specification, parsed(limits, JudgingOptions))
     specification = replace(specification, crossover=None)
+    for measurement in given.measurements:
+        require_a_likely_noise_limit(measurement.loop, specification)
 
     def judged() -> Result:
-        found = predict(plants_of(given.measurements, specification), controller, specification)
+        plants = plants_of(given.measurements, specification)
+        require_before_the_peak(plants, specification.topology)
+        found = predict(plants, controller, specification)
         warnings = *given.warnings, *_about_the_compensator(found), *found.warnings
         return Result(found, warnings=warnings, setup=given.setup)
 

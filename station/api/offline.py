@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Unpack
 
 from numpy.typing import ArrayLike
 
+from station.engine.analysis.command import require_a_likely_noise_limit, require_before_the_peak
 from station.engine.data.record import Record
 from station.engine.data.sweep import Measurement, Sweep
 from station.engine.design import design as design_for
@@ -55,6 +56,7 @@ def design(
     measured: str | None = None,
     running: str | tuple[Sequence[float], Sequence[float]] | None = None,
     out: Location | None = None,
+    u_unit: str | None = None,
     **options: Unpack[DesignOptions],
 ) -> Result:
     """Design a compensator from data, with a bound on its maximum sensitivity Ms.
@@ -91,6 +93,9 @@ def design(
         The result shows it beside the new one.
     out
         A run folder to write, with the report.
+    u_unit
+        The unit of a command that is no duty, where no title gives it: "Hz", "kHz", "s" for the
+        switching period, or "deg". The gains are then in that unit per volt.
     **options
         The design options of the command line, with _ for -: controller, objective, crossover,
         the limits ms, ms_corners, phase_margin, gain_margin, duty_noise and effort, and so on.
@@ -115,13 +120,21 @@ def design(
     """
     reading = {"u": u, "y": y, "r": r, "sample_time": sample_time, "u_kind": u_kind, "delay": delay}
     reading |= {"u_scale": u_scale, "y_scale": y_scale, "start": start, "end": end}
-    reading |= {"same_point": same_point, "measured": measured, "running": running}
+    reading |= {
+        "same_point": same_point,
+        "measured": measured,
+        "running": running,
+        "u_unit": u_unit,
+    }
     given = loaded(data, reading, options.get("topology"))
     specification = overridden(given.specification, options)
+    for measurement in given.measurements:
+        require_a_likely_noise_limit(measurement.loop, specification)
     before = given.running and given_compensator(*given.running)
 
     def designed() -> Result:
         found = design_for(given.measurements, specification)
+        require_before_the_peak(found.plants, specification.topology)
         warnings = *given.warnings, *about_a_slower_loop(found, before), *found.warnings
         return Result(found, warnings, before=before, setup=given.setup)
 
@@ -171,7 +184,8 @@ def _as_they_are(found: Sequence[Measurement], reading: dict[str, Any]) -> list[
     """Measurements that are already made, under the options that still apply to them."""
     records = [each for each in found if isinstance(each, Record)]
     apply = {"running"}
-    apply |= {"u_scale", "y_scale", "start", "end", "same_point"} if records == [*found] else set()
+    if records == [*found]:
+        apply |= {"u_unit", "u_scale", "y_scale", "start", "end", "same_point"}
     if held := reading.keys() - apply:
         raise InputError(
             f"The option {min(held)} is for files and arrays. "

@@ -17,6 +17,7 @@ from station.api.given import GivenCompensator, compensator_of
 from station.api.offline import Location
 from station.bench.file import BenchName, bench_text, read_bench
 from station.bench.schema import Bench
+from station.engine.analysis.command import require_a_likely_noise_limit
 from station.engine.data.record import Record
 from station.engine.errors import DesignError, InputError
 from station.engine.specification import Specification
@@ -456,7 +457,9 @@ def _new_plot(path: Path) -> Path:
 
 def _specification(bench: Bench, options: Mapping[str, Any]) -> Specification:
     known = Specification(topology=bench.converter.topology)
-    return overridden(known, merged(bench.design.model_dump(), options))
+    wanted = overridden(known, merged(bench.design.model_dump(), options))
+    require_a_likely_noise_limit(bench.converter.voltage_loop, wanted)
+    return wanted
 
 
 def _for_given_gains(bench: Bench, limits: Mapping[str, Any]) -> Specification:

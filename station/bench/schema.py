@@ -27,6 +27,7 @@ from station.engine.specification import TOPOLOGIES
 from station.options import DesignOptions, Option, declared
 
 FORMAT = 1
+_WIDEST_RANGE = 8  # times the nominal frequency, either way: twice that of any resonant stage
 _LARGEST_AMPLITUDE = 0.2  # of a duty or a current command: no converter answers more linearly
 
 Channel = Annotated[int, Field(ge=1, le=8)]
@@ -218,7 +219,8 @@ class Bench(Section):
     @property
     def modulator(self) -> Loop:
         """The voltage loop, in the unit of a simulated firmware. A real board names its own."""
-        return self.converter.voltage_loop
+        unit = self.simulation and self.simulation.own_unit
+        return loop_of(unit) if unit else self.converter.voltage_loop
 
     @property
     def stated_limits(self) -> StatedLimits:
@@ -256,6 +258,10 @@ class Bench(Section):
         require(
             is_variable or self.converter.switching_frequency is not None,
             "[converter] switching_frequency is missing: add it",
+        )
+        require(
+            is_variable or not (self.simulation and self.simulation.own_unit),
+            '[simulation] own_unit is for [converter] control = "frequency": remove it',
         )
         low, high = limits.command or (0, 1)
         if not loop.needs_the_probe:
@@ -296,7 +302,23 @@ class Bench(Section):
                 f'the station\'s library commands no {loop.command}: add firmware = "own" to '
                 "[simulation], with own_num and own_den",
             )
+            self._fits_the_timer(parts)
         return self
+
+    def _fits_the_timer(self, parts: SimulationSection) -> None:
+        loop, ends = self.modulator, self.command_range
+        require(ends[0] >= 0, "a simulated phase cannot be negative: start [limits] command at 0")
+        require(
+            parts.pwm_alignment == "edge",
+            f"[simulation] pwm_alignment must be edge for a {loop.command}: remove it",
+        )
+        for hertz in filter(None, map(loop.switching_frequency, ends)):
+            require(
+                1 / _WIDEST_RANGE <= hertz / self.switching_frequency <= _WIDEST_RANGE,
+                f"[limits] command reaches {hertz:g} Hz, and a simulated timer stays within "
+                f"{_WIDEST_RANGE} times its {self.switching_frequency:g} Hz. Plain numbers there "
+                f"are in [simulation] own_unit, which is {loop.u_unit}",
+            )
 
     @model_validator(mode="after")
     def _suits_its_control(self) -> Self:

@@ -108,6 +108,7 @@ class SimulationSection(Section):
     own_den: _Coefficients | None = None
     own_inner: tuple[Gain, Gain] | None = None
     own_reports_current: bool = False
+    own_unit: Literal["Hz", "kHz", "s"] | None = None
     probe: Word[Literal["measure", "try", "store"]] = "store"
     buffer_samples: Annotated[int, Field(ge=16, le=65535)] = 256
     real_time: bool = False

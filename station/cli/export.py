@@ -51,7 +51,8 @@ def export(
         float | None,
         typer.Option(
             metavar="COUNTS",
-            help="For a duty of 100%, or a current command's full scale. Default: the run's board.",
+            help="For a duty of 100%, a current command's full scale, or 1 of another unit. "
+            "Default: the run's board.",
         ),
     ] = None,
     as_json: JsonFlag = False,

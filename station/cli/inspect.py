@@ -110,11 +110,12 @@ def _figures(column: "Channel | Column") -> dict[str, float]:
 
 
 def _summary(channel: "Channel", found: "Table") -> dict[str, Any]:
+    from station.files.meaning.commands import UNITS
     from station.files.meaning.plausibility import as_gate
 
     even, step = found.evenly_sampled(channel)
     gate = None
-    if pwm := as_gate(even):
+    if channel.unit not in UNITS and (pwm := as_gate(even)):
         gate = {
             "frequency": 1 / (pwm.period * step) if step else None,
             "duty": float(pwm.duty.mean()),

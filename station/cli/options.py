@@ -76,11 +76,11 @@ BenchArgument = Annotated[
 ]
 Compensator = Annotated[
     str | None,
-    typer.Option(metavar='"NUM / DEN"', help="In duty per volt, and in falling powers of z."),
+    typer.Option(metavar='"NUM / DEN"', help="In command units per volt, in falling powers of z."),
 ]
 Gains = Annotated[
     tuple[float, float, float] | None,
-    typer.Option(metavar="KP KI KD", help="Gains in duty per volt, per control period."),
+    typer.Option(metavar="KP KI KD", help="Gains in command units per volt, per control period."),
 ]
 Alpha = Annotated[
     float, typer.Option(metavar="POLE", help="With --gains: the derivative's pole, for a PIDF.")

@@ -147,12 +147,11 @@ class Specification:
         if self.crossover is not None:
             _check_above("crossover", self.crossover, 0, "Give it in Hz, such as 5kHz.")
         if self.duty_noise is not None:
-            _check_above("duty noise", self.duty_noise, 0, "Give it as a share, such as 0.5%.")
+            _check_above("duty noise", self.duty_noise, 0, "Give it in the command's unit.")
         share = "Write 20% as 20% or as 0.2."
         for label, value, most, cure in (
             ("tolerance", self.tolerance, 0.8, share),
             ("line tolerance", self.line_tolerance, 0.6, share),
-            ("duty noise", self.duty_noise, 0.3, "Write 0.5% as 0.5% or as 0.005."),
             ("phase margin", self.phase_margin, 89, "Give it in degrees; 45 to 60 is usual."),
             ("gain margin", self.gain_margin, 60, "Give it in dB; 6 to 12 is usual."),
         ):

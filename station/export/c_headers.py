@@ -105,6 +105,7 @@ def render(template: str, form: str, source: Source, lines: list[str], **values:
         form=form,
         provenance=source.provenance() + lines,
         scale=source.scale,
+        command="u" if source.result.loop.needs_the_probe else "duty",
         prefix=source.prefix.lower(),
         PREFIX=source.prefix.upper(),
         rate=1 / source.result.sample_time,

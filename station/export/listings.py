@@ -45,15 +45,19 @@ def roots_listing(source: Source) -> Export:
     zeros, poles = analog.zeros(controller, sample_time), analog.poles(controller, sample_time)
     unit = source.result.loop.gain_unit
     unity = abs(controller.integral_gain) / (math.tau * sample_time)
+    is_negative = controller.integral_gain < 0
     lines = [
         *(_root_line("Zero", root) for root in zeros),
         *(_root_line("Pole", root) for root in poles),
         "",
         f"The integrator alone has a gain of 1 {unit} at {si(unity, 'Hz', 5)}.",
+        *["The gain is negative: it turns the phase by 180 degrees."] * is_negative,
         "A root at z lies at |ln z|/(2*pi*T) in Hz.",
     ]
     roots = {"zeros": [*map(asdict, zeros)], "poles": [*map(asdict, poles)]}
-    return _listing(source, lines, {**roots, "integrator_hz": unity})
+    return _listing(
+        source, lines, {**roots, "integrator_hz": unity, "sign": -1 if is_negative else 1}
+    )
 
 
 def response_csv(source: Source) -> Export:

@@ -1,7 +1,7 @@
 """Headers for the compensators of chip makers' own libraries: Arm's, TI's and ST's."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial, reduce
 
@@ -21,6 +21,8 @@ _LEAST_ERROR_RANGE = 4096
 """Counts: a 12-bit ADC's whole range."""
 _MOST_OFFSET = 0.25
 """ADC counts of steady error that the Q31 filter's truncation may leave."""
+_FEWEST_COUNTS = 64
+"""Across a command's range. With fewer, its steps are too coarse for any loop."""
 
 
 def dcl_header(source: Source, order: int) -> Export:
@@ -88,6 +90,7 @@ def cmsis_float_header(source: Source) -> Export:
 def cmsis_fixed_header(source: Source) -> Export:
     if not source.scale.in_counts:
         raise InputError("--format cmsis-q31 works in counts. Leave out --units.", "bad-option")
+    most_command = _most_command(source)
     forms = partial(_fixed_cascades, gain=source.scale.gain)
     rounded = first_safe(source.result.design, 31, forms)
     cascade = rounded.form
@@ -98,11 +101,33 @@ def cmsis_fixed_header(source: Source) -> Export:
     values = {
         "stages": np.rint(cascade.stages * 2.0 ** (31 - cascade.post_shift)).astype(int).tolist(),
         "post_shift": cascade.post_shift,
-        "signal_shift": _signal_shift(cascade, most_error, source.scale.steps),
+        "signal_shift": _signal_shift(cascade, most_error, most_command),
         "most_error": most_error,
     }
-    text = render("cmsis", "cmsis-q31", source, notes(rounded), kind="q31", **values)
+    room = {"most_command": math.ceil(most_command), "is_share": source.result.loop.u.is_share}
+    text = render("cmsis", "cmsis-q31", source, notes(rounded), kind="q31", **values, **room)
     return Export(text, {**values, **figures(rounded)})
+
+
+def _most_command(source: Source) -> float:
+    """In counts: the end of the run's limits, or else of what its command can be."""
+    result, steps = source.result, source.scale.steps
+    loop, limits = result.loop, result.setup.get("limits")
+    if loop.u.is_share:
+        return steps
+    if isinstance(limits, Mapping):
+        most = max(limits["duty_max"], -limits["duty_min"])
+    else:
+        most = max(loop.highest_command(plant.duty) for plant in result.design.plants)
+    if loop.needs_the_probe and not steps * most >= _FEWEST_COUNTS:
+        cause = f"reaches only {steps * most:.3g} counts. Give --pwm-steps, or use"
+        cause = cause if math.isfinite(most) else "is of a size that a sweep does not show. Use"
+        raise InputError(
+            f"--format cmsis-q31 holds whole counts, and this run's {loop.command} {cause} "
+            "--format cmsis-f32.",
+            "wrong-format",
+        )
+    return float(steps * most)
 
 
 def _split(controller: Compensator) -> tuple[Array, Compensator]:

@@ -99,6 +99,14 @@ def adjusted(record: Record, reading: Reading) -> Record:
     if "u_scale" in reading:
         u = record.u * reading["u_scale"]
         record = replace(record, u=u, u_unit=unit_of_input(u))
+    if (unit := reading.get("u_unit", "duty")) != "duty":
+        if record.loop.needs_the_probe and unit != record.u_unit:
+            raise InputError(
+                f"This record's command is in {record.u_unit}. Leave out --u-unit, or give "
+                "--u-scale with it.",
+                "bad-option",
+            )
+        record = replace(record, u_unit=unit)
     if "y_scale" in reading:
         record = replace(record, y=record.y * reading["y_scale"], y_unit="V")
     if "start" not in reading and "end" not in reading:
@@ -126,9 +134,7 @@ def _sweeps(
         notes.append((path, warnings := list(response.warnings)))
         shows_dc = not reading.get("same_point") or response.frequency[0] == lowest
         with about(path):
-            sweeps.append(
-                sweep_of(response, path.stem, reading, topology if shows_dc else None, warnings)
-            )
+            sweeps.append(sweep_of(response, path.stem, reading, topology, warnings, shows_dc))
     return [merged(sweeps)] if reading.get("same_point") else sweeps
 
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from station.engine.arrays import Array
-from station.files.table import Column, plain
+from station.files.table import SHORTEST_STRETCH, Column, plain
 
 USUAL_NAMES = {
     "u": "u duty dutycycle gate vgate pwm "
@@ -38,6 +38,8 @@ def is_frequency(column: Column) -> bool:
     """Whether its title names a frequency, and its first values are those of a sweep."""
     if not len(column.values) or column.title.endswith(("(real)", "(imag)")):
         return False
+    if _is_a_command(column.values):
+        return False
     if column.unit and column.unit.symbol == "Hz":
         return bool(column.values[0] != column.values[-1]) or len(column.values) == 1
     if column.unit and column.unit.symbol == "s" and "rad" not in column.title:
@@ -45,6 +47,14 @@ def is_frequency(column: Column) -> bool:
     is_named = _FREQUENCY.fullmatch(plain(column.name)) or ANGULAR.search(column.title)
     start = column.values[:6]
     return bool(is_named and is_swept(start) and np.diff(start).all())
+
+
+def _is_a_command(values: Array) -> bool:
+    """A switching frequency goes up and down about one level. A sweep spans a decade or more."""
+    if len(values) < SHORTEST_STRETCH or is_swept(values):
+        return False
+    low, high = np.quantile(values, [0.1, 0.9])  # a log may begin with the converter's start
+    return bool(low < high < 2 * low)
 
 
 def is_swept(values: Array) -> bool:

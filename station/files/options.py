@@ -12,6 +12,7 @@ from station.engine.specification import NumDen
 from station.options import Option, Quantity, choice, declared, number, parsed, quantity
 
 UKind = Literal["duty", "gate", "inverted-gate"]
+UUnit = Literal["duty", "Hz", "kHz", "s", "deg"]
 Measured = Literal["plant", "loop", "closed-loop"]
 
 
@@ -25,11 +26,12 @@ class DataOptions(TypedDict, total=False):
     A column is given by its name, or else by its position from 1.
     """
 
-    u: Annotated[str | None, _column("The duty or the gate signal; or the trace to divide by.")]
+    u: Annotated[str | None, _column("The command or the gate signal; or the trace to divide by.")]
     y: Annotated[str | None, _column("The output voltage; or a frequency response's trace.")]
     r: Annotated[str | None, _column("The excitation, in closed-loop data.")]
     sample_time: Annotated[Quantity, quantity("TIME", "The control period.", "s")]
     u_kind: Annotated[str | None, choice(UKind, "What u holds. Default: detected.")]
+    u_unit: Annotated[str | None, choice(UUnit, "The command's unit, if no title gives it.")]
     delay: Annotated[
         Quantity,
         quantity(
@@ -64,6 +66,7 @@ class Reading(TypedDict, total=False):
     r: str
     sample_time: float
     u_kind: UKind
+    u_unit: UUnit
     delay: float
     u_scale: float
     y_scale: float
@@ -88,11 +91,25 @@ def checked(options: Mapping[str, Any]) -> Reading:
         raise InputError(f"--delay is {given['delay']}. Give a number of periods, 0 or more.")
     if given.get("u_kind", "duty") not in get_args(UKind):
         raise InputError(f"--u-kind must be one of {', '.join(get_args(UKind))}.")
+    if "u_unit" in given:
+        given["u_unit"] = _u_unit(given["u_unit"], given.get("u_kind"))
     if given.get("measured", "plant") not in get_args(Measured):
         raise InputError("--measured must be plant, loop or closed-loop.", "bad-option")
     if "running" in given:
         given["running"] = compensator("running", given["running"])
     return cast(Reading, given | _span(given))
+
+
+def _u_unit(text: object, u_kind: str | None) -> str:
+    known: dict[str, str] = {unit.lower(): unit for unit in get_args(UUnit)}
+    if (unit := known.get(str(text).strip().lower())) is None:
+        raise InputError(f"--u-unit must be one of {', '.join(known.values())}.", "bad-option")
+    if unit != "duty" and u_kind not in (None, "duty"):
+        raise InputError(
+            "A gate is read as a duty. Leave out --u-unit, or log the command as numbers.",
+            "bad-option",
+        )
+    return unit
 
 
 def _span(given: Mapping[str, Any]) -> dict[str, Any]:

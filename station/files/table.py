@@ -42,6 +42,8 @@ class Channel:
     unit: str
     """The base unit of `values`, "%" for a share from 0 to 1, or "" where the file gives none."""
     values: Array
+    scale: float = 1.0
+    """What the file's numbers were multiplied by, to bring them to that unit."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,7 +50,9 @@ def design_table(result: Result) -> Table:
         "duty_noise": lambda noise: f"{loop.swing(noise)} rms",
         "effort": lambda effort: f"{effort:.3g} {loop.gain_unit}",
     }
-    return settings_table("Design", asdict(result.design.specification) | found, formats)
+    return settings_table(
+        "Design", *_renamed(loop, asdict(result.design.specification) | found, formats)
+    )
 
 
 def setup_tables(result: Result) -> list[Table]:
@@ -65,7 +67,7 @@ def setup_tables(result: Result) -> list[Table]:
         else:
             general[key] = value
     return [
-        settings_table(title, group, _bench_formats(result.loop, group.get("prbs_on")))
+        settings_table(title, *_in_its_words(result.loop, group))
         for title, group in ({"Set-up": general} | groups).items()
         if group
     ]
@@ -75,6 +77,32 @@ def settings_table(
     title: str, settings: Mapping[str, object], formats: Formats | None = None
 ) -> Table:
     return Table(title, _rows(json_values(settings), formats or {}))
+
+
+def _in_its_words(loop: Loop, group: Mapping[str, Any]) -> tuple[Mapping[str, Any], Formats]:
+    formats = _bench_formats(loop, group.get("prbs_on"))
+    if loop.needs_the_probe:
+        levels = "duty_min", "duty_max", loop.command.replace(" ", "_")
+        formats = {**formats, **dict.fromkeys(levels, loop.level)}
+    return _renamed(loop, group, formats)
+
+
+def _renamed(
+    loop: Loop, group: Mapping[str, Any], formats: Formats
+) -> tuple[Mapping[str, Any], Formats]:
+    """The stored keys speak of a duty, which a frequency or a phase is not."""
+    if not loop.needs_the_probe:
+        return group, formats
+    names = {
+        "duty_min": f"lowest {loop.command}",
+        "duty_max": f"highest {loop.command}",
+        "duty_noise": "command noise",
+        "pwm_steps": f"counts for {loop.u.one}",
+    }
+    return (
+        {names.get(key, key): value for key, value in group.items()},
+        {names.get(key, key): show for key, show in formats.items()},
+    )
 
 
 def _bench_formats(loop: Loop, excited: str | None) -> Formats:

@@ -97,8 +97,8 @@ def _features(plant: Plant) -> Iterator[tuple[str, str]]:
 
     loop, stage = plant.loop, power_stage(plant)
     if math.isfinite(plant.output):
-        duty = f" at a duty of {plant.duty:.3f}" if math.isfinite(plant.duty) else ""
-        yield "Operating point", readable.si(plant.output, loop.y_unit) + duty
+        command = f" at a {loop.command} of {loop.level(plant.duty)}" * math.isfinite(plant.duty)
+        yield "Operating point", readable.si(plant.output, loop.y_unit) + command
     if not plant.needs_feedback:
         yield "Gain at DC", f"{plant.dc_gain:.3g} {loop.plant_unit}"
     slowest = slowest_pole(plant.model)

@@ -76,7 +76,7 @@ def step_chart(
     layout = panels(
         draw.TIME | {"range": [0, (in_view - 1) * result.sample_time * 1e6]},
         axis(result.loop.measurement_axis),
-        axis(result.loop.command_axis, exponentformat="none"),
+        axis(result.loop.command_axis, exponentformat="none" if result.loop.u.is_share else "SI"),
         shares=(0.68, 0.32),
         shapes=[rule(1)],
     )
@@ -89,14 +89,14 @@ def step_chart(
 
 def disturbance_chart(result: Result) -> Chart:
     """The new gains at every operating point."""
-    traces = []
+    traces, (size, in_words) = [], result.loop.step(result.design.plants[0].duty)
     for i, (name, plant) in enumerate(zip(result.point_names, result.design.plants, strict=True)):
         longest = 2 * max(plant.memory, result.design.assessments[i].memory)
-        volts = 0.01 * close_loop(plant, result.controller).disturbance.step(longest)
+        volts = size * close_loop(plant, result.controller).disturbance.step(longest)
         end = np.flatnonzero(np.abs(volts) >= 0.01 * np.abs(volts).max())[-1] + 10
         traces.append(line(name, *_timed(volts[:end], result), draw.point_colour(i)))
     layout = panels(draw.TIME, axis(result.loop.measurement_axis, exponentformat="none"))
-    caption = f"Predicted after the {result.loop.command} is pushed up by 0.01."
+    caption = f"Predicted after the {result.loop.command} is pushed up by {in_words}."
     caption += f" A step of the {result.loop.pushed_like} is alike."
     return Chart("Disturbance step", traces, layout, caption)
 

@@ -123,7 +123,13 @@ def _data_of(plant: Plant) -> str:
         gain = f"{plant.dc_gain:.3g} {loop.plant_unit} at DC"
         return f"{gain}, {rate}, {plant.samples:,} points from {' to '.join(ends)}"
     level = f"{float(f'{plant.output:.3g}'):g} {loop.y_unit}"
-    level += f" at duty {plant.duty:.2f}" if loop.commands_duty else f" with u in {loop.u_unit}"
+    if loop.commands_duty:
+        level += f" at duty {plant.duty:.2f}"
+    elif math.isfinite(plant.duty):
+        level += f" at {loop.command} {loop.level(plant.duty)}"
+        rate = f"sampled at {rate}"
+    else:
+        level += f" with u in {loop.u_unit}"
     return f"{level}, {rate}, {plant.samples:,} periods"
 
 

@@ -59,7 +59,8 @@ def check_points(omega: Array, response: ComplexArray, sample_time: float) -> No
     if np.median(gain[-3:]) > _RISEN * abs(first) and omega[-1] >= _HIGH_ENOUGH:
         raise DesignError(
             "The sweep's gain ends far higher than it starts, and a converter's falls. If the "
-            "channels are swapped, save the output over the duty. Else sweep past the resonance.",
+            "channels are swapped, save the output over the command. Else sweep past the "
+            "resonance.",
             "short-sweep",
         )
     if omega[-1] < _HIGH_ENOUGH and np.median(gain[-3:]) > 0.5 * abs(first):

@@ -23,8 +23,8 @@ _SUSPICIOUS = 21
 
 _OWN_ROW = "The output answers in u's own row, which no controller can bring about"
 _GIVE_DELAY = (
-    "Give --delay with the periods that pass between reading y and the new duty's first effect on "
-    "a reading: 1 if the duty is written at once, 2 if it takes effect a period later."
+    "Give --delay with the periods that pass between reading y and the new command's first effect "
+    "on a reading: 1 if the command is written at once, 2 if it takes effect a period later."
 )
 
 
@@ -49,10 +49,10 @@ def check_direction(record: Record) -> tuple[str, ...]:
 def check_is_no_regulator(record: Record, found: Estimate) -> None:
     """Refuses a response from u to y that is a controller's: negative, and integrating or flat."""
     relative = np.abs(found.model.response(found.omega) / found.model.dc_gain)
-    is_flat = found.model.dc_gain < 0 and np.abs(relative - 1).max() < 0.3 and found.is_clear
+    is_flat = _opposes(found, record) and np.abs(relative - 1).max() < 0.3 and found.is_clear
     # Noise can bend a controller's response out of those shapes, but volts are still no duty.
     is_reversed = 0 < record.y.min() <= record.y.max() < 1 < record.u.min()
-    is_reversed = is_reversed and not _is_converter(found, record)
+    is_reversed = is_reversed and not (record.loop.needs_the_probe or _is_converter(found, record))
     if (is_flat or is_reversed or _is_regulator(found, record)) and not has_two_levels(record.u):
         raise running_loop("the column given as y only answers the one given as u")
 
@@ -80,12 +80,12 @@ def causality(cause: Array, effect: Array, at_once: bool = False) -> float:
     return float(np.log(helped / alone))
 
 
-def running_loop(sign: str = "the duty only answers the output") -> DesignError:
+def running_loop(sign: str = "the command only answers the output") -> DesignError:
     """The DesignError for a log of a running loop with no excitation. `sign` is what shows it."""
     return DesignError(
         f"This is a log of a running loop with no excitation: {sign}, so it shows the controller "
-        "and not the converter. Add a PRBS of about 1% to the setpoint or the duty, and log it as "
-        "a column r; or hold the duty in open loop and add the PRBS to it.",
+        "and not the converter. Add a PRBS of about 1% to the setpoint or the command, and log it "
+        "as a column r; or hold the command in open loop and add the PRBS to it.",
         "no-excitation",
     )
 
@@ -104,11 +104,11 @@ def _check_which_follows(record: Record) -> None:
         return
     if _is_converter(backward, record):
         raise DesignError(
-            "u follows y, and not y u: the two look swapped. Give the duty as u and the output "
+            "u follows y, and not y u: the two look swapped. Give the command as u and the output "
             "voltage as y, and check that they are aligned in time.",
             "swapped",
         )
-    if not (_is_converter(forward, record) and forward.model.dc_gain > 0):
+    if not (_is_converter(forward, record) and not _opposes(forward, record)):
         raise running_loop()
 
 
@@ -166,7 +166,12 @@ def _is_converter(found: Estimate, record: Record) -> bool:
 
 
 def _is_regulator(found: Estimate, record: Record) -> bool:
-    return _integrates(found, record) and found.model.dc_gain < 0 and found.is_clear
+    return _integrates(found, record) and _opposes(found, record) and found.is_clear
+
+
+def _opposes(found: Estimate, record: Record) -> bool:
+    """Whether the gain at DC has the sign of a controller's answer, and not of this plant's."""
+    return bool(record.loop.sign * found.model.dc_gain < 0)
 
 
 def _integrates(found: Estimate, record: Record) -> bool:

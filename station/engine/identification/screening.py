@@ -175,7 +175,7 @@ def _has_flat_top(measured: Array, predicted: Array) -> bool:
 def _no_excitation(label: str) -> DesignError:
     return DesignError(
         f"The record has no excitation: its input {label} is flat. Add a PRBS or steps of about "
-        "1% duty, and check that the right column was chosen.",
+        "1% to the command, and check that the right column was chosen.",
         "no-excitation",
     )
 

@@ -56,7 +56,7 @@ def measure_sensitivity(
     duty = np.atleast_2d(np.asarray(u, float)).mean(axis=0)
     if not np.ptp(duty) > 0:
         raise DesignError(
-            "The duty did not move during the injection. Check that it is not at a limit.",
+            "The command did not move during the injection. Check that it is not at a limit.",
             "no-response",
         )
     sequence = np.asarray(excitation, float)

@@ -10,7 +10,7 @@ from station.engine.loops.peak_current import PeakCurrent
 from station.engine.loops.phase import Phase, PhaseIntoACurrent
 from station.engine.loops.units import AMPS, DEGREES, DUTY, FULL_SCALE, HERTZ, VOLTS
 
-__all__ = ["CONTROLS", "USUAL", "Loop", "is_cascade", "loop_of", "on_a_board"]
+__all__ = ["CONTROLS", "USUAL", "Loop", "is_cascade", "loop_of", "of_a_sweep", "on_a_board"]
 
 KINDS: list[type[Loop]] = [
     Duty,
@@ -38,6 +38,12 @@ CONTROLS = {
 def loop_of(u_unit: str = DUTY, y_unit: str = VOLTS) -> Loop:
     """The loop whose command and measurement are in these units."""
     return next((kind for kind in KINDS if kind.claims(u_unit, y_unit)), Loop)(u_unit, y_unit)
+
+
+def of_a_sweep(u_unit: str | None, topology: str | None) -> Loop:
+    """A response does not show its command. Unless it is stated, it is a duty where it must be."""
+    is_open = topology in ("full-bridge", "llc", "dual-active-bridge", "other")
+    return loop_of(u_unit or ("u" if is_open else DUTY))
 
 
 def is_cascade(inner: tuple[str, str], outer: tuple[str, str]) -> bool:

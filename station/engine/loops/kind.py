@@ -77,12 +77,20 @@ class Loop:
         """The change of this command that is as large as one of 1 in a duty."""
         return 1.0
 
+    def highest_command(self, command: float) -> float:
+        """As far as a firmware may take a command that runs here, if its limits are not known."""
+        return self.span(command)
+
     def share(self, command: float) -> float:
         """The command as a modulator's share from 0 to 1, where it is one in another unit."""
         return command
 
     def switching_frequency(self, command: float) -> float | None:
         """In hertz, where the command sets it."""
+        return None
+
+    def past_its_peak(self, sign: float, command: float, topology: str | None) -> str | None:
+        """The cause and the cure, if a gain of this sign is on the far side of the stage's peak."""
         return None
 
     # Its test signal.
@@ -101,6 +109,19 @@ class Loop:
     """Radians a sample. Below it, no peak is suspected that no line shows."""
     signal_drives: ClassVar[Literal["load", "inductor"] | None] = None
     """What may take a harmful current from a test signal that hardly moves the measurement."""
+
+    def may_overdrive_a_load(self, topology: str) -> bool:
+        """Whether the stage is a voltage source, from which a battery takes any current."""
+        return self.signal_drives == "load"
+
+    def harmless_swing(self, command: float) -> float | None:
+        """What no load can turn into a harmful current; None where only a look at it can tell."""
+        return None
+
+    def ripple_steps(self, command: float) -> float:
+        """The command's error, summed over switching periods, that adds a ripple to the current."""
+        share = self.share(command)
+        return self.span(command) * share * (1 - share)
 
     def command_swing(self, command: float, followed: float = 0.0) -> float:
         """The most that a test may move the command. An inner loop can follow `followed`."""
@@ -188,6 +209,10 @@ class Loop:
     @property
     def plant_unit(self) -> str:
         return f"{self.y_unit}/{self.u_unit}"
+
+    def step(self, command: float) -> tuple[float, str]:
+        """A small step of the command for a chart, and its size in words."""
+        return 0.01, "0.01"
 
     def level(self, command: float) -> str:
         """A value of the command, to follow its name."""

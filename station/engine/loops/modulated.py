@@ -11,6 +11,7 @@ class Modulated(Loop):
 
     limits_key = "command"
     needs_the_probe = True
+    signal_drives = "load"
 
     def command_limits(self, stated: StatedLimits, highest: float) -> tuple[float, float]:
         if not (stated.modulated and stated.modulated.loop.modulates == self.modulates):
@@ -18,6 +19,12 @@ class Modulated(Loop):
         written = stated.modulated.unit or self.u_unit
         low, high = sorted(in_unit(end, written, self.u_unit) for end in stated.modulated.ends)
         return low, high
+
+    def step(self, command: float) -> tuple[float, str]:
+        """A hundredth of its span, or one of its least multiple where the level is not known."""
+        size = float(f"{0.01 * self.span(command):.1g}")
+        size = size if size > 0 else self.u.multiples[0][0]
+        return size, self.swing(size)
 
     def level(self, command: float) -> str:
         return self.u.written(command, 4)

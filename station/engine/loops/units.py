@@ -30,6 +30,7 @@ class Unit(NamedTuple):
         return f"{amount / size:.{digits}g} {symbol}"
 
 
+_NO_PERIOD = "as your firmware scales it, and not the timer's period"
 _KNOWN = {
     VOLTS: Unit("volts", "1 V"),
     AMPS: Unit("amperes", "1 A"),
@@ -40,8 +41,10 @@ _KNOWN = {
         "such as 4096 for a 12-bit DAC, and not the timer's period",
         is_share=True,
     ),
-    HERTZ: Unit("hertz", "1 Hz", multiples=((1, "Hz"), (1e3, "kHz"), (1e6, "MHz"))),
-    KILOHERTZ: Unit("kilohertz", "1 kHz", multiples=((1e-3, "Hz"), (1, "kHz"), (1e3, "MHz"))),
+    HERTZ: Unit("hertz", "1 Hz", _NO_PERIOD, multiples=((1, "Hz"), (1e3, "kHz"), (1e6, "MHz"))),
+    KILOHERTZ: Unit(
+        "kilohertz", "1 kHz", _NO_PERIOD, multiples=((1e-3, "Hz"), (1, "kHz"), (1e3, "MHz"))
+    ),
     SECONDS: Unit(
         "seconds",
         "1 s",

@@ -58,8 +58,9 @@ def interpret(sheet: Sheet, sample_time: float | None = None) -> Table:
         if unit is None and _is_in_millivolts(column, sheet):
             unit = Unit("V", 1e-3)
             warnings.append(f"{name} has no unit. It is read as mV, to fit the volts a division.")
-        values = column.values * unit.scale if unit and unit.scale != 1 else column.values
-        channels.append(Channel(name, unit.symbol if unit else "", values))
+        scale = unit.scale if unit else 1.0
+        values = column.values * scale if scale != 1 else column.values
+        channels.append(Channel(name, unit.symbol if unit else "", values, scale))
 
     samples, stated_samples = len(columns[0].values), _number(sheet, _LENGTH)
     if stated_samples and stated_samples > samples + 1:

@@ -7,6 +7,7 @@ import numpy as np
 from station.engine.arrays import Array
 from station.engine.data.record import Record
 from station.engine.errors import InputError
+from station.files.meaning.commands import command_in
 from station.files.meaning.plausibility import Gate, is_gate
 from station.files.meaning.scale import check_is_percent, scaled_input, scaled_output
 from station.files.meaning.stretches import pooled, whole_stretches
@@ -41,14 +42,17 @@ def reduce_to_record(
     stretches = whole_stretches(table, reading.get("same_point", False), warnings)
     longest = max(stretches, key=lambda part: (part.stop or 0) - (part.start or 0))
     u = channels["u"]
-    if u_kind in (None, "duty"):
+    command = command_in(u, reading, warnings) if u_kind in (None, "duty") else None
+    if command:
+        u_kind = "duty"
+    elif u_kind in (None, "duty"):
         even = replace(u, values=table.evenly_sampled(u)[0][longest])
         u_kind = "gate" if is_gate(even, u_kind == "duty", warnings) else "duty"
     y_values, y_unit = scaled_output(channels["y"], reading.get("y_scale"), warnings)
     scaled, u_unit = channels | {"y": replace(channels["y"], values=y_values)}, "duty"
     if u_kind == "duty":
         table = _with_rows_as_periods(table, sample_time, warnings)
-        u_values, u_unit = scaled_input(u, reading.get("u_scale"), warnings)
+        u_values, u_unit = command or scaled_input(u, reading.get("u_scale"), warnings)
         scaled["u"] = replace(u, values=u_values)
     elif "u_scale" in reading:
         raise InputError("--u-scale is for a duty. A gate needs none: leave it out.", "bad-option")

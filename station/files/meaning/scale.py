@@ -55,14 +55,16 @@ def scaled_input(u: Channel, scale: float | None, warnings: list[str]) -> tuple[
             raise _counts_or_percent(u)
         warnings.append(
             f"{runs}, and its scale is taken as percent. If it is in counts, give --u-scale, such "
-            f"as 1/255. If it is a voltage, title its column '{u.name} (V)'."
+            f"as 1/255. If it is a voltage, title its column '{u.name} (V)'. For a "
+            "frequency or a phase, give --u-unit."
         )
         return values / 100, "duty"
     unit = u.unit if u.unit not in ("", "%") and scale is None else "u"
     unit = "counts" if is_bare and is_whole(values) else unit
     warnings.append(
         f"{runs}, so it is no duty from 0 to 1. The gains are in its unit per volt. For gains "
-        "that drive a duty, give its scale: for a timer of 4,096 steps, --u-scale 1/4096."
+        "that drive a duty, give its scale: for a timer of 4,096 steps, --u-scale 1/4096. For "
+        "a frequency or a phase, give --u-unit."
     )
     return values, unit
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from station.engine.errors import InputError
+from station.files.meaning.commands import is_titled_so
 from station.files.names import USUAL_NAMES, is_called, is_nearly_called
 from station.files.table import Channel, Table, plain
 from station.files.units import split_title
@@ -28,6 +29,9 @@ def choose_channels(
     free = [channel for channel in table.channels if channel not in chosen.values()]
     for role in [role for role in USUAL_NAMES if role not in chosen]:
         matches = _titled(free, role)
+        if role == "u" and not any(np.ptp(channel.values) for channel in matches):
+            # A resonant stage's log may hold its fixed duty too.
+            matches = [x for x in free if is_titled_so(x) and np.ptp(x.values)] or matches
         if len(matches) > 1:
             raise _ambiguous(table, f"More than one column could be {role}.")
         if matches:
@@ -94,7 +98,7 @@ def _ambiguous(table: Table, question: str) -> InputError:
     )
     notes = "".join(f" {warning}" for warning in table.warnings)
     return InputError(
-        f"{question} Found: {found}. Name the duty or gate with --u and the output with --y."
+        f"{question} Found: {found}. Name the command or gate with --u and the output with --y."
         + notes,
         "ambiguous-columns",
     )

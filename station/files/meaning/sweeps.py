@@ -6,6 +6,7 @@ import numpy as np
 
 from station.engine.data.sweep import Sweep
 from station.engine.errors import DesignError, InputError
+from station.engine.loops import of_a_sweep
 from station.engine.lti.bode import sign_at_low_frequencies
 from station.engine.lti.transfer import TransferFunction
 from station.files.meaning.loop_gains import PHASES, band_of, loop_gain_in, phase_untold
@@ -19,12 +20,24 @@ _LEAST_GAIN, _MOST_GAIN = 2.0, 1e4
 _NO_CONVERTER = 2
 """A gain this many times outside that range is not merely unusual."""
 _SCALE_CURE = "For gains in duty per volt, give --u-scale and --y-scale."
+_NO_UNIT = (
+    "A response does not show its command's unit, so the gains are in that unit, u, per volt. "
+    "Name it with --u-unit."
+)
 
 
 def sweep_of(
-    response: SweptColumns, name: str, reading: Reading, topology: str | None, warnings: list[str]
+    response: SweptColumns,
+    name: str,
+    reading: Reading,
+    topology: str | None,
+    warnings: list[str],
+    shows_dc: bool = True,
 ) -> Sweep:
-    """The plant: as it was measured, or a loop gain with the running compensator divided out."""
+    """The plant: as it was measured, or a loop gain with the running compensator divided out.
+
+    Only one that `shows_dc` is held to the sign and the scale of its `topology`.
+    """
     if given := [option for option in _FOR_RECORDS if option in reading]:
         raise InputError(
             f"--{given[0].replace('_', '-')} is for records against time, and this is a frequency "
@@ -35,7 +48,7 @@ def sweep_of(
     if measured is None:
         raise InputError(
             "its titles do not say what was measured. Give --measured plant for the response from "
-            "duty to output, or --measured loop and --running for a loop gain.",
+            "command to output, or --measured loop and --running for a loop gain.",
             "ambiguous-columns",
         )
     if "sample_time" not in reading:
@@ -44,6 +57,8 @@ def sweep_of(
             "no-time-base",
         )
     swept, delay = band_of(response, trace, reading), reading.get("delay", 0.0)
+    kind = of_a_sweep(reading.get("u_unit"), topology)
+    warnings += [_NO_UNIT] * (not kind.u.is_physical)
     if measured != "plant":
         if "running" not in reading:
             raise InputError(
@@ -52,15 +67,15 @@ def sweep_of(
                 "bad-option",
             )
         loop = Sweep(*loop_gain_in(swept, reading, warnings), reading["sample_time"], delay, name)
-        sweep = _plant_in_loop(loop, reading, warnings)
+        sweep = replace(_plant_in_loop(loop, reading, warnings), loop=kind)
         _check_scale(sweep, None, "The gains are in the units of --running.", warnings)
         return sweep
     # A plant that was saved beside its loop was measured by the controller itself, in its units.
     is_inside = trace.role == "plant" and any(x.role == "loop" for x in response.traces)
     values = swept.values * reading.get("y_scale", 1.0) / reading.get("u_scale", 1.0)
     stated = delay if is_inside else reading.get("delay")
-    sweep = Sweep(swept.frequency, values, reading["sample_time"], stated, name)
-    topology = None if is_inside else topology
+    sweep = Sweep(swept.frequency, values, reading["sample_time"], stated, name, kind)
+    topology = topology if shows_dc and kind.commands_duty and not is_inside else None
     if topology and (sign_at_low_frequencies(sweep.frequency, values) or values[0].real) < 0:
         raise DesignError(
             f"the plant's gain is negative, and with --topology {topology} it is positive. If a "
@@ -83,6 +98,8 @@ def merged(sweeps: list[Sweep]) -> Sweep:
 
 
 def _check_scale(sweep: Sweep, topology: str | None, units: str, warnings: list[str]) -> None:
+    if not sweep.loop.commands_duty:
+        return
     gain = float(np.median(np.abs(sweep.response[:5])))
     if topology and not _LEAST_GAIN / _NO_CONVERTER < gain < _MOST_GAIN * _NO_CONVERTER:
         raise DesignError(
@@ -94,7 +111,7 @@ def _check_scale(sweep: Sweep, topology: str | None, units: str, warnings: list[
     if not _LEAST_GAIN < gain < _MOST_GAIN:
         warnings.append(
             f"The plant's gain starts at {gain:.3g}, which is unlike a converter's in volts per "
-            f"duty, so its scale is in doubt. {units}"
+            f"duty, so its scale is in doubt. {units} For a frequency or a phase, give --u-unit."
         )
 
 

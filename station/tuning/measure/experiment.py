@@ -21,6 +21,7 @@ from station.tuning.measure.recording import Recording, record_on_mcu, record_on
 from station.tuning.measure.stiffness import (
     may_be_held,
     stiffness_warnings,
+    too_much_command,
     too_much_for_the_load,
     under_its_ceiling,
 )
@@ -170,6 +171,9 @@ def _size(
             # The derivative spends the duty at high frequencies, where the output ignores it.
             room = replace(room, duty=min(5 * room.duty, rig.duty_headroom(status) / 2))
     if settings.amplitude:
+        if settings.amplitude > rig.ceiling.duty:
+            cause = f"[experiment] amplitude is {rig.loop.swing(settings.amplitude)}"
+            raise too_much_command(rig, cause, "it")
         room = Room(settings.amplitude, math.inf)
     amplitude = largest_amplitude(bits, to_duty, plant * to_duty, room)
     swing = amplitude / largest_amplitude(bits, to_duty, plant * to_duty, Room(math.inf, 1.0))

@@ -6,6 +6,7 @@ import numpy as np
 
 from drivers.mcu import ProbeLoop
 from firmware_iface.values import Injection, Polynomials
+from station.engine.analysis.command import require_before_the_peak
 from station.engine.arrays import Array
 from station.engine.data.record import Record
 from station.engine.errors import DesignError
@@ -68,10 +69,26 @@ def _is_plausible(found: TransferFunction) -> bool:
 def identified(rig: Rig, record: Record) -> Plant:
     """The record's plant. A refusal speaks of the bench, where no column can be the wrong one."""
     try:
-        return identify(record)
+        plant = identify(record)
     except DesignError as error:
         if rig.loop.has_comparator and error.kind == "not-stabilised":
             raise undamped("does not answer as a steady stage does") from error
         if error.kind not in _ON_A_BENCH:
             raise
         raise DesignError(_ON_A_BENCH[error.kind].format(loop=rig.loop), error.kind) from error
+    if rig.loop.needs_the_probe:
+        require_before_the_peak([plant], rig.bench.converter.topology)
+        _require_the_running_sign(rig, plant)
+    return plant
+
+
+def _require_the_running_sign(rig: Rig, plant: Plant) -> None:
+    """An integrator holds only a plant of its own sign, so either may be about to turn."""
+    if (running := rig.running()) and running.integral_gain * plant.sign < 0:
+        raise DesignError(
+            f"The measured gain is {'negative' if plant.sign < 0 else 'positive'}, and that of the "
+            "running compensator is not, so it cannot hold this point for long. The stage may be "
+            f"at the peak of its gain: lighten the load, or check the {plant.loop.command} that "
+            "the firmware records.",
+            "opposite-gains",
+        )

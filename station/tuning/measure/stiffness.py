@@ -39,6 +39,7 @@ _FREE = 0.9
 """Of the setpoint. A load that lets the output fall below it takes at most a fifth more current
 for the usual swing of 2%."""
 _DISCONTINUOUS = 0.95  # of the lossless duty. Losses only raise it, and dead time is less
+_TOO_FAINT = "no-response", "no-excitation", "not-stabilised", "too-uncertain", "too-few-samples"
 CURE = (
     "To test safely, use a resistor or an electronic load in place of the battery, or have the "
     "firmware report its current to the probe. A very large capacitor or discontinuous conduction "
@@ -71,10 +72,12 @@ def under_its_ceiling(rig: Rig, status: Status, input_voltage: Callable[[], floa
     A current command or a current loop bounds the current by itself. Raises DeviceError where the
     load is too stiff for any test.
     """
-    if rig.loop.signal_drives != "load":
+    if not rig.loop.may_overdrive_a_load(rig.bench.converter.topology):
         return rig
-    usual, quiet = rig.room(status), _currents(rig)
     minds_the_load = rig.bench.experiment.stiff_load
+    if swing := rig.loop.harmless_swing(status.duty):
+        return replace(rig, ceiling=Room(swing, math.inf)) if minds_the_load else rig
+    usual, quiet = rig.room(status), _currents(rig)
     if not (minds_the_load or quiet):
         return rig
     amplitude = min(harmless_amplitude(rig, status, _bits(rig)), usual.duty)
@@ -94,7 +97,7 @@ def under_its_ceiling(rig: Rig, status: Status, input_voltage: Callable[[], floa
             break
         amplitude = min(ceiling.amplitude, STEP * amplitude, usual.duty)
     if is_stiff and not reported and answer.is_far_weaker:
-        raise _stiff("answers the duty far more weakly than a free output would")
+        raise _stiff(f"answers the {rig.loop.command} far more weakly than a free output would")
     if not ceiling.output:
         raise _stiff("does not show a signal that is small enough for any load")
     return replace(rig, ceiling=ceiling)
@@ -119,9 +122,25 @@ def naming_a_stiff_load(rig: Rig, status: Status) -> Iterator[None]:
     try:
         yield
     except DesignError as error:
+        if math.isfinite(rig.ceiling.duty) and error.kind in _TOO_FAINT:
+            raise DeviceError(
+                f"{_held_still(rig)} That was too little: {error}", "stiff-load"
+            ) from error
         for warning in stiffness_warnings(rig, status):
             raise DeviceError(f"{warning} That was too little: {error}", "stiff-load") from error
         raise
+
+
+def too_much_command(rig: Rig, cause: str, what: str) -> DeviceError:
+    return DeviceError(f"{cause}: lower {what}. {_held_still(rig)}", "stiff-load")
+
+
+def _held_still(rig: Rig) -> str:
+    return (
+        f"In case a battery holds the output, a test moves the {rig.loop.command} by no more than "
+        f"{rig.loop.swing(rig.ceiling.duty)}. With a resistor or an electronic load, set "
+        "stiff_load = false under [experiment], which allows a larger signal."
+    )
 
 
 def too_much_for_the_load(rig: Rig, cause: str, swing: float, what: str) -> DeviceError:
@@ -151,7 +170,8 @@ def _look(
     first, again = (record_repeat(rig, played, repeats, report) for _ in range(2))
     currents = _currents(rig)
     rig.converter.inject(None)
-    gain = lossless_gain(rig.bench.converter.topology, status.duty, status.output)
+    share, span = rig.loop.share(status.duty), rig.loop.span(status.duty)
+    gain = lossless_gain(rig.bench.converter.topology, share, status.output) / span
     return played.amplitude, answer_of((first.u, again.u), (first.y, again.y), gain), currents
 
 
@@ -184,12 +204,13 @@ def _is_discontinuous(rig: Rig, status: Status, input_voltage: float | None) -> 
     if not input_voltage:
         return False
     step_up = abs(status.output / input_voltage)
-    return status.duty < _DISCONTINUOUS * continuous_duty(rig.bench.converter.topology, step_up)
+    share = rig.loop.share(status.duty)
+    return share < _DISCONTINUOUS * continuous_duty(rig.bench.converter.topology, step_up)
 
 
 def _duty_steps(rig: Rig, status: Status) -> float:
     """The duty's error, summed over control periods, that moves the current by `_RIPPLES`."""
-    return _RIPPLES * status.duty * (1 - status.duty) / rig.periods_per_step
+    return _RIPPLES * rig.loop.ripple_steps(status.duty) / rig.periods_per_step
 
 
 def _bits(rig: Rig) -> int:

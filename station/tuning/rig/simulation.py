@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 from cext.circuit.checks import check
 from cext.circuit.rest import output_capacitors
 from cext.circuit.schematic import Schematic
+from cext.circuit.topologies import netlist_of
 from drivers.sim.bench import PortOptions, SimulatedBench
 from drivers.sim.board import FactoryGains, InnerLoop, OwnProgram
 from drivers.sim.circuit import ActiveLoad, Circuit
@@ -26,6 +27,7 @@ from station.bench.schema import (
     SyncProbe,
 )
 from station.engine.errors import InputError
+from station.engine.loops import Loop
 from station.tuning.rig.rigs import limits_of
 
 ADC_HEADROOM = 1.25
@@ -77,8 +79,9 @@ def peripherals_of(bench: Bench) -> Peripherals:
     """The PWM and ADC of a simulated bench."""
     assert bench.simulation is not None
     keys = {field.name for field in fields(Peripherals)}
-    comparator = _comparator_of(bench) if bench.converter.voltage_loop.has_comparator else None
-    return Peripherals(**bench.simulation.model_dump(include=keys), comparator=comparator)
+    loop, named = bench.modulator, bench.simulation.model_dump(include=keys)
+    comparator = _comparator_of(bench) if loop.has_comparator else None
+    return Peripherals(**named, comparator=comparator, sets_period=loop.modulates == "period")
 
 
 def _comparator_of(bench: Bench) -> Comparator:
@@ -117,9 +120,29 @@ def _own_program(bench: Bench) -> OwnProgram | None:
         full_scale = bench.converter.command_full_scale or _COMMAND_HEADROOM * needed
         low, high = bench.limits.command or (0, 1)
         inner = InnerLoop(*parts.own_inner, low * full_scale, high * full_scale)
-    return OwnProgram(
+    program = OwnProgram(
         compensator, setpoint, limits_of(bench), parts.probe, inner, parts.own_reports_current
     )
+    loop = bench.modulator
+    return replace(program, unit=loop.u_unit) if loop.needs_the_probe else program
+
+
+def _require_gates_for(loop: Loop, circuit: Circuit) -> None:
+    """Raises InputError unless the command is what moves this circuit's gates."""
+    netlist = circuit.netlist or netlist_of(circuit.topology)
+    assert netlist is not None
+    timed_by = [name for name in ("duty", "phase") if netlist.uses(name)]
+    if loop.modulates == "period":
+        fits = not timed_by
+    else:
+        fits = "phase" in timed_by if loop.modulates == "phase" else bool(timed_by)
+    if not fits:
+        control = {"duty": "voltage", "phase": "phase"}[timed_by[0]] if timed_by else "frequency"
+        raise InputError(
+            f"The simulated circuit's gates follow a {(*timed_by, 'frequency')[0]}, and no "
+            f'{loop.command}. Set [converter] control = "{control}", or choose another circuit.',
+            "bench-file",
+        )
 
 
 @contextmanager
@@ -141,6 +164,7 @@ def serve(
             "bench-file",
         )
     circuit = circuit_of(bench)
+    _require_gates_for(bench.modulator, circuit)
     with SimulatedBench(
         circuit,
         full_scale=ADC_HEADROOM * bench.limits.output_voltage,

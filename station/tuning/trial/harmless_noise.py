@@ -16,7 +16,7 @@ from station.engine.identification.plant import Plant
 from station.engine.specification import Specification
 from station.engine.structures.controller import Compensator
 from station.tuning.measure.experiment import Experiment
-from station.tuning.measure.stiffness import CREST, CURE, too_much_for_the_load
+from station.tuning.measure.stiffness import CREST, CURE, too_much_command, too_much_for_the_load
 from station.tuning.rig.rigs import Rig
 
 _OMEGA = np.linspace(0, np.pi, 2**15 + 1)[1:]  # four times as fine as the longest sequence's lines
@@ -69,7 +69,8 @@ def about_affordable_noise(found: Design) -> Iterator[str]:
 def _affordable(experiment: Experiment) -> float:
     """The command's rms. Three deviations may take a quarter of its headroom."""
     rig, status = experiment.rig, experiment.status
-    return min(rig.duty_headroom(status) / 12, rig.loop.command_noise(status.duty))
+    headroom, noise = rig.duty_headroom(status), rig.loop.command_noise(status.duty)
+    return min(headroom / 12, noise, rig.ceiling.duty / 2)
 
 
 def harmless_noise(rig: Rig, plant: Plant, running: Compensator | None) -> float:
@@ -83,6 +84,10 @@ def require_harmless_noise(
 ) -> None:
     """Raises DeviceError if the change to these gains, or back, could pass the load's ceiling."""
     before, after = _loop(plant, running), _loop(plant, new)
+    rms = plant.sensor_noise * _rms(after.duty)
+    if rms > max(rig.ceiling.duty, plant.sensor_noise * _rms(before.duty)):
+        cause = f"These gains put {rig.loop.swing(rms)} rms of noise on the {rig.loop.command}"
+        raise too_much_command(rig, cause, "--effort")
     chased = CREST * (_rms(after.output) - _rms(before.output))
     kept = _ONE_DRAW * _rms(after.duty - before.duty) * max(before.step, after.step)
     if (swing := plant.sensor_noise * max(chased, kept)) > rig.ceiling.output:

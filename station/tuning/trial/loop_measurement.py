@@ -195,6 +195,6 @@ def _injection(
     response, room = plant.response(omega), rig.room(status)
     sensitivity = 1 / (1 + controller.response(omega) * response)
     # The loop's own reaction comes on top of the sequence.
-    room = replace(room, duty=min(2 * room.duty, rig.duty_headroom(status) / 2))
+    room = replace(room, duty=min(2 * room.duty, rig.duty_headroom(status) / 2, rig.ceiling.duty))
     amplitude = largest_amplitude(plan.bits, sensitivity, response * sensitivity, room)
     return Injection("duty", share * plan.size * amplitude, plan.bits, band=rig.trial_band)

@@ -6,22 +6,35 @@ their difference equations stand here, with the signs that their sources have.
 
 import ctypes
 import os
+import re
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import signal
 
+import station
 from judges.arm_programs import run_on_arm
 from judges.plants import polynomials, step_error
 from station.engine.errors import InputError
 from station.engine.loops import loop_of
 from station.export import export_run
 from station.results.result import Result
-from tests.runs import HOSTILE_NAMES, boost_design, command_json, stored, true_plant, tuned
+from station.runs import RunFolder
+from tests.runs import (
+    HOSTILE_NAMES,
+    MODULATED,
+    boost_design,
+    command_json,
+    modulated_record,
+    stored,
+    true_plant,
+    tuned,
+)
 
 VOLTS_PER_COUNT, PWM_STEPS = 3.3 * 11 / 4096, 27_200
 SCALE = {"volts_per_count": VOLTS_PER_COUNT, "pwm_steps": PWM_STEPS}
@@ -89,8 +102,8 @@ def folders(tmp_path_factory):
 
 @pytest.fixture
 def compiled(request, tool, tmp_path):
-    def step_function(folder, form):
-        (tmp_path / "vloop.h").write_text(export_run(folder, form, **SCALE).text, "ascii")
+    def step_function(folder, form, scale=SCALE):
+        (tmp_path / "vloop.h").write_text(export_run(folder, form, **scale).text, "ascii")
         (tmp_path / "user.c").write_text('#include "vloop.h"' + USERS.get(form, OWN_STEP), "ascii")
         library = request.getfixturevalue("cmsis") if "cmsis" in form else []
         flags = [
@@ -128,6 +141,46 @@ def test_in_counts_each_form_is_the_design(compiled, folders, form, kind):
     # Arm's Q31 filter truncates, which its integrator sums like a thousandth of a count of error.
     share = 1e-3 if form == "cmsis-q31" else 1e-4
     assert np.abs(found - wanted).max() < 0.6 + share * np.abs(wanted).max()
+
+
+@pytest.fixture(scope="module")
+def modulated(tmp_path_factory):
+    def run(unit):
+        out, effort = tmp_path_factory.mktemp(unit) / "run", abs(MODULATED[unit][1])
+        station.design(modulated_record(unit), objective="tracking", effort=effort, out=out)
+        return RunFolder.open(out)
+
+    return {unit: run(unit) for unit in ("Hz", "s", "deg")}
+
+
+@pytest.mark.parametrize(
+    ("form", "unit"),
+    [*product([*LIMITING, *USERS], ["Hz"]), *product(["c", "cmsis-q31"], ["s", "deg"])],
+)
+def test_a_frequency_or_a_phase_keeps_its_sign_and_its_size(compiled, modulated, form, unit):
+    steps, designed = START / MODULATED[unit][0], modulated[unit].load_result().controller
+    scale = {"volts_per_count": VOLTS_PER_COUNT, "pwm_steps": steps}
+    step = compiled(modulated[unit], form, scale)
+    errors = np.random.default_rng(0).integers(-9, 12, 1500)
+    wanted = signal.lfilter(*polynomials(designed), errors * VOLTS_PER_COUNT) * steps
+    found = np.array([step(error) for error in errors]) - START
+    assert np.abs(wanted).max() > 20
+    assert np.abs(found - wanted).max() < 0.6 + 1e-3 * np.abs(wanted).max()
+    assert not re.search(r"(?<!--)duty", export_run(modulated[unit], form, **scale).text, re.I)
+
+
+@pytest.mark.parametrize(
+    ("form", "scale"), [("q15", {}), ("q31", {}), ("cmsis-q31", SCALE | {"pwm_steps": 1})]
+)
+def test_a_form_that_cannot_hold_a_period_says_so(modulated, form, scale):
+    with pytest.raises(InputError, match=r"is in s\.|switching period reaches only") as refusal:
+        export_run(modulated["s"], form, **scale)
+    assert refusal.value.kind == "wrong-format"
+
+
+def test_the_listings_show_a_negative_gain(modulated):
+    assert "The gain is negative" in export_run(modulated["Hz"], "poles-zeros").text
+    assert re.search(r"Ki  -[\d.e+]+ Hz/\(V\*s\)", export_run(modulated["Hz"], "continuous").text)
 
 
 @pytest.mark.parametrize("form", ["cmsis-f32", "cmsis-q31"])
