@@ -99,7 +99,7 @@ def solve(
     stage = _stage(circuit, i1, i2, senses_switch=bool(comparator))
     netlist = NETLIST.format(
         c=circuit,
-        parts="\n".join([*_supply(circuit, i1), *stage, *_output(circuit, output)]),
+        parts="\n".join([*supply_cards(circuit, i1), *stage, *output_cards(circuit, output)]),
         modulator=modulator,
         saved=" i(V7)" * circuit.current_sense,
         tolerance=1e-4 if comparator else 1e-5,  # any tighter, and it loses a SEPIC's anode
@@ -141,7 +141,7 @@ def _peak_current(comparator, commands, period, folder):
     return PEAK_CURRENT.format(gain=200 / comparator.full_scale, lag=5e-4 * period)
 
 
-def _supply(c, current):
+def supply_cards(c, current):
     if not c.input_inductance:
         return [f"V1 in 0 {c.input_voltage}"]
     volts = c.input_voltage - current * c.input_inductor_resistance
@@ -191,7 +191,7 @@ def _inductor(c, start, current):
     ]
 
 
-def _output(c, volts):
+def output_cards(c, volts):
     yield f"C1 esr 0 {c.capacitance} ic={volts}\nR3 out esr {c.capacitor_resistance}"
     if c.second_capacitance:
         yield f"C4 bank 0 {c.second_capacitance} ic={volts}"

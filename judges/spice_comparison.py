@@ -1,6 +1,7 @@
 """Runs the simulator and ngspice through one experiment: a cold start, a rest, then a PRBS."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from drivers.sim.circuit import ActiveLoad, Circuit
 from drivers.sim.signals import Shot
 from drivers.sim.stage import Comparator, Peripherals, build_stage
 from drivers.sim.wiring import Probes
-from judges import spice
+from judges import spice, spice_loop
 
 REST, PERIODS, SAMPLES_PER_PERIOD = 1500, 1000, 256
 SEPIC = {"second_inductance": 100e-6, "coupling_capacitance": 10e-6}
@@ -23,7 +24,8 @@ SMALL_SEPIC = {"second_inductance": 33e-6, "coupling_capacitance": 4.7e-6}
 class Case(NamedTuple):
     circuit: Circuit
     duty: float
-    """Or, with a comparator, the share of its full scale."""
+    """Or, with a comparator, the share of its full scale; or a phase's of 180 degrees; or an LLC's
+    switching period over the nominal one."""
     order: int
     """Of the dynamics that the output shows."""
     peripherals: Peripherals = Peripherals()
@@ -111,6 +113,61 @@ def with_flaw(name, flaw):
 FLAW_NAMES = [*FLAWS, "centre-aligned, 300 steps", "together"]
 
 
+def _stage(topology, *values, **parts):
+    """A `Circuit`, whose other parts are its netlist's parameters."""
+    named = {field.name: parts.pop(field.name) for field in fields(Circuit) if field.name in parts}
+    return Circuit(topology, *values, **named, parameters=tuple(parts.items()))
+
+
+_buck_boost = partial(_stage, "buck-boost", 200e3, 12, 22e-6, 0.03, 47e-6, 6, synchronous=True)
+_flyback = partial(
+    _stage, "flyback", 100e3, 48, 200e-6, 0.2, turns_ratio=3, leakage_inductance=2e-6
+)
+_forward = partial(_stage, "forward", 200e3, 48, 10e-6, 0.01, turns_ratio=3)
+_full_bridge = partial(
+    _stage, "full-bridge", 100e3, 400, 30e-6, 0.02, turns_ratio=5, leakage_inductance=10e-6
+)
+_llc = partial(
+    _stage,
+    *("llc", 100e3, 400, 80e-6, 0.5, 100e-6, 2.4),
+    turns_ratio=8.3,
+    resonant_capacitance=33e-9,
+    magnetising_inductance=400e-6,
+)
+_dual_bridge = partial(
+    _stage, "dual-active-bridge", 100e3, 400, 220e-6, 1.5, 100e-6, turns_ratio=8.3, synchronous=True
+)
+_BY_PERIOD = Peripherals(sets_period=True)
+
+LEGS_AND_WINDINGS = {
+    "buck-boost, both legs": Case(_buck_boost(), 0.5, 2),
+    "buck-boost, as a Buck": Case(_buck_boost(boost_leg=0), 0.6, 2),
+    "buck-boost, as a Boost": Case(_buck_boost(buck_leg=0, switch_resistance=0.02), 0.4, 2),
+    "flyback": Case(_flyback(100e-6, 6), 0.43, 2),
+    "flyback, discontinuous": Case(_flyback(22e-6, 60, diode_drop=0.5), 0.25, 1),
+    "flyback, synchronous": Case(_flyback(100e-6, 6, synchronous=True), 0.43, 2),
+    "flyback, peak current": Case(
+        _flyback(100e-6, 6), 0.5, 1, Peripherals(comparator=Comparator(4, 1))
+    ),
+    "flyback, discontinuous, peak current": Case(
+        _flyback(22e-6, 60), 0.4, 1, Peripherals(comparator=Comparator(2, 0.6))
+    ),
+    "forward": Case(_forward(100e-6, 1, diode_drop=0.5), 0.32, 2),
+    "forward, discontinuous": Case(_forward(22e-6, 20), 0.2, 1),
+    "forward, synchronous": Case(_forward(100e-6, 2, synchronous=True), 0.32, 2),
+    "forward, peak current": Case(
+        _forward(100e-6, 1), 0.5, 1, Peripherals(comparator=Comparator(4, 0.5, largest_duty=0.48))
+    ),
+    "full-bridge": Case(_full_bridge(100e-6, 4, diode_drop=0.7), 0.66, 2),
+    "full-bridge, discontinuous": Case(_full_bridge(10e-6, 100), 0.3, 1),
+    "llc, below resonance": Case(_llc(diode_drop=0.5), 1.27, 2, _BY_PERIOD),
+    "llc, above resonance": Case(_llc(), 0.81, 2, _BY_PERIOD),
+    "dual-active-bridge, matched": Case(_dual_bridge(4.6), 1 / 6, 1),
+    "dual-active-bridge, mismatched": Case(_dual_bridge(2.2), 0.25, 1),
+}
+"""These are solved by libngspice, and the rest by the program."""
+
+
 class Figures(NamedTuple):
     level: float
     ripple: float
@@ -140,26 +197,38 @@ def compare(ngspice, case, folder, rest=REST):
     centred = case.peripherals.pwm_alignment == "centre"
     comparator = case.peripherals.comparator
     solved = spice.solve(ngspice, circuit, duties, folder, start, 50, centred, comparator)
-    ours = _figures(case, duties, *simulate(circuit, duties, case.peripherals))
-    return ours, _figures(case, duties, solved.time, solved.output)
+    ours = _figures(case, duties, rest, *simulate(circuit, duties, case.peripherals))
+    return ours, _figures(case, duties, rest, solved.time, solved.output)
 
 
-def simulate(circuit, duties, peripherals=None):
+def compare_in_library(library, case, rest=REST, periods=PERIODS):
+    """The same for a case of LEGS_AND_WINDINGS."""
+    circuit, peripherals = case.circuit, case.peripherals
+    duties = spice.prbs_duties(case.duty, 0.01, 9, periods, rest)
+    duties = np.round(duties * peripherals.pwm_steps) / peripherals.pwm_steps
+    commands = circuit.switching_frequency / duties if peripherals.sets_period else duties
+    solved = spice_loop.open_loop(library, circuit, commands, peripherals.comparator)
+    # A bridge's ripple ends in a jump after a steep rise, whose crest fewer samples would miss.
+    ours = _figures(case, duties, rest, *simulate(circuit, duties, peripherals, 2048))
+    return ours, _figures(case, duties, rest, *solved)
+
+
+def simulate(circuit, duties, peripherals=None, samples=SAMPLES_PER_PERIOD):
     """Times and output volts, from rest."""
     stage = build_stage(circuit, peripherals=peripherals)
     probes = Probes(circuit.switching_frequency)
     pattern = Pattern(np.round(duties * stage.pwm_steps).astype(np.intc))
     stage.run(pattern, 1)  # a duty applies from the period after it is written
-    step = 1 / (circuit.switching_frequency * SAMPLES_PER_PERIOD)
-    probes.start(Shot(("output",), step, len(duties) * SAMPLES_PER_PERIOD, 0.0, None))
+    step = 1 / (circuit.switching_frequency * samples)
+    probes.start(Shot(("output",), step, len(duties) * samples, 0.0, None))
     stage.sampler = probes.sampler
     stage.run(pattern, len(duties))
     output = probes.traces()["output"].astype(float)
     return step * np.arange(len(output)), output
 
 
-def _figures(case, duties, time, output):
-    rate, rest = case.circuit.switching_frequency, len(duties) - PERIODS
+def _figures(case, duties, rest, time, output):
+    rate = case.circuit.switching_frequency
     edges = np.arange(len(duties)) / rate
     means = rate * np.diff(np.interp(edges, time, cumulative_trapezoid(output, time, initial=0)))
     # ngspice overshoots at an odd edge, so one period alone may show too much.

@@ -1,3 +1,4 @@
+import ctypes.util
 import os
 import shutil
 from pathlib import Path
@@ -17,15 +18,20 @@ def outside_data():
     return Path(folder)
 
 
+def _required(found, name):
+    if found is None:
+        stop = pytest.fail if os.environ.get("STATION_REQUIRE_TOOLS") else pytest.skip
+        stop(f"{name} is not installed")
+    return found
+
+
 @pytest.fixture(scope="session")
 def tool():
     """Finds a program on PATH. Without it a test skips, or fails where tools are required."""
+    return lambda name: _required(shutil.which(name), name)
 
-    def find(name):
-        path = shutil.which(name)
-        if path is None:
-            stop = pytest.fail if os.environ.get("STATION_REQUIRE_TOOLS") else pytest.skip
-            stop(f"{name} is not installed")
-        return path
 
-    return find
+@pytest.fixture(scope="session")
+def libngspice():
+    """The name of ngspice's shared library, which is a tool like any other."""
+    return _required(ctypes.util.find_library("ngspice"), "libngspice")
