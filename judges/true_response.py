@@ -1,0 +1,186 @@
+"""The true loop of any simulated bench, from running its stage under a small periodic signal.
+
+Nothing here linearises the circuit, so it needs to know neither its states nor its modes. The
+stage must be stable in open loop. Nothing here uses the engine.
+"""
+
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from cext.switched import Pattern
+from drivers.sim.stage import build_stage
+from judges.plants import polynomials
+from station.tuning.rig.simulation import circuit_of, peripherals_of
+
+FINE_STEPS = 1 << 17
+SIGNAL = 0.003
+"""A share of the command: a hundred times a tick's rounding, and still linear."""
+SETTLED = 2e-5
+"""A share of the setpoint, by which the output may still move over two of its time constants."""
+RIPPLE_HARMONICS = 24
+BAND = 0.05
+"""The relative width over which lines are averaged where the ADC is out of step."""
+OMEGA = np.geomspace(1e-6, np.pi, 4000)
+"""Radians a control period. They lie 0.4% apart, which resolves a Q of 50."""
+
+INDUCTANCES = "inductance", "leakage_inductance", "magnetising_inductance"
+
+
+class SteadyStateError(Exception):
+    """The stage does not settle, or no command gives its setpoint."""
+
+
+class Response(NamedTuple):
+    command: float
+    """That holds the setpoint, in the command's own unit."""
+    values: np.ndarray
+    """At OMEGA: from the command that a step computes to the ADC's sample, in volts a unit."""
+
+    def ms(self, controller):
+        """Infinite if the loop is unstable."""
+        return self.ms_of(signal.freqz(*polynomials(controller), OMEGA)[1])
+
+    def ms_of(self, compensator):
+        """The same, for a compensator's values at OMEGA. It has one integrator."""
+        distance = 1 + compensator * self.values
+        phase = np.unwrap(np.angle(distance))
+        # By Nyquist, a stable loop leaves the integrator's -90 degrees and ends at 0.
+        if phase[0] > 0 or abs(phase[-1]) > np.pi / 2:
+            return np.inf
+        return float(1 / np.abs(distance).min())
+
+
+def corners(bench, tolerance=0.2, line=0.1):
+    """The bench at the eight corners of its line, all its inductors and its output capacitors."""
+    parts, found = bench.simulation, {}
+    for volts, henries, farads in product((-line, line), *[(-tolerance, tolerance)] * 2):
+        changes = {"input_voltage": volts} | dict.fromkeys(INDUCTANCES, henries)
+        changes |= dict.fromkeys(("capacitance", "second_capacitance"), farads)
+        moved = {
+            key: value * (1 + change)
+            for key, change in changes.items()
+            if (value := getattr(parts, key))
+        }
+        name = f"line {volts:+.0%}, L {henries:+.0%}, C {farads:+.0%}"
+        found[name] = bench.model_copy(update={"simulation": parts.model_copy(update=moved)})
+    return found
+
+
+class RunningStage:
+    """A bench's stage with a fine PWM. A command is in its own unit: a share, degrees or hertz."""
+
+    def __init__(self, bench):
+        self.circuit, self.divider = circuit_of(bench), bench.simulation.control_divider
+        self.control, self.setpoint = bench.converter.control, bench.converter.output_voltage
+        self.peripherals = replace(peripherals_of(bench), pwm_steps=FINE_STEPS)
+        self.is_out_of_step = self.control == "frequency"
+        # An LC filter that only its load damps decays with 2RC.
+        seconds = 2 * self.circuit.load * self.circuit.output_capacitance
+        self.slowest = max(round(seconds * self.circuit.switching_frequency / self.divider), 100)
+        self.stage = self._at_rest()
+
+    def _at_rest(self):
+        return build_stage(self.circuit, self.divider, 0, self.peripherals)
+
+    def _compare(self, command):
+        if self.is_out_of_step:
+            return round(FINE_STEPS * self.circuit.switching_frequency / command)
+        return round(FINE_STEPS * command / (180 if self.control == "phase" else 1))
+
+    def level(self, command):
+        """The volts at which the ADC's reading settles."""
+        pattern, sampled = Pattern(np.array([self._compare(command)], np.intc)), self._sampled
+        volts = [np.inf]
+        for steps in [self.slowest, self.slowest + 1] * 20:  # an odd number shows a subharmonic
+            self.stage.run(pattern, steps)
+            volts.append(self.stage.output if self.is_out_of_step else self.stage.state[sampled])
+            if np.ptp(volts[-3:]) < SETTLED * self.setpoint and len(volts) > 3:
+                return volts[-1]
+        raise SteadyStateError(f"the stage does not settle at a command of {command:g}")
+
+    @property
+    def _sampled(self):
+        return self.stage.names.index("filtered")
+
+    def command(self, guess):
+        """That holds the setpoint, by the secant method."""
+        before, now = guess, 1.02 * guess
+        was = self.level(before) - self.setpoint
+        for _ in range(15):
+            error = self.level(now) - self.setpoint
+            slope = (error - was) / (now - before)
+            if (slope < 0) != self.is_out_of_step or slope == 0:
+                break  # past the peak of its gain
+            if abs(error) < 3e-4 * self.setpoint:
+                return now
+            before, was, now = now, error, now - np.clip(error / slope, -0.15 * now, 0.15 * now)
+            if not self.is_out_of_step and self._compare(now) > FINE_STEPS:
+                break
+        raise SteadyStateError(f"no command gives {self.setpoint:g} V")
+
+    def response(self, guess):
+        command = self.command(guess)
+        bits = max(int(np.ceil(np.log2(10 * self.slowest))), 13 if self.is_out_of_step else 11)
+        signs, compare = 2 * signal.max_len_seq(bits)[0].astype(int) - 1, self._compare(command)
+        steps = round(SIGNAL * compare) * signs
+        # The signal and its inverse have the same even distortion.
+        samples = (self._samples(compare + steps) - self._samples(compare - steps)) / 2
+        # A frequency falls as its period grows.
+        moves = steps / compare * command * (-1 if self.is_out_of_step else 1)
+        lines = np.fft.rfft(samples)[1:] / np.fft.rfft(moves)[1:]
+        interpolate = _averaged if self.is_out_of_step else _through_impulse_response
+        return Response(command, interpolate(lines, len(signs)))
+
+    def _samples(self, compares):
+        """Sample k is the one from which a step would have computed compares[k]."""
+        pattern, sampled = Pattern(compares.astype(np.intc)), self._sampled
+        stage = self._at_rest() if self.is_out_of_step else self.stage
+        stage.run(pattern, len(compares))
+        samples, means = np.empty((2, len(compares)))
+        for k in range(len(compares)):
+            samples[k], means[k] = stage.state[sampled], stage.output
+            stage.run(pattern, 1)
+        if self.is_out_of_step:
+            samples -= self._ripple(samples - means, np.tile(compares, 2))
+        return samples
+
+    def _ripple(self, deviations, compares):
+        """The part of the last samples that follows from where in its period each one fell."""
+        step = self.divider * FINE_STEPS
+        starts = [step]
+        while starts[-1] < step * len(compares):
+            starts.append(starts[-1] + int(compares[starts[-1] // step - 1]))
+        instants = step * np.arange(len(compares))[-len(deviations) :]
+        turns = np.interp(instants, starts, np.arange(len(starts))) % 1
+        waves = np.exp(2j * np.pi * np.outer(turns, np.arange(2, RIPPLE_HARMONICS + 1, 2)))
+        basis = np.hstack([waves.real, waves.imag])
+        basis -= basis.mean(axis=0)
+        return basis @ np.linalg.lstsq(basis, deviations - deviations.mean(), rcond=1e-3)[0]
+
+
+def _through_impulse_response(lines, length):
+    """Between and below the lines of a signal that lasts longer than the response to it."""
+    impulse = np.fft.irfft(np.append(0, lines), length)
+    impulse -= impulse[-length // 8 :].mean()  # it has died away by then, which gives the mean
+    dense = np.fft.rfft(impulse, 16 * length)
+    return np.interp(OMEGA, np.linspace(0, np.pi, len(dense)), dense)
+
+
+def _averaged(lines, length):
+    """What is left of the ripple falls on single lines, which the median of a band leaves out."""
+    numbers = np.arange(1, len(lines) + 1)
+    bands = np.split(numbers - 1, np.flatnonzero(np.diff(np.log(numbers) // BAND)) + 1)
+    omega = [0, *(2 * np.pi * numbers[band].mean() / length for band in bands)]
+    values = [np.median(lines[band].real) + 1j * np.median(lines[band].imag) for band in bands]
+    return np.interp(OMEGA, omega, [np.sign(values[0].real) * abs(values[0]), *values])
+
+
+def true_responses(bench, guess):
+    """At the bench's point, and then at its corners. `guess` is a command near the right one."""
+    here = RunningStage(bench).response(guess)
+    there = (RunningStage(corner).response(here.command) for corner in corners(bench).values())
+    return [here, *there]

@@ -1,0 +1,52 @@
+"""Slices of benchmarks/topologies.py and benchmarks/spice_loops.py, and checks of their judges."""
+
+import numpy as np
+import pytest
+
+import station
+from judges.random_stages import random_stage
+from judges.spice_loop import Loop
+from judges.topology_campaign import judge
+from judges.true_loop import loop_of, true_plant
+from judges.true_response import OMEGA, RunningStage, corners
+from station.bench.file import find_bench, read_bench
+from station.engine.structures.controller import Controller
+
+SEEDS = {
+    "buck-boost": 0,
+    "flyback": 1,
+    "forward": 1,
+    "dual-active-bridge": 1,
+}
+
+
+@pytest.mark.parametrize("topology", SEEDS)
+def test_a_random_stage_is_tuned_within_its_limits(topology, tmp_path):
+    outcome = judge(random_stage(topology, SEEDS[topology]), tmp_path)
+    assert not outcome.refusal, outcome.message
+    assert 1.1 < outcome.ms <= outcome.limit
+    assert outcome.ms_corners < 1.1 * outcome.predicted_corners
+
+
+def test_a_running_stage_responds_as_its_linearised_map():
+    bench = read_bench(find_bench("sim-boost"))
+    plant, response = true_plant(bench), RunningStage(bench).response(0.45)
+    assert response.values == pytest.approx(plant.response(OMEGA), rel=0.005)
+    controllers = [Controller("pi", 0, ki) for ki in (1e-4, 2e-4, 2e-3)]
+    expected = [loop_of(plant, controller).ms for controller in controllers]
+    assert np.isinf(expected).tolist() == [False, False, True]
+    assert [response.ms(each) for each in controllers] == pytest.approx(expected, rel=0.005)
+    assert response.ms(Controller("pi", 0, -1e-4)) == np.inf
+
+
+def test_stored_gains_hold_ngspice_and_higher_ones_do_not(libngspice, tmp_path):
+    result = station.tune("sim-dab", commit=True, out=tmp_path / "run")
+    bench, gains = read_bench(find_bench("sim-dab")), result.controller
+    ms = Loop(libngspice, bench, gains, steps=60).ms(length=128)
+    assert result.committed
+    assert ms <= 1.6
+    assert ms == pytest.approx(result.robustness.ms, rel=0.03)
+    corner = corners(bench)["line +10%, L -20%, C -20%"]
+    assert Loop(libngspice, corner, gains, steps=80).settling().regulates
+    higher = Controller("pi", 6 * gains.kp, 6 * gains.ki)
+    assert not Loop(libngspice, corner, higher, steps=50).settling().regulates
