@@ -101,11 +101,14 @@ class Solver:
     def take_extremes(self) -> tuple[tuple[float, float], ...]:
         """Least and greatest output, current and duty (while switching) since the last call."""
     def step_periods(self, states: _Rows, commands: _Rows) -> None:
-        """Advance each row by one period, in place. One whose diodes chatter gets a NaN."""
+        """Advance each row by one period, in place, and leave the output's mean as its area.
+
+        A row whose diodes chatter gets a NaN.
+        """
     def trace(
-        self, state: _Rows, command: float, samples: int
+        self, state: _Rows, command: float, shares: Iterable[float]
     ) -> tuple[_Rows, list[tuple[int, int]]]:
-        """The state and the mode at the ends of so many equal steps through one period."""
+        """The state and the mode just before each of these rising shares of one period."""
 
 class Controller:
     """What runs in the control interrupt. This one never switches."""

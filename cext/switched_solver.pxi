@@ -90,7 +90,9 @@ cdef class Solver:
     cdef double threshold, peak
     cdef double thresholds[MOST_CHANNELS]  # at `time`
     cdef bint gate
-    cdef bint counts_events
+    cdef bint is_on_a_brink  # a diode conducts with no current, which may at once turn negative
+    cdef bint has_jumped  # the state was set, so the diodes may not fit it
+    cdef bint stands_alone
     cdef Ticks events
     cdef double lowest[3]  # output, current, duty
     cdef double highest[3]
@@ -147,7 +149,7 @@ cdef class Solver:
     def state(self, values):
         for index, value in zip(range(self.size), values, strict=True):
             self.now[index] = value
-        self.settle(self.table)
+        self.has_jumped, self.next_edge = True, self.time
 
     def take_extremes(self):
         extremes = tuple(zip(self.lowest, self.highest))
@@ -166,29 +168,29 @@ cdef class Solver:
                 self.begin_alone(&states[row, 0], commands[row])
                 self.run_for(self.period)
                 memcpy(&states[row, 0], self.now, self.size * sizeof(double))
+                states[row, self.at.area] = self.output
                 if self.events > MOST_EVENTS:
                     states[row, 0] = NAN
 
-    def trace(self, const double[::1] state, double command, int samples):
+    def trace(self, const double[::1] state, double command, shares):
         if not self.names or len(state) != self.size:
             raise ValueError("give a whole state")
         self.begin_alone(&state[0], command)
         states, modes = [], []
-        for sample in range(1, samples + 1):
-            self.run_for(self.period * sample // samples - self.time)
+        for share in shares:
+            self.run_for(min(max(round(share * self.period), self.time, 1), self.period) - self.time)
             states.append(self.state)
             modes.append((self.table.closed, self.table.conducting))
         return np.array(states), modes
 
     @cython.final
-    cdef int begin_alone(self, const double *state, double command) except -1 nogil:
+    cdef void begin_alone(self, const double *state, double command) noexcept nogil:
         """A period that follows no other. Its ticks may be so fine that chatter would not end."""
         memcpy(self.now, state, self.size * sizeof(double))
         self.supply, self.command, self.switching = self.now[self.at.supply], command, True
-        self.events, self.counts_events = 0, True
+        self.events, self.stands_alone = 0, True
+        self.has_jumped = True
         self.begin_period()
-        self.take_edge()
-        return self.settle(self.table)
 
     # Modes.
 
@@ -222,17 +224,24 @@ cdef class Solver:
         cdef double margins[MOST_DIODES + LANES]
         cdef int diode, turn
         for turn in range(8 * self.diodes):  # it takes a few; a circle is left to the next tick
+            self.is_on_a_brink = False
             _read_rows(table.on_entry, self.diodes, table.size, self.now, margins)
             for diode in range(self.diodes):
                 if margins[diode] < -ENTRY_ROUNDING:
                     table = self.find(table.closed, table.conducting ^ (1U << diode))
                     break
+                if margins[diode] < ENTRY_ROUNDING and table.conducting >> diode & 1:
+                    self.is_on_a_brink = True
             else:
                 break
+        self.table = table
+        return 0
+
+    @cython.final
+    cdef inline int complete(self, const Table *table) except -1 nogil:
         if table.powers == NULL:
             with gil:
                 (<Mode> table.owner).complete()
-        self.table = table
         return 0
 
     # The modulator.
@@ -303,8 +312,10 @@ cdef class Solver:
             if index == self.shown:
                 self.gate = is_on and self.duty != 0
         self.next_edge, closed = self.time + wait, closed & self.allowed
-        if closed != before.closed:
-            if before.successor == NULL or before.successor.closed != closed:
+        if closed != before.closed or self.has_jumped:
+            self.has_jumped = False
+            # Periods that stand alone are compared with each other, so none may learn from another.
+            if self.stands_alone or not before.successor or before.successor.closed != closed:
                 before.successor = self.find(closed, 0)
             self.settle(before.successor)
             before.successor = self.table
@@ -335,7 +346,10 @@ cdef class Solver:
         cdef bint turns
         while left:
             table = self.table
+            self.complete(table)
             length = min(left, table.stride)
+            if self.is_on_a_brink:  # or a brief reverse current would be stepped over
+                length, self.is_on_a_brink = min(length, table.stride // 64 or 1), False
             if self.sampler is not None:  # its cubics need short pieces until an edge has rung out
                 length = min(length, max(table.first_stride, elapsed))
             self.try_piece(table, length)
@@ -364,7 +378,7 @@ cdef class Solver:
         """Whether a diode starts or stops, or a comparator trips, within so many ticks."""
         cdef double threshold
         cdef int index
-        if self.counts_events and self.events > MOST_EVENTS:
+        if self.stands_alone and self.events > MOST_EVENTS:
             return False
         for index in range(self.diodes):
             if readings[MARGINS + index] < -ROUNDING:
@@ -417,9 +431,7 @@ cdef class Solver:
         for diode in range(self.diodes):
             if self.readings[MARGINS + diode] < -ROUNDING:
                 table = self.find(table.closed, table.conducting ^ (1U << diode))
-                if table.powers == NULL:
-                    with gil:
-                        (<Mode> table.owner).complete()
+                self.complete(table)
                 # What it overshot by, within a tick, is no impulse.
                 _propagate(table, 0, self.now, self.next)
                 self.now, self.next = self.next, self.now

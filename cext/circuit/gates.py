@@ -68,8 +68,9 @@ class Gates:
             edges = _crossings(element.card, switch, *levels)
             start, width = _timings(source.card, times[source.card.name], edges, known["period"])
             on = _always(source.card, width, known["period"])
-            if on is not None:
-                fixed[name] = active if on else idle
+            # One that its timer holds closed stays a switch: it opens when the firmware stops.
+            if on is not None and on != active:
+                fixed[name] = False
                 continue
             pulse = channels.get((start, width)) or Pulse(start, width, (), (), source.card.line)
             channels[start, width] = (

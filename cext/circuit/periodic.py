@@ -4,12 +4,13 @@ Newton's method finds the state that one period maps onto itself. The Jacobian o
 averaging, so it holds in discontinuous conduction, under a comparator and in a resonant stage.
 """
 
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cext.circuit.network import Matrix
+from cext.circuit.network import Matrix, Quantities
 from cext.circuit.rest import state_at_rest
 from cext.circuit.system import System
 from cext.switched import Solver
@@ -19,7 +20,7 @@ CAUSES: tuple[Cause, ...] = "command", "load", "line"
 
 _TICKS, _NUDGE = 1 << 36, 1e-5
 """In a period, and as a share of each state's scale. Edges then move smoothly to six digits."""
-_SETTLED = 1e-6
+_SETTLED = 2e-5
 """Of each state's scale, and of the wanted output. Newton's next step would be far smaller."""
 _NEAR, _LONGEST_STEP = 1e-3, 1.0
 _MOST_STEPS, _MOST_COMMANDS = 60, 25
@@ -34,10 +35,12 @@ class NoSteadyStateError(ArithmeticError):
 
 
 class SteadyState(NamedTuple):
-    """x' = a·x + b·(command, amps drawn, supply's volts), from one period's start to the next."""
+    """x' = a·x + b·(command, amps drawn, supply's volts), from one period's start to the next.
+
+    The state "filtered" is the ADC's sample, and "area" is the output's mean over the last period.
+    """
 
     command: float
-    duty: float
     names: tuple[str, ...]
     state: Matrix
     a: Matrix
@@ -74,11 +77,8 @@ class PeriodMap:
         held = {"supply": around.input_voltage, "one": 1.0}
         self._held = np.array([held.get(name, 0.0) for name in system.names])
         self._is_wired = False
-        self.names = tuple(
-            name
-            for name in system.names[: system.moving]
-            if name not in ("area", "excess", "drawn")
-        )
+        sources = "excess", "drawn"
+        self.names = tuple(name for name in system.names[: system.moving] if name not in sources)
         self._moving = [system.names.index(name) for name in self.names]
         # A tenth of the supply, or of the current that it drives in a period.
         ohms = dict(
@@ -99,12 +99,14 @@ class PeriodMap:
             state, leap = np.array([rest[name] for name in self.names]), _FIRST_LEAP
         last = np.zeros(len(state))
         for _ in range(_MOST_STEPS):
+            # One true period puts the state back on its constraints, which a linear step may leave.
+            state = self._stepped(state, command)
             scale = np.abs(state) + self._least_scale
             after, a, b = self._linearised(state, command, scale)
             step = np.linalg.solve((1 + 1 / leap) * np.eye(len(a)) - a, after - state)
             size = float(np.abs(step / scale).max())
             if size < _SETTLED and leap == _LONGEST_LEAP:
-                return SteadyState(command, self._solver.duty, self.names, state + step, a, b)
+                return SteadyState(command, self.names, state + step, a, b)
             # A step that undoes the last has leapt across a change of conduction, and back.
             if (step / scale) @ last < -last @ last / 2:
                 leap = max(min(leap, _FIRST_LEAP**5) / _FIRST_LEAP, 1)
@@ -112,8 +114,7 @@ class PeriodMap:
                 leap = _LONGEST_LEAP if size < _NEAR else min(_FIRST_LEAP * leap, _LONGEST_LEAP)
             step /= max(size / _LONGEST_STEP, 1)
             last = step / scale
-            # One true period puts the fast states back where a linear step cannot.
-            state = self._stepped((state + step)[None], np.array([command]))[0]
+            state = state + step
         raise NoSteadyStateError(f"the circuit does not settle at a command of {command:.4g}")
 
     def holding(self, volts: float, start: SteadyState) -> SteadyState:
@@ -121,7 +122,7 @@ class PeriodMap:
         found, seen = self.at(start.command, start), self.names.index("filtered")
         sign = np.sign(start.slope[seen])
         for _ in range(_MOST_COMMANDS):
-            if abs(found.output - volts) < 100 * _SETTLED * abs(volts):
+            if abs(found.output - volts) < 5 * _SETTLED * abs(volts):
                 return found
             if (gain := found.slope[seen]) * sign <= 0:
                 break
@@ -131,22 +132,15 @@ class PeriodMap:
             )
         raise NoSteadyStateError(f"no command gives {volts:.4g} V")
 
-    def waveforms(self, steady: SteadyState, samples: int) -> dict[str, tuple[Matrix, Matrix]]:
-        """Each part's volts and amps, at the ends of so many equal steps through the period."""
-        system = self.system
-        states, modes = self._solver.trace(
-            self._whole(steady.state[None])[0], steady.command, samples
-        )
-        own = [
-            system.names.index(name) for name in (*system.network.stores, *system.network.sources)
-        ]
-        found = np.array(
-            [
-                np.array(system.equations(*mode).steady) @ state[own]
-                for state, mode in zip(states, modes, strict=True)
-            ]
-        )
-        return {name: (found[:, 0, n], found[:, 1, n]) for name, n in system.network.index.items()}
+    def waveforms(self, steady: SteadyState, shares: Iterable[float]) -> dict[str, Quantities]:
+        """Each part's volts and amps, just before each of these rising shares of the period."""
+        system, network = self.system, self.system.network
+        start = self._whole(steady.state[None])[0]
+        states, modes = self._solver.trace(start, steady.command, shares)
+        own = states[:, [system.names.index(name) for name in (*network.stores, *network.sources)]]
+        rows = np.array([system.equations(*mode).steady for mode in modes])
+        found = np.einsum("tqps,ts->pqt", rows, own)
+        return {name: Quantities(*found[n]) for name, n in network.index.items()}
 
     def _linearised(
         self, state: Matrix, command: float, scale: Matrix
@@ -164,10 +158,10 @@ class PeriodMap:
         jacobian = (after[1 : size + 4] - after[size + 4 :]).T / (2 * nudges)
         return after[0], jacobian[:, :size], jacobian[:, size:]
 
-    def _stepped(self, states: Matrix, commands: Matrix) -> Matrix:
-        whole = self._whole(states)
-        self._solver.step_periods(whole, commands)
-        return self._checked(whole)
+    def _stepped(self, state: Matrix, command: float) -> Matrix:
+        whole = self._whole(state[None])
+        self._solver.step_periods(whole, np.array([command]))
+        return np.asarray(self._checked(whole)[0])
 
     def _whole(self, states: Matrix) -> Matrix:
         whole = np.tile(self._held, (len(states), 1))

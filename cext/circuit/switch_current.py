@@ -2,12 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from cext.circuit.modulator import Modulation, channels_of
 from cext.circuit.periodic import PeriodMap, SteadyState
-
-_SAMPLES = 200  # of a period, in which a pulse of a twentieth still shows its slope
 
 
 class SwitchCurrent(NamedTuple):
@@ -21,12 +17,12 @@ class SwitchCurrent(NamedTuple):
     def of(cls, periods: PeriodMap, steady: SteadyState) -> "SwitchCurrent":
         """In a steady state at a fixed duty. Raises NetlistError if no comparator could act."""
         sensed = channels_of(periods.system.schematic, Modulation(comparator=(0, 0, 1))).sensed
-        amps = np.abs(periods.waveforms(steady, _SAMPLES)[next(iter(sensed.values()))][1])
-        duty, last = steady.command, int(amps.argmax())
+        duty = steady.command
         # The second half of the pulse is clear of the leakage's commutation.
-        half = max(int(duty * _SAMPLES / 2), 1)
-        rise = float(amps[last] - amps[last - half]) * _SAMPLES / half
-        return cls(float(amps[last]) - rise * duty / 2, rise, rise * duty / (1 - duty))
+        found = periods.waveforms(steady, [duty / 2, duty])
+        midway, peak = found[next(iter(sensed.values()))].amps.tolist()
+        rise = 2 * (peak - midway) / duty
+        return cls(midway, rise, rise * duty / (1 - duty))
 
     @property
     def duty(self) -> float:

@@ -1,6 +1,7 @@
 """A power stage with its supply, its load and its sensors, as the compiled solver steps it."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import partial
 from typing import NamedTuple
 
@@ -17,8 +18,9 @@ ADC_FILTER_PERIODS = 0.15
 SATURATING_STEP = 0.2
 """The share of the saturation current by which the input voltage may move the inductor's current
 in one piece. The chords of the saturation curve are then within 0.4% of it."""
-_IMPULSE = 1e6
-"""An impulse counts as if the leak were a megohm, and a short a microhm: it outweighs all else."""
+_IMPULSE = 1e9
+"""Volts for each amp that has no path, and amps for each volt across a short. The nudges that find
+a steady state's response must still outweigh all else, and rounding must not."""
 
 
 class Surroundings(NamedTuple):
@@ -74,6 +76,12 @@ class System:
         self._widen = np.array([self.unit[name] for name in (*network.stores, *network.sources)])
         self._switches = [network.parts[n].name for n in network.switches]
         self._equations: dict[tuple[int, int], Equations] = {}
+
+    def under(self, modulation: Modulation) -> "System":
+        """The same circuit with another kind of command. The two share their equations."""
+        other = copy(self)
+        other.modulation, other.channels = modulation, channels_of(self.schematic, modulation)
+        return other
 
     def wire(self, solver: Solver, state: Sequence[float]) -> None:
         """Give the solver this circuit, in place of any that it has."""

@@ -87,7 +87,7 @@ def own_netlist(parts: SimulationSection) -> Netlist | None:
         _check_used(
             netlist,
             parts,
-            f"no part in {path.name} depends on a .param of that name: write one, or remove the key",
+            f"no part in {path.name} uses a .param of that name: write one, or remove the key",
         )
     except ValueError as error:
         raise InputError(f"{error}.", "bench-file") from error

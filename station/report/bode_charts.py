@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from station import readable
 from station.engine.analysis.assessment import Assessment
 from station.engine.arrays import Array, ComplexArray
-from station.engine.converter.corners import corners
+from station.engine.converter.corners import corners, corners_in_words
 from station.engine.data.sweep import Measurement, Sweep
 from station.engine.identification.empirical import empirical_response
 from station.engine.identification.plant import Plant
@@ -21,7 +21,6 @@ from station.report.page import Chart
 from station.report.points import (
     TALL,
     Point,
-    corners_in_words,
     degrees,
     degrees_near,
     frequency_axis,
@@ -191,7 +190,7 @@ def _loop_gain_layout(result: Result, loop_gains: Sequence[ComplexArray], hertz:
 def _loop_gain_caption(point: Point, limits: LoopLimits) -> str:
     predicted = (
         "The line is L = C·G on the fitted plant, and its tint spans the corners, with "
-        f"{corners_in_words([point.plant], limits)}."
+        f"{corners_in_words([point.plant], limits.tolerance, limits.line_tolerance)}."
     )
     if not (point.measured and point.measured.lines):
         return f"{predicted} The loop gain was not measured, so the margins are predicted."

@@ -1,16 +1,13 @@
 """What the charts against frequency need of each operating point."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from station.engine.analysis.assessment import Assessment
 from station.engine.arrays import Array, ComplexArray
-from station.engine.converter.line_corners import line_in_words
 from station.engine.identification.plant import Plant
-from station.engine.specification import LoopLimits
 from station.report import drawing as draw
 from station.results.result import PointVerification, Result
 
@@ -60,11 +57,6 @@ def frequency_axis(result: Result) -> draw.Props:
     crossovers = [loop.crossover_hz for loop in result.design.assessments if loop.crossover_hz > 0]
     lowest = min([nyquist / 600, *(crossover / 15 for crossover in crossovers)])
     return draw.FREQUENCY | {"range": [math.log10(lowest), math.log10(nyquist)]}
-
-
-def corners_in_words(plants: Sequence[Plant], limits: LoopLimits) -> str:
-    line = line_in_words(plants, limits.line_tolerance)
-    return f"the input voltage {line}, and L and C ±{limits.tolerance:.0%}"
 
 
 def degrees(response: ComplexArray) -> Array:

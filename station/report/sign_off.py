@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from station import readable
 from station.engine.analysis.limits import LimitName, usage
-from station.engine.converter.corners import worst_corner
+from station.engine.converter.corners import corners_in_words, worst_corner
 from station.engine.lti.population import Controllers
 from station.report.page import Table, Tone
-from station.report.points import Point, corners_in_words, points_of
+from station.report.points import Point, points_of
 from station.results.result import TOLERANCE, PointVerification, Result
 
 _NONE = "–"
@@ -58,7 +58,7 @@ def _caption(result: Result) -> str:
     return (
         "Ms is the peak of the sensitivity 1/(1 + L). A prediction passes only if it does so with "
         "the doubt of the data counted against it. The corners are predicted, with "
-        f"{corners_in_words(result.design.plants, limits)}."
+        f"{corners_in_words(result.design.plants, limits.tolerance, limits.line_tolerance)}."
     )
 
 

@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 from station import readable
 from station.engine.analysis.assessment import Assessment, lowest_crossover, worst_case
 from station.engine.arrays import Array, ComplexArray
+from station.engine.converter.corners import basis
 from station.engine.converter.line_corners import line_ends
 from station.engine.data.lines import Lines
 from station.engine.design import Design
@@ -298,6 +299,7 @@ class Result:
             "points": [
                 {"name": name, **_pick(loop, "ms", "ms_bound", *_PERFORMANCE)}
                 | {"input_voltage": g.input_voltage, "line_corners": line_ends(g, line_tolerance)}
+                | {"corners_from": basis(g)}
                 for name, g, loop in points
             ],
             "limiting_point": self.limiting_point,

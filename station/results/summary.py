@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from station import readable
-from station.engine.converter.line_corners import line_in_words
+from station.engine.converter.corners import corners_in_words
 from station.engine.identification.plant import Plant
 from station.engine.specification import LoopLimits
 from station.engine.structures.controller import Compensator, structure_label
@@ -158,8 +158,8 @@ def _robustness(result: Result, limits: LoopLimits) -> Iterator[Row]:
         ms, deviation = readable.figure(measured.ms), readable.figure(measured.deviation)
         yield "Ms, measured", f"{ms} ± {deviation} ({'passed' if measured.passed else 'FAILED'})"
     limit = f"limit {limits.ms_corners:g}" if limits.at_corners else "not enforced"
-    line = line_in_words(result.design.plants, limits.line_tolerance)
-    spread = f"line {line}, L and C ±{limits.tolerance:.0%}"
+    tolerances = limits.tolerance, limits.line_tolerance
+    spread = corners_in_words(result.design.plants, *tolerances, is_brief=True)
     ms = readable.ms(result.design.ms_corners)
     yield "Ms at corners", f"{ms} predicted, with {spread} ({limit})"
 

@@ -8,9 +8,10 @@ import numpy as np
 from station.engine.analysis.assessment import Assessment
 from station.engine.converter import conduction, current_mode
 from station.engine.converter.corner import Factors, Scaling, corner_factors
+from station.engine.converter.corners import basis, circuits_at_corners, corners_in_words
 from station.engine.converter.law_corners import turns_continuous
 from station.engine.converter.power_stage import power_stage
-from station.engine.converter.topologies import may_have_coupling
+from station.engine.converter.topologies import TRAITS, follows_the_laws, may_have_coupling
 from station.engine.data.sweep import Measurement
 from station.engine.identification.coverage import UNSEEN_Q
 from station.engine.identification.plant import Plant
@@ -46,7 +47,7 @@ def about_points(
     plants: Sequence[Plant], assessments: Sequence[Assessment], limits: LoopLimits
 ) -> Iterator[str]:
     """Warnings on how far the gains hold, and on each operating point's data."""
-    if len(plants) == 1 and limits.at_corners:
+    if len(plants) == 1 and limits.at_corners and basis(plants[0]) != "scaling":
         yield (
             f"The figures hold for the operating point that was measured, with the line within "
             f"{100 * limits.line_tolerance:.3g}% and L and C within {limits.tolerance:.0%}. For a "
@@ -63,6 +64,7 @@ def about_points(
         found = (
             *plant.warnings,
             *_about_the_sign(plant),
+            *_about_the_basis(plant, limits),
             *_about_conduction(plant, limits),
             *_about_point(plant, assessment),
         )
@@ -113,16 +115,50 @@ def _about_the_sign(plant: Plant) -> Iterator[str]:
         )
 
 
+def _about_the_basis(plant: Plant, limits: LoopLimits) -> Iterator[str]:
+    spread = limits.tolerance, limits.line_tolerance
+    if basis(plant) == "scaling":
+        yield (
+            f"The corners lean on no law of the converter, since {_why_no_circuit(plant)}. They "
+            f"only keep a margin, with {corners_in_words([plant], *spread)}. That predicts nothing "
+            "of another input voltage or other parts: measure at the lowest and the highest input."
+        )
+    solved = circuits_at_corners(plant, *spread)
+    if beyond := [
+        each.factors for each in solved if each.fit is solved[0].fit and not each.is_reached
+    ]:
+        yield (
+            f"With {beyond[0]._replace(capacitance=1)}, this stage may be unable to hold its "
+            f"output at any {plant.loop.command}. That corner is taken only as far as it can. "
+            "Check the stage at its lowest input and full load."
+        )
+
+
+def _why_no_circuit(plant: Plant) -> str:
+    if not plant.topology:
+        return "no --topology is given"
+    if not TRAITS[plant.topology].variants:
+        return "its topology is not one that the station knows"
+    return f"no circuit of a {plant.topology} was found to explain this loop's data"
+
+
 def _about_conduction(plant: Plant, limits: LoopLimits) -> Iterator[str]:
     stage = conduction.discontinuous_stage(plant)
     if current_mode.applies(plant) or plant.has_continuous_peer:
         return
-    if not (stage or looks_discontinuous(plant)):
+    is_natural = not (follows_the_laws(plant) or plant.loop.commands_duty)  # as in a bridge
+    if is_natural or not (stage or looks_discontinuous(plant)):
         return
     text = "The response has one slow pole and no resonance, as in discontinuous conduction. "
     add = "add a record at the lowest line and 1.2 times full load."
     factors = corner_factors(plant, limits.tolerance, limits.line_tolerance)
-    if stage is None:
+    if basis(plant) == "circuit":
+        text += (
+            "The data does not show how near continuous conduction is, so the corners take it to "
+            "be at the edge. Gains that suit both are many times slower than this point alone "
+            f"allows. To measure it instead, {add}"
+        )
+    elif stage is None:
         text += (
             "These gains can be unstable in continuous conduction, and the data does not show how "
             f"near that is: a lower line or a larger inductance can be enough. So {add}"
@@ -215,6 +251,11 @@ def _about_voltage_mode(plant: Plant, assessment: Assessment) -> Iterator[str]:
         yield (
             "The response may be a SEPIC's, so the bound leaves room for a second resonance that "
             "the data does not show. If this is a Boost or a Buck, say so with --topology."
+        )
+    elif plant.hidden_height is not None and not follows_the_laws(plant):
+        yield (
+            "A stage with two inductors, such as a Ćuk, can have a second resonance that the data "
+            "does not show. The gains leave room for one, which can make the loop slower."
         )
     elif plant.hidden_height is not None:
         yield (

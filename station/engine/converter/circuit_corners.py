@@ -6,6 +6,7 @@ The load and the output voltage stay as they were measured.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
@@ -39,9 +40,11 @@ class Solved(NamedTuple):
 
     @property
     def oscillates(self) -> bool:
-        """Whether it does so by itself, faster than a voltage loop can act: subharmonically."""
+        """Whether its comparator makes it do so subharmonically, where no voltage loop can act."""
         poles = self.there.poles(self.fit.load_slope)
-        return bool(np.any((np.abs(poles) > _GROWS) & (poles.real < 0)))
+        return bool(
+            self.there.modulation.comparator and np.any((np.abs(poles) > _GROWS) & (poles.real < 0))
+        )
 
 
 def is_explained(plant: Plant) -> bool:
@@ -52,7 +55,11 @@ def is_explained(plant: Plant) -> bool:
 def solved_corners(plant: Plant, tolerance: float, line_tolerance: float) -> list[Solved]:
     """For each circuit that the plant may be, the likeliest first."""
     ends = corner_factors(plant, tolerance, line_tolerance)
-    return [_solved(*each) for each in product(fitted_circuits(plant), ends)]
+    found = [_solved(*each) for each in product(fitted_circuits(plant), ends)]
+    # Above its resonance a tank damps the output as a resistor would, and the data cannot tell
+    # which it is. Only the resistor still does so where a lower frequency is needed.
+    slower = [x for x in found if x.there.modulation.sets_period and x.there.steady.command > 1]
+    return found + [_solved(each.fit, each.factors, is_lossless=True) for each in slower]
 
 
 def circuit_corners(plant: Plant, tolerance: float, line_tolerance: float) -> Iterator[Corner]:
@@ -61,16 +68,13 @@ def circuit_corners(plant: Plant, tolerance: float, line_tolerance: float) -> It
 
 
 @lru_cache(maxsize=512)
-def _solved(fit: Fit, factors: Factors) -> Solved:
-    here = fit.here.steady
+def _solved(fit: Fit, factors: Factors, is_lossless: bool = False) -> Solved:
+    unknowns = fit.model.without_unseen_losses(fit.unknowns) if is_lossless else fit.unknowns
     for share in _SHARES:
-        periods = fit.model.periods(fit.unknowns, *(factor**share for factor in factors))
-        try:
-            return Solved(
-                fit, factors, fit.model.sampled(periods.holding(here.output, here)), share == 1
-            )
-        except NoSteadyStateError:
-            continue
+        with suppress(NoSteadyStateError):
+            partly = Factors(*(factor**share for factor in factors))
+            there = fit.model.at_a_corner(unknowns, fit.here, partly)
+            return Solved(fit, factors, there, share == 1)
     return Solved(fit, factors, fit.here, False)
 
 
@@ -79,6 +83,8 @@ def _response(plant: Plant, fit: Fit, there: Sampled) -> Response:
     before, after = (each.poles(slope) ** each.pulses for each in (fit.here, there))
     omega = _grid(plant, np.concatenate([before[:4], after[:4]]))
     ratio = there.response(omega, slope) / fit.here.response(omega, slope)
+    if there.modulation.sets_period:  # from a share of the period to hertz, or to seconds
+        ratio *= there.steady.command**-plant.loop.sign
     if plant.needs_feedback:
         # The fit may have put this pole on the other side of the circle, where it would not cancel.
         ratio *= _factor(omega, slowest_pole(plant.model)) / _factor(omega, before[0])

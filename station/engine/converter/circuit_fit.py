@@ -16,11 +16,10 @@ from itertools import product
 import numpy as np
 from scipy.optimize import least_squares
 
-from cext.circuit.periodic import NoSteadyStateError, SteadyState
 from cext.circuit.schematic import NetlistError
 from cext.circuit.topologies import TRAITS, netlist_of
 from station.engine.arrays import Array, ComplexArray
-from station.engine.converter.model import SPREADS, Model, Sampled, typical_share
+from station.engine.converter.model import Model, Sampled, typical_share
 from station.engine.identification.plant import Plant
 
 EXPLAINED = 0.1
@@ -40,12 +39,13 @@ _STARTS = 0.0, -2.5
 _DUTIES = 0.7, 1.35
 """Times the netlist's own, where the data does not show it."""
 _UNKIND = (
-    {"inductance": 1.5, "inductor_resistance": -1, "capacitor_resistance": -1},
-    {"inductance": 1.5, "capacitor_resistance": 1.5},
+    {"inductance": 2, "inductor_resistance": -1.5, "capacitor_resistance": -1},
+    {"inductance": 2, "capacitor_resistance": 1.5},
 )
 """Pulls, in deviations: to the edge of conduction with little damping, and with a large ESR."""
 _ALIKE = 0.15
 """Circuits whose unknowns are this near have the same corners, within those corners' doubt."""
+_SMOOTH = "resistance", "bank", *_LOOSE
 _NUDGE = 2e-3
 
 
@@ -55,7 +55,7 @@ class Fit:
     unknowns: Mapping[str, float]
     here: Sampled
     cost: float
-    """χ² of the data and of the typical values together."""
+    """χ² of the data and of the typical values together, but for those that were pulled."""
     misfit: float
     """The rms error of the response's logarithm, where the data is firm."""
 
@@ -118,11 +118,16 @@ def _fits(data: _Data) -> tuple[Fit, ...]:
     if found and found[0].misfit > _ROUGH:
         banked = _Search(data, replace(found[0].model, has_bank=True)).run(found[0].unknowns)
         found = sorted([*found, *filter(None, [banked])], key=lambda fit: fit.cost)
-    likely = _distinct([fit for fit in found if fit.cost < found[0].cost + _AS_LIKELY])
-    pulled = [
-        _Search(data, fit.model, pull).run(fit.unknowns) for fit, pull in product(likely, _UNKIND)
-    ]
-    return tuple(_distinct([*likely, *filter(None, pulled)]))
+    most = found[0].cost + _AS_LIKELY if found else 0
+    likely = _distinct([fit for fit in found if fit.cost < most])
+    pulled = [_pulled(data, fit.model, pull) for fit, pull in product(likely, _UNKIND)]
+    return tuple(_distinct([*likely, *(fit for fit in pulled if fit and fit.cost < most)]))
+
+
+def _pulled(data: _Data, model: Model, pull: Mapping[str, float]) -> Fit | None:
+    """It starts afresh, clear of any edge of conduction at which the likeliest fit has stopped."""
+    start = {name: by * model.spreads[name] for name, by in pull.items() if name != "inductance"}
+    return _Search(data, model, pull).run(start)
 
 
 def _from_each_start(data: _Data) -> Iterator[Fit]:
@@ -131,26 +136,26 @@ def _from_each_start(data: _Data) -> Iterator[Fit]:
     if (data.modulates == "period") == (netlist.uses("duty") or netlist.uses("phase")):
         return
     shares = [data.share] if data.share else [typical_share(netlist) * each for each in _DUTIES]
-    starts = _STARTS if netlist.uses("diode_drop") else _STARTS[:1]
+    may_stop = netlist.uses("diode_drop") and data.modulates != "period"
+    starts = _STARTS if may_stop else _STARTS[:1]
     for variant, share, level in product(TRAITS[data.topology].variants, shares, starts):
-        model = Model(netlist, variant, data.modulates, share, bool(data.share), data.pulses)
-        start = {"inductance": level}
-        try:
-            fit = _Search(data, model.sized_at(start)).run(start)
-        except (NetlistError, NoSteadyStateError):
-            continue
-        if fit:
+        model = Model(netlist, variant, data.modulates, share, bool(data.share), data.pulses, level)
+        if fit := _Search(data, model).run({}):
             yield fit
 
 
 def _distinct(fits: list[Fit]) -> list[Fit]:
     kept: list[Fit] = []
     for fit in fits:
-        kin = (other.unknowns for other in kept if other.model.variant == fit.model.variant)
-        names = fit.model.spreads
-        if not any(all(abs(fit.unknowns[n] - x.get(n, 0)) < _ALIKE for n in names) for x in kin):
+        if not any(_are_alike(fit, other) for other in kept):
             kept.append(fit)
     return kept
+
+
+def _are_alike(one: Fit, other: Fit) -> bool:
+    """By their parts, however each was reached."""
+    ours, theirs = (each.model.logarithms(each.unknowns) for each in (one, other))
+    return ours.keys() == theirs.keys() and all(abs(ours[n] - theirs[n]) < _ALIKE for n in ours)
 
 
 class _Search:
@@ -165,31 +170,48 @@ class _Search:
         self._names, self._spreads = list(spreads), np.array([*spreads.values()])
         self._pull = np.array([(pull or {}).get(name, 0) for name in self._names])
         self._solved: dict[bytes, Sampled] = {}
-        self._near: SteadyState | None = None
+        self._near: Sampled | None = None
+
+    def cost(self, unknowns: Mapping[str, float]) -> float:
+        """χ²; infinite for a circuit with no steady state."""
+        return float(np.square(self._residuals(self._in_order(unknowns))).sum())
 
     def run(self, start: Mapping[str, float]) -> Fit | None:
-        first = np.array([start.get(name, 0.0) for name in self._names])
-        if not np.isfinite(self._residuals(first)).all():
+        """Where conduction changes, the response jumps and a search stalls. So those unknowns that
+        cannot change it are also searched by themselves, before and after the rest."""
+        best = self._in_order(start)
+        if math.isinf(self.cost(start)):
             return None
-        moved = least_squares(
-            lambda step: self._residuals(first + step),
-            np.zeros(len(first)),
-            lambda step: self._jacobian(first + step),
-            ftol=1e-3,
-            xtol=1e-2,
-            max_nfev=30,
+        is_smooth = np.array(
+            [name == "capacitance" or name.endswith(_SMOOTH) for name in self._names]
         )
-        best, weights = first + moved.x, self._doubt**-2
+        for free in is_smooth, np.ones_like(is_smooth), is_smooth:
+            best = self._improved(best, np.eye(len(best))[free])
+        squares, weights = self._residuals(best) ** 2, self._doubt**-2
         misfit = math.sqrt(np.average(np.abs(self._errors(best)) ** 2, weights=weights))
         unknowns = dict(zip(self._names, best.tolist(), strict=True))
-        return Fit(self._model, unknowns, self._sampled(best), 2 * moved.cost, misfit)
+        cost = float(squares.sum() - squares[-len(best) :][self._pull != 0].sum())
+        return Fit(self._model, unknowns, self._sampled(best), cost, misfit)
+
+    def _improved(self, first: Array, directions: Array) -> Array:
+        def residuals(step: Array) -> Array:
+            return self._residuals(first + step @ directions)
+
+        def jacobian(step: Array) -> Array:
+            return self._jacobian(first + step @ directions, directions)
+
+        start = np.zeros(len(directions))
+        moved = least_squares(residuals, start, jacobian, ftol=1e-2, xtol=1e-2, max_nfev=25)
+        return np.asarray(first + moved.x @ directions)
+
+    def _in_order(self, unknowns: Mapping[str, float]) -> Array:
+        return np.array([unknowns.get(name, 0.0) for name in self._names])
 
     def _sampled(self, x: Array) -> Sampled:
         of_circuit = x[: -len(_LOOSE)]
         if (key := of_circuit.tobytes()) not in self._solved:
-            model, unknowns = self._model, dict(zip(self._names, x.tolist(), strict=True))
-            self._near = model.periods(unknowns).at(model.command(unknowns), self._near)
-            self._solved[key] = model.sampled(self._near)
+            unknowns = dict(zip(self._names, x.tolist(), strict=True))
+            self._solved[key] = self._near = self._model.at_its_point(unknowns, self._near)
         return self._solved[key]
 
     def _errors(self, x: Array) -> ComplexArray:
@@ -204,24 +226,20 @@ class _Search:
         return np.asarray(size + 1j * turn)
 
     def _residuals(self, x: Array) -> Array:
-        model = self._model
         try:
             with np.errstate(divide="raise", invalid="raise", over="raise"):
                 errors = self._errors(x) / self._doubt
-                duty = math.log(self._sampled(x).steady.duty / model.share) / SPREADS["duty"]
         except (ArithmeticError, NetlistError, ValueError):  # no converter has such parts
-            return np.full(2 * len(self._omega) + len(x) + 1, np.inf)
+            return np.full(2 * len(self._omega) + len(x), np.inf)
         # A feature that the circuit lacks, such as an input filter's, must not bend all the rest.
         errors *= np.sqrt(2 / (1 + np.hypot(1, np.abs(errors) / 2)))
         priors = x / self._spreads - self._pull
-        return np.concatenate(
-            [errors.real, errors.imag, priors, [duty * (model.modulates == "peak")]]
-        )
+        return np.concatenate([errors.real, errors.imag, priors])
 
-    def _jacobian(self, x: Array) -> Array:
+    def _jacobian(self, x: Array, directions: Array) -> Array:
         """From the gentler side where it matters: a nudge may cross the edge of conduction."""
         here, columns = self._residuals(x), []
-        for nudge in _NUDGE * np.eye(len(x)):
+        for nudge in _NUDGE * directions:
             change = self._residuals(x + nudge) - here
             if not np.abs(change).max() < 1:
                 other = here - self._residuals(x - nudge)

@@ -153,7 +153,7 @@ def is_measured_beyond_the_edge(plant: Plant, others: tuple[Plant, ...]) -> bool
 
 
 def continuous_duty(topology: Topology, step_up: float) -> float:
-    """Of a lossless stage whose output is `step_up` times its input; 0 where the name cannot tell."""
+    """Of a lossless stage whose output is `step_up` times its input; 0 for other topologies."""
     duties = {"boost": 1 - 1 / step_up, "buck": step_up, "sepic": step_up / (1 + step_up)}
     return duties.get(topology, 0.0)
 

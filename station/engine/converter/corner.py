@@ -19,6 +19,9 @@ class Factors(NamedTuple):
         return _in_words(("the line", "L", "C"), self)
 
 
+NOMINAL = Factors(1, 1, 1)
+
+
 class Scaling(NamedTuple):
     """What a corner multiplies the measured response by, where no circuit says more."""
 

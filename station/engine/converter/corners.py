@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Literal
 
 from station.engine.converter.corner import Corner, Factors, Scaling
 from station.engine.converter.law_corners import law_corners
-from station.engine.converter.scaled_corners import scaled_corners
+from station.engine.converter.line_corners import line_in_words
+from station.engine.converter.scaled_corners import scaled_corners, scalings
 from station.engine.converter.topologies import follows_the_laws
 from station.engine.identification.plant import Plant
 from station.engine.lti.population import Controllers, peaks
@@ -54,6 +55,21 @@ def circuits_at_corners(plant: Plant, tolerance: float, line_tolerance: float) -
     from station.engine.converter.circuit_corners import solved_corners
 
     return solved_corners(plant, tolerance, line_tolerance)
+
+
+def corners_in_words(
+    plants: Sequence[Plant], tolerance: float, line_tolerance: float, *, is_brief: bool = False
+) -> str:
+    """To follow "with". It claims no more than the weakest of the plants' bases gives."""
+    scaled = [plant for plant in plants if basis(plant) == "scaling"]
+    if not scaled:
+        line, parts = line_in_words(plants, line_tolerance), f"L and C ±{tolerance:.0%}"
+        return f"line {line}, {parts}" if is_brief else f"the input voltage {line}, and {parts}"
+    each = zip(
+        *(x for plant in scaled for x in scalings(plant, tolerance, line_tolerance)), strict=True
+    )
+    gain, speed = (f"{min(factors) - 1:+.0%} to {max(factors) - 1:+.0%}" for factors in each)
+    return f"the plant's gain scaled by {gain}, and its frequencies by {speed}"
 
 
 def worst_corner(

@@ -18,8 +18,9 @@ from cext.circuit.netlist import Netlist
 from cext.circuit.periodic import PeriodMap, SteadyState
 from cext.circuit.schematic import DEGREES, Part
 from cext.circuit.switch_current import SwitchCurrent
-from cext.circuit.system import Surroundings, System
+from cext.circuit.system import ADC_FILTER_PERIODS, Surroundings, System
 from station.engine.arrays import Array, ComplexArray
+from station.engine.converter.corner import NOMINAL, Factors
 
 SPREADS = {
     "inductance": 1.5,  # from a ripple of a few percent to deep in discontinuous conduction
@@ -28,9 +29,9 @@ SPREADS = {
     "other_part": 0.6,  # a tank's or a transformer's, against what the main inductance implies
     "duty": 0.15,  # around each of the duties that are tried, where the data does not show it
     "ramp": 0.6,  # around three quarters of the down-slope
-    "peak": 1.0,  # it is the duty that is known roughly, and this follows
 }
 """The deviation of each kind of unknown, over the converters that people build."""
+_LOW_LOSS = -SPREADS["resistance"]
 _USUAL_RAMP = 0.75
 _PULSE = 0.01, 0.95
 """The least and the largest duty under a comparator. They only have to be out of the way."""
@@ -43,36 +44,43 @@ class Sampled:
     """A steady state, as a controller sees it once in `pulses` switching periods."""
 
     steady: SteadyState
+    fixed: SteadyState
+    """The measured point with no comparator, from which a like circuit is quick to solve."""
+    modulation: Modulation
     pulses: float
-    is_synchronous: bool
-    """The samples keep step with the switching, which a frequency command does not allow."""
     amps: float
     """The load's."""
+
+    @property
+    def _seen(self) -> int:
+        """Under a frequency command the samples fall anywhere in the ripple, and show its mean."""
+        return self.steady.names.index("area" if self.modulation.sets_period else "filtered")
 
     def matrices(self, load_slope: float) -> tuple[Array, Array]:
         """Over a switching period. `load_slope` is dI/dV over I/V: 1 for a resistor."""
         steady, a = self.steady, self.steady.a.copy()
         siemens = (load_slope - 1) * self.amps / steady.output
-        a[:, steady.names.index("filtered")] += siemens * steady.b[:, 1]
+        a[:, self._seen] += siemens * steady.b[:, 1]
         return a, steady.b[:, 0] / steady.output
 
     def response(self, omega: Array, load_slope: float) -> ComplexArray:
         """The output's relative change, at `omega` radians a sample, before any delay."""
         a, b = self.matrices(load_slope)
-        if self.is_synchronous:
+        if not self.modulation.sets_period:
             held = np.linalg.matrix_power(np.block([[a, b[:, None]], [0 * b, 1]]), int(self.pulses))
             a, b, z, hold = held[:-1, :-1], held[:-1, -1], np.exp(1j * omega), 1
         else:
             z = np.exp(1j * omega / self.pulses)
             hold = (1 - np.exp(-1j * omega)) / (1j * omega) * self.steady.command
+            hold *= z ** (0.5 - ADC_FILTER_PERIODS)  # the last period's mean is half a period old
         states = np.linalg.solve(z[:, None, None] * np.eye(len(a)) - a, b[None, :, None])
-        return np.asarray(hold * states[:, self.steady.names.index("filtered"), 0])
+        return np.asarray(hold * states[:, self._seen, 0])
 
     def poles(self, load_slope: float) -> ComplexArray:
-        """Over a switching period, by the part that each has in a step's response, largest first."""
+        """Over a switching period, with the largest part in a step's response first."""
         a, b = self.matrices(load_slope)
         poles, shapes = np.linalg.eig(a)
-        seen = shapes[self.steady.names.index("filtered")]
+        seen = shapes[self._seen]
         parts = np.abs(seen * np.linalg.lstsq(shapes, b)[0]) / (np.abs(1 - poles) + 1e-6)
         return np.asarray(poles[np.argsort(-parts)], complex)
 
@@ -84,9 +92,11 @@ class Model:
     modulates: str
     """As the loop's."""
     share: float
-    """The duty or the phase, from 0 to 1."""
+    """The duty or the phase, from 0 to 1; or 1, the nominal period."""
     is_share_known: bool
     pulses: float
+    level: float
+    """The logarithm of the factor on the netlist's inductance that is typical of this model."""
     has_bank: bool = False
 
     @cached_property
@@ -111,39 +121,63 @@ class Model:
         if self.has_bank:
             kinds |= {"bank": "inductance", "bank_resistance": "resistance"}
         if self.modulates == "peak":
-            kinds |= {"peak": "peak", "ramp": "ramp"}
-        elif not self.is_share_known:
+            kinds["ramp"] = "ramp"
+        if not self.is_share_known:
             kinds["duty"] = "duty"
         return {name: SPREADS.get(kind, SPREADS["other_part"]) for name, kind in kinds.items()}
 
-    def sized_at(self, start: Mapping[str, float]) -> Model:
-        """With a comparator that gives these parts the duty `share`."""
-        if self.modulates != "peak":
-            return self
-        periods = replace(self, modulates="duty").periods(start)
-        amps = SwitchCurrent.of(periods, periods.at(self.share))
-        ramp = _USUAL_RAMP * amps.fall * math.exp(start["inductance"])
-        peak = amps.threshold(_USUAL_RAMP * amps.fall)
-        return replace(self, variant={**self.variant, "ramp": ramp, "peak": peak})
+    def logarithms(self, unknowns: Mapping[str, float]) -> dict[str, float]:
+        """Of the values themselves, so that models of one netlist can be compared."""
+        found = {name: unknowns[name] for name in self.spreads}
+        found["inductance"] += self.level
+        found["duty"] = found.get("duty", 0) + math.log(self.share)
+        found |= {name: found[name] + math.log(self.typical[name]) for name in self.parts}
+        return {**self.variant, **found}
 
-    def command(self, unknowns: Mapping[str, float]) -> float:
+    def without_unseen_losses(self, unknowns: Mapping[str, float]) -> dict[str, float]:
+        """With every resistance low, but for an ESR whose zero the samples can show."""
+        low = {name for name in self.parts if name.endswith("resistance")}
+        parts = self.logarithms(unknowns)
+        lead = math.exp(parts["capacitance"] + parts["capacitor_resistance"])
+        if lead * self.typical["frequency"] > self.pulses / 2:
+            low.remove("capacitor_resistance")
+        return {name: min(x, _LOW_LOSS) if name in low else x for name, x in unknowns.items()}
+
+    def at_its_point(self, unknowns: Mapping[str, float], near: Sampled | None) -> Sampled:
+        """With the duty or the phase that was measured. A comparator is sized to give that duty."""
+        modulation = Modulation(sets_period=self.modulates == "period")
+        periods = PeriodMap(self._system(unknowns, NOMINAL, modulation))
+        command = self.share * math.exp(unknowns.get("duty", 0))
+        steady = fixed = periods.at(command, near.fixed if near else None)
         if self.modulates == "peak":
-            return self.variant["peak"] * math.exp(unknowns.get("peak", 0))
-        return 1.0 if self.modulates == "period" else self.share * math.exp(unknowns.get("duty", 0))
+            amps = SwitchCurrent.of(periods, fixed)
+            ramp = _USUAL_RAMP * amps.fall * math.exp(unknowns["ramp"])
+            modulation, peak = Modulation(comparator=(ramp, *_PULSE)), amps.threshold(ramp)
+            steady = PeriodMap(periods.system.under(modulation)).at(
+                peak, fixed._replace(command=peak)
+            )
+        return Sampled(steady, fixed, modulation, self.pulses, steady.output / self.typical["load"])
 
-    def periods(
-        self,
-        unknowns: Mapping[str, float],
-        line: float = 1,
-        inductance: float = 1,
-        capacitance: float = 1,
-    ) -> PeriodMap:
-        """With these factors on the input voltage, on every inductance, and on the output's C."""
-        typical, level = self.typical, math.exp(unknowns.get("inductance", 0))
+    def at_a_corner(
+        self, unknowns: Mapping[str, float], here: Sampled, factors: Factors
+    ) -> Sampled:
+        """With the output that it has `here`. Raises NoSteadyStateError if no command gives it."""
+        periods = PeriodMap(self._system(unknowns, factors, here.modulation))
+        steady = periods.holding(here.steady.output, here.steady)
+        pulses = self.pulses / (steady.command if here.modulation.sets_period else 1)
+        return replace(here, steady=steady, pulses=pulses)
+
+    def _system(
+        self, unknowns: Mapping[str, float], factors: Factors, modulation: Modulation
+    ) -> System:
+        """The inductance sets the level of every impedance but the output capacitor's."""
+        line, inductance, capacitance = factors
+        typical, level = self.typical, math.exp(self.level + unknowns["inductance"])
         values = {name: typical[name] * math.exp(unknowns.get(name, 0)) for name in self.parts}
+        values["inductance"] = typical["inductance"]
         for name in self.parts:
             if name.endswith("inductance"):
-                values[name] *= inductance * (1 if name == "inductance" else level)
+                values[name] *= inductance * level
             elif name.endswith("capacitance"):
                 values[name] *= capacitance if name == "capacitance" else 1 / level
         schematic = self.netlist.schematic({**self.variant, **values})
@@ -157,18 +191,8 @@ class Model:
                 Part("c:bank", (high, "bank:"), farads),
                 Part("r:bank", ("bank:", low), ohms),
             ]
-        comparator = None
-        if self.modulates == "peak":  # its designer sized the ramp for the nominal inductor
-            comparator = self.variant["ramp"] * math.exp(unknowns.get("ramp", 0)) / level, *_PULSE
         surroundings = Surroundings(typical["frequency"], line * typical["input_voltage"], around)
-        modulation = Modulation(self.modulates == "period", comparator=comparator)
-        return PeriodMap(System(schematic, surroundings, modulation))
-
-    def sampled(self, steady: SteadyState) -> Sampled:
-        amps = steady.output / self.typical["load"]
-        if self.modulates == "period":
-            return Sampled(steady, self.pulses / steady.command, False, amps)
-        return Sampled(steady, self.pulses, True, amps)
+        return System(schematic, surroundings, modulation)
 
 
 def typical_share(netlist: Netlist) -> float:

@@ -138,7 +138,7 @@ def power_stage(plant: Plant) -> PowerStage:
     esr_pole = min((pole for pole in real if pole > esr_zero), default=math.inf)
     rhp_zero = _remaining_zero(zeros, math.isfinite(esr_zero))
     if not follows_the_laws(plant):
-        matching = (_likeness(plant, rhp_zero),)
+        matching: tuple[Topology, ...] = (_likeness(plant, rhp_zero),)
     else:
         matching = (
             (plant.topology,) if plant.topology else _matching(plant, rhp_zero, bool(doublets))
@@ -164,7 +164,7 @@ def power_stage(plant: Plant) -> PowerStage:
 
 
 def _likeness(plant: Plant, rhp_zero: float) -> Topology:
-    """As which of the three a stage with no laws is read, for its load step and its hidden modes."""
+    """As which of the three any other stage is read, for its load step and its hidden modes."""
     if plant.loop.commands_duty and may_have_coupling(plant.topology):
         return "sepic"
     return "boost" if rhp_zero < _FAR_ZERO else "buck"

@@ -10,7 +10,7 @@ from station.engine.analysis.advice import point_name
 from station.engine.analysis.assessment import evaluate
 from station.engine.analysis.limits import LimitName, usage
 from station.engine.arrays import Array
-from station.engine.converter.corners import worst_corner
+from station.engine.converter.corners import circuits_at_corners, worst_corner
 from station.engine.converter.current_mode import undamped_resonance
 from station.engine.converter.line_corners import line_ends
 from station.engine.errors import DesignError
@@ -54,6 +54,14 @@ def require_damped_corners(plants: Sequence[Plant], limits: LoopLimits) -> None:
                 "lowest input and full load, and give --line-tolerance 0.",
                 "undamped-corner",
             )
+        for solved in circuits_at_corners(plant, limits.tolerance, limits.line_tolerance):
+            if solved.oscillates:
+                raise DesignError(
+                    f"With {solved.factors._replace(capacitance=1)}, this stage's current loop may "
+                    "oscillate by itself at half the switching frequency, which no gains can cure. "
+                    "Raise the slope compensation to between half and all of the down-slope.",
+                    "undamped-corner",
+                )
 
 
 def _breach(

@@ -136,7 +136,7 @@ def _held(status: Status) -> DeviceError:
     return DeviceError(
         f"The output stays at {status.output:.3g} V whatever the converter does, so something else "
         "holds it there, or nothing discharges it. Disconnect any battery or second supply, and "
-        "tune into a load.",
+        'tune into a load. If a diode feeds it from the input, give topology = "boost".',
         "output-held",
     )
 

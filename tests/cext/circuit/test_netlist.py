@@ -278,6 +278,12 @@ def test_a_gate_may_ride_on_the_switching_node():
     assert read(BUCK.replace("gate 0", "gate node")) == read(BUCK)
 
 
+@pytest.mark.parametrize("levels", ["1 0 0 0 0 0", "0 1 0 0 0 {period}"])
+def test_a_switch_that_its_timer_holds_closed_can_still_be_opened(levels):
+    (pulse,) = read(gated(f"PULSE({levels} {{period}})")).pulses
+    assert pulse.closes + pulse.opens == ("s1",)
+
+
 @pytest.mark.parametrize(
     ("gate", "closed"),
     [
@@ -285,8 +291,6 @@ def test_a_gate_may_ride_on_the_switching_node():
         ("0", False),
         ("PULSE(0 0.4 0 0 0 {duty*period} {period})", False),
         ("PULSE(0 1 0 0 0 0 {period})", False),
-        ("PULSE(1 0 0 0 0 0 {period})", True),
-        ("PULSE(0 1 0 0 0 {period} {period})", True),
         ("PULSE(1 0 0 0 0 {period} {period})", False),
     ],
 )
