@@ -154,7 +154,11 @@ def _llc(rng, drop, gains):
         "magnetising_inductance": ratio * henries,
     }
     command = resonance * gain ** (-ratio / 2.5)  # the gain's slope at resonance, roughly
-    return Sizing(_rounded(command), volts, watts, parts, command, (), 0.12, 1.8)
+    # It sets the control rate, which has nothing to do with where the tank happens to run.
+    nominal = _rounded(command * _between(rng, 0.7, 1.4))
+    # The tank acts on the capacitors as 2.5 of its inductances would, and they ripple at 2f.
+    seen = 4 * 2.5 * henries / turns**2
+    return Sizing(nominal, volts, watts, parts, command, (), 0.12, 1.8, seen)
 
 
 def _dual_active_bridge(rng, drop, ratios):

@@ -22,8 +22,12 @@ SIGNAL = 0.003
 SETTLED = 2e-5
 """A share of the setpoint, by which the output may still move over two of its time constants."""
 RIPPLE_HARMONICS = 24
-BAND = 0.05
-"""The relative width over which lines are averaged where the ADC is out of step."""
+SINE_STEPS = 8192
+SINES = [
+    np.unique(np.geomspace(low, high, count).astype(int) | 1)
+    for low, high, count in ((1, 300, 50), (315, 1000, 24), (1060, 4000, 16))
+]
+"""Cycles in SINE_STEPS control periods, for an ADC that is out of step with the switching."""
 OMEGA = np.geomspace(1e-6, np.pi, 4000)
 """Radians a control period. They lie 0.4% apart, which resolves a Q of 50."""
 
@@ -124,16 +128,41 @@ class RunningStage:
 
     def response(self, guess):
         command = self.command(guess)
-        bits = max(int(np.ceil(np.log2(10 * self.slowest))), 13 if self.is_out_of_step else 11)
-        signs, compare = 2 * signal.max_len_seq(bits)[0].astype(int) - 1, self._compare(command)
-        steps = round(SIGNAL * compare) * signs
+        measure = self._by_sines if self.is_out_of_step else self._by_prbs
+        return Response(command, measure(self._compare(command)) / command)
+
+    def _by_prbs(self, compare):
+        """At OMEGA, in volts for a share of the command. The signal outlasts the response to it."""
+        bits = max(int(np.ceil(np.log2(10 * self.slowest))), 11)
+        steps = round(SIGNAL * compare) * (2 * signal.max_len_seq(bits)[0].astype(int) - 1)
         # The signal and its inverse have the same even distortion.
         samples = (self._samples(compare + steps) - self._samples(compare - steps)) / 2
-        # A frequency falls as its period grows.
-        moves = steps / compare * command * (-1 if self.is_out_of_step else 1)
-        lines = np.fft.rfft(samples)[1:] / np.fft.rfft(moves)[1:]
-        interpolate = _averaged if self.is_out_of_step else _through_impulse_response
-        return Response(command, interpolate(lines, len(signs)))
+        lines = np.fft.rfft(samples)[1:] / np.fft.rfft(steps / compare)[1:]
+        impulse = np.fft.irfft(np.append(0, lines), len(steps))
+        impulse -= impulse[-len(steps) // 8 :].mean()  # it has died away, which gives the mean
+        dense = np.fft.rfft(impulse, 16 * len(steps))
+        return np.interp(OMEGA, np.linspace(0, np.pi, len(dense)), dense)
+
+    def _by_sines(self, compare):
+        """The same, where periods skip a command or use it twice, which folds lines onto others.
+
+        So the lines are few and odd, and the slow ones are measured apart from the fast ones.
+        """
+        rng, found = np.random.default_rng(0), []
+        for lines in SINES:
+            spectrum = np.zeros(SINE_STEPS // 2 + 1, complex)
+            spectrum[lines] = np.exp(2j * np.pi * rng.random(len(lines)))
+            wave = np.fft.irfft(spectrum)
+            steps = np.round(SIGNAL * compare * wave / wave.std())
+            shares = -steps / compare  # a frequency falls as its period grows
+            found += [
+                np.fft.rfft(self._samples(compare + steps))[lines] / np.fft.rfft(shares)[lines]
+            ]
+        omega, values = 2 * np.pi * np.concatenate(SINES) / SINE_STEPS, np.concatenate(found)
+        logarithm = np.log(np.abs(values)) + 1j * np.unwrap(np.angle(values))
+        fast = logarithm[len(SINES[0]) :]  # a few percent of the ripple are left on these
+        fast.real, fast.imag = signal.savgol_filter([fast.real, fast.imag], 5, 2)
+        return np.exp(np.interp(np.log(OMEGA), np.log(omega), logarithm))
 
     def _samples(self, compares):
         """Sample k is the one from which a step would have computed compares[k]."""
@@ -160,23 +189,6 @@ class RunningStage:
         basis = np.hstack([waves.real, waves.imag])
         basis -= basis.mean(axis=0)
         return basis @ np.linalg.lstsq(basis, deviations - deviations.mean(), rcond=1e-3)[0]
-
-
-def _through_impulse_response(lines, length):
-    """Between and below the lines of a signal that lasts longer than the response to it."""
-    impulse = np.fft.irfft(np.append(0, lines), length)
-    impulse -= impulse[-length // 8 :].mean()  # it has died away by then, which gives the mean
-    dense = np.fft.rfft(impulse, 16 * length)
-    return np.interp(OMEGA, np.linspace(0, np.pi, len(dense)), dense)
-
-
-def _averaged(lines, length):
-    """What is left of the ripple falls on single lines, which the median of a band leaves out."""
-    numbers = np.arange(1, len(lines) + 1)
-    bands = np.split(numbers - 1, np.flatnonzero(np.diff(np.log(numbers) // BAND)) + 1)
-    omega = [0, *(2 * np.pi * numbers[band].mean() / length for band in bands)]
-    values = [np.median(lines[band].real) + 1j * np.median(lines[band].imag) for band in bands]
-    return np.interp(OMEGA, omega, [np.sign(values[0].real) * abs(values[0]), *values])
 
 
 def true_responses(bench, guess):
