@@ -45,7 +45,8 @@ def fit_in_closed_loop(record: Record, direct: Estimate, least_delay: int) -> Es
     check_response(record, found)
     if not (record.running or needs_feedback(found)):
         return None
-    if _stabilises(running, found.model):
+    is_held = _stabilises(running, found.model)
+    if is_held and not record.loop.aliases_its_ripple:
         return found
     # A fit may spend its freedom on an unstable pole that a zero all but cancels.
     pole = slowest_pole(found.model)
@@ -54,6 +55,8 @@ def fit_in_closed_loop(record: Record, direct: Estimate, least_delay: int) -> Es
         check_response(record, steady)
         if steady.noise <= _AS_GOOD * found.noise and _stabilises(running, steady.model):
             return steady
+    if is_held:
+        return found
     raise _not_stabilised(is_given=bool(record.running))
 
 

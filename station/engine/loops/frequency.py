@@ -11,6 +11,7 @@ are all that a battery leaves to oppose it. So the current moves by a sixth of f
 class Frequency(Modulated):
     modulates = "period"
     control = "frequency"
+    aliases_its_ripple = True
 
     @classmethod
     def claims(cls, u_unit: str, y_unit: str) -> bool:

@@ -67,6 +67,8 @@ class Loop:
     has_inner_loop: ClassVar[bool] = False
     distorts_at_the_edge: ClassVar[bool] = False
     """Distortion is a sign that conduction is about to become discontinuous."""
+    aliases_its_ripple: ClassVar[bool] = False
+    """Its samples are out of step with the switching. A fit may take their beat for a pole."""
 
     @property
     def sign(self) -> int:

@@ -114,6 +114,9 @@ def run_experiment(
         else:
             taken = record_on_mcu(rig, played, swing, pilot.sensor_noise, stretch, save)
         converter.inject(None)
+        if rig.loop.aliases_its_ripple:
+            # The beat is no smaller under a smaller signal, but denser lines spread it out.
+            return (played, taken, share), [Doubt.UNRESOLVED] * taken.plant.needs_feedback
         return (played, taken, share), [Doubt.DISTORTION] * (taken.distortion > 0)
 
     # A current loop that rings turns a step of its command into a far larger one of the duty.

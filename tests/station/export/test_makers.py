@@ -178,6 +178,14 @@ def test_a_form_that_cannot_hold_a_period_says_so(modulated, form, scale):
     assert refusal.value.kind == "wrong-format"
 
 
+def test_in_q31_the_highest_frequency_does_not_wrap_around(modulated):
+    scale = {"volts_per_count": VOLTS_PER_COUNT, "pwm_steps": 1, "full_scale": 1e-3}
+    values = export_run(modulated["Hz"], "cmsis-q31", **scale).values
+    b, a = np.split(np.abs(values["stages"][-1]) / 2 ** (31 - values["post_shift"]), [3])
+    highest = values["most_error"] * b.sum() + 300e3 * a.sum()
+    assert highest * 2 ** values["signal_shift"] < 2**31
+
+
 def test_the_listings_show_a_negative_gain(modulated):
     assert "The gain is negative" in export_run(modulated["Hz"], "poles-zeros").text
     assert re.search(r"Ki  -[\d.e+]+ Hz/\(V\*s\)", export_run(modulated["Hz"], "continuous").text)
