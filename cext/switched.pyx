@@ -5,7 +5,7 @@ The equations and the tables come from `cext.circuit`.
 """
 
 cimport cython
-from libc.math cimport INFINITY, NAN, copysign, fabs, sqrt
+from libc.math cimport INFINITY, NAN, copysign, fabs, ilogb, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 

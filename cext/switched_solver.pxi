@@ -8,6 +8,7 @@ cdef enum:
     MOST_DIODES = 16
     SLOTS = 2048  # for modes; at most half are taken
     MOST_EVENTS = 4096  # in a period of `step_periods`; more is chatter, with no steady state
+    CHORDS = 6  # three or four are usual
     NOMINAL_TICKS = 8192  # in a period: the probes' unit of time, and the coarsest tick
 
 cdef double LOGIC_VOLTS = 3.3
@@ -341,11 +342,12 @@ cdef class Solver:
     cdef inline Ticks advance(self, Ticks ticks) except -1 nogil:
         """Gives the ticks that it took: fewer, if a comparator tripped."""
         cdef double *readings = self.readings
-        cdef const Table *table
+        cdef Table *table
+        cdef Table *turned
         cdef Ticks length, elapsed = 0, left = ticks
-        cdef bint turns
+        cdef int event
         while left:
-            table = self.table
+            table, turned = self.table, NULL
             self.complete(table)
             length = min(left, table.stride)
             if self.is_on_a_brink:  # or a brief reverse current would be stepped over
@@ -353,10 +355,11 @@ cdef class Solver:
             if self.sampler is not None:  # its cubics need short pieces until an edge has rung out
                 length = min(length, max(table.first_stride, elapsed))
             self.try_piece(table, length)
-            turns = self.is_past_an_event(readings, length)
-            if turns:
-                length = self.ticks_to_event(table, length)
+            event = self.first_past(readings, length)
+            if event >= 0:
+                length = self.ticks_to_event(table, length, event)
                 self.try_piece(table, length)
+                turned = self.commutate(table, length)
             if self.sampler is not None:
                 self.show(table, length, readings[OUTPUT])
             self.now, self.next = self.next, self.now
@@ -365,8 +368,9 @@ cdef class Solver:
                 self.lowest_rectifier_current = readings[self.rectifier]
             if self.watched and self.trips(readings, length):
                 ticks, left, self.next_edge = ticks - left, 0, self.time
-            if turns:
-                self.commutate()
+            if turned != NULL:
+                self.settle(turned)
+                _read_rows(self.table.readings, self.rows, self.size, self.now, readings)
                 elapsed = 0
             self.peak = max(self.peak, readings[CURRENT])
             self.note(0, readings[OUTPUT])
@@ -374,39 +378,52 @@ cdef class Solver:
         return ticks
 
     @cython.final
-    cdef inline bint is_past_an_event(self, const double *readings, Ticks ticks) noexcept nogil:
-        """Whether a diode starts or stops, or a comparator trips, within so many ticks."""
-        cdef double threshold
-        cdef int index
-        if self.stands_alone and self.events > MOST_EVENTS:
-            return False
-        for index in range(self.diodes):
-            if readings[MARGINS + index] < -ROUNDING:
-                return True
-        for index in range(self.channel_count if self.watched else 0):
-            if self.watched >> index & 1:
-                threshold = self.thresholds[index] - self.fall * ticks
-                if readings[self.channels[index].reading] > threshold:
-                    return True
-        return False
+    cdef inline double margin(self, const double *readings, int index, Ticks ticks) noexcept nogil:
+        """So many ticks on. The diodes' margins come first, and then each channel's comparator's."""
+        if index < self.diodes:
+            return readings[MARGINS + index] + ROUNDING
+        index -= self.diodes
+        if not self.watched >> index & 1:
+            return INFINITY
+        return self.thresholds[index] - self.fall * ticks - readings[self.channels[index].reading]
 
     @cython.final
-    cdef Ticks ticks_to_event(self, const Table *table, Ticks limit) noexcept nogil:
+    cdef inline int first_past(self, const double *readings, Ticks ticks) noexcept nogil:
+        """Of the margins that are below zero by then; or -1."""
+        cdef int index
+        if self.stands_alone and self.events > MOST_EVENTS:
+            return -1
+        for index in range(self.diodes + (self.channel_count if self.watched else 0)):
+            if self.margin(readings, index, ticks) < 0:
+                return index
+        return -1
+
+    @cython.final
+    cdef Ticks ticks_to_event(self, const Table *table, Ticks high, int event) noexcept nogil:
+        """Margins are nearly straight, so a few chords find it. Halving finds any that are not."""
         cdef double states[2][CAPACITY]
-        cdef double readings[MOST_READINGS]
+        cdef double readings[2][MOST_READINGS]
         cdef const double *start = self.now
-        cdef Ticks ticks = 0, leap = 1
-        cdef int spare = 0
-        while 2 * leap < limit:
-            leap *= 2
-        while leap:
-            if ticks + leap < limit:
-                _propagate(table, leap, start, states[spare])
-                _read_rows(table.readings, self.rows, table.size, states[spare], readings)
-                if not self.is_past_an_event(readings, ticks + leap):
-                    ticks, start, spare = ticks + leap, states[spare], 1 - spare
-            leap >>= 1
-        return ticks + 1
+        cdef double above, below = self.margin(self.readings, event, high)
+        cdef Ticks low = 0, leap
+        cdef int spare = 0, past, chords = CHORDS if table.bits > 1 else 0
+        _read_rows(table.readings, self.rows, table.size, start, readings[1])
+        while high - low > 1:
+            above = self.margin(readings[1 - spare], event, low)
+            if chords and above > 0:
+                leap = <Ticks> ((high - low) * above / (above - below))
+                leap, chords = min(max(leap, 1), high - low - 1), chords - 1
+            else:
+                leap = (<Ticks> 1) << ilogb(high - low - 1)
+            _propagate(table, leap, start, states[spare])
+            _read_rows(table.readings, self.rows, table.size, states[spare], readings[spare])
+            past = self.first_past(readings[spare], low + leap)
+            if past < 0:
+                low, start, spare = low + leap, states[spare], 1 - spare
+            else:
+                high, event = low + leap, past
+                below = self.margin(readings[spare], event, high)
+        return high
 
     @cython.final
     cdef bint trips(self, const double *readings, Ticks length) noexcept nogil:
@@ -423,22 +440,30 @@ cdef class Solver:
         return self.tripped != before
 
     @cython.final
-    cdef int commutate(self) except -1 nogil:
-        """Turn the first diode that has just passed zero, and let the others follow."""
-        cdef Table *table = self.table
+    cdef Table *commutate(self, Table *table, Ticks length) except? NULL nogil:
+        """Turn the first diode that has passed zero at the end of this piece, if one has.
+
+        What it overshot by is no impulse. A current is put back to zero. A node can swing far
+        within a tick, so the tick in which a diode starts to clamp it is taken with that diode on.
+        """
+        cdef double before[CAPACITY]
+        cdef Table *turned
+        cdef bint starts
         cdef int diode
         self.events += 1
         for diode in range(self.diodes):
             if self.readings[MARGINS + diode] < -ROUNDING:
-                table = self.find(table.closed, table.conducting ^ (1U << diode))
-                self.complete(table)
-                # What it overshot by, within a tick, is no impulse.
-                _propagate(table, 0, self.now, self.next)
-                self.now, self.next = self.next, self.now
-                self.settle(table)
-                _read_rows(self.table.readings, self.rows, table.size, self.now, self.readings)
-                break
-        return 0
+                turned = self.find(table.closed, table.conducting ^ (1U << diode))
+                self.complete(turned)
+                starts = turned.conducting >> diode & 1
+                if starts and length > 1:
+                    self.try_piece(table, length - 1)
+                elif starts:
+                    _propagate(table, 0, self.now, self.next)
+                memcpy(before, self.next, sizeof(before))
+                _propagate(turned, starts, before, self.next)
+                return turned
+        return NULL
 
     @cython.final
     cdef inline void try_piece(self, const Table *table, Ticks length) noexcept nogil:

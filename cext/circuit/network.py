@@ -39,8 +39,10 @@ class Equations(NamedTuple):
     rates: Matrix
     """Its derivative, per second."""
     projection: Matrix
-    """Onto the constraints, keeping charge and flux. The other members include it."""
+    """Onto the constraints, keeping charge and flux. `rates` and `steady` include it."""
     steady: Quantities
+    at_once: Quantities
+    """Before that, while an inductor with no path still drives its current through the leak."""
     impulse: Quantities
     """Their signs say which way a state that breaks a constraint drives each part."""
     conflict: Quantities
@@ -122,11 +124,9 @@ class Network:
             unknowns = unknowns - free.of_stores @ back @ (self._ramps + to_rates @ unknowns)
             projection -= push @ back
             projection = np.where(np.abs(projection) < _ROUNDING, 0, projection)
-            unknowns = unknowns @ projection
+        at_once, unknowns = self._quantities(unknowns, carries), unknowns @ projection
         # What is zero by the circuit's structure should be so exactly.
-        unknowns = np.where(
-            np.abs(unknowns) < _ROUNDING * np.abs(unknowns).max(axis=0), 0, unknowns
-        )
+        unknowns[np.abs(unknowns) < _ROUNDING * np.abs(unknowns).max(axis=0)] = 0
         steady = self._quantities(unknowns, carries)
         steady.amps[self._current_sources] = self._given[self._current_sources]
         impulse, conflict = both @ solved[size:], free.of_sources @ solved[size + ties :]
@@ -134,6 +134,7 @@ class Network:
             self._ramps + to_rates @ unknowns,
             projection,
             steady,
+            at_once,
             *(self._quantities(_cleaned(each), carries) for each in (impulse, conflict)),
         )
 

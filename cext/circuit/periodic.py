@@ -22,7 +22,8 @@ _TICKS, _NUDGE = 1 << 36, 1e-5
 """In a period, and as a share of each state's scale. Edges then move smoothly to six digits."""
 _SETTLED = 2e-5
 """Of each state's scale, and of the wanted output. Newton's next step would be far smaller."""
-_NEAR, _LONGEST_STEP = 1e-3, 1.0
+_NEAR = 1e-3
+"""Of each state's scale. From here, Newton's own step does."""
 _MOST_STEPS, _MOST_COMMANDS = 60, 25
 _FIRST_LEAP, _LONGEST_LEAP = 10.0, 1e9
 """Periods of an implicit step. A cold start follows the transient, and then leaps ever further."""
@@ -97,7 +98,7 @@ class PeriodMap:
         else:
             rest = state_at_rest(self.system)
             state, leap = np.array([rest[name] for name in self.names]), _FIRST_LEAP
-        last = np.zeros(len(state))
+        last, reach = np.zeros(len(state)), 1.0
         for _ in range(_MOST_STEPS):
             # One true period puts the state back on its constraints, which a linear step may leave.
             state = self._stepped(state, command)
@@ -107,12 +108,13 @@ class PeriodMap:
             size = float(np.abs(step / scale).max())
             if size < _SETTLED and leap == _LONGEST_LEAP:
                 return SteadyState(command, self.names, state + step, a, b)
-            # A step that undoes the last has leapt across a change of conduction, and back.
-            if (step / scale) @ last < -last @ last / 2:
-                leap = max(min(leap, _FIRST_LEAP**5) / _FIRST_LEAP, 1)
+            # A step that turns back has leapt across a change of conduction, so it is cut short.
+            if (step / scale) @ last < 0:
+                reach = min(reach, float(np.abs(last).max())) / 2
             else:
-                leap = _LONGEST_LEAP if size < _NEAR else min(_FIRST_LEAP * leap, _LONGEST_LEAP)
-            step /= max(size / _LONGEST_STEP, 1)
+                reach = min(2 * reach, 1.0)
+            leap = _LONGEST_LEAP if size < _NEAR else min(_FIRST_LEAP * leap, _LONGEST_LEAP)
+            step /= max(size / reach, 1)
             last = step / scale
             state = state + step
         raise NoSteadyStateError(f"the circuit does not settle at a command of {command:.4g}")

@@ -148,10 +148,9 @@ class System:
                 per_tick[self.names.index(name)] = (row - unit[name]) / lag
         per_tick[self.names.index("area")] = output
 
-        margins = self.margins(found.steady, conducting, drops=1)
         lasting, on_entry = (
-            (margins + _IMPULSE * self.margins(each, conducting)) @ widen
-            for each in (found.conflict, found.impulse)
+            (self.margins(plain, conducting, 1) + _IMPULSE * self.margins(kick, conducting)) @ widen
+            for plain, kick in ((found.steady, found.conflict), (found.at_once, found.impulse))
         )
         sensed = [amps[index[name]] for name in self.channels.sensed.values()]
         rectifier = [-amps[index[name]] for name in self.channels.idle[:1]]
