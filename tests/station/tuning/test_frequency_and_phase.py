@@ -15,6 +15,7 @@ from station.bench.file import bench_text, find_bench, read_bench
 from station.bench.schema import Bench
 from station.engine.identification import identify
 from station.engine.structures.controller import Controller
+from station.engine.structures.direct_form import DirectForm
 from station.progress import silent
 from station.tuning.measure import experiment
 from station.tuning.measure.deciding import Plan
@@ -90,7 +91,7 @@ def test_an_llcs_record_is_in_hertz_and_has_its_real_frequency(llc):
     record = station.capture(llc)
     assert (record.u_unit, record.sample_time) == ("Hz", pytest.approx(20e-6))
     assert record.switching_frequency == pytest.approx(108e3, rel=0.01)
-    assert sum(record.running[0]) == pytest.approx(-60, rel=0.1)
+    assert DirectForm.of(*record.running).integral_gain == pytest.approx(-60, rel=0.1)
     # The first harmonic gives -2/5 of the output for each share of the resonance, at 104 kHz.
     assert identify(record).dc_gain == pytest.approx(-0.4 * 24 / 104e3, rel=0.3)
 
