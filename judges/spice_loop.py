@@ -13,6 +13,8 @@ from judges.spice_library import GATE_VOLTS, Board, Program
 from station.tuning.rig.simulation import circuit_of, peripherals_of
 
 ADC_FILTER_PERIODS = 0.15
+PULSE_EDGE_PERIODS = 2e-3
+"""On a steeper pulse, the program loses a full bridge."""
 SIGNAL = 0.005
 """The rms of the signal that measures Ms, as a share of the command."""
 KICK, KICK_STEPS = 0.05, 8
@@ -37,7 +39,7 @@ def _deck(circuit, gates, saved=""):
     parts = (
         spice.supply_cards(circuit, 0),
         spice_stages.cards(circuit),
-        spice.output_cards(circuit, spice_stages.output_at_rest(circuit)),
+        spice.output_cards(circuit, 0),
     )
     return DECK.format(
         topology=circuit.topology,
@@ -71,7 +73,7 @@ def periods_per_second(ngspice, circuit, command, folder, periods=1000):
     """Of the program ngspice by itself, with no Python in its way. A period is nominal."""
     period = 1 / (command if circuit.topology == "llc" else circuit.switching_frequency)
     edge, step = (
-        spice_library.EDGE_PERIODS * period,
+        PULSE_EDGE_PERIODS * period,
         spice_library.longest_step(circuit.topology, period),
     )
     gates = "\n".join(

@@ -19,15 +19,6 @@ def cards(circuit):
     return list(STAGES[circuit.topology](SimpleNamespace(**vars(circuit) | optional | given)))
 
 
-def output_at_rest(circuit):
-    """Volts. A buck-boost that runs as a Boost has its input switch on for good."""
-    given = dict(circuit.parameters)
-    if given.get("buck_leg", 1):
-        return 0
-    ohms = circuit.inductor_resistance + given.get("switch_resistance", 0)
-    return circuit.input_voltage / (1 + ohms / circuit.load)
-
-
 def pulses(topology, command):
     """When each leg goes high and low, in periods, at a command from 0 to 1."""
     if topology == "llc":
@@ -69,8 +60,8 @@ def _rectifier(c, name, anode, cathode, driven=None):
         yield f"D{name} {anode} {cathode} rectifier"
 
 
-def _choke(c, start, end, amps=0):
-    yield f"L1 {start} winding {c.inductance} ic={amps}\nR1 winding {end} {c.inductor_resistance}"
+def _choke(c, start, end):
+    yield f"L1 {start} winding {c.inductance}\nR1 winding {end} {c.inductor_resistance}"
 
 
 def _low_side_switch():
@@ -83,7 +74,7 @@ def _buck_boost(c):
         yield from _leg(c, "left", "rail", "gate")
     else:
         yield f"V5 in rail 0\nRleft rail left {c.switch_resistance or 1e-6}"
-    yield from _choke(c, "left", "right", output_at_rest(c) / c.load)
+    yield from _choke(c, "left", "right")
     if c.parameters.get("boost_leg", 1):
         yield from _leg(c, "right", "out", "gate", inverted=True)
     else:
