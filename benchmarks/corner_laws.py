@@ -1,4 +1,4 @@
-"""The worst corner by the laws, by the circuit and by scaling. Run: python -m benchmarks.corner_laws
+"""Corners by the laws, by the circuit and by scaling. Run: python -m benchmarks.corner_laws
 
 The same gains are predicted both ways, and judged on the switched stage with its flaws. Gains for
 the topology "other" are designed and judged too.
@@ -30,7 +30,7 @@ FAMILIES = {
 
 
 def judge(keys, seed):
-    """The truth, both predictions, the circuit's time over a design's, and the truth for "other"."""
+    """The truth, both predictions, the circuit's time in designs, and the truth for "other"."""
     bench = Bench.model_validate(keys)
     stage = bench.converter
     plant = true_plant(bench)

@@ -19,12 +19,10 @@ class Traits(NamedTuple):
     """With a second inductor, that makes a resonance which noise can hide. "other" may have."""
 
 
-_RECTIFIERS: tuple[Mapping[str, float], ...] = {}, {"synchronous": 1}
-
 TRAITS = {
-    "boost": Traits("Boost", _RECTIFIERS, rests_at_its_input=True),
-    "sepic": Traits("SEPIC", _RECTIFIERS, has_coupling_capacitor=True),
-    "buck": Traits("Buck", _RECTIFIERS),
+    "boost": Traits("Boost", rests_at_its_input=True),
+    "sepic": Traits("SEPIC", has_coupling_capacitor=True),
+    "buck": Traits("Buck"),
     "buck-boost": Traits("Four-switch buck-boost", ({}, {"boost_leg": 0}, {"buck_leg": 0})),
     "flyback": Traits("Flyback"),
     # How its core is reset does not show at the output, so take a winding that allows any duty.

@@ -196,7 +196,8 @@ class Circuit:
             steady = periods.holding(output, periods.at(_FIRST_DUTY))
         except NoSteadyStateError as error:
             raise NetlistError(
-                f"the simulated circuit does not reach {output:g} V at any duty. Check its input "
-                "voltage, its load and its turns ratio."
+                f"no duty was found at which the circuit settles at {output:g} V, so its current "
+                "command cannot be sized. Check its input voltage, its load and its turns ratio; "
+                "or give [converter] command_full_scale and [simulation] slope_compensation"
             ) from error
         return SwitchCurrent.of(periods, steady)

@@ -123,6 +123,7 @@ def _about_the_basis(plant: Plant, limits: LoopLimits) -> Iterator[str]:
             f"only keep a margin, with {corners_in_words([plant], *spread)}. That predicts nothing "
             "of another input voltage or other parts: measure at the lowest and the highest input."
         )
+        return
     solved = circuits_at_corners(plant, *spread)
     if beyond := [
         each.factors for each in solved if each.fit is solved[0].fit and not each.is_reached
@@ -152,7 +153,7 @@ def _about_conduction(plant: Plant, limits: LoopLimits) -> Iterator[str]:
     text = "The response has one slow pole and no resonance, as in discontinuous conduction. "
     add = "add a record at the lowest line and 1.2 times full load."
     factors = corner_factors(plant, limits.tolerance, limits.line_tolerance)
-    if basis(plant) == "circuit":
+    if circuits_at_corners(plant, limits.tolerance, limits.line_tolerance):
         text += (
             "The data does not show how near continuous conduction is, so the corners take it to "
             "be at the edge. Gains that suit both are many times slower than this point alone "

@@ -15,7 +15,7 @@ import numpy as np
 
 from cext.circuit.periodic import NoSteadyStateError
 from station.engine.arrays import Array, ComplexArray
-from station.engine.converter.circuit_fit import EXPLAINED, Fit, fitted_circuits
+from station.engine.converter.circuit_fit import EXPLAINED, Fit, fitted_circuits, stand_ins
 from station.engine.converter.corner import Corner, Factors, corner_factors
 from station.engine.converter.model import Sampled
 from station.engine.converter.power_stage import ACROSS
@@ -55,7 +55,7 @@ def is_explained(plant: Plant) -> bool:
 def solved_corners(plant: Plant, tolerance: float, line_tolerance: float) -> list[Solved]:
     """For each circuit that the plant may be, the likeliest first."""
     ends = corner_factors(plant, tolerance, line_tolerance)
-    found = [_solved(*each) for each in product(fitted_circuits(plant), ends)]
+    found = [_solved(*each) for each in product(fitted_circuits(plant) or stand_ins(plant), ends)]
     # Above its resonance a tank damps the output as a resistor would, and the data cannot tell
     # which it is. Only the resistor still does so where a lower frequency is needed.
     slower = [x for x in found if x.there.modulation.sets_period and x.there.steady.command > 1]

@@ -8,7 +8,7 @@ the least kind at a corner.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import product
@@ -20,6 +20,7 @@ from cext.circuit.schematic import NetlistError
 from cext.circuit.topologies import TRAITS, netlist_of
 from station.engine.arrays import Array, ComplexArray
 from station.engine.converter.model import Model, Sampled, typical_share
+from station.engine.converter.power_stage import power_stage
 from station.engine.identification.plant import Plant
 
 EXPLAINED = 0.1
@@ -43,6 +44,8 @@ _UNKIND = (
     {"inductance": 2, "capacitor_resistance": 1.5},
 )
 """Pulls, in deviations: to the edge of conduction with little damping, and with a large ESR."""
+_PLAIN = "buck", "boost", "flyback"
+"""One inductor can be switched in three ways, and most stages are one of these at heart."""
 _ALIKE = 0.15
 """Circuits whose unknowns are this near have the same corners, within those corners' doubt."""
 _SMOOTH = "resistance", "bank", *_LOOSE
@@ -81,13 +84,25 @@ class _Data:
 
 def fitted_circuits(plant: Plant) -> tuple[Fit, ...]:
     """The likeliest first. None where the netlist cannot take this loop, or finds no state."""
-    data = _data_of(plant)
+    data = _data_of(plant, plant.topology)
     return _fits(data) if data else ()
 
 
-def _data_of(plant: Plant) -> _Data | None:
+def stand_ins(plant: Plant) -> tuple[Fit, ...]:
+    """For a stage of no known topology whose one pole may be that of discontinuous conduction.
+
+    Scaling cannot turn that pole into a resonance, so every plain stage that explains it is tried.
+    """
+    is_unknown = plant.topology and not netlist_of(plant.topology)
+    if not (is_unknown and plant.loop.commands_duty and power_stage(plant).resonance is None):
+        return ()
+    each = filter(None, (_data_of(plant, topology) for topology in _PLAIN))
+    return tuple(fit for data in each for fit in _fits(data) if fit.misfit < EXPLAINED)
+
+
+def _data_of(plant: Plant, topology: str | None) -> _Data | None:
     loop, share = plant.loop, plant.loop.share(plant.duty)
-    if not (plant.topology and netlist_of(plant.topology) and loop.modulates and loop.reads_volts):
+    if not (topology and netlist_of(topology) and loop.modulates and loop.reads_volts):
         return None
     pulses = (plant.switching_frequency or 0) * plant.sample_time
     if loop.modulates == "period":
@@ -109,19 +124,22 @@ def _data_of(plant: Plant) -> _Data | None:
     doubt = np.hypot(_ROUGH, plant.deviation(omega) / np.abs(values))
     values = values * (per_unit / plant.output if is_scaled else plant.sign)
     lines = (tuple(each.tolist()) for each in (omega, values, doubt))
-    return _Data(plant.topology, loop.modulates, known or None, pulses, is_scaled, *lines)
+    return _Data(topology, loop.modulates, known or None, pulses, is_scaled, *lines)
 
 
 @lru_cache(maxsize=16)
 def _fits(data: _Data) -> tuple[Fit, ...]:
-    found = sorted(_from_each_start(data), key=lambda fit: fit.cost)
-    if found and found[0].misfit > _ROUGH:
-        banked = _Search(data, replace(found[0].model, has_bank=True)).run(found[0].unknowns)
-        found = sorted([*found, *filter(None, [banked])], key=lambda fit: fit.cost)
-    most = found[0].cost + _AS_LIKELY if found else 0
-    likely = _distinct([fit for fit in found if fit.cost < most])
-    pulled = [_pulled(data, fit.model, pull) for fit, pull in product(likely, _UNKIND)]
-    return tuple(_distinct([*likely, *(fit for fit in pulled if fit and fit.cost < most)]))
+    found = _by_cost(_from_each_start(data))
+    if found and found[0].misfit > _ROUGH / 2:
+        banked = (_Search(data, replace(fit.model, has_bank=True)).run({}) for fit in found[:2])
+        found = _by_cost([*found, *banked])
+    likely = _likely(found)
+    pulled = (_pulled(data, fit.model, pull) for fit, pull in product(likely, _UNKIND))
+    return tuple(_likely([*likely, *filter(None, pulled)]))
+
+
+def _by_cost(fits: Iterable[Fit | None]) -> list[Fit]:
+    return sorted(filter(None, fits), key=lambda fit: fit.cost)
 
 
 def _pulled(data: _Data, model: Model, pull: Mapping[str, float]) -> Fit | None:
@@ -130,7 +148,7 @@ def _pulled(data: _Data, model: Model, pull: Mapping[str, float]) -> Fit | None:
     return _Search(data, model, pull).run(start)
 
 
-def _from_each_start(data: _Data) -> Iterator[Fit]:
+def _from_each_start(data: _Data) -> Iterator[Fit | None]:
     netlist = netlist_of(data.topology)
     assert netlist
     if (data.modulates == "period") == (netlist.uses("duty") or netlist.uses("phase")):
@@ -140,14 +158,14 @@ def _from_each_start(data: _Data) -> Iterator[Fit]:
     starts = _STARTS if may_stop else _STARTS[:1]
     for variant, share, level in product(TRAITS[data.topology].variants, shares, starts):
         model = Model(netlist, variant, data.modulates, share, bool(data.share), data.pulses, level)
-        if fit := _Search(data, model).run({}):
-            yield fit
+        yield _Search(data, model).run({})
 
 
-def _distinct(fits: list[Fit]) -> list[Fit]:
-    kept: list[Fit] = []
+def _likely(fits: list[Fit]) -> list[Fit]:
+    """Those that are about as likely as the best, less any that repeats an earlier one."""
+    most, kept = min((fit.cost for fit in fits), default=0) + _AS_LIKELY, list[Fit]()
     for fit in fits:
-        if not any(_are_alike(fit, other) for other in kept):
+        if fit.cost < most and not any(_are_alike(fit, other) for other in kept):
             kept.append(fit)
     return kept
 

@@ -49,8 +49,8 @@ def corners(plant: Plant, tolerance: float, line_tolerance: float) -> tuple[Corn
 
 
 def circuits_at_corners(plant: Plant, tolerance: float, line_tolerance: float) -> list[Solved]:
-    """None unless the corners rest on the circuit."""
-    if basis(plant) != "circuit":
+    """Those that are among its corners."""
+    if follows_the_laws(plant):
         return []
     from station.engine.converter.circuit_corners import solved_corners
 

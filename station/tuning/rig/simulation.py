@@ -88,9 +88,11 @@ def _comparator_of(bench: Bench) -> Comparator:
     """What the bench file leaves out is sized as a designer would, for the setpoint."""
     parts = bench.simulation
     assert parts is not None
-    amps = circuit_of(bench).switch_current(bench.converter.output_voltage)
-    ramp = _RAMP_SHARE * amps.fall if parts.slope_compensation is None else parts.slope_compensation
-    full_scale = bench.converter.command_full_scale or _COMMAND_HEADROOM * amps.threshold(ramp)
+    ramp, full_scale = parts.slope_compensation, bench.converter.command_full_scale
+    if ramp is None or full_scale is None:
+        amps = circuit_of(bench).switch_current(bench.converter.output_voltage)
+        ramp = _RAMP_SHARE * amps.fall if ramp is None else ramp
+        full_scale = full_scale or _COMMAND_HEADROOM * amps.threshold(ramp)
     return Comparator(full_scale, ramp, largest_duty=parts.largest_duty)
 
 
@@ -164,19 +166,22 @@ def serve(
             "bench-file",
         )
     circuit = circuit_of(bench)
-    _require_gates_for(bench.modulator, circuit)
+    with naming_the_netlist(parts):
+        _require_gates_for(bench.modulator, circuit)
+        peripherals, own_program = peripherals_of(bench), _own_program(bench)
+        circuit.system(peripherals.modulation)
     with SimulatedBench(
         circuit,
         full_scale=ADC_HEADROOM * bench.limits.output_voltage,
         full_scale_current=bench.limits.current and ADC_HEADROOM * bench.limits.current,
         control_divider=parts.control_divider,
-        peripherals=peripherals_of(bench),
+        peripherals=peripherals,
         options=PortOptions(
             restart_delay=parts.restart_delay or 0,
             flash_write_time=parts.flash_write_time or 0,
             flash_stalls=parts.flash_stalls,
             factory_set=_factory_gains(bench),
-            own_program=_own_program(bench),
+            own_program=own_program,
         ),
         scope=parts.scope if bench.experiment.capture == "scope" else None,
         fixed_point=parts.fixed_point,

@@ -107,12 +107,10 @@ def test_dead_time_hands_the_current_to_a_body_diode():
 def test_ringing_a_hundred_times_faster_than_the_switching_is_not_stepped_over():
     """Lossless, the node rings down to the body diode and back to the rectifier in every cycle."""
     text = "t\nL1 in a 5u\nS1 a 0 g 0 s\nDb 0 a d\nC2 a 0 50p\nD1 a out d\nC1 out 0 10u" + MODELS
-    periods = PeriodMap(own(text, load=200).system(Modulation()))
-    steady = periods.at(0.2)
-    volts = periods.waveforms(steady, np.linspace(0.001, 1, 3000))["c2"].volts
-    assert volts.min() > -1e-6
-    assert volts.max() < 1.01 * steady.output
-    assert steady.output == pytest.approx(6 * (1 + math.sqrt(1 + 4 * 0.04 / 0.005)), rel=0.05)
+    stage = run(build_stage(own(text, load=200)), 0.25, 2000)
+    finer = run(build_stage(own(text, load=200), peripherals=Peripherals(1 << 17)), 0.25, 2000)
+    assert stage.output == pytest.approx(finer.output, rel=0.005)
+    assert stage.output == pytest.approx(6 * (1 + math.sqrt(1 + 4 * 0.25**2 / 0.005)), rel=0.05)
 
 
 def typical(topology, load_factor=1):
