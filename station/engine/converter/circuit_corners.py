@@ -56,6 +56,8 @@ def solved_corners(plant: Plant, tolerance: float, line_tolerance: float) -> lis
     """For each circuit that the plant may be, the likeliest first."""
     ends = corner_factors(plant, tolerance, line_tolerance)
     found = [_solved(*each) for each in product(fitted_circuits(plant) or stand_ins(plant), ends)]
+    if plant.has_continuous_peer:  # which shows the resonance better than a prediction does
+        found = [each for each in found if not each.there.poles(each.fit.load_slope)[0].imag]
     # Above its resonance a tank damps the output as a resistor would, and the data cannot tell
     # which it is. Only the resistor still does so where a lower frequency is needed.
     slower = [x for x in found if x.there.modulation.sets_period and x.there.steady.command > 1]

@@ -145,6 +145,9 @@ def discontinuous_stage(plant: Plant) -> DiscontinuousStage | None:
 
 def is_measured_beyond_the_edge(plant: Plant, others: tuple[Plant, ...]) -> bool:
     """Whether another point shows this one's stage in continuous conduction, at a like input."""
+    if _has_one_pole(plant) and not follows_the_laws(plant):
+        # Its edge is at a higher duty. If a point's is as high, that is near it or this is not.
+        return any(power_stage(other).resonance and other.duty >= plant.duty for other in others)
     stage = discontinuous_stage(plant)
     return stage is not None and any(
         power_stage(other).resonance and abs(other.duty - stage.continuous_duty()) < _SAME_LINE
