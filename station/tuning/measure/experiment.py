@@ -15,6 +15,7 @@ from station.engine.identification.plant import Plant
 from station.firmware_gains import as_controller
 from station.tuning.captures import SaveCapture
 from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude
+from station.tuning.measure.beats import beat_warnings
 from station.tuning.measure.deciding import STEP, Budget, Doubt, Plan, until_decided
 from station.tuning.measure.pilot import run_pilot
 from station.tuning.measure.recording import Recording, record_on_mcu, record_on_scope
@@ -142,7 +143,7 @@ def run_experiment(
     )
     is_unseen = rig.loop.has_comparator and not pulses
     warnings = scatter_warnings(pilot.sensor_noise, status.output) if is_unseen else ()
-    warnings += stiffness_warnings(rig, status)
+    warnings += stiffness_warnings(rig, status) + beat_warnings(named)
     calibration = recording.calibration
     rounding = 0 if calibration else converter.board.volts_per_count / 2
     distortion = max(recording.distortion - rounding / recording.plant.signal, 0)

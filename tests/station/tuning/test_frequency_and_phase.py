@@ -18,6 +18,7 @@ from station.engine.structures.controller import Controller
 from station.engine.structures.direct_form import DirectForm
 from station.progress import silent
 from station.tuning.measure import experiment
+from station.tuning.measure.beats import beat_warnings
 from station.tuning.measure.deciding import Plan
 from station.tuning.measure.records import identified
 from station.tuning.measure.stiffness import under_its_ceiling
@@ -183,6 +184,13 @@ def test_written_limits_and_the_default_capture_survive_a_copy(tmp_path):
     (tmp_path / "copy.toml").write_text(bench_text(bench), "utf-8")
     copy = read_bench(tmp_path / "copy.toml")
     assert (copy, copy.command_range, copy.experiment.capture) == (bench, (90e3, 200e3), "mcu")
+
+
+@pytest.mark.parametrize(("hertz", "beat"), [(301e3, "1 kHz"), (249e3, "2 kHz"), (320e3, None)])
+def test_a_ripple_that_beats_slowly_is_named(hertz, beat):
+    found = beat_warnings(replace(modulated_record("Hz"), switching_frequency=hertz))
+    assert [re.search(r"about (.*?Hz)", text)[1] for text in found] == [beat] * bool(beat)
+    assert not beat_warnings(replace(modulated_record("deg"), switching_frequency=hertz))
 
 
 def test_a_signal_goes_at_most_halfway_to_the_lowest_frequency(llc):
