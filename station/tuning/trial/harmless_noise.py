@@ -52,6 +52,9 @@ def with_affordable_noise(
         return replace(asked, duty_noise=float(rms.min()))
     efforts = rms / [each.pilot.sensor_noise for each in experiments]
     harmless = min(harmless_noise(x.rig, x.pilot, running) for x in experiments)
+    at_dc = [1 / abs(x.pilot.dc_gain) for x in experiments if not x.pilot.needs_feedback]
+    if efforts.min() < asked.ms * max(at_dc, default=0):  # the same holds of any weak stage
+        return replace(asked, duty_noise=min(float(rms.min()), harmless))
     duty_noise = harmless if harmless < rms.min() else None
     return replace(asked, effort=float(efforts.min()), duty_noise=duty_noise)
 
