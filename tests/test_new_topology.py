@@ -1,4 +1,4 @@
-"""The topology in the contributors' guide is added by its netlist and its line, and nothing else."""
+"""The topology in the contributors' guide needs its netlist and its line, and nothing else."""
 
 import json
 import subprocess

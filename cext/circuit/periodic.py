@@ -120,18 +120,18 @@ class PeriodMap:
         raise NoSteadyStateError(f"the circuit does not settle at a command of {command:.4g}")
 
     def holding(self, volts: float, start: SteadyState) -> SteadyState:
-        """With the command that gives this output, on the side of any peak where `start` is."""
+        """With the command that gives this output, below any peak of the stage's gain."""
         found, seen = self.at(start.command, start), self.names.index("filtered")
-        sign = np.sign(start.slope[seen])
+        was_below = False
         for _ in range(_MOST_COMMANDS):
-            if abs(found.output - volts) < 5 * _SETTLED * abs(volts):
+            gain, most = found.slope[seen], _COMMAND_STEP * found.command
+            if gain > 0 and abs(found.output - volts) < 5 * _SETTLED * abs(volts):
                 return found
-            if (gain := found.slope[seen]) * sign <= 0:
+            if gain <= 0 and was_below:
                 break
-            most = _COMMAND_STEP * found.command
-            found = self.at(
-                found.command + np.clip((volts - found.output) / gain, -most, most), found
-            )
+            was_below = gain > 0
+            step = np.clip((volts - found.output) / gain, -most, most) if was_below else -most
+            found = self.at(found.command + step, found)
         raise NoSteadyStateError(f"no command gives {volts:.4g} V")
 
     def waveforms(self, steady: SteadyState, shares: Iterable[float]) -> dict[str, Quantities]:

@@ -63,9 +63,10 @@ def check_parts(topology: str, parts: SimulationSection) -> None:
         if getattr(parts, key) is None and netlist.parameters.get(key, "{")[0] != "{"
     ]
     require(
-        not missing, f"[simulation] lacks {', '.join(missing)}, which a {topology} needs: add that"
+        not missing,
+        f"[simulation] lacks {', '.join(missing)}, which the {topology} needs: add that",
     )
-    _check_used(netlist, parts, f"a {topology} has no such part: remove it")
+    _check_used(netlist, parts, f"the {topology} has no such part: remove it")
 
 
 def own_netlist(parts: SimulationSection) -> Netlist | None:

@@ -140,7 +140,7 @@ def _why_no_circuit(plant: Plant) -> str:
         return "no --topology is given"
     if not TRAITS[plant.topology].variants:
         return "its topology is not one that the station knows"
-    return f"no circuit of a {plant.topology} was found to explain this loop's data"
+    return f"no circuit of the topology {plant.topology} was found to explain this loop's data"
 
 
 def _about_conduction(plant: Plant, limits: LoopLimits) -> Iterator[str]:

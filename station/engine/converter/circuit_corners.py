@@ -39,6 +39,12 @@ class Solved(NamedTuple):
     is_reached: bool
 
     @property
+    def starts_to_ring(self) -> bool:
+        """Whether one slow pole has become a resonance, as when conduction turns continuous."""
+        before, after = (x.poles(self.fit.load_slope)[0] for x in (self.fit.here, self.there))
+        return bool(after.imag and not before.imag)
+
+    @property
     def oscillates(self) -> bool:
         """Whether its comparator makes it do so subharmonically, where no voltage loop can act."""
         poles = self.there.poles(self.fit.load_slope)
@@ -57,7 +63,10 @@ def solved_corners(plant: Plant, tolerance: float, line_tolerance: float) -> lis
     ends = corner_factors(plant, tolerance, line_tolerance)
     found = [_solved(*each) for each in product(fitted_circuits(plant) or stand_ins(plant), ends)]
     if plant.has_continuous_peer:  # which shows the resonance better than a prediction does
-        found = [each for each in found if not each.there.poles(each.fit.load_slope)[0].imag]
+        found = [each for each in found if not each.starts_to_ring]
+    # Just past the edge of conduction the resonance is at its highest, which may be the worst.
+    past = [each for each in found if each.starts_to_ring and each.factors.inductance > 1]
+    found += [_solved(each.fit, each.factors._replace(inductance=1)) for each in past]
     # Above its resonance a tank damps the output as a resistor would, and the data cannot tell
     # which it is. Only the resistor still does so where a lower frequency is needed.
     slower = [x for x in found if x.there.modulation.sets_period and x.there.steady.command > 1]

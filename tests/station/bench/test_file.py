@@ -98,7 +98,7 @@ def test_a_file_reads_the_same_however_it_was_saved(read, saved):
         (BOOST, '"boost"', '"zeta"', "'boost', 'sepic', 'buck', 'buck-boost', 'flyback'"),
         (BOOST, '"boost"', '"flyback"', "lacks turns_ratio, leakage_inductance"),
         (BOOST, '"boost"', '"other"', "add netlist"),
-        (BOOST, "load = 24", "load = 24\nturns_ratio = 2", "a boost has no such part"),
+        (BOOST, "load = 24", "load = 24\nturns_ratio = 2", "the boost has no such part"),
         (BOOST, "load = 24", "load = 24\nparameters = { duty = 0.5 }", "the station sets"),
         (BOOST, '"boost"', '"sepic"', "second_inductance"),
         (BOOST, "load = 24", 'load = 24\n[mcu]\nport = "COM3"', "brings its own devices"),
