@@ -19,8 +19,8 @@ SUMMARY = (
 )
 
 
-def run(topology: str, seed: int, keep: Path | None) -> Outcome:
-    stage = random_stage(topology, seed)
+def run(topology: str, seed: int, keep: Path | None, adc_trigger: str) -> Outcome:
+    stage = random_stage(topology, seed, adc_trigger)
     with tempfile.TemporaryDirectory() as scratch:
         folder = keep / f"{topology}-{seed}" if keep else Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
@@ -63,10 +63,11 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="seed")
     parser.add_argument("--count", type=int, default=30, help="stages of each topology")
     parser.add_argument("--keep", type=Path, help="a new folder for the bench files and runs")
+    parser.add_argument("--adc-trigger", choices=("pwm", "timer"), default="pwm", help="of an LLC")
     arguments = parser.parse_args()
     seeds = range(arguments.first, arguments.first + arguments.count)
     outcomes = {
-        topology: [run(topology, seed, arguments.keep) for seed in seeds]
+        topology: [run(topology, seed, arguments.keep, arguments.adc_trigger) for seed in seeds]
         for topology in arguments.topology
     }
     print(f"\n| {SUMMARY} |\n{'|---' * 8}|")

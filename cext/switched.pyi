@@ -67,6 +67,9 @@ class Solver:
     @property
     def ticks_per_period(self) -> int: ...
     @property
+    def pieces(self) -> int:
+        """How many it has stepped: a measure of its work that is the same on any computer."""
+    @property
     def names(self) -> tuple[str, ...]:
         """Of the states."""
     @property
@@ -127,12 +130,17 @@ class Stage(Solver):
 
     frozen_code: int
     """The ADC's reading of the output, if not 0."""
+    is_triggered_by_pwm: bool
+    """A step reads the output as it was when the running switching period began."""
     codes_per_volt: float
     codes_per_amp: float
     codes_per_input_volt: float
     """0 on a board that does not read its input."""
     noise: float
     """Of the ADC: a standard deviation, in codes."""
+    @property
+    def sample(self) -> float:
+        """The volts that a step would read now, but for the ADC's noise and steps."""
     @property
     def pwm_steps(self) -> int: ...
     @property

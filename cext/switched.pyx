@@ -45,6 +45,7 @@ cdef class Pattern(Controller):
 cdef class Stage(Solver):
     cdef public double codes_per_volt, codes_per_amp, codes_per_input_volt, noise
     cdef public int frozen_code
+    cdef public bint is_triggered_by_pwm
     cdef readonly int pwm_steps, adc_codes
     cdef double full_scale
     cdef int divider
@@ -82,13 +83,21 @@ cdef class Stage(Solver):
                     self.dac_volts = LOGIC_VOLTS * self.pins.compare / self.pwm_steps
                 self.run_for(self.divider * self.ticks_per_period)
 
+    @property
+    def sample(self):
+        return self.sampled()
+
+    @cython.final
+    cdef inline double sampled(self) noexcept nogil:
+        if self.is_triggered_by_pwm and self.time != self.period:
+            return self.first_sample
+        return self.now[self.at.filtered]
+
     @cython.final
     cdef inline void read_adc(self) noexcept nogil:
         cdef double extras[LANES]
         cdef const Table *table = self.table
-        self.pins.voltage = self.frozen_code or self.convert(
-            self.now[self.at.filtered] * self.codes_per_volt
-        )
+        self.pins.voltage = self.frozen_code or self.convert(self.sampled() * self.codes_per_volt)
         self.pins.current = self.convert(self.current * self.codes_per_amp)
         if self.at.sensed >= 0:
             self.pins.inductor_current = self.convert(self.now[self.at.sensed] * self.codes_per_amp)

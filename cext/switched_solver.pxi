@@ -56,7 +56,7 @@ cdef class Solver:
     cdef public double supply, supply_slew, lowest_rectifier_current
     cdef public Sampler sampler
     cdef readonly double output, current, duty
-    cdef readonly Ticks ticks_per_period
+    cdef readonly Ticks ticks_per_period, pieces
     cdef readonly tuple names
 
     # The circuit.
@@ -88,7 +88,7 @@ cdef class Solver:
     cdef double readings[MOST_READINGS]
     cdef Ticks time, period, next_edge, blanking
     cdef unsigned allowed, tripped, watched  # bits of the switches; and of the channels
-    cdef double threshold, peak
+    cdef double threshold, peak, first_sample
     cdef double thresholds[MOST_CHANNELS]  # at `time`
     cdef bint gate
     cdef bint is_on_a_brink  # a diode conducts with no current, which may at once turn negative
@@ -273,7 +273,7 @@ cdef class Solver:
                 channel.rise = (channel.rise % self.period + self.period) % self.period
         if not share:
             self.drop_residues()
-        self.time = self.next_edge = 0
+        self.time, self.next_edge, self.first_sample = 0, 0, self.now[self.at.filtered]
         self.duty, self.now[self.at.area], self.peak = share, 0.0, self.now[self.at.flux]
         if self.at.excess >= 0:
             self.peak += self.now[self.at.excess]
@@ -347,7 +347,7 @@ cdef class Solver:
         cdef Ticks length, elapsed = 0, left = ticks
         cdef int event
         while left:
-            table, turned = self.table, NULL
+            table, turned, self.pieces = self.table, NULL, self.pieces + 1
             self.complete(table)
             length = min(left, table.stride)
             if self.is_on_a_brink:  # or a brief reverse current would be stepped over

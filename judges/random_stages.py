@@ -204,7 +204,7 @@ KINDS = {
 _WITH_DIODES = "flyback", "forward", "full-bridge", "llc"
 
 
-def random_stage(topology, seed):
+def random_stage(topology, seed, adc_trigger="pwm"):
     """A bench that holds its setpoint at every corner, with room to spare in its command."""
     rng = np.random.default_rng([seed, 23, list(KINDS).index(topology)])
     kind = list(KINDS[topology])[seed % len(KINDS[topology])]
@@ -219,6 +219,8 @@ def random_stage(topology, seed):
         drop = _between(rng, 0.3, 0.9) * ("diode drop" in flaws)
         sizing = size(rng, drop)
         keys, guess = _keys(rng, topology, control, sizing, flaws)
+        if control == "frequency":
+            keys["simulation"]["adc_trigger"] = adc_trigger
         keys["simulation"] |= {"seed": seed} | ({"diode_drop": drop} if drop else {})
         try:
             return Stage(keys, kind, _finish(keys, guess))

@@ -97,18 +97,15 @@ class RunningStage:
 
     def level(self, command):
         """The volts at which the ADC's reading settles."""
-        pattern, sampled = Pattern(np.array([self._compare(command)], np.intc)), self._sampled
+        pattern = Pattern(np.array([self._compare(command)], np.intc))
+        drifts = self.is_out_of_step and not self.stage.is_triggered_by_pwm
         volts = [np.inf]
         for steps in [self.slowest, self.slowest + 1] * 20:  # an odd number shows a subharmonic
             self.stage.run(pattern, steps)
-            volts.append(self.stage.output if self.is_out_of_step else self.stage.state[sampled])
+            volts.append(self.stage.output if drifts else self.stage.sample)
             if np.ptp(volts[-3:]) < SETTLED * self.setpoint and len(volts) > 3:
                 return volts[-1]
         raise SteadyStateError(f"the stage does not settle at a command of {command:g}")
-
-    @property
-    def _sampled(self):
-        return self.stage.names.index("filtered")
 
     def command(self, guess):
         """That holds the setpoint, by the secant method."""
@@ -166,14 +163,14 @@ class RunningStage:
 
     def _samples(self, compares):
         """Sample k is the one from which a step would have computed compares[k]."""
-        pattern, sampled = Pattern(compares.astype(np.intc)), self._sampled
+        pattern = Pattern(compares.astype(np.intc))
         stage = self._at_rest() if self.is_out_of_step else self.stage
         stage.run(pattern, len(compares))
         samples, means = np.empty((2, len(compares)))
         for k in range(len(compares)):
-            samples[k], means[k] = stage.state[sampled], stage.output
+            samples[k], means[k] = stage.sample, stage.output
             stage.run(pattern, 1)
-        if self.is_out_of_step:
+        if self.is_out_of_step and not stage.is_triggered_by_pwm:
             samples -= self._ripple(samples - means, np.tile(compares, 2))
         return samples
 

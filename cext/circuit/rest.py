@@ -5,7 +5,7 @@ from scipy.optimize import brentq
 
 from cext.circuit.network import Matrix
 from cext.circuit.schematic import Schematic
-from cext.circuit.system import System
+from cext.circuit.system import System, solvable
 from cext.switched import active_current, excess_current
 
 _LONG_S, _STEPS = 1e3, 3
@@ -47,6 +47,7 @@ def output_capacitors(schematic: Schematic) -> list[tuple[str, int]]:
     ]
 
 
+@solvable()
 def _settled(system: System, drawn: float) -> dict[str, float]:
     network, conducting = system.network, 0
     names, stores = [*network.stores, *network.sources], len(network.stores)

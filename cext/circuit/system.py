@@ -1,6 +1,7 @@
 """A power stage with its supply, its load and its sensors, as the compiled solver steps it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from copy import copy
 from functools import partial
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from cext.circuit.modulator import Modulation, channels_of
 from cext.circuit.network import Equations, Matrix, Network, Quantities
 from cext.circuit.schematic import GROUND, INPUT, NetlistError, Part, Schematic
-from cext.circuit.tables import LONGEST_STEP_RADIANS, Tables, tabulate
+from cext.circuit.tables import LONGEST_STEP_RADIANS, MOST_PIECES, Tables, tabulate
 from cext.switched import MOST_MODES, STATES_PER_BLOCK, Mode, Solver, active_current
 
 ADC_FILTER_PERIODS = 0.15
@@ -21,6 +22,19 @@ in one piece. The chords of the saturation curve are then within 0.4% of it."""
 _IMPULSE = 1e9
 """Volts for each amp that has no path, and amps for each volt across a short. The nudges that find
 a steady state's response must still outweigh all else, and rounding must not."""
+
+
+@contextmanager
+def solvable() -> Iterator[None]:
+    """Arithmetic that fails becomes a NetlistError."""
+    try:
+        with np.errstate(over="raise", invalid="raise"):
+            yield
+    except (FloatingPointError, np.linalg.LinAlgError) as error:
+        raise NetlistError(
+            "its equations have no solution in numbers. Look for a value that is off by many "
+            "decades, such as 1F, which is a femtofarad, or 1M, which is a thousandth"
+        ) from error
 
 
 class Surroundings(NamedTuple):
@@ -119,7 +133,8 @@ class System:
                     f"its switches and diodes conduct in more than {MOST_MODES} combinations. "
                     "Leave out the snubbers and clamps that do not shape the loop."
                 )
-            self._equations[closed, conducting] = self.network.equations(closed, conducting)
+            with solvable():
+                self._equations[closed, conducting] = self.network.equations(closed, conducting)
         return self._equations[closed, conducting]
 
     def margins(self, quantities: Quantities, conducting: int, drops: float = 0.0) -> Matrix:
@@ -162,6 +177,7 @@ class System:
             tabulate=partial(self._tables, per_tick, projection, period),
         )
 
+    @solvable()
     def _tables(self, per_tick: Matrix, projection: Matrix, period: int) -> Tables:
         around, stores = self.around, len(self.network.stores)
         bends = [0.0]
@@ -174,6 +190,14 @@ class System:
             is_capacitor = [name[0] == "c" for name in self.network.stores]
             bends.append(active_current(load[2], *load) / load[2] * drains[is_capacitor].max())
         poles = np.linalg.eigvals(per_tick[:stores, :stores]).astype(complex)
+        # With over a quarter of a cycle in the shortest piece, a diode would miss its peaks.
+        shortest = poles * period / MOST_PIECES
+        for pole in poles[(shortest.imag > np.pi / 2) & (shortest.real > -1)]:
+            megahertz = pole.imag * period * around.frequency / (2e6 * np.pi)
+            raise NetlistError(
+                f"it rings at {megahertz:.3g} MHz, over a thousand times its switching frequency. "
+                "Leave out the stray inductance or capacitance that does so, or damp it"
+            )
         return tabulate(per_tick, projection, poles, max(bends), period)
 
     def _bits(self, switches: Sequence[str]) -> int:

@@ -10,8 +10,8 @@ from cext.circuit.network import Matrix
 
 LONGEST_STEP_RADIANS = 0.25
 """Short enough that no commutation is stepped over, and a cubic follows the output."""
-_MOST_PIECES = 256, 4096
-"""Of a period: for decays and sources, which turn no diode twice; and for ringing, which may."""
+_PIECES_OF_A_DECAY, MOST_PIECES = 256, 4096
+"""In a period. A decay or a source turns no diode twice, and ringing may."""
 _TERMS, _SMALL = 6, 2.0**-7  # the series of exp(x) − 1 is then good to the last digit
 _DIGIT_BITS, _MOST_IN_TWO_DIGITS = 7, 1 << 18
 
@@ -38,7 +38,7 @@ def tabulate(
     Ticks as coarse as a PWM's get wide digits, so that a piece takes two products. Far finer ones,
     which only a steady state needs, get binary digits, whose tables are quick to make.
     """
-    coarse, ringing = (LONGEST_STEP_RADIANS * pieces / period for pieces in _MOST_PIECES)
+    coarse, ringing = (LONGEST_STEP_RADIANS * n / period for n in (_PIECES_OF_A_DECAY, MOST_PIECES))
     rings = np.abs(poles.imag)
     lasting = max(
         LONGEST_STEP_RADIANS / period,

@@ -8,6 +8,8 @@ from typing import Literal
 import numpy as np
 
 from cext import firmware_fixed, firmware_float, own_fixed, own_float
+from cext.circuit.schematic import NetlistError
+from cext.circuit.tables import MOST_PIECES
 from cext.switched import Controller
 from drivers.sim.cable import Cable
 from drivers.sim.circuit import Circuit
@@ -128,6 +130,8 @@ class Board:
         self.probes = Probes(circuit.switching_frequency)
         self.control_rate = circuit.switching_frequency / design.control_divider
         self.time = 0.0
+        self.work = 0.0
+        """The solver's pieces in a period, of late. Ringing takes hundreds."""
         self.load = circuit.load
         self.stage = build_stage(circuit, design.control_divider, seed, design.peripherals)
         self.stage.codes_per_amp = self.stage.adc_codes / design.full_scale_amps
@@ -268,7 +272,14 @@ class Board:
 
     def run(self, steps: int, *, stalled: bool = False) -> None:
         self.stage.sampler = self.probes.sampler if self.probes.sweeping else None
+        before = self.stage.pieces
         self.stage.run(self.firmware if self.powered and not stalled else Controller(), steps)
+        self.work = (self.stage.pieces - before) / max(steps * self.design.control_divider, 1)
+        if self.work > 1.5 * MOST_PIECES or not math.isfinite(self.stage.output):
+            raise NetlistError(
+                "its diodes chatter, or its state is no longer a number. Give each diode some "
+                "resistance, and look for a value that is off by many decades"
+            )
         self.time += steps / self.control_rate
 
     @property

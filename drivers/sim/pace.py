@@ -24,6 +24,8 @@ TURN_PERIODS = 1000
 """The least that passes before a request: at 100 kHz, the round trip of a USB serial adapter."""
 LONGEST_TURN_PERIODS = 32_000
 """A poll is answered well before the host would send it again."""
+LONGEST_TURN_PIECES = 2_000_000
+"""Of the solver, for the same reason: a tenth of a second or so."""
 
 
 class Pace(Protocol):
@@ -106,7 +108,8 @@ class InTurns:
         """Each poll doubles the time that the host has waited, so that a long wait takes few."""
         self._finish_sweep()
         self._polled_for *= is_poll
-        periods = min(max(self._polled_for, TURN_PERIODS), LONGEST_TURN_PERIODS)
+        longest = min(LONGEST_TURN_PERIODS, int(LONGEST_TURN_PIECES / max(self._board.work, 1)))
+        periods = max(min(self._polled_for, longest), TURN_PERIODS)
         self._polled_for += periods * is_poll
         self._run(periods)
 

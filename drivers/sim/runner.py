@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, Self, TypeVar
 
+from _station_errors import StationError
 from drivers.sim.pace import Pace
 
 __all__ = ["Runner"]
@@ -20,6 +21,7 @@ class Runner:
         self._wake = wake
         self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
         self._stopping = False
+        self._fault: StationError | None = None
         self._thread = threading.Thread(target=self._run, name="simulated board", daemon=True)
 
     def __enter__(self) -> Self:
@@ -30,6 +32,8 @@ class Runner:
         self._stopping = True
         self._wake()
         self._thread.join()
+        if self._fault:  # it is the cause of whatever the host made of the silence
+            raise self._fault
 
     def call(self, job: Callable[[], T]) -> T:
         """Run a job between two control steps, and return its result."""
@@ -41,11 +45,15 @@ class Runner:
                 return future.result(timeout=0.1)
             except TimeoutError:
                 continue
-        raise RuntimeError("the simulated bench is not running")
+        raise self._fault or RuntimeError("the simulated bench is not running")
 
     def _run(self) -> None:
         while not self._stopping:
-            self._pace.advance()
+            try:
+                self._pace.advance()
+            except StationError as fault:
+                self._fault = fault
+                return
             while not self._jobs.empty():
                 self._do(*self._jobs.get())
 

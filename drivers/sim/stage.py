@@ -42,6 +42,8 @@ class Peripherals:
     comparator: Comparator | None = None
     sets_period: bool = False
     """The compare value is the switching period, of which the nominal one has `pwm_steps`."""
+    adc_trigger: Literal["timer", "pwm"] = "timer"
+    """The control step's own, or each switching period's start. Only then do the two differ."""
 
     def __post_init__(self) -> None:
         if self.pwm_alignment not in ("edge", "centre"):
@@ -87,6 +89,7 @@ def build_stage(
     if comparator := system.modulation.comparator:
         stage.fit_comparator(*comparator)
     stage.noise = peripherals.adc_noise
+    stage.is_triggered_by_pwm = peripherals.adc_trigger == "pwm"
     stage.supply_slew = circuit.input_voltage / (SUPPLY_SWING_S * circuit.switching_frequency)
     stage.system, rest = system, state_at_rest(system)
     is_charged = circuit.initial_output_voltage not in (None, rest["filtered"])

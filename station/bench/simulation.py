@@ -100,6 +100,7 @@ class SimulationSection(Section):
     largest_duty: Annotated[Fraction, Field(ge=0.1)] = 0.9
     adc_bits: Annotated[int, Field(ge=8, le=16)] = 12
     adc_noise: Counts = 0.5
+    adc_trigger: Word[Literal["timer", "pwm"]] = "timer"
     control_divider: Annotated[int, Field(ge=1, le=64)] = 1
     fixed_point: bool = False
     factory_gains: Annotated[tuple[Gain, ...], Field(min_length=2, max_length=3)] | None = None

@@ -19,7 +19,7 @@ def beat_warnings(record: Record) -> tuple[str, ...]:
         return ()
     hertz = readable.si(beat / record.sample_time, "Hz", 2)
     return (
-        f"The converter switches at {cycles:.2f} times the control rate, so its sampled ripple "
-        f"beats at about {hertz}. The loop chases that, which can spoil its measurement. Filter or "
-        "average the output before it is sampled, or test at another load or input voltage.",
+        f"The converter switches at {cycles:.2f} times the control rate, so its ripple may beat "
+        f"with the samples at about {hertz}. The loop would chase that, which spoils its "
+        "measurement. Trigger the ADC from the PWM, or test at another load or input voltage.",
     )

@@ -166,31 +166,31 @@ def serve(
             "bench-file",
         )
     circuit = circuit_of(bench)
-    with naming_the_netlist(parts):
-        _require_gates_for(bench.modulator, circuit)
-        peripherals, own_program = peripherals_of(bench), _own_program(bench)
-        circuit.system(peripherals.modulation)
-    with SimulatedBench(
-        circuit,
-        full_scale=ADC_HEADROOM * bench.limits.output_voltage,
-        full_scale_current=bench.limits.current and ADC_HEADROOM * bench.limits.current,
-        control_divider=parts.control_divider,
-        peripherals=peripherals,
-        options=PortOptions(
-            restart_delay=parts.restart_delay or 0,
-            flash_write_time=parts.flash_write_time or 0,
-            flash_stalls=parts.flash_stalls,
-            factory_set=_factory_gains(bench),
-            own_program=own_program,
-        ),
-        scope=parts.scope if bench.experiment.capture == "scope" else None,
-        fixed_point=parts.fixed_point,
-        buffer_samples=parts.buffer_samples,
-        baudrate=parts.baudrate if parts.real_time else None,
-        in_turns=in_turns,
-        state=state,
-        seed=parts.seed,
-    ) as simulated:
+    _require_gates_for(bench.modulator, circuit)
+    with (
+        naming_the_netlist(parts),
+        SimulatedBench(
+            circuit,
+            full_scale=ADC_HEADROOM * bench.limits.output_voltage,
+            full_scale_current=bench.limits.current and ADC_HEADROOM * bench.limits.current,
+            control_divider=parts.control_divider,
+            peripherals=peripherals_of(bench),
+            options=PortOptions(
+                restart_delay=parts.restart_delay or 0,
+                flash_write_time=parts.flash_write_time or 0,
+                flash_stalls=parts.flash_stalls,
+                factory_set=_factory_gains(bench),
+                own_program=_own_program(bench),
+            ),
+            scope=parts.scope if bench.experiment.capture == "scope" else None,
+            fixed_point=parts.fixed_point,
+            buffer_samples=parts.buffer_samples,
+            baudrate=parts.baudrate if parts.real_time else None,
+            in_turns=in_turns,
+            state=state,
+            seed=parts.seed,
+        ) as simulated,
+    ):
         if parts.firmware == "own":
             simulated.run_for(_OWN_START_S)  # its user starts it before the station
         inputs = [parts.input_voltage, *filter(None, (p.input_voltage for p in bench.points))]

@@ -96,13 +96,14 @@ def test_a_cuk_in_ltspices_own_encoding_is_tuned(tmp_path):
         ("", "", {"parameters": {"chokes": 1e-5}}, "bench-file", "has chokes"),
         ("", "", {"parameters": {"choke": -1}}, "netlist", "line 6: "),
         ("{duty*period}", "1u", {}, "bench-file", 'control = "frequency"'),
+        (".end", "Cs a x 1p\nLs x 0 1n\n.end", {}, "netlist", r"stage\.cir: it rings at"),
         (".end", "* padding\n" * 200_000, {}, "netlist", "too long"),
     ],
     ids=lambda value: str(value)[:20],
 )
-def test_a_fault_is_named_before_anything_runs(tmp_path, old, new, keys, kind, complaint):
+def test_a_fault_is_named_with_its_cure(tmp_path, old, new, keys, kind, complaint):
     bench = write(tmp_path, TWO_PHASES.replace(old, new), **keys)
     with pytest.raises(station.InputError, match=complaint) as refusal:
-        station.check(bench)
+        station.capture(bench)
     assert refusal.value.kind == kind
     assert {path.name for path in tmp_path.iterdir()} == {"bench.toml", "circuits"}

@@ -10,7 +10,7 @@ import station
 from cext.switched import Pattern
 from judges.corners import worst_corner_ms
 from judges.plants import CONVERTERS, prbs, usual_record
-from judges.true_response import OMEGA, RunningStage, corners, true_responses
+from judges.true_response import OMEGA, RunningStage, corners
 from station.bench.schema import Bench
 from station.engine.converter.corners import corners as predicted_corners
 from station.engine.data.record import Record
@@ -44,15 +44,17 @@ def record_of(stage, guess, unit="duty"):
     u = command * (1 + 0.005 * prbs(12, 3))
     pattern, y = Pattern(np.array([*map(running._compare, u)], np.intc)), []
     for _ in u:
-        y.append(running.stage.state[running._sampled])
+        y.append(running.stage.sample)
         running.stage.run(pattern, 1)
     u, y = u[4095:], np.array(y[4095:])
     y += 0.02 * y.std() * np.random.default_rng(0).standard_normal(len(y))
     return Record(u, y, 1e-5, u_unit=unit, switching_frequency=1e5, aligned=True)
 
 
-def true_corners(stage, guess, controller):
-    return max(each.ms(controller) for each in true_responses(stage, guess)[1:])
+def true_corners(stage, guess, controller, count=8):
+    """The first four are at the low line. A test signal blurs one that is right at the edge."""
+    ends = list(corners(stage).values())[:count]
+    return max(RunningStage(end).response(guess).ms(controller) for end in ends)
 
 
 def said(result):
@@ -80,7 +82,7 @@ def test_a_continuous_flybacks_worst_corner_is_predicted():
 @pytest.mark.parametrize("topology", ["flyback", "other"])
 def test_one_pole_is_taken_to_be_at_the_edge_of_conduction(topology):
     result = station.design(near_the_edge(), topology=topology, effort=2)
-    assert true_corners(flyback(4.5), 0.3, result.controller) < 2.05
+    assert true_corners(flyback(4.5), 0.3, result.controller, 4) < 2.05
     assert "take it to be at the edge" in said(result)
 
 
@@ -89,7 +91,7 @@ def test_a_point_in_continuous_conduction_takes_the_place_of_that_prediction():
     result = station.design(near_the_edge(), beyond, topology="flyback", effort=2)
     assert [plant.has_continuous_peer for plant in result.design.plants] == [True, False]
     assert "at the edge" not in said(result)
-    assert true_corners(flyback(4.5), 0.3, result.controller) < 2.3
+    assert true_corners(flyback(4.5), 0.3, result.controller, 4) < 2.3
 
 
 def test_an_llc_that_is_damped_only_above_its_resonance_holds_below_it():
