@@ -10,14 +10,11 @@ from judges.topology_campaign import judge
 from judges.true_loop import loop_of, true_plant
 from judges.true_response import OMEGA, RunningStage, corners
 from station.bench.file import find_bench, read_bench
+from station.bench.schema import Bench
 from station.engine.structures.controller import Controller
 
-SEEDS = {
-    "buck-boost": 0,
-    "flyback": 1,
-    "forward": 1,
-    "dual-active-bridge": 1,
-}
+# Quick ones. A run on an LLC takes half a minute or more, so that is left to the benchmark.
+SEEDS = {"buck-boost": 4, "flyback": 4, "forward": 4, "full-bridge": 3, "dual-active-bridge": 2}
 
 
 @pytest.mark.parametrize("topology", SEEDS)
@@ -26,6 +23,18 @@ def test_a_random_stage_is_tuned_within_its_limits(topology, tmp_path):
     assert not outcome.refusal, outcome.message
     assert 1.1 < outcome.ms <= outcome.limit
     assert outcome.ms_corners < 1.1 * outcome.predicted_corners
+
+
+def test_a_random_llc_has_room_in_its_command_and_a_cautious_firmware():
+    keys, _, responses = random_stage("llc", 1)
+    low, high = keys["limits"]["command"]
+    first, second = keys["simulation"]["own_num"]
+    for response in responses:
+        assert low < response.command < high
+        assert response.ms(Controller("pi", -second, first + second)) < 1.3
+    stage, here = RunningStage(Bench.model_validate(keys)), responses[0]
+    lower, higher = (stage.level(share * here.command) for share in (0.995, 1.005))
+    assert here.values[0].real == pytest.approx((higher - lower) / (0.01 * here.command), rel=0.02)
 
 
 def test_a_running_stage_responds_as_its_linearised_map():
