@@ -19,8 +19,8 @@ SUMMARY = (
 )
 
 
-def run(topology: str, seed: int, keep: Path | None, adc_trigger: str) -> Outcome:
-    stage = random_stage(topology, seed, adc_trigger)
+def run(topology: str, seed: int, keep: Path | None, is_favoured: bool) -> Outcome:
+    stage = random_stage(topology, seed, is_favoured)
     with tempfile.TemporaryDirectory() as scratch:
         folder = keep / f"{topology}-{seed}" if keep else Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
@@ -63,11 +63,12 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="seed")
     parser.add_argument("--count", type=int, default=30, help="stages of each topology")
     parser.add_argument("--keep", type=Path, help="a new folder for the bench files and runs")
-    parser.add_argument("--adc-trigger", choices=("pwm", "timer"), default="pwm", help="of an LLC")
+    about = "an LLC's ADC runs on a timer, and its bench file does not rule out a battery"
+    parser.add_argument("--unfavoured", action="store_true", help=about)
     arguments = parser.parse_args()
     seeds = range(arguments.first, arguments.first + arguments.count)
     outcomes = {
-        topology: [run(topology, seed, arguments.keep, arguments.adc_trigger) for seed in seeds]
+        topology: [run(topology, seed, arguments.keep, not arguments.unfavoured) for seed in seeds]
         for topology in arguments.topology
     }
     print(f"\n| {SUMMARY} |\n{'|---' * 8}|")

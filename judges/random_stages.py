@@ -204,7 +204,7 @@ KINDS = {
 _WITH_DIODES = "flyback", "forward", "full-bridge", "llc"
 
 
-def random_stage(topology, seed, adc_trigger="pwm"):
+def random_stage(topology, seed, is_favoured=True):
     """A bench that holds its setpoint at every corner, with room to spare in its command."""
     rng = np.random.default_rng([seed, 23, list(KINDS).index(topology)])
     kind = list(KINDS[topology])[seed % len(KINDS[topology])]
@@ -220,7 +220,9 @@ def random_stage(topology, seed, adc_trigger="pwm"):
         sizing = size(rng, drop)
         keys, guess = _keys(rng, topology, control, sizing, flaws)
         if control == "frequency":
-            keys["simulation"]["adc_trigger"] = adc_trigger
+            # As the manual asks: the PWM triggers the ADC, and a battery is ruled out.
+            keys["simulation"]["adc_trigger"] = "pwm" if is_favoured else "timer"
+            keys["experiment"]["stiff_load"] = not is_favoured
         keys["simulation"] |= {"seed": seed} | ({"diode_drop": drop} if drop else {})
         try:
             return Stage(keys, kind, _finish(keys, guess))

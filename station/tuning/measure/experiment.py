@@ -21,6 +21,7 @@ from station.tuning.measure.pilot import run_pilot
 from station.tuning.measure.recording import Recording, record_on_mcu, record_on_scope
 from station.tuning.measure.stiffness import (
     may_be_held,
+    naming_a_stiff_load,
     stiffness_warnings,
     too_much_command,
     too_much_for_the_load,
@@ -128,7 +129,8 @@ def run_experiment(
         sizes=(1 if settings.amplitude else 1 / _GENTLER, 1),
         step=_GENTLER,
     )
-    played, recording, linear = until_decided(record, budget)
+    with naming_a_stiff_load(rig, status):
+        played, recording, linear = until_decided(record, budget)
     if recording.calibration:
         require_agreement(recording.calibration)
     if settings.loop == "closed" and status.mode == "open-loop":
