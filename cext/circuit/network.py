@@ -113,9 +113,8 @@ class Network:
         both = np.hstack([free.of_stores, free.of_sources])
         size, border, ties = len(system), free.leak @ both, free.of_stores.shape[1]
         bordered = np.zeros((size + both.shape[1],) * 2)
-        bordered[:size, :size], bordered[:size, size:], bordered[size:, :size] = (
-            system, border, border.T,
-        )  # fmt: skip
+        bordered[:size, :size] = system
+        bordered[:size, size:], bordered[size:, :size] = border, border.T
         solved = np.linalg.solve(bordered, np.vstack([given, np.zeros_like(both.T @ given)]))
         unknowns, projection = solved[:size], np.eye(len(self._ramps))
         if ties:

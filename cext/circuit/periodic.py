@@ -82,9 +82,8 @@ class PeriodMap:
         self.names = tuple(name for name in system.names[: system.moving] if name not in sources)
         self._moving = [system.names.index(name) for name in self.names]
         # A tenth of the supply, or of the current that it drives in a period.
-        ohms = dict(
-            zip(system.network.stores, system.network.storage * around.frequency, strict=True)
-        )
+        network = system.network
+        ohms = dict(zip(network.stores, network.storage * around.frequency, strict=True))
         ohms["sensed"] = ohms[system.names[0]]
         is_current = [name[0] == "l" or name == "sensed" for name in self.names]
         each = [ohms[n] if amps else 1 for n, amps in zip(self.names, is_current, strict=True)]

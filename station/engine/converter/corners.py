@@ -38,13 +38,15 @@ def corners(plant: Plant, tolerance: float, line_tolerance: float) -> tuple[Corn
 
     A plant's own `line_corners` take the place of `line_tolerance`. A circuit that explains the
     plant only in part may still know where its conduction changes, so its corners are kept too.
+    Scaling also stands in for a corner towards which a circuit has no steady state at all.
     """
     spread = plant, tolerance, line_tolerance
     if basis(plant) == "laws":
         return law_corners(*spread)
     from station.engine.converter.circuit_corners import circuit_corners
 
-    scaled = scaled_corners(*spread) if basis(plant) == "scaling" else ()
+    is_unsolved = any(each.there is each.fit.here for each in circuits_at_corners(*spread))
+    scaled = scaled_corners(*spread) if is_unsolved or basis(plant) == "scaling" else ()
     return (*circuit_corners(*spread), *scaled)
 
 

@@ -53,7 +53,7 @@ class Sampled:
 
     @property
     def _seen(self) -> int:
-        """Under a frequency command the samples fall anywhere in the ripple, and show its mean."""
+        """Under a frequency command a sample may fall anywhere in the ripple: take its mean."""
         return self.steady.names.index("area" if self.modulation.sets_period else "filtered")
 
     def matrices(self, load_slope: float) -> tuple[Array, Array]:

@@ -155,6 +155,15 @@ def test_the_sampled_model_predicts_steps_of_command_load_and_line(topology, loa
         assert np.abs(found - expected).max() < 0.03 * np.abs(expected).max(), cause
 
 
+def test_a_bucks_three_responses_are_the_textbooks_well_below_its_switching():
+    steady = PeriodMap(own(BUCK).system(Modulation())).at(0.4)
+    omega = np.array([0.01, 0.1, 0.2])
+    s = 1j * omega * 100e3
+    lc = 1 / (1 + s * 100e-6 / 2 + s**2 * 100e-6 * 100e-6)
+    for cause, expected in ("command", 12 * lc), ("line", 0.4 * lc), ("load", s * 100e-6 * lc):
+        assert abs(steady.response(omega, cause)) == pytest.approx(abs(expected), rel=0.01), cause
+
+
 def test_the_command_is_found_for_an_output_but_never_past_the_peak_of_the_gain():
     boost = Circuit("boost", 100e3, 12, 100e-6, 1.0, 470e-6, 25, 0)
     periods = PeriodMap(boost.system(Modulation()))
