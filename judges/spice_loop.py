@@ -111,6 +111,8 @@ class Loop:
     """
 
     def __init__(self, library, bench, controller, steps=800):
+        if bench.simulation.adc_trigger != "timer":
+            raise ValueError("this loop's ADC samples by its timer only")
         self.library, self.steps = library, steps
         self.circuit, self.comparator = circuit_of(bench), peripherals_of(bench).comparator
         self.divider, self.volts = bench.simulation.control_divider, bench.converter.output_voltage
