@@ -61,7 +61,7 @@ def tally(predicted, truth):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=230_000)
-    parser.add_argument("--count", type=int, default=24)
+    parser.add_argument("--count", type=int, default=12)
     arguments = parser.parse_args()
     print("Each prediction: within 5% of the truth; more than 5% low; more than 25% high.")
     print('| Stages | Judged | Laws | Circuit | Its time, in designs | "other": above 2.1; worst |')
