@@ -130,7 +130,8 @@ def _data_of(plant: Plant, topology: str | None) -> _Data | None:
 @lru_cache(maxsize=16)
 def _fits(data: _Data) -> tuple[Fit, ...]:
     found = _by_cost(_from_each_start(data))
-    if found and found[0].misfit > _ROUGH / 2:
+    # One bank can pass for two, but only with parts and a gain that are unlikely.
+    if found and (found[0].misfit > _ROUGH / 2 or found[0].cost > _AS_LIKELY):
         banked = (_Search(data, replace(fit.model, has_bank=True)).run({}) for fit in found[:2])
         found = _by_cost([*found, *banked])
     likely = _likely(found)
