@@ -125,6 +125,11 @@ def _about_the_basis(plant: Plant, limits: LoopLimits) -> Iterator[str]:
         )
         return
     solved = circuits_at_corners(plant, *spread)
+    if limits.line_tolerance and any(each.there.modulation.sets_period for each in solved):
+        yield (
+            "A tank changes its response sharply across its resonance, and one point may not show "
+            "how. Its low corners are a rough prediction: measure at the lowest input voltage too."
+        )
     if beyond := [
         each.factors for each in solved if each.fit is solved[0].fit and not each.is_reached
     ]:

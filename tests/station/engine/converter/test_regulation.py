@@ -156,7 +156,7 @@ def test_the_default_objective(options, objective):
         ("crossover", "5 kV", "Hz"),
         ("phase_margin", 120, "degrees"),
         ("ms_corners", 0.5, "above 1"),
-        ("topology", "flyback", "boost"),
+        ("topology", "zeta", "boost"),
     ],
 )
 def test_a_senseless_limit_is_refused_with_its_cure(option, value, words):
