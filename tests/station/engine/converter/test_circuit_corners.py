@@ -12,6 +12,7 @@ from judges.corners import worst_corner_ms
 from judges.plants import CONVERTERS, prbs, usual_record
 from judges.true_response import OMEGA, RunningStage, corners
 from station.bench.schema import Bench
+from station.engine.converter.circuit_corners import solved_corners
 from station.engine.converter.corners import corners as predicted_corners
 from station.engine.data.record import Record
 
@@ -116,6 +117,12 @@ def test_an_llc_that_is_damped_only_above_its_resonance_holds_below_it():
     gains = [x.response.values[0].real / plant.dc_gain for x in predicted_corners(plant, 0.2, 0.1)]
     truths = [each.values[0].real / here.values[0].real for each in there]
     assert min(gains) < 1.15 * min(truths) < 1 < 0.85 * max(truths) < max(gains)
+
+    # Whichever way the likeliest circuit explains the damping, it is also judged without it.
+    solved = solved_corners(plant, 0.2, 0.1)
+    low = [x.there for x in solved if x.fit is solved[0].fit and x.factors == (0.9, 1.2, 0.8)]
+    as_fitted, lossless = (1 - abs(each.poles(1)[0]) for each in low[:1] + low[-1:])
+    assert lossless < 0.9 * as_fitted
 
 
 def test_a_current_loop_that_may_oscillate_at_a_corner_is_refused():
