@@ -11,8 +11,8 @@ import tempfile
 from pathlib import Path
 
 import station
+from judges.flawed_benches import corners
 from judges.spice_loop import Loop
-from judges.true_response import corners
 from station.bench.file import find_bench, read_bench
 
 BENCHES = "sim-flyback", "sim-buck-boost", "sim-llc", "sim-dab"

@@ -16,6 +16,7 @@ from station.bench.schema import Bench
 from station.firmware_gains import as_gains
 from station.tuning.rig.simulation import ADC_HEADROOM, circuit_of, serve
 
+INDUCTANCES = "inductance", "second_inductance", "leakage_inductance", "magnetising_inductance"
 FLAW_CHANCES = {
     "synchronous": 0.4,
     "diode drop": 0.6,
@@ -183,7 +184,7 @@ def corners(bench, tolerance=0.2, line=0.1):
     parts = bench.simulation
     for volts, henries, farads in product((-line, line), *[(-tolerance, tolerance)] * 2):
         changes = {"input_voltage": volts}
-        changes |= dict.fromkeys(("inductance", "second_inductance"), henries)
+        changes |= dict.fromkeys(INDUCTANCES, henries)
         changes |= dict.fromkeys(("capacitance", "second_capacitance"), farads)
         moved = {
             key: value * (1 + change)

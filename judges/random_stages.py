@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from judges.true_response import OMEGA, RunningStage, SteadyStateError, corners, true_responses
+from judges.flawed_benches import corners
+from judges.true_response import OMEGA, RunningStage, SteadyStateError, true_responses
 from station.bench.schema import Bench
 
 FLAW_CHANCES = {"diode drop": 0.7, "synchronous": 0.3, "second bank": 0.35, "constant power": 0.3}

@@ -5,7 +5,6 @@ stage must be stable in open loop. Nothing here uses the engine.
 """
 
 from dataclasses import replace
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from scipy import signal
 
 from cext.switched import Pattern
 from drivers.sim.stage import build_stage
+from judges.flawed_benches import corners
 from judges.plants import polynomials
 from station.tuning.rig.simulation import circuit_of, peripherals_of
 
@@ -30,8 +30,6 @@ SINES = [
 """Cycles in SINE_STEPS control periods, for an ADC that is out of step with the switching."""
 OMEGA = np.geomspace(1e-6, np.pi, 4000)
 """Radians a control period. They lie 0.4% apart, which resolves a Q of 50."""
-
-INDUCTANCES = "inductance", "leakage_inductance", "magnetising_inductance"
 
 
 class SteadyStateError(Exception):
@@ -56,22 +54,6 @@ class Response(NamedTuple):
         if phase[0] > 0 or abs(phase[-1]) > np.pi / 2:
             return np.inf
         return float(1 / np.abs(distance).min())
-
-
-def corners(bench, tolerance=0.2, line=0.1):
-    """The bench at the eight corners of its line, all its inductors and its output capacitors."""
-    parts, found = bench.simulation, {}
-    for volts, henries, farads in product((-line, line), *[(-tolerance, tolerance)] * 2):
-        changes = {"input_voltage": volts} | dict.fromkeys(INDUCTANCES, henries)
-        changes |= dict.fromkeys(("capacitance", "second_capacitance"), farads)
-        moved = {
-            key: value * (1 + change)
-            for key, change in changes.items()
-            if (value := getattr(parts, key))
-        }
-        name = f"line {volts:+.0%}, L {henries:+.0%}, C {farads:+.0%}"
-        found[name] = bench.model_copy(update={"simulation": parts.model_copy(update=moved)})
-    return found
 
 
 class RunningStage:

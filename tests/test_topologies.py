@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 import station
+from judges.flawed_benches import corners
 from judges.random_stages import random_stage
 from judges.spice_loop import Loop
 from judges.topology_campaign import judge
 from judges.true_loop import loop_of, true_plant
-from judges.true_response import OMEGA, RunningStage, corners
+from judges.true_response import OMEGA, RunningStage
 from station.bench.file import find_bench, read_bench
 from station.bench.schema import Bench
 from station.engine.structures.controller import Controller

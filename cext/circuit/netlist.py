@@ -62,6 +62,11 @@ class Netlist:
         """Whether a part, its model or a pulse depends on it, directly or through others."""
         return name.lower() in self._used
 
+    @property
+    def commands(self) -> list[str]:
+        """Those of "duty" and "phase" that its gates follow. With neither, it is a frequency."""
+        return sorted(COMMANDS & self._used)
+
     def values(self, given: Mapping[str, float]) -> dict[str, float]:
         """Every parameter, with `given` in place of the netlist's own or beside them."""
         return self._parameters.values(given)

@@ -11,7 +11,7 @@ from cext.circuit.schematic import DEGREES, NetlistError
 
 COMMANDS = frozenset({"duty", "phase"})
 CLOCK = frozenset({"frequency", "period"})
-_SET_BY_STATION = COMMANDS | CLOCK
+SET_BY_STATION = COMMANDS | CLOCK
 _ASSIGNMENT = re.compile(r"(?<![^\s,])([^\s,=]+)\s*=")
 
 
@@ -60,7 +60,7 @@ class Parameters:
         return [name for name in order if name in needs]
 
     def behind(
-        self, expressions: Iterable[Expression], stops: frozenset[str] = _SET_BY_STATION
+        self, expressions: Iterable[Expression], stops: frozenset[str] = SET_BY_STATION
     ) -> set[str]:
         """The names that these depend on, directly or through any others but `stops`."""
         names = {name for expression in expressions for name in expression.names}

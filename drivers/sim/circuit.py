@@ -15,16 +15,6 @@ from cext.circuit.topologies import TRAITS, netlist_of
 
 __all__ = ["ActiveLoad", "Circuit"]
 
-_IN_A_NETLIST = [
-    "inductance",
-    "inductor_resistance",
-    "capacitance",
-    "capacitor_resistance",
-    "second_inductance",
-    "coupling_capacitance",
-    "synchronous",
-    "diode_drop",
-]
 _NO_NUMBERS = "topology", "synchronous", "active_load", "current_sense", "parameters", "netlist"
 _FIRST_DUTY = 0.3  # below the peak of any stage's gain, and within a forward converter's reset
 _MAY_BE_ZERO = {
@@ -148,7 +138,8 @@ class Circuit:
         netlist = self.netlist or netlist_of(self.topology)
         if netlist is None:
             raise ValueError(f"the topology {self.topology!r} needs a netlist")
-        named = {name: getattr(self, name) for name in _IN_A_NETLIST if not self.netlist}
+        used = (field.name for field in fields(self) if netlist.uses(field.name))
+        named = {} if self.netlist else {name: getattr(self, name) for name in used}
         given = {name: float(value) for name, value in named.items() if value is not None}
         return netlist.schematic(
             {**given, **dict(self.parameters), "frequency": self.switching_frequency}

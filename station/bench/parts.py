@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from cext.circuit.netlist import Netlist
+from cext.circuit.parameters import SET_BY_STATION
 from cext.circuit.schematic import NetlistError
 from cext.circuit.topologies import netlist_of
 from station.bench.section import require
@@ -28,7 +29,6 @@ PART_KEYS = [
     "diode_drop",
 ]
 """Each sets the netlist's parameter of its name."""
-_SET_BY_THE_STATION = "frequency", "period", "duty", "phase"
 _LARGEST_FILE = 1 << 20  # bytes: far more than the reader takes, in any encoding
 
 
@@ -42,7 +42,7 @@ def check_parts(topology: str, parts: SimulationSection) -> None:
     """Raises ValueError. The user's own netlist is not opened until it is to be simulated."""
     for key in parts.parameters:
         require(
-            key not in _SET_BY_THE_STATION,
+            key not in SET_BY_STATION,
             f"[simulation] parameters has {key}, which the station sets: remove it",
         )
         require(

@@ -18,7 +18,7 @@ from station.engine.arrays import Array, ComplexArray
 from station.engine.converter.circuit_fit import EXPLAINED, Fit, fitted_circuits, stand_ins
 from station.engine.converter.corner import Corner, Factors, corner_factors
 from station.engine.converter.model import Sampled
-from station.engine.converter.power_stage import ACROSS
+from station.engine.converter.roots import across, thinned_grid
 from station.engine.identification.plant import Plant
 from station.engine.identification.significance import DEVIATIONS
 from station.engine.lti.response import Response
@@ -58,7 +58,8 @@ def is_explained(plant: Plant) -> bool:
     return any(fit.misfit < EXPLAINED for fit in fitted_circuits(plant)[:1])
 
 
-def solved_corners(plant: Plant, tolerance: float, line_tolerance: float) -> list[Solved]:
+@lru_cache(maxsize=32)
+def solved_corners(plant: Plant, tolerance: float, line_tolerance: float) -> tuple[Solved, ...]:
     """For each circuit that the plant may be, the likeliest first."""
     ends = corner_factors(plant, tolerance, line_tolerance)
     found = [_solved(*each) for each in product(fitted_circuits(plant) or stand_ins(plant), ends)]
@@ -70,7 +71,7 @@ def solved_corners(plant: Plant, tolerance: float, line_tolerance: float) -> lis
     # Above its resonance a tank damps the output as a resistor would, and the data cannot tell
     # which it is. Only the resistor still does so where a lower frequency is needed.
     slower = [x for x in found if x.there.modulation.sets_period and x.there.steady.command > 1]
-    return found + [_solved(each.fit, each.factors, is_lossless=True) for each in slower]
+    return (*found, *(_solved(each.fit, each.factors, is_lossless=True) for each in slower))
 
 
 def circuit_corners(plant: Plant, tolerance: float, line_tolerance: float) -> Iterator[Corner]:
@@ -92,7 +93,8 @@ def _solved(fit: Fit, factors: Factors, is_lossless: bool = False) -> Solved:
 def _response(plant: Plant, fit: Fit, there: Sampled) -> Response:
     slope = fit.load_slope
     before, after = (each.poles(slope) ** each.pulses for each in (fit.here, there))
-    omega = _grid(plant, np.concatenate([before[:4], after[:4]]))
+    poles = np.concatenate([before[:4], after[:4]])
+    omega = thinned_grid(plant, across(poles[np.abs(1 - np.abs(poles)) < 0.1 * np.angle(poles)]))
     ratio = there.response(omega, slope) / fit.here.response(omega, slope)
     if there.modulation.sets_period:  # from a share of the period to hertz, or to seconds
         ratio *= there.steady.command**-plant.loop.sign
@@ -112,12 +114,3 @@ def _factor(omega: Array, pole: complex) -> ComplexArray:
     """Of a denominator, for a real pole or a pair."""
     lag = np.exp(-1j * omega)
     return np.asarray((1 - pole * lag) * (1 - pole.conjugate() * lag if pole.imag else 1))
-
-
-def _grid(plant: Plant, poles: ComplexArray) -> Array:
-    sharp = poles[(poles.imag > 0) & (np.abs(1 - np.abs(poles)) < 0.1 * np.angle(poles))]
-    peaks = np.angle(sharp)[:, None] + np.abs(1 - np.abs(sharp))[:, None] * ACROSS
-    # Far below the plant's first pole the loop is an integrator, and few points describe it.
-    flat = np.searchsorted(plant.omega, np.abs(1 - plant.model.poles).min(initial=1) / 4)
-    points = plant.omega[:flat:10], plant.omega[flat:-1:2], plant.omega[-1:], peaks.ravel()
-    return np.unique(np.clip(np.concatenate(points), plant.omega[0], np.pi))

@@ -152,7 +152,7 @@ def _pulled(data: _Data, model: Model, pull: Mapping[str, float]) -> Fit | None:
 def _from_each_start(data: _Data) -> Iterator[Fit | None]:
     netlist = netlist_of(data.topology)
     assert netlist
-    if (data.modulates == "period") == (netlist.uses("duty") or netlist.uses("phase")):
+    if (data.modulates == "period") == bool(netlist.commands):
         return
     shares = [data.share] if data.share else [typical_share(netlist) * each for each in _DUTIES]
     may_stop = netlist.uses("diode_drop") and data.modulates != "period"
@@ -191,15 +191,11 @@ class _Search:
         self._solved: dict[bytes, Sampled] = {}
         self._near: Sampled | None = None
 
-    def cost(self, unknowns: Mapping[str, float]) -> float:
-        """χ²; infinite for a circuit with no steady state."""
-        return float(np.square(self._residuals(self._in_order(unknowns))).sum())
-
     def run(self, start: Mapping[str, float]) -> Fit | None:
         """Where conduction changes, the response jumps and a search stalls. So those unknowns that
         cannot change it are also searched by themselves, before and after the rest."""
-        best = self._in_order(start)
-        if math.isinf(self.cost(start)):
+        best = np.array([start.get(name, 0.0) for name in self._names])
+        if np.isinf(self._residuals(best)).any():  # it has no steady state
             return None
         is_smooth = np.array(
             [name == "capacitance" or name.endswith(_SMOOTH) for name in self._names]
@@ -222,9 +218,6 @@ class _Search:
         start = np.zeros(len(directions))
         moved = least_squares(residuals, start, jacobian, ftol=1e-2, xtol=1e-2, max_nfev=25)
         return np.asarray(first + moved.x @ directions)
-
-    def _in_order(self, unknowns: Mapping[str, float]) -> Array:
-        return np.array([unknowns.get(name, 0.0) for name in self._names])
 
     def _sampled(self, x: Array) -> Sampled:
         of_circuit = x[: -len(_LOOSE)]

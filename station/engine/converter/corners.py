@@ -50,7 +50,7 @@ def corners(plant: Plant, tolerance: float, line_tolerance: float) -> tuple[Corn
     return (*circuit_corners(*spread), *scaled)
 
 
-def circuits_at_corners(plant: Plant, tolerance: float, line_tolerance: float) -> list[Solved]:
+def circuits_at_corners(plant: Plant, tolerance: float, line_tolerance: float) -> Sequence[Solved]:
     """Those that are among its corners."""
     if follows_the_laws(plant):
         return []

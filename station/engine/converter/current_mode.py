@@ -12,15 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray, Mask, with_roots
-from station.engine.converter.roots import change, grid_across, sped_up
+from station.engine.converter.roots import NOTABLE_ROOT, change, grid_across, sped_up
 from station.engine.identification.fitting import UNDAMPED
 from station.engine.identification.plant import Plant
 from station.engine.lti.response import Response
 from station.engine.lti.transfer import is_slowest, slowest_pole
 from station.engine.specification import Topology
 
-_NOTABLE_ROOT = 0.1
-"""A root nearer to z = 0 than this is a delay, in effect."""
 _CANCELS = 0.2
 """A real zero this near to a pole, as a share of that pole's distance from 1, only offsets it."""
 _LEAST_RHP_LAG, _LEAST_ESR_LEAD = 1.25, 0.3
@@ -248,7 +246,7 @@ def _fast_zero_change(
 def _bank_pole(plant: Plant) -> Mask:
     """Where the ceramics take over from a second bank's ESR, above that bank's zero."""
     poles, zeros = plant.model.poles, plant.model.zeros[_esr_zeros(plant)].real
-    is_above = (poles.real > _NOTABLE_ROOT) & (poles.real < zeros.max(initial=0))
+    is_above = (poles.real > NOTABLE_ROOT) & (poles.real < zeros.max(initial=0))
     return np.asarray((poles.imag == 0) & is_above & _is_current_source(plant))
 
 
@@ -264,7 +262,7 @@ def _esr_zeros(plant: Plant) -> Mask:
     """Real zeros on the stable side that cancel no pole. An inner loop's is that of load and C."""
     zeros, poles = plant.model.zeros, plant.model.poles
     apart = (np.abs(zeros[:, None] - poles) > _CANCELS * np.abs(1 - poles)).all(axis=1)
-    return np.asarray((zeros.imag == 0) & (zeros.real > _NOTABLE_ROOT) & (zeros.real < 1) & apart)
+    return np.asarray((zeros.imag == 0) & (zeros.real > NOTABLE_ROOT) & (zeros.real < 1) & apart)
 
 
 def _rings(roots: ComplexArray) -> Mask:

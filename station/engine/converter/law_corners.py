@@ -17,6 +17,7 @@ from station.engine.arrays import Array, ComplexArray
 from station.engine.converter import aliasing, conduction, current_mode, sepic
 from station.engine.converter.corner import Corner, Factors, corner_factors
 from station.engine.converter.power_stage import ACROSS, Doublet, Pair, PowerStage, power_stage
+from station.engine.converter.roots import thinned_grid
 from station.engine.identification.plant import Plant
 from station.engine.identification.significance import DEVIATIONS
 from station.engine.lti.response import Response
@@ -148,11 +149,7 @@ def _continuous_corner(plant: Plant, factors: Factors, esr_ripple: float) -> Cor
 
 def _grid(plant: Plant, *pairs: Pair | None) -> Array:
     sharp = [pair for pair in pairs if pair and pair.decay < 0.1 * pair.frequency]
-    # Far below the plant's first pole the loop is an integrator, and few points describe it.
-    flat = np.searchsorted(plant.omega, np.abs(1 - plant.model.poles).min(initial=1) / 4)
-    points = [plant.omega[:flat:10], plant.omega[flat:-1:2], plant.omega[-1:]]
-    points += [pair.frequency + pair.decay * ACROSS for pair in sharp]
-    return np.unique(np.clip(np.concatenate(points), plant.omega[0], np.pi))
+    return thinned_grid(plant, *(pair.frequency + pair.decay * ACROSS for pair in sharp))
 
 
 def _with_one_pole(nominal: _Movable, factors: Factors) -> _Movable:

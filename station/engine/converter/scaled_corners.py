@@ -12,13 +12,10 @@ import numpy as np
 from station.engine.arrays import Array, ComplexArray
 from station.engine.converter.corner import Corner, Scaling
 from station.engine.converter.line_corners import line_ends
-from station.engine.converter.roots import change, grid_across, sped_up
+from station.engine.converter.roots import NOTABLE_ROOT, change, grid_across, sped_up
 from station.engine.identification.plant import Plant
 from station.engine.lti.response import Response
 from station.engine.lti.transfer import slowest_pole
-
-_NOTABLE_ROOT = 0.1
-"""A root whose real part is less belongs to the delay or the sampling, which no part moves."""
 
 
 def scalings(plant: Plant, tolerance: float, line_tolerance: float) -> list[Scaling]:
@@ -51,5 +48,5 @@ def _response(plant: Plant, scaling: Scaling, slowest: float) -> Response:
 
 def _speeds(roots: ComplexArray, speed: float) -> Array:
     return np.where(
-        (roots.real > _NOTABLE_ROOT) | (roots.imag != 0) & (np.abs(roots) > 0.7), speed, 1.0
+        (roots.real > NOTABLE_ROOT) | (roots.imag != 0) & (np.abs(roots) > 0.7), speed, 1.0
     )

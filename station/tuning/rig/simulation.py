@@ -133,7 +133,7 @@ def _require_gates_for(loop: Loop, circuit: Circuit) -> None:
     """Raises InputError unless the command is what moves this circuit's gates."""
     netlist = circuit.netlist or netlist_of(circuit.topology)
     assert netlist is not None
-    timed_by = [name for name in ("duty", "phase") if netlist.uses(name)]
+    timed_by = netlist.commands
     if loop.modulates == "period":
         fits = not timed_by
     else:

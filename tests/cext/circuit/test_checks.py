@@ -1,29 +1,14 @@
 """Wiring that no converter can have is refused, and all that the solver can take is not."""
 
 import re
-from importlib.resources import files
 
 import pytest
 
 from cext.circuit.checks import check
 from cext.circuit.netlist import Netlist
 from cext.circuit.schematic import NetlistError
+from tests.cext.circuit.samples import ADDED, BUCK, BUNDLED
 
-BUNDLED = sorted(
-    (file for file in (files("cext.circuit") / "netlists").iterdir() if file.name.endswith(".cir")),
-    key=str,
-)
-BUCK = """A Buck
-.param frequency=100k
-S1 in node gate 0 switch
-D1 0 node diode
-L1 node out 100u
-C1 out 0 47u
-Vgate gate 0 PULSE(0 1 0 0 0 {duty*period} {period})
-.model switch SW(vt=0.5 ron=10m)
-.model diode D(vfwd=0.4)
-"""
-ADDED = BUCK.count("\n") + 1
 WINDINGS = "L2 a 0 1u\nR2 a 0 1\nL3 b 0 1u\nR3 b 0 1\n"
 LOSSLESS = {"inductor_resistance": 0, "capacitor_resistance": 0, "leakage_inductance": 0}
 
@@ -45,11 +30,11 @@ def low_side(pulse, to="0"):
     return BUCK + f"S2 node {to} low 0 switch\nVlow low 0 PULSE({pulse} {{period}})\n"
 
 
-@pytest.mark.parametrize("file", BUNDLED, ids=lambda file: file.name)
-def test_a_bundled_netlist_passes_in_every_form(file):
+@pytest.mark.parametrize("name", BUNDLED)
+def test_a_bundled_netlist_passes_in_every_form(name):
     for losses in ({}, LOSSLESS):
         for form in ({}, {"synchronous": 1}, {"buck_leg": 0}, {"boost_leg": 0}):
-            assert checked(file.read_text("utf-8"), **losses, **form).pulses
+            assert checked(BUNDLED[name], **losses, **form).pulses
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,9 @@ import pytest
 import station
 from cext.switched import Pattern
 from judges.corners import worst_corner_ms
+from judges.flawed_benches import corners
 from judges.plants import CONVERTERS, prbs, usual_record
-from judges.true_response import OMEGA, RunningStage, corners
+from judges.true_response import OMEGA, RunningStage
 from station.bench.schema import Bench
 from station.engine.converter.circuit_corners import solved_corners
 from station.engine.converter.corners import corners as predicted_corners
