@@ -17,6 +17,12 @@ class Traits(NamedTuple):
     """With its switches open, a diode still feeds the output."""
     has_coupling_capacitor: bool = False
     """With a second inductor, that makes a resonance which noise can hide. "other" may have."""
+    is_resonant: bool = False
+    """Its gain falls as its frequency rises, on the safe side of a peak."""
+    shifts_two_bridges: bool = False
+    """The phase between them sets its current, which is highest at 90 degrees."""
+    least_drop: float = 0.0
+    """The share of its output that it surely loses at full load, if its gain is a Buck's."""
 
 
 TRAITS = {
@@ -27,10 +33,15 @@ TRAITS = {
     "flyback": Traits("Flyback"),
     # How its core is reset does not show at the output, so take a winding that allows any duty.
     "forward": Traits("Forward", ({"reset_ratio": 0.05},)),
-    "full-bridge": Traits("Phase-shifted full bridge"),
+    # Half of that is its losses, and half the least of the duty that its leakage takes.
+    "full-bridge": Traits("Phase-shifted full bridge", least_drop=0.03),
     # At its resonance, below it and above it.
-    "llc": Traits("LLC", ({}, {"resonant_capacitance": 18e-9}, {"resonant_capacitance": 55e-9})),
-    "dual-active-bridge": Traits("Dual active bridge"),
+    "llc": Traits(
+        "LLC",
+        ({}, {"resonant_capacitance": 18e-9}, {"resonant_capacitance": 55e-9}),
+        is_resonant=True,
+    ),
+    "dual-active-bridge": Traits("Dual active bridge", shifts_two_bridges=True),
     "other": Traits("Converter", (), has_coupling_capacitor=True),
 }
 

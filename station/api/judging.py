@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from station.api.given import GivenCompensator, compensator_of
 from station.api.offline import Location, loaded
 from station.engine.analysis.assessment import evaluate
-from station.engine.analysis.command import require_a_likely_noise_limit, require_before_the_peak
+from station.engine.analysis.command import require_a_likely_noise_limit
 from station.engine.data.record import Record
 from station.engine.design import Design, plants_of, predict
 from station.engine.structures.controller import Compensator
@@ -68,7 +68,6 @@ def assess(
 
     def judged() -> Result:
         plants = plants_of(given.measurements, specification)
-        require_before_the_peak(plants, specification.topology)
         found = predict(plants, controller, specification)
         warnings = *given.warnings, *_about_the_compensator(found), *found.warnings
         return Result(found, warnings=warnings, setup=given.setup)

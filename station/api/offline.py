@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Unpack
 
 from numpy.typing import ArrayLike
 
-from station.engine.analysis.command import require_a_likely_noise_limit, require_before_the_peak
+from station.engine.analysis.command import require_a_likely_noise_limit
 from station.engine.data.record import Record
 from station.engine.data.sweep import Measurement, Sweep
 from station.engine.design import design as design_for
@@ -134,7 +134,6 @@ def design(
 
     def designed() -> Result:
         found = design_for(given.measurements, specification)
-        require_before_the_peak(found.plants, specification.topology)
         warnings = *given.warnings, *about_a_slower_loop(found, before), *found.warnings
         return Result(found, warnings, before=before, setup=given.setup)
 

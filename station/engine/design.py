@@ -7,6 +7,7 @@ import numpy as np
 
 from station.engine.analysis import advice
 from station.engine.analysis.assessment import Assessment, close_loop, evaluate, peak_sensitivity
+from station.engine.analysis.command import require_before_the_peak
 from station.engine.analysis.limits import usage
 from station.engine.arrays import Array
 from station.engine.converter import conduction, current_mode, sepic
@@ -231,6 +232,7 @@ def plants_of(
             "serves both. Check each record's polarity, and that no duty is past the peak output.",
             "opposite-gains",
         )
+    require_before_the_peak(plants, specification.topology)
     plants = tuple(_with_topology(plant, specification) for plant in plants)
     plants = _with_line_corners(plants, specification)
     return tuple(

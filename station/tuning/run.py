@@ -25,7 +25,6 @@ from station.results.comparison import about_a_slower_loop
 from station.results.result import TOLERANCE, PointVerification, Result, Verification
 from station.runs import RunFolder
 from station.tuning.captures import SaveCapture
-from station.tuning.measure.beats import beat_warnings
 from station.tuning.measure.deciding import STEP, Budget, Doubt, Plan, T, until_decided
 from station.tuning.measure.experiment import Experiment, run_experiment
 from station.tuning.rig.caveats import announce_protections, caveats
@@ -142,16 +141,12 @@ class TuningRun:
         ):
             try:
                 yield
-            except DesignError as error:
+            except (DesignError, DeviceError) as error:
                 doubts = [text for each in self._experiments for text in each.warnings]
-                if not doubts:
+                if not doubts or (isinstance(error, DeviceError) and error.kind != "verification"):
                     raise
-                raise DesignError(f"{error} {doubts[0]}", error.kind) from error
-            except DeviceError as error:
-                beats = [text for each in self._experiments for text in beat_warnings(each.record)]
-                if not beats or error.kind != "verification":
-                    raise
-                raise DeviceError(f"{error} {beats[0]}", error.kind) from error
+                same = DesignError if isinstance(error, DesignError) else DeviceError
+                raise same(f"{error} {doubts[0]}", error.kind) from error
 
     def _experiment_everywhere(self, stretch: int = 1) -> None:
         """An earlier experiment stays until it is replaced, since a longer one may fail."""

@@ -16,8 +16,9 @@ from station.engine.synthesis.breaches import first_breach
 from station.firmware_gains import as_controller
 from station.results.result import TOLERANCE, Check, PointVerification, Verification, is_simulated
 from station.tuning.captures import save_nothing
+from station.tuning.measure.ceiling import under_its_ceiling
 from station.tuning.measure.pilot import run_pilot
-from station.tuning.measure.stiffness import stiffness_warnings, under_its_ceiling
+from station.tuning.measure.stiffness import stiffness_warnings
 from station.tuning.rig.caveats import announce_protections, unenforced_limits
 from station.tuning.rig.rigs import Rig, borrowed
 from station.tuning.trial.installation import install_check

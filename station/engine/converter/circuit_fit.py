@@ -157,8 +157,13 @@ def _from_each_start(data: _Data) -> Iterator[Fit | None]:
     shares = [data.share] if data.share else [typical_share(netlist) * each for each in _DUTIES]
     may_stop = netlist.uses("diode_drop") and data.modulates != "period"
     starts = _STARTS if may_stop else _STARTS[:1]
-    for variant, share, level in product(TRAITS[data.topology].variants, shares, starts):
-        model = Model(netlist, variant, data.modulates, share, bool(data.share), data.pulses, level)
+    # At a period's start the rectifier may carry nothing, so that the samples miss the ESR's zero.
+    in_step = (True, False) if data.modulates == "period" else (True,)
+    variants, is_known = TRAITS[data.topology].variants, bool(data.share)
+    for variant, share, level, is_in_step in product(variants, shares, starts, in_step):
+        model = Model(
+            netlist, variant, data.modulates, share, is_known, data.pulses, level, is_in_step
+        )
         yield _Search(data, model).run({})
 
 

@@ -19,6 +19,9 @@ _FAR_WEAKER = 0.5
 """Of the lossless gain. Below it, the load is stiffer than the stage's own resistance."""
 _CLEAR = 1.4
 """The most current for a volt that the noise allows, over its estimate."""
+_OF_FULL_LOAD = 1 / 6
+"""The most that a signal may move the load's current, where the stage's own drop bounds it."""
+_RECTIFIER_VOLTS = 1.0
 _NOTHING = 1e-20  # a coarse PWM can swallow the signal whole
 
 
@@ -59,6 +62,17 @@ def lossless_gain(topology: Topology, duty: float, output: float) -> float:
     """Of continuous conduction, in volts for a duty of 1. For other stages, the least of these."""
     shares = {"buck": duty, "boost": 1 - duty, "sepic": duty * (1 - duty)}
     return output / shares.get(topology, max(shares.values()))
+
+
+def harmless_swing(drop: float, command: float, output: float, gain: float = 0.0) -> float:
+    """Of the command, in a Buck's kin that loses the share `drop` or more at full load.
+
+    What a change of the command does not bring to the output falls across the stage's own
+    resistance, and drives the current. `gain` is the least at DC: 0 if the load may be a short.
+    """
+    inside = (output * (1 + drop) + _RECTIFIER_VOLTS) / command
+    lost = inside - max(gain, 0)
+    return _OF_FULL_LOAD * drop * output / lost if lost > 0 else math.inf
 
 
 def _shared(a: ComplexArray, b: ComplexArray) -> tuple[float, float]:

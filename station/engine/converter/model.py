@@ -50,11 +50,13 @@ class Sampled:
     pulses: float
     amps: float
     """The load's."""
+    is_in_step: bool
+    """As the model's."""
 
     @property
     def _seen(self) -> int:
-        """Under a frequency command a sample may fall anywhere in the ripple: take its mean."""
-        return self.steady.names.index("area" if self.modulation.sets_period else "filtered")
+        """Samples that fall anywhere in the ripple show its mean."""
+        return self.steady.names.index("filtered" if self.is_in_step else "area")
 
     def matrices(self, load_slope: float) -> tuple[Array, Array]:
         """Over a switching period. `load_slope` is dI/dV over I/V: 1 for a resistor."""
@@ -71,8 +73,9 @@ class Sampled:
             a, b, z, hold = held[:-1, :-1], held[:-1, -1], np.exp(1j * omega), 1
         else:
             z = np.exp(1j * omega / self.pulses)
-            hold = (1 - np.exp(-1j * omega)) / (1j * omega) * self.steady.command
-            hold *= z ** (0.5 - ADC_FILTER_PERIODS)  # the last period's mean is half a period old
+            # A sample is up to a period old when it is read, and a period's mean is half as old.
+            age = _held(omega / self.pulses) if self.is_in_step else z ** (0.5 - ADC_FILTER_PERIODS)
+            hold = _held(omega) * self.steady.command * age
         states = np.linalg.solve(z[:, None, None] * np.eye(len(a)) - a, b[None, :, None])
         return np.asarray(hold * states[:, self._seen, 0])
 
@@ -97,6 +100,8 @@ class Model:
     pulses: float
     level: float
     """The logarithm of the factor on the netlist's inductance that is typical of this model."""
+    is_in_step: bool = True
+    """Its ADC samples where a period starts. Under a frequency command, a timer's may not."""
     has_bank: bool = False
 
     @cached_property
@@ -132,7 +137,7 @@ class Model:
         found["inductance"] += self.level
         found["duty"] = found.get("duty", 0) + math.log(self.share)
         found |= {name: found[name] + math.log(self.typical[name]) for name in self.parts}
-        return {**self.variant, **found}
+        return {**self.variant, **found, "is_in_step": self.is_in_step}
 
     def without_unseen_losses(self, unknowns: Mapping[str, float]) -> dict[str, float]:
         """With every resistance low, but for an ESR whose zero the samples can show."""
@@ -156,7 +161,8 @@ class Model:
             steady = PeriodMap(periods.system.under(modulation)).at(
                 peak, fixed._replace(command=peak)
             )
-        return Sampled(steady, fixed, modulation, self.pulses, steady.output / self.typical["load"])
+        load = steady.output / self.typical["load"]
+        return Sampled(steady, fixed, modulation, self.pulses, load, self.is_in_step)
 
     def at_a_corner(
         self, unknowns: Mapping[str, float], here: Sampled, factors: Factors
@@ -193,6 +199,11 @@ class Model:
             ]
         surroundings = Surroundings(typical["frequency"], line * typical["input_voltage"], around)
         return System(schematic, surroundings, modulation)
+
+
+def _held(omega: Array) -> ComplexArray:
+    """A value that is kept for one step, at `omega` radians a step."""
+    return np.asarray((1 - np.exp(-1j * omega)) / (1j * omega))
 
 
 def typical_share(netlist: Netlist) -> float:

@@ -47,7 +47,8 @@ class Record:
     sensor_noise
         The rms noise of one sample of the controller's own sensor, in y's unit, if measured.
     doubt
-        The deviation of y's calibration as a share of the response, at DOUBT_OMEGA; or empty.
+        The deviation, as a share of the response at DOUBT_OMEGA, that y's calibration or an unseen
+        rounding of u leaves; or empty.
     running
         The numerator and denominator of the compensator that held the loop closed, if known.
     input_voltage, switching_frequency

@@ -1,5 +1,6 @@
 """The kinds of control loop, one file each. The rest of the station asks a loop, never its kind."""
 
+from cext.circuit.topologies import netlist_of
 from station.engine.loops.current import Current
 from station.engine.loops.duty import Duty
 from station.engine.loops.frequency import Frequency, FrequencyIntoACurrent
@@ -42,8 +43,10 @@ def loop_of(u_unit: str = DUTY, y_unit: str = VOLTS) -> Loop:
 
 def of_a_sweep(u_unit: str | None, topology: str | None) -> Loop:
     """A response does not show its command. Unless it is stated, it is a duty where it must be."""
-    is_open = topology in ("full-bridge", "llc", "dual-active-bridge", "other")
-    return loop_of(u_unit or ("u" if is_open else DUTY))
+    if u_unit or not topology:
+        return loop_of(u_unit or DUTY)
+    netlist = netlist_of(topology)
+    return loop_of(DUTY if netlist and netlist.commands == ["duty"] else "u")
 
 
 def is_cascade(inner: tuple[str, str], outer: tuple[str, str]) -> bool:

@@ -1,5 +1,6 @@
 """A resonant stage, such as an LLC: the output's error sets the switching frequency or period."""
 
+from cext.circuit.topologies import TRAITS
 from station.engine.loops.modulated import IntoACurrent, Modulated
 from station.engine.loops.units import HERTZ, KILOHERTZ, SECONDS, in_unit
 
@@ -34,7 +35,7 @@ class Frequency(Modulated):
 
     def past_its_peak(self, sign: float, command: float, topology: str | None) -> str | None:
         """Another named stage may send a fixed pulse in each period, and so gain with frequency."""
-        if sign == self.sign or topology not in (None, "llc"):
+        if sign == self.sign or (topology and not TRAITS[topology].is_resonant):
             return None
         return (
             "The output rises with the switching frequency, so the tank runs below the peak of its "

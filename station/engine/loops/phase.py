@@ -1,10 +1,10 @@
 """A phase-shifted or a dual active bridge: the output's error sets the shift between its legs."""
 
+from cext.circuit.topologies import TRAITS
 from station.engine.loops.modulated import IntoACurrent, Modulated
 from station.engine.loops.units import DEGREES
 
 _HALF_A_PERIOD = 180.0
-_DUAL_BRIDGE = "dual-active-bridge"
 
 
 class Phase(Modulated):
@@ -21,7 +21,8 @@ class Phase(Modulated):
         return command / _HALF_A_PERIOD
 
     def past_its_peak(self, sign: float, command: float, topology: str | None) -> str | None:
-        if not (topology == _DUAL_BRIDGE and abs(command) >= _HALF_A_PERIOD / 2):
+        is_dual = topology and TRAITS[topology].shifts_two_bridges
+        if not (is_dual and abs(command) >= _HALF_A_PERIOD / 2):
             return None
         return (
             f"The phase shift is {self.level(command)}. A dual active bridge gives its most power "
@@ -31,7 +32,7 @@ class Phase(Modulated):
 
     def may_overdrive_a_load(self, topology: str) -> bool:
         """A dual active bridge is a current source. Another bridge's phase is a duty in effect."""
-        return topology != _DUAL_BRIDGE
+        return not TRAITS[topology].shifts_two_bridges
 
     def ripple_steps(self, command: float) -> float:
         """A bridge gives its choke two pulses in a period."""

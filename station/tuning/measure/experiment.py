@@ -3,6 +3,7 @@
 import math
 from dataclasses import asdict, dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,16 +17,22 @@ from station.firmware_gains import as_controller
 from station.tuning.captures import SaveCapture
 from station.tuning.excitation import Room, bits_for, harmonics, largest_amplitude
 from station.tuning.measure.beats import beat_warnings
+from station.tuning.measure.ceiling import under_its_ceiling
 from station.tuning.measure.deciding import STEP, Budget, Doubt, Plan, until_decided
 from station.tuning.measure.pilot import run_pilot
-from station.tuning.measure.recording import Recording, record_on_mcu, record_on_scope
+from station.tuning.measure.recording import (
+    Recording,
+    record_on_mcu,
+    record_on_scope,
+    with_rounding,
+)
+from station.tuning.measure.records import AFTER_ROUNDING
 from station.tuning.measure.stiffness import (
     may_be_held,
     naming_a_stiff_load,
     stiffness_warnings,
     too_much_command,
     too_much_for_the_load,
-    under_its_ceiling,
 )
 from station.tuning.measure.subharmonics import require_even_pulses, scatter_warnings
 from station.tuning.rig.rigs import Rig
@@ -36,6 +43,18 @@ from station.tuning.start.holding import hold_at_setpoint
 _GENTLER = 4
 """How many times smaller a signal gets, once, if it distorts. With a third, several stages near the
 edge of continuous conduction got slower gains, or none."""
+_ROUNDED = (
+    "Steps that the probe does not record, such as a coarse PWM's, blur the response, so the gains "
+    f"keep more room. {AFTER_ROUNDING}"
+)
+
+
+class _Taken(NamedTuple):
+    played: Injection
+    recording: Recording
+    share: float
+    """Of the usual amplitude."""
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -103,23 +122,30 @@ def run_experiment(
         rig.put_on_trial(gains)
     bits = settings.prbs_bits or bits_for(min(pilot.memory, rig.loop.longest_response))
 
-    def record(plan: Plan) -> tuple[tuple[Injection, Recording, float], list[Doubt]]:
+    distorted: list[_Taken] = []
+
+    def record(plan: Plan) -> tuple[_Taken, list[Doubt]]:
         injection, swing = _size(rig, status, pilot, gains, plan.bits)
         share = most * plan.size
         played = converter.inject(replace(injection, amplitude=share * injection.amplitude))
         swing *= share
         # A current command does not show on the gate, and the probe has no sync pin.
         if rig.scope and view and not rig.keeps_loop_closed:
-            taken = record_on_scope(
+            found = record_on_scope(
                 rig, rig.scope, played, view, swing, pilot.sensor_noise, stretch, save
             )
         else:
-            taken = record_on_mcu(rig, played, swing, pilot.sensor_noise, stretch, save)
+            found = record_on_mcu(rig, played, swing, pilot.sensor_noise, stretch, save)
         converter.inject(None)
+        taken = _Taken(played, found, share)
         if rig.loop.aliases_its_ripple:
             # The beat is no smaller under a smaller signal, but denser lines spread it out.
-            return (played, taken, share), [Doubt.UNRESOLVED] * taken.plant.needs_feedback
-        return (played, taken, share), [Doubt.DISTORTION] * (taken.distortion > 0)
+            return taken, [Doubt.UNRESOLVED] * found.plant.needs_feedback
+        if rig.own and distorted and _is_rounding(distorted[0], taken):
+            doubted = with_rounding(distorted[0].recording)
+            return distorted[0]._replace(recording=doubted, warnings=(_ROUNDED,)), []
+        distorted.extend([taken] * (found.distortion > 0))
+        return taken, [Doubt.DISTORTION] * (found.distortion > 0)
 
     # A current loop that rings turns a step of its command into a far larger one of the duty.
     rings = rig.loop.has_comparator and not settings.amplitude
@@ -130,7 +156,7 @@ def run_experiment(
         step=_GENTLER,
     )
     with naming_a_stiff_load(rig, status):
-        played, recording, linear = until_decided(record, budget)
+        played, recording, linear, rounded = until_decided(record, budget)
     if recording.calibration:
         require_agreement(recording.calibration)
     if settings.loop == "closed" and status.mode == "open-loop":
@@ -145,11 +171,17 @@ def run_experiment(
     )
     is_unseen = rig.loop.has_comparator and not pulses
     warnings = scatter_warnings(pilot.sensor_noise, status.output) if is_unseen else ()
-    warnings += stiffness_warnings(rig, status) + beat_warnings(named)
+    warnings += stiffness_warnings(rig, status) + beat_warnings(named) + rounded
     calibration = recording.calibration
     rounding = 0 if calibration else converter.board.volts_per_count / 2
     distortion = max(recording.distortion - rounding / recording.plant.signal, 0)
     return Experiment(named, status, pilot, played, calibration, linear, distortion, rig, warnings)
+
+
+def _is_rounding(large: _Taken, small: _Taken) -> bool:
+    """A stage's distortion falls at least as its signal does, and that of a PWM's steps stays."""
+    halfway = math.sqrt(small.share / large.share)
+    return halfway < 1 and small.recording.repeating > halfway * large.recording.repeating
 
 
 def _input_voltage(rig: Rig, point: Point | None) -> float | None:

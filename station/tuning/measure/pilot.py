@@ -53,6 +53,13 @@ def run_pilot(rig: Rig, status: Status) -> Plant:
         return replace(_identified(rig, injection, most), measured_noise=noise)
 
 
+def plant_at(rig: Rig, status: Status, amplitude: float) -> Plant:
+    """From a sequence of just this size on the command."""
+    played = rig.converter.inject(Injection("duty", amplitude, _BITS[0]))
+    with naming_a_stiff_load(rig, status):
+        return _identified(rig, played, amplitude)
+
+
 def outer_loop(rig: Rig) -> OuterLoop:
     """The loop around this one, from a pilot run of its own."""
     rig.converter.inject(None)

@@ -7,9 +7,10 @@ import numpy as np
 
 from firmware_iface.values import Injection
 from station.engine.converter.topologies import TRAITS
-from station.engine.data.record import Record
+from station.engine.data.record import DOUBT_OMEGA, Record
 from station.engine.identification import identify
 from station.engine.identification.plant import Plant
+from station.engine.identification.significance import DEVIATIONS
 from station.tuning.captures import SaveCapture
 from station.tuning.excitation import harmonics, periodic_response
 from station.tuning.measure.records import as_record, identified
@@ -37,10 +38,26 @@ class Recording:
     """None where the record is the MCU's own."""
 
     @property
+    def repeating(self) -> float:
+        """The part that does not, in volts rms."""
+        return math.sqrt(max(self.plant.noise**2 - self.noise**2, 0))
+
+    @property
     def distortion(self) -> float:
-        """The part that does not, as a share of the response. 0 unless it limits the data."""
-        volts, signal = math.sqrt(max(self.plant.noise**2 - self.noise**2, 0)), self.plant.signal
+        """The same as a share of the response. 0 unless it limits the data."""
+        volts, signal = self.repeating, self.plant.signal
         return volts / signal if volts > 2 * max(self.noise, _HARMLESS_NOISE * signal) else 0.0
+
+
+def with_rounding(found: Recording) -> Recording:
+    """With the doubt of a command that the firmware rounds after the probe has recorded it.
+
+    Steps of Δ leave an rms of Δ/√12, and may change a signal's amplitude by Δ/2. That part of
+    the rounding follows the signal, so the fit takes it for gain.
+    """
+    deviation = math.sqrt(3) * found.distortion / DEVIATIONS
+    doubt = np.hypot(found.record.doubt or np.zeros(len(DOUBT_OMEGA)), deviation)
+    return replace(found, record=replace(found.record, doubt=doubt.tolist()))
 
 
 def record_on_mcu(

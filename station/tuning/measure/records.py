@@ -19,7 +19,13 @@ from station.tuning.measure.subharmonics import undamped
 from station.tuning.rig.rigs import Rig
 
 _LEAK = 0.01  # a pole this near to 1 is an integrator, as far as a short record can tell
+_RISE = 2
+"""Of the gain, from DC to the slowest pole. No stage that regulates has a zero so much slower."""
 _LESS_NOISE = "Lower the sensor's noise, or tune at a heavier load, which allows a larger signal."
+AFTER_ROUNDING = (
+    "If the firmware rounds its command to the PWM's steps, give `station_record` the rounded "
+    "command, or carry the remainder over to the next period."
+)
 _ON_A_BENCH = {
     "no-response": "The MCU's reading of the {loop.measurement} does not answer the test signal "
     "above its noise. Check the feedback and its ADC channel. " + _LESS_NOISE,
@@ -70,16 +76,25 @@ def identified(rig: Rig, record: Record) -> Plant:
     """The record's plant. A refusal speaks of the bench, where no column can be the wrong one."""
     try:
         plant = identify(record)
+        if rig.own and rig.loop.measures_output and _lacks_gain_at_dc(plant):
+            raise DesignError("", "not-stabilised")
     except DesignError as error:
         if rig.loop.has_comparator and error.kind == "not-stabilised":
             raise undamped("does not answer as a steady stage does") from error
         if error.kind not in _ON_A_BENCH:
             raise
-        raise DesignError(_ON_A_BENCH[error.kind].format(loop=rig.loop), error.kind) from error
+        cause = _ON_A_BENCH[error.kind].format(loop=rig.loop)
+        raise DesignError(f"{cause} {AFTER_ROUNDING}" if rig.own else cause, error.kind) from error
     if rig.loop.needs_the_probe:
         require_before_the_peak([plant], rig.bench.converter.topology)
         _require_the_running_sign(rig, plant)
     return plant
+
+
+def _lacks_gain_at_dc(plant: Plant) -> bool:
+    """So it seems where a PWM rounds away the running loop's slow answer to a small signal."""
+    zeros, poles = (np.abs(1 - roots) for roots in (plant.model.zeros, plant.model.poles))
+    return bool(_RISE * zeros.min(initial=np.inf) < poles.min(initial=0.5))
 
 
 def _require_the_running_sign(rig: Rig, plant: Plant) -> None:

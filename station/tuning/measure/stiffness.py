@@ -66,17 +66,9 @@ def harmless_amplitude(rig: Rig, status: Status, bits: int) -> float:
     return _duty_steps(rig, status) / float(largest_sum)
 
 
-def under_its_ceiling(rig: Rig, status: Status, input_voltage: Callable[[], float | None]) -> Rig:
-    """The rig, with no more room for a signal than its load's current allows.
-
-    A current command or a current loop bounds the current by itself. Raises DeviceError where the
-    load is too stiff for any test.
-    """
-    if not rig.loop.may_overdrive_a_load(rig.bench.converter.topology):
-        return rig
+def after_a_look(rig: Rig, status: Status, input_voltage: Callable[[], float | None]) -> Rig:
+    """The rig, with the ceiling that small signals show. Raises DeviceError if none is usable."""
     minds_the_load = rig.bench.experiment.stiff_load
-    if swing := rig.loop.harmless_swing(status.duty):
-        return replace(rig, ceiling=Room(swing, math.inf)) if minds_the_load else rig
     usual, quiet = rig.room(status), _currents(rig)
     if not (minds_the_load or quiet):
         return rig
@@ -106,6 +98,8 @@ def under_its_ceiling(rig: Rig, status: Status, input_voltage: Callable[[], floa
 def stiffness_warnings(rig: Rig, status: Status) -> tuple[str, ...]:
     """Where the ceiling has at least halved the signal."""
     usual, ceiling = replace(rig, ceiling=UNBOUNDED).room(status), rig.ceiling
+    if 2 * ceiling.duty < usual.duty:
+        return (_held_still(rig),)
     if 2 * ceiling.output > usual.output or 2 * ceiling.amplitude > usual.duty:
         return ()
     held = f"the test signal was held to {readable.si(ceiling.output, 'V', 2)} at the output."
@@ -122,10 +116,6 @@ def naming_a_stiff_load(rig: Rig, status: Status) -> Iterator[None]:
     try:
         yield
     except DesignError as error:
-        if math.isfinite(rig.ceiling.duty) and error.kind in _TOO_FAINT:
-            raise DeviceError(
-                f"{_held_still(rig)} That was too little: {error}", "stiff-load"
-            ) from error
         for warning in stiffness_warnings(rig, status):
             raise DeviceError(f"{warning} That was too little: {error}", "stiff-load") from error
         raise

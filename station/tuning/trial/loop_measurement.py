@@ -75,6 +75,7 @@ def measure_loop(
         rig, partial(_injection, rig, status, plant, controller, share), check, is_nested
     )
     unexplained: dict[float, float] = {}
+    at_full_size: list[LoopMeasurement] = []
 
     def measure(plan: Plan) -> tuple[LoopMeasurement, set[Doubt]]:
         injection, u, y = means.taken_up_to(plan)
@@ -86,6 +87,12 @@ def measure_loop(
         found = LoopMeasurement(
             point, is_as_predicted(point, predicted), injection, plan.repeats, u
         )
+        if plan.size == 1:
+            at_full_size.append(found)
+        elif rig.own and _is_lower(point, at_full_size[-1].point):
+            # The probe does not see a PWM that rounds the loop's answer to a small signal away.
+            unexplained[plan.size] = math.inf
+            return at_full_size[-1], {Doubt.FAINT}
         if found.is_as_predicted and _is_clearly_within(point, limits):
             return found, set()
         if plan.repeats < usual:
@@ -139,6 +146,10 @@ class _Means:
             self.check = None
             check(values(injection), u, y)
         return injection, u, y
+
+
+def _is_lower(point: PointVerification, other: PointVerification) -> bool:
+    return other.ms - point.ms > math.hypot(point.deviation, other.deviation)
 
 
 def _is_fine(point: PointVerification) -> bool:

@@ -19,9 +19,9 @@ from station.engine.structures.direct_form import DirectForm
 from station.progress import silent
 from station.tuning.measure import experiment
 from station.tuning.measure.beats import beat_warnings
+from station.tuning.measure.ceiling import under_its_ceiling
 from station.tuning.measure.deciding import Plan
 from station.tuning.measure.records import identified
-from station.tuning.measure.stiffness import under_its_ceiling
 from station.tuning.rig.connection import connect
 from station.tuning.rig.rigs import borrowed
 from station.tuning.trial import loop_measurement
