@@ -143,6 +143,11 @@ class PeriodMap:
         found = np.einsum("tqps,ts->pqt", rows, own)
         return {name: Quantities(*found[n]) for name, n in network.index.items()}
 
+    def sensed_mean(self, steady: SteadyState) -> float:
+        """The amps that a current loop's sensor would read, to a few percent of their ripple."""
+        start, shares = self._whole(steady.state[None])[0], (np.arange(32) + 0.5) / 32
+        return float(self._solver.trace(start, steady.command, shares)[0][:, 0].mean())
+
     def _linearised(
         self, state: Matrix, command: float, scale: Matrix
     ) -> tuple[Matrix, Matrix, Matrix]:

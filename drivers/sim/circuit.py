@@ -7,7 +7,7 @@ from functools import cached_property
 
 from cext.circuit.modulator import Modulation
 from cext.circuit.netlist import Netlist
-from cext.circuit.periodic import NoSteadyStateError, PeriodMap
+from cext.circuit.periodic import NoSteadyStateError, PeriodMap, SteadyState
 from cext.circuit.schematic import GROUND, INPUT, NetlistError, Part, Schematic
 from cext.circuit.switch_current import SwitchCurrent
 from cext.circuit.system import Surroundings, System
@@ -119,6 +119,16 @@ class Circuit:
     def switch_current(self, output: float) -> SwitchCurrent:
         """At this output, into its load: of the lossless stage in continuous conduction where a
         formula gives that, and else of the circuit itself."""
+        return self._textbook_current(output) or SwitchCurrent.of(*self._settled_at(output))
+
+    def inductor_current(self, output: float) -> float:
+        """The same for the first inductor's mean. Behind a transformer, that is no switch's."""
+        if known := self._textbook_current(output):
+            return known.mean
+        periods, steady = self._settled_at(output)
+        return periods.sensed_mean(steady)
+
+    def _textbook_current(self, output: float) -> SwitchCurrent | None:
         source, amps = self.input_voltage, output / self.load
         textbook = {
             "boost": (source, output - source, amps * output / source),
@@ -126,7 +136,7 @@ class Circuit:
             "sepic": (source, output, amps * (1 + output / source)),
         }
         if self.netlist or self.topology not in textbook:
-            return self._solved_current(output)
+            return None
         rising, falling, mean = textbook[self.topology]
         per_volt = 1 / self.inductance + 1 / (self.second_inductance or math.inf)
         per_volt /= self.switching_frequency
@@ -181,7 +191,7 @@ class Circuit:
             yield Part("v:battery", (high, "battery:"), self.battery_voltage)
             yield Part("r:battery", ("battery:", low), self.battery_resistance)
 
-    def _solved_current(self, output: float) -> SwitchCurrent:
+    def _settled_at(self, output: float) -> tuple[PeriodMap, SteadyState]:
         periods = PeriodMap(self.system(Modulation()))
         try:
             steady = periods.holding(output, periods.at(_FIRST_DUTY))
@@ -191,4 +201,4 @@ class Circuit:
                 "command cannot be sized. Check its input voltage, its load and its turns ratio; "
                 "or give [converter] command_full_scale and [simulation] slope_compensation"
             ) from error
-        return SwitchCurrent.of(periods, steady)
+        return periods, steady

@@ -118,8 +118,8 @@ def _own_program(bench: Bench) -> OwnProgram | None:
             raise InputError(
                 "[simulation] own_num and own_den: a cascade runs a 2p2z.", "bench-file"
             )
-        needed = circuit_of(bench).switch_current(setpoint).mean
-        full_scale = bench.converter.command_full_scale or _COMMAND_HEADROOM * needed
+        full_scale = bench.converter.command_full_scale
+        full_scale = full_scale or _COMMAND_HEADROOM * circuit_of(bench).inductor_current(setpoint)
         low, high = bench.limits.command or (0, 1)
         inner = InnerLoop(*parts.own_inner, low * full_scale, high * full_scale)
     program = OwnProgram(
