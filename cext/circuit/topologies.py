@@ -33,8 +33,8 @@ TRAITS = {
     "flyback": Traits("Flyback"),
     # How its core is reset does not show at the output, so take a winding that allows any duty.
     "forward": Traits("Forward", ({"reset_ratio": 0.05},)),
-    # Half of that is its losses, and half the least of the duty that its leakage takes.
-    "full-bridge": Traits("Phase-shifted full bridge", least_drop=0.03),
+    # By its losses alone. Its leakage mostly takes several times more, but need not.
+    "full-bridge": Traits("Phase-shifted full bridge", least_drop=0.015),
     # At its resonance, below it and above it.
     "llc": Traits(
         "LLC",

@@ -138,9 +138,11 @@ def run_experiment(
             found = record_on_mcu(rig, played, swing, pilot.sensor_noise, stretch, save)
         converter.inject(None)
         taken = _Taken(played, found, share)
-        if rig.loop.aliases_its_ripple:
-            # The beat is no smaller under a smaller signal, but denser lines spread it out.
-            return taken, [Doubt.UNRESOLVED] * found.plant.needs_feedback
+        if rig.loop.needs_the_probe and found.plant.needs_feedback and plan.bits < budget.bits[-1]:
+            # A fit may take a beat or a PWM's limit cycle for a pole. Denser lines spread them out.
+            return taken, [Doubt.UNRESOLVED]
+        if rig.loop.aliases_its_ripple:  # whose beat is no smaller under a smaller signal
+            return taken, []
         if rig.own and distorted and _is_rounding(distorted[0], taken):
             doubted = with_rounding(distorted[0].recording)
             return distorted[0]._replace(recording=doubted, warnings=(_ROUNDED,)), []

@@ -22,6 +22,7 @@ from station.tuning.rig.rigs import Rig
 _BITS = 10, MOST_BITS
 """At light load the output can take longer to answer than the short sequence lasts."""
 _REPEATS = 4  # halve the noise, for a quarter of a second
+_REPEATS_OF_A_FAINT_ONE = 32
 
 
 def run_pilot(rig: Rig, status: Status) -> Plant:
@@ -57,7 +58,7 @@ def plant_at(rig: Rig, status: Status, amplitude: float) -> Plant:
     """From a sequence of just this size on the command."""
     played = rig.converter.inject(Injection("duty", amplitude, _BITS[0]))
     with naming_a_stiff_load(rig, status):
-        return _identified(rig, played, amplitude)
+        return _identified(rig, played, amplitude, _REPEATS_OF_A_FAINT_ONE)
 
 
 def outer_loop(rig: Rig) -> OuterLoop:
@@ -82,22 +83,24 @@ def _repeating(first: Array, again: Array) -> float:
     return float(np.sqrt(max(1 - noise / total, doubt))) if total else 1.0
 
 
-def _identified(rig: Rig, running: Injection, most: float) -> Plant:
+def _identified(rig: Rig, running: Injection, most: float, repeats: int = _REPEATS) -> Plant:
     """A noisy sensor can have passed for a large answer, so the signal may yet grow to `most`."""
 
     def measure(plan: Plan) -> tuple[Plant, tuple[()]]:
         injection = replace(running, amplitude=plan.size, bits=plan.bits)
         if injection == running:
-            return _plant_under(rig, running, rig.reporting("Pilot run")), ()
+            return _plant_under(rig, running, repeats, rig.reporting("Pilot run")), ()
         played = rig.converter.inject(injection)
-        return _plant_under(rig, played, rig.reporting("Pilot run, longer")), ()
+        return _plant_under(rig, played, repeats, rig.reporting("Pilot run, longer")), ()
 
     sizes = running.amplitude, max(most, running.amplitude)
     return until_decided(measure, Budget(_BITS, sizes=sizes), running.amplitude)
 
 
-def _plant_under(rig: Rig, injection: Injection, report: Callable[[float], None]) -> Plant:
-    samples = record_repeat(rig, injection, affordable(rig, _REPEATS, injection.bits), report)
+def _plant_under(
+    rig: Rig, injection: Injection, repeats: int, report: Callable[[float], None]
+) -> Plant:
+    samples = record_repeat(rig, injection, affordable(rig, repeats, injection.bits), report)
     rig.converter.inject(None)
     record = as_record(rig, injection, samples.u, samples.y)
     if rig.own and rig.outer and not record.running:

@@ -29,6 +29,7 @@ AFTER_ROUNDING = (
 _ON_A_BENCH = {
     "no-response": "The MCU's reading of the {loop.measurement} does not answer the test signal "
     "above its noise. Check the feedback and its ADC channel. " + _LESS_NOISE,
+    "no-excitation": "The test signal is lost in the {loop.command}'s own noise. " + _LESS_NOISE,
     "not-stabilised": "The response that was measured cannot be right, since the running loop "
     "would not hold it. Keep the load and the supply steady. " + _LESS_NOISE,
 }

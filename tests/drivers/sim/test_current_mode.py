@@ -70,3 +70,11 @@ def test_the_sensed_current_is_that_of_ngspice_behind_the_filter(topology, tool,
     seen = np.interp((np.arange(1, 201)[:, None] - ago) / 100e3, solved.time, solved.current)
     theirs = np.average(seen, axis=1, weights=np.exp(-ago / 0.15))
     assert np.abs(ours - theirs).max() < 0.01 * np.ptp(theirs)
+
+
+def test_a_forwards_current_loop_is_sized_by_its_choke_and_its_comparator_by_its_switch():
+    forward = Circuit(
+        "forward", 200e3, 48, 10e-6, 0.01, 470e-6, 0.5, 0, parameters={"turns_ratio": 3}
+    )
+    assert forward.inductor_current(5) == pytest.approx(10, rel=0.02)
+    assert forward.switch_current(5).mean == pytest.approx(10 / 3, rel=0.05)

@@ -5,23 +5,32 @@ import tomllib
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import station
+from drivers.converter import Samples
 from drivers.mcu import ProbeLoop
 from firmware_iface.values import Injection, Polynomials
 from judges.benches import edit_bench, live
+from judges.true_response import OMEGA, RunningStage
 from station.bench.file import bench_text, find_bench, read_bench
 from station.bench.schema import Bench
+from station.engine.converter.load_current import harmless_swing
 from station.engine.identification import identify
+from station.engine.identification.sensitivity import MeasuredSensitivity
+from station.engine.specification import Specification
 from station.engine.structures.controller import Controller
 from station.engine.structures.direct_form import DirectForm
 from station.progress import silent
+from station.tuning.captures import save_nothing
 from station.tuning.measure import experiment
 from station.tuning.measure.beats import beat_warnings
 from station.tuning.measure.ceiling import under_its_ceiling
 from station.tuning.measure.deciding import Plan
 from station.tuning.measure.records import identified
+from station.tuning.measure.stiffness import stiffness_warnings
 from station.tuning.rig.connection import connect
 from station.tuning.rig.rigs import borrowed
 from station.tuning.trial import loop_measurement
@@ -236,13 +245,73 @@ def test_an_llc_at_resonance_does_not_overdrive_a_battery(tmp_path):
             assert 1.05 < simulator.truth().current_max / quiet < 1.3
 
 
-def test_a_full_bridge_into_a_battery_is_refused_unharmed(tmp_path):
-    parts = FULL_BRIDGE["simulation"] | battery(48) | {"own_num": [0.7, -0.5]}
-    with live(described("sim-dab", **FULL_BRIDGE | {"simulation": parts}), tmp_path) as served:
-        bench, simulator = served
+def full_bridge(**parts):
+    return described("sim-dab", **FULL_BRIDGE | {"simulation": FULL_BRIDGE["simulation"] | parts})
+
+
+def test_a_full_bridge_into_a_battery_keeps_its_signal_small(tmp_path):
+    with live(full_bridge(**battery(48), own_num=[0.7, -0.5]), tmp_path) as (bench, simulator):
         simulator.run_for(0.3)
         assert station.status(bench).duty == pytest.approx(180 * 48 * 6 / 400, rel=0.03)
         simulator.truth()
-        with pytest.raises(station.DeviceError, match="answers the phase shift far more weakly"):
-            station.capture(bench)
+        with on_loan(bench) as (rig, status):
+            assert "set stiff_load = false" in stiffness_warnings(rig, status)[0]
+            rig.converter.inject(Injection("duty", rig.room(status).duty, 10))
+            rig.wait_until_steady(5000)
         assert 7 < (seen := simulator.truth()).current_min < seen.current_max < 13
+
+
+def test_a_full_bridge_that_lags_into_a_resistor_gets_a_large_signal(tmp_path):
+    stage = full_bridge(leakage_inductance=25e-6, capacitance=2e-3)
+    with live(stage, tmp_path) as (bench, _), on_loan(bench) as (rig, status):
+        assert rig.room(status).duty > 3.6 / 2
+
+
+@pytest.mark.parametrize("drop", [0.015, 0.15])
+@pytest.mark.parametrize("load_ohms", [0, 0.02, 0.5, 4.8])
+def test_the_swing_that_a_gain_allows_moves_a_sixth_of_full_load_at_most(drop, load_ohms):
+    own_ohms, volts_a_degree = drop * 48 / 10, (48 * (1 + drop) + 0.7) / 120
+    amps_a_degree = volts_a_degree / (own_ohms + load_ohms)
+    swing = harmless_swing(0.015, 120, 48, amps_a_degree * load_ohms)
+    assert (0.015 / drop) / 15 < swing * amps_a_degree / 10 < 1.001 / 6
+
+
+def test_a_coarse_pwm_keeps_the_large_signal_and_widens_the_doubt(tmp_path):
+    stage = described("sim-dab", simulation={"pwm_steps": 300, "adc_noise": 0.3})
+    with live(stage, tmp_path) as (bench, _), on_loan(bench) as (rig, _):
+        found = experiment.run_experiment(rig, None, save_nothing)
+    assert found.linear_share == 1
+    assert "give `station_record` the rounded command" in found.warnings[0]
+    plant, truth = identify(found.record), RunningStage(stage).response(30).values
+    band = (plant.omega > 0.01) & (plant.omega < 1)
+    error = np.abs(plant.values - np.interp(plant.omega, OMEGA, truth))
+    assert np.all(error[band] < plant.radius[band])
+
+
+def test_a_response_with_no_gain_at_dc_is_put_down_to_rounding(llc):
+    made = modulated_record("Hz")
+    swallowed = lfilter([1, -0.996], [1, -0.98], made.y - made.y.mean())
+    with on_loan(llc) as (rig, _), pytest.raises(station.DesignError, match="rounds its command"):
+        identified(rig, replace(made, y=24 + swallowed))
+
+
+def test_a_smaller_signal_does_not_lower_a_measured_ms(llc, monkeypatch):
+    amplitudes = []
+
+    def measured(d, *_):
+        amplitudes.append(d.max())
+        ms, deviation = (1.2, 0.001) if d.max() < 0.5 * amplitudes[0] else (1.55, 0.1)
+        omega = np.linspace(0.1, 3, 30)
+        return MeasuredSensitivity(ms, deviation, omega, np.full(30, ms + 0j), None, d.max())
+
+    def silence(rig, count, *_):
+        return Samples(np.zeros(count), np.zeros(count))
+
+    monkeypatch.setattr(loop_measurement, "measure_sensitivity", measured)
+    monkeypatch.setattr(loop_measurement, "record_unclipped", silence)
+    plant = replace(identify(modulated_record("Hz")), measured_noise=1e-4)
+    gains, limits = Controller.of(0, -1), Specification().limits
+    with on_loan(llc) as (rig, status):
+        found = loop_measurement.measure_loop(rig, status, plant, gains, limits, save_nothing)
+    assert min(amplitudes) < 0.5 * amplitudes[0]
+    assert found.point.ms == 1.55

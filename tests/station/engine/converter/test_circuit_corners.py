@@ -96,20 +96,34 @@ def test_a_point_in_continuous_conduction_takes_the_place_of_that_prediction():
     assert true_corners(flyback(4.5), 0.3, result.controller, 4) < 2.3
 
 
+def llc_record(response, volts):
+    """Sines show it better than a PRBS, whose commands the switching periods skip and repeat."""
+    impulse = np.fft.irfft(np.interp(np.linspace(0, np.pi, 2049), OMEGA, response.values))[:300]
+    signal = 300 * prbs(12, 3)
+    y = np.convolve(signal, impulse)[4095 : len(signal)]
+    y += volts + 0.02 * y.std() * np.random.default_rng(0).standard_normal(len(y))
+    return Record(response.command + signal[4095:], y, 1e-5, u_unit="Hz", aligned=True)
+
+
+def test_an_llc_whose_samples_miss_its_esr_holds_at_its_low_line():
+    parts = {"inductance": 7.98e-6, "magnetising_inductance": 32.6e-6, "turns_ratio": 2.09}
+    parts |= {"resonant_capacitance": 244e-9, "inductor_resistance": 0.13, "input_voltage": 157}
+    parts |= {"capacitance": 1e-3, "capacitor_resistance": 0.021, "load": 5.4}
+    stage = bench("llc", 34.4, "frequency", adc_trigger="pwm", **parts)
+    here = RunningStage(stage).response(1.3e5)
+    result = station.design(llc_record(here, 34.4), topology="llc")
+    there = RunningStage(list(corners(stage).values())[2]).response(here.command)
+    assert there.ms(result.controller) < 2.05
+
+
 def test_an_llc_that_is_damped_only_above_its_resonance_holds_below_it():
     parts = {"inductance": 60e-6, "magnetising_inductance": 337e-6, "resonant_capacitance": 65e-9}
     parts |= {"inductor_resistance": 0.25, "capacitance": 232e-6, "capacitor_resistance": 0.003}
     stage = bench("llc", 21.6, "frequency", input_voltage=400, turns_ratio=8.3, load=2.4, **parts)
-    # Sines show it better than a PRBS, whose commands the switching periods skip and repeat.
     here, ends = RunningStage(stage).response(1e5), list(corners(stage).values())
     # The low line with the most L and the least C, and the high line with the least of both.
     there = [RunningStage(ends[n]).response(here.command) for n in (2, 4)]
-    impulse = np.fft.irfft(np.interp(np.linspace(0, np.pi, 2049), OMEGA, here.values))[:300]
-    signal = 300 * prbs(12, 3)
-    y = np.convolve(signal, impulse)[4095 : len(signal)]
-    y += 21.6 + 0.02 * y.std() * np.random.default_rng(0).standard_normal(len(y))
-    record = Record(here.command + signal[4095:], y, 1e-5, u_unit="Hz", aligned=True)
-    result = station.design(record, topology="llc")
+    result = station.design(llc_record(here, 21.6), topology="llc")
     assert basis(result) == "circuit"
     assert max(each.ms(result.controller) for each in there) < 2.3
 

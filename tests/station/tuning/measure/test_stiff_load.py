@@ -18,8 +18,8 @@ from station.progress import silent
 from station.tuning.captures import save_nothing
 from station.tuning.excitation import UNBOUNDED, values
 from station.tuning.measure import stiffness
-from station.tuning.measure.experiment import run_experiment
 from station.tuning.measure.ceiling import under_its_ceiling
+from station.tuning.measure.experiment import run_experiment
 from station.tuning.rig.connection import connect
 from station.tuning.rig.rigs import borrowed
 from tests.runs import command_json
