@@ -70,7 +70,8 @@ class Sampled:
         a, b = self.matrices(load_slope)
         if not self.modulation.sets_period:
             held = np.linalg.matrix_power(np.block([[a, b[:, None]], [0 * b, 1]]), int(self.pulses))
-            a, b, z, hold = held[:-1, :-1], held[:-1, -1], np.exp(1j * omega), 1
+            a, b, z = held[:-1, :-1], held[:-1, -1], np.exp(1j * omega)
+            hold = np.ones_like(z)
         else:
             z = np.exp(1j * omega / self.pulses)
             # A sample is up to a period old when it is read, and a period's mean is half as old.

@@ -1,4 +1,4 @@
-"""Keeps the test signal from driving a large current into a battery, or any other stiff load.
+"""Finds from small signals how stiff the load is, as a battery is, and says what that has cost.
 
 Such a load holds its voltage, so a limit on the output's swing does not protect it. But in a Buck,
 a Boost and a SEPIC alike, a duty that is off by Δd for n switching periods moves the inductor's

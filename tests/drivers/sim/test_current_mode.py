@@ -74,7 +74,7 @@ def test_the_sensed_current_is_that_of_ngspice_behind_the_filter(topology, tool,
 
 def test_a_forwards_current_loop_is_sized_by_its_choke_and_its_comparator_by_its_switch():
     forward = Circuit(
-        "forward", 200e3, 48, 10e-6, 0.01, 470e-6, 0.5, 0, parameters={"turns_ratio": 3}
+        "forward", 200e3, 48, 10e-6, 0.01, 470e-6, 0.5, 0, parameters=(("turns_ratio", 3),)
     )
     assert forward.inductor_current(5) == pytest.approx(10, rel=0.02)
     assert forward.switch_current(5).mean == pytest.approx(10 / 3, rel=0.05)
