@@ -286,6 +286,8 @@ def test_a_coarse_pwm_keeps_the_large_signal_and_widens_the_doubt(tmp_path):
     band = (plant.omega > 0.01) & (plant.omega < 1)
     error = np.abs(plant.values - np.interp(plant.omega, OMEGA, truth))
     assert np.all(error[band] < plant.radius[band])
+    half_a_step = 180 / 300 / 2 / found.injection.amplitude
+    assert half_a_step < np.min(plant.radius / np.abs(plant.values)) < 2 * half_a_step
 
 
 def test_a_response_with_no_gain_at_dc_is_put_down_to_rounding(llc):
