@@ -116,6 +116,9 @@ def naming_a_stiff_load(rig: Rig, status: Status) -> Iterator[None]:
     try:
         yield
     except DesignError as error:
+        # A ceiling on the command is a precaution, and no sign that the load is stiff.
+        if math.isfinite(rig.ceiling.duty) and error.kind not in _TOO_FAINT:
+            raise
         for warning in stiffness_warnings(rig, status):
             raise DeviceError(f"{warning} That was too little: {error}", "stiff-load") from error
         raise

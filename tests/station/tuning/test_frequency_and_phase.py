@@ -30,7 +30,7 @@ from station.tuning.measure.beats import beat_warnings
 from station.tuning.measure.ceiling import under_its_ceiling
 from station.tuning.measure.deciding import Plan
 from station.tuning.measure.records import identified
-from station.tuning.measure.stiffness import stiffness_warnings
+from station.tuning.measure.stiffness import naming_a_stiff_load, stiffness_warnings
 from station.tuning.rig.connection import connect
 from station.tuning.rig.rigs import borrowed
 from station.tuning.trial import loop_measurement
@@ -220,6 +220,19 @@ def test_a_plant_of_the_wrong_sign_is_refused(llc, plant_sign, ki, kind):
         with pytest.raises(station.DesignError) as refusal:
             identified(rig, replace(made, y=24 + plant_sign * (made.y - 24)))
     assert refusal.value.kind == kind
+
+
+@pytest.mark.parametrize(
+    ("kind", "named"), [("no-response", "stiff-load"), ("past-the-peak", "past-the-peak")]
+)
+def test_a_small_signal_is_blamed_only_for_faint_data(llc, kind, named):
+    with (
+        on_loan(llc) as (rig, status),
+        pytest.raises(station.StationError) as refusal,
+        naming_a_stiff_load(rig, status),
+    ):
+        raise station.DesignError("The cause.", kind)
+    assert refusal.value.kind == named
 
 
 def test_neither_a_measured_loop_nor_its_noise_passes_what_a_battery_bears(llc):
