@@ -21,7 +21,7 @@ _CLEAR = 1.4
 """The most current for a volt that the noise allows, over its estimate."""
 _OF_FULL_LOAD = 1 / 6
 """The most that a signal may move the load's current, where the stage's own drop bounds it."""
-_RECTIFIER_VOLTS = 1.0
+_RECTIFIER_VOLTS = 1.0  # a fast diode's drop, which raises the gain as more output would
 _NOTHING = 1e-20  # a coarse PWM can swallow the signal whole
 
 

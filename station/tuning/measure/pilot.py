@@ -22,7 +22,7 @@ from station.tuning.rig.rigs import Rig
 _BITS = 10, MOST_BITS
 """At light load the output can take longer to answer than the short sequence lasts."""
 _REPEATS = 4  # halve the noise, for a quarter of a second
-_REPEATS_OF_A_FAINT_ONE = 32
+_REPEATS_OF_A_FAINT_ONE = 32  # it is a tenth of the usual size, and must show the gain at DC
 
 
 def run_pilot(rig: Rig, status: Status) -> Plant:
