@@ -36,7 +36,7 @@ class Netlist:
     """
 
     def __init__(self, text: str) -> None:
-        cards = read_cards(text)
+        self.text, cards = text, read_cards(text)
         self._parameters = Parameters(card for card in cards if card.kind.startswith(".param"))
         self.parameters = {name: each.text for name, each in self._parameters.expressions.items()}
         models = read_models(card for card in cards if card.kind == ".model")

@@ -1,7 +1,9 @@
 """Finding, reading and writing bench files."""
 
 import os
+import sys
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ import _station_imports
 from station.bench.mistakes import describe
 from station.bench.schema import FORMAT, Bench
 from station.engine.errors import InputError
+from station.engine.loops import CONTROLS
 from station.files.text.decoding import read_text
 
 BenchName = str | os.PathLike[str]
@@ -39,7 +42,8 @@ def find_bench(name: BenchName) -> Path:
     )
 
 
-def read_bench(name: BenchName) -> Bench:
+def read_bench(name: BenchName, *, offline: bool = False) -> Bench:
+    """For a command that is `offline`, it needs no devices and no [limits]."""
     path = find_bench(name)
     keys = _with_plain_keys(_parse(read_text(path), path), path)
     version = keys.get("format")
@@ -51,8 +55,10 @@ def read_bench(name: BenchName) -> Bench:
             "Upgrade station.",
             "bench-file",
         )
+    if offline:
+        keys.setdefault("limits", _no_limits(keys))
     try:
-        return Bench.model_validate(keys, context={"folder": path.parent})
+        return Bench.model_validate(keys, context={"folder": path.parent, "offline": offline})
     except ValidationError as error:
         # A misspelt key also shows as a missing one, so it goes first.
         found = sorted(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
@@ -63,6 +69,15 @@ def read_bench(name: BenchName) -> Bench:
 def bench_text(bench: Bench) -> str:
     """TOML that reads back as this bench."""
     return tomli_w.dumps(bench.model_dump(mode="json", exclude_unset=True, exclude_none=True))
+
+
+def _no_limits(keys: dict[str, Any]) -> dict[str, Any]:
+    """The widest that any firmware has. Those of a frequency or a phase must still be given."""
+    limits: dict[str, Any] = {"duty": [0, 0.95], "output_voltage": sys.float_info.max}
+    with suppress(AttributeError, KeyError, TypeError):
+        if CONTROLS[keys["converter"]["control"].strip().lower()].has_comparator:
+            limits["command"] = [0, 1]
+    return limits
 
 
 def _parse(text: str, path: Path) -> dict[str, Any]:

@@ -3,8 +3,9 @@
 import math
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, create_model, model_validator
+from pydantic import Field, ValidationInfo, create_model, model_validator
 
+from station.bench.circuit import CircuitSection
 from station.bench.command_range import with_its_unit
 from station.bench.parts import check_parts
 from station.bench.quantities import (
@@ -19,6 +20,7 @@ from station.bench.quantities import (
     Volts,
     written_in,
 )
+from station.bench.requirements import RequirementsSection
 from station.bench.section import Section, Word, require
 from station.bench.simulation import SimulationSection
 from station.engine.loops import CONTROLS, Loop, loop_of
@@ -108,6 +110,8 @@ class ExperimentSection(Section):
     stiff_load: bool = True
     """Whether there may be one. Only the user can rule it out where the data cannot."""
     load_step: Annotated[Fraction, Field(le=0.9)] | None = None
+    worst_point: bool = True
+    """Whether to measure the worst point of the range too, where the instruments reach it."""
 
 
 class McuSection(Section):
@@ -206,6 +210,8 @@ class Bench(Section):
     load: LoadSection | None = None
     points: tuple[Point, ...] = ()
     simulation: SimulationSection | None = None
+    circuit: CircuitSection | None = None
+    requirements: RequirementsSection | None = None
 
     @property
     def command_range(self) -> tuple[float, float]:
@@ -365,19 +371,24 @@ class Bench(Section):
         return self
 
     @model_validator(mode="after")
-    def _is_real_or_simulated(self) -> Self:
+    def _has_whole_circuits(self) -> Self:
+        for parts in filter(None, (self.simulation, self.circuit)):
+            check_parts(self.converter.topology, parts)
+            require(
+                (parts.load_knee_voltage or 0) < self.converter.output_voltage,
+                f"{parts.title} load_knee_voltage must be below [converter] output_voltage",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _is_real_or_simulated(self, info: ValidationInfo) -> Self:
         if self.simulation:
             require(
                 not (self.mcu or self.scope or self.supply or self.load),
                 "[simulation] brings its own devices: remove it for a real bench, or remove "
                 "[mcu], [scope], [supply] and [load]",
             )
-            check_parts(self.converter.topology, self.simulation)
-            require(
-                (self.simulation.load_knee_voltage or 0) < self.converter.output_voltage,
-                "[simulation] load_knee_voltage must be below [converter] output_voltage",
-            )
-        else:
+        elif not (info.context or {}).get("offline"):
             require(self.mcu is not None, "add [mcu] with the board's port, or [simulation]")
             require(
                 self.scope is not None or self.experiment.capture == "mcu",

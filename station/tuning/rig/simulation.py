@@ -5,19 +5,15 @@ from contextlib import contextmanager
 from dataclasses import fields, replace
 from pathlib import Path
 
-from cext.circuit.checks import check
-from cext.circuit.rest import output_capacitors
-from cext.circuit.schematic import Schematic
-from cext.circuit.topologies import netlist_of
 from drivers.sim.bench import PortOptions, SimulatedBench
 from drivers.sim.board import FactoryGains, InnerLoop, OwnProgram
-from drivers.sim.circuit import ActiveLoad, Circuit
+from drivers.sim.circuit import Circuit
 from drivers.sim.scopes import MODELS, default_wiring
 from drivers.sim.stage import Comparator, Peripherals
 from firmware_iface.parallel import without_integrator
 from firmware_iface.protocol import UnrepresentableError
 from firmware_iface.values import Gains, Polynomials
-from station.bench.parts import given_parts, naming_the_netlist, own_netlist
+from station.bench.parts import circuit_from, naming_the_netlist, require_gates_for
 from station.bench.schema import (
     Bench,
     LoadSection,
@@ -27,14 +23,11 @@ from station.bench.schema import (
     SyncProbe,
 )
 from station.engine.errors import InputError
-from station.engine.loops import Loop
 from station.tuning.rig.rigs import limits_of
 
 ADC_HEADROOM = 1.25
 """The simulated divider puts the ADC's full scale this far above the trip level."""
 _OWN_START_S = 0.3  # a user's own firmware is running by the time that anyone connects
-_KNEE_SHARE = 0.7
-"""Of the setpoint: about where a downstream converter's under-voltage lockout would let go."""
 _RAMP_SHARE = 0.75
 """Of the inductor's down-slope: between the least that is stable at any duty, and deadbeat."""
 _COMMAND_HEADROOM = 2.5
@@ -43,36 +36,12 @@ _COMMAND_HEADROOM = 2.5
 
 def circuit_of(bench: Bench) -> Circuit:
     """The power stage of a simulated bench. Its `load` is all the loads' ohms at the setpoint."""
-    parts, volts = bench.simulation, bench.converter.output_voltage
+    parts, converter = bench.simulation, bench.converter
     assert parts is not None
-    named = parts.model_dump(include={field.name for field in fields(Circuit)})
-    given, netlist = given_parts(parts), own_netlist(parts)
-    if netlist:
-        with naming_the_netlist(parts):
-            schematic = netlist.schematic(given | {"frequency": bench.switching_frequency})
-            check(schematic, bench.switching_frequency)
-        named |= _sizes_of(schematic)
-    others = {key: value for key, value in given.items() if netlist or key not in named}
-    named |= {"netlist": netlist, "parameters": tuple(others.items())}
-    if parts.load_current or parts.load_power:
-        by_current, by_power = parts.load_current or 0, (parts.load_power or 0) / volts
-        amps = by_current + by_power + (volts / parts.load if parts.load else 0)
-        knee = parts.load_knee_voltage or _KNEE_SHARE * volts
-        named["load"] = volts / amps
-        named["active_load"] = ActiveLoad(volts, knee, by_current / amps, by_power / amps)
-    named["current_sense"] = parts.own_inner is not None or parts.own_reports_current
-    return Circuit(bench.converter.topology, bench.switching_frequency, **named)
-
-
-def _sizes_of(schematic: Schematic) -> dict[str, float]:
-    """What a board's designer would size the soft start and the trips by."""
-    capacitors = dict(output_capacitors(schematic))
-    farads = [part.value for part in schematic.of_kind("c")]
-    return {
-        "inductance": next(part.value for part in schematic.of_kind("l") if part.value),
-        "inductor_resistance": 0.0,
-        "capacitance": sum(p.value for p in schematic.parts if p.name in capacitors) or max(farads),
-    }
+    circuit = circuit_from(
+        parts, converter.topology, bench.switching_frequency, converter.output_voltage
+    )
+    return replace(circuit, current_sense=bool(parts.own_inner or parts.own_reports_current))
 
 
 def peripherals_of(bench: Bench) -> Peripherals:
@@ -129,24 +98,6 @@ def _own_program(bench: Bench) -> OwnProgram | None:
     return replace(program, unit=loop.u_unit) if loop.needs_the_probe else program
 
 
-def _require_gates_for(loop: Loop, circuit: Circuit) -> None:
-    """Raises InputError unless the command is what moves this circuit's gates."""
-    netlist = circuit.netlist or netlist_of(circuit.topology)
-    assert netlist is not None
-    timed_by = netlist.commands
-    if loop.modulates == "period":
-        fits = not timed_by
-    else:
-        fits = "phase" in timed_by if loop.modulates == "phase" else bool(timed_by)
-    if not fits:
-        control = {"duty": "voltage", "phase": "phase"}[timed_by[0]] if timed_by else "frequency"
-        raise InputError(
-            f"The simulated circuit's gates follow a {(*timed_by, 'frequency')[0]}, and no "
-            f'{loop.command}. Set [converter] control = "{control}", or choose another circuit.',
-            "bench-file",
-        )
-
-
 @contextmanager
 def serve(
     bench: Bench, state: Path | None = None, *, in_turns: bool = True
@@ -166,7 +117,7 @@ def serve(
             "bench-file",
         )
     circuit = circuit_of(bench)
-    _require_gates_for(bench.modulator, circuit)
+    require_gates_for(bench.modulator, circuit, parts)
     with (
         naming_the_netlist(parts),
         SimulatedBench(
@@ -195,6 +146,10 @@ def serve(
             simulated.run_for(_OWN_START_S)  # its user starts it before the station
         inputs = [parts.input_voltage, *filter(None, (p.input_voltage for p in bench.points))]
         loads = [circuit.load, *filter(None, (point.load for point in bench.points))]
+        if promised := bench.requirements:
+            inputs += promised.input_voltage or ()
+            amps = filter(None, promised.output_current or ())
+            loads += [bench.converter.output_voltage / each for each in amps]
         devices: dict[str, object] = {
             "simulation": None,
             "mcu": McuSection(port=simulated.port, baudrate=parts.baudrate),
