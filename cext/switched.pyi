@@ -158,3 +158,31 @@ class Stage(Solver):
     ) -> None: ...
     def run(self, controller: Controller, steps: int) -> None:
         """Run this many control periods, without the GIL."""
+
+class Regulator(Controller):
+    """A compensator with a firmware's clamps and soft start, on a stage whose `command` holds it.
+
+    It is integral_gain/(1 − q) + b(q)/a(q), where q is 1/z, from volts to shares of the stage's
+    full scale. The integral stands still against a clamp. `lag` are the taps of any further delay.
+    """
+
+    reference: float
+    """Volts. It heads for `aim`, by `reference_slew` a step."""
+    aim: float
+    reference_slew: float
+    ramp_slew: float
+    """If not 0, the loop is open and the command moves by this, until `ramp_ends` volts."""
+    ramp_ends: float
+    lowest: float
+    highest: float
+    sense_pole: float
+    """Of a filter on the reading."""
+    inverts: bool
+    """The command is a frequency, and the stage's a period."""
+    keeps_clamped: bool
+    """b/a remembers its output as it was clamped, as a direct form does."""
+    def __init__(
+        self, stage: Stage, b: _Rows, a: _Rows, integral_gain: float, lag: _Rows, command: float
+    ) -> None: ...
+    def run(self, steps: int) -> _Rows:
+        """The output's mean over the switching period before each of this many control steps."""

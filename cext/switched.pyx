@@ -119,3 +119,70 @@ cdef class Stage(Solver):
         )
         codes += self.noise * (draws - 131070) * (1 / 37837.2)
         return <int> min(max(codes + 0.5, 0.0), self.adc_codes - 1.0)
+
+
+cdef class Regulator(Controller):
+    cdef public double reference, aim, reference_slew, ramp_slew, ramp_ends, lowest, highest
+    cdef public double sense_pole
+    cdef public bint inverts, keeps_clamped
+    cdef Stage stage
+    cdef const double[::1] b, a, lag
+    cdef double[::1] errors, answers, commands, means
+    cdef double integral_gain, integral, sensed
+    cdef Py_ssize_t index
+
+    def __init__(self, Stage stage not None, b, a, double integral_gain, lag, double command):
+        if len(b) != len(a) or not len(a) or not len(lag):
+            raise ValueError("b and a must be as long as each other, and nothing empty")
+        self.stage, self.b, self.a, self.lag = stage, b, a, lag
+        self.integral_gain, self.sensed = integral_gain, stage.sample
+        self.errors, self.answers = np.zeros(len(b)), np.zeros(len(b))
+        self.commands, self.means = np.full(len(lag), command), np.zeros(0)
+        self.integral = command
+
+    def run(self, Py_ssize_t steps):
+        means = np.empty(steps)
+        self.means, self.index = means, 0
+        self.stage.pins.compare, self.stage.pins.switching = self.compare(), True
+        self.stage.run(self, steps)
+        return means
+
+    cdef int compare(self) noexcept nogil:
+        cdef double command = 0
+        cdef Py_ssize_t k
+        for k in range(self.lag.shape[0]):
+            command += self.lag[k] * self.commands[k]
+        return <int> ((1 / command if self.inverts else command) * self.stage.pwm_steps + 0.5)
+
+    cdef double compensate(self, double error) noexcept nogil:
+        cdef double answer = self.b[0] * error, change = self.integral_gain * error, wanted, command
+        cdef Py_ssize_t k
+        for k in range(self.b.shape[0] - 1, 0, -1):
+            self.errors[k], self.answers[k] = self.errors[k - 1], self.answers[k - 1]
+            answer += self.b[k] * self.errors[k] - self.a[k] * self.answers[k]
+        wanted = self.integral + change + answer
+        command = min(max(wanted, self.lowest), self.highest)
+        if (wanted - command) * change <= 0:
+            self.integral += change
+        self.errors[0] = error
+        self.answers[0] = command - self.integral if self.keeps_clamped else answer
+        return command
+
+    cdef void step(self, Pins *pins) noexcept nogil:
+        cdef double command, reading = pins.voltage / self.stage.codes_per_volt
+        cdef Py_ssize_t k
+        self.sensed = reading + self.sense_pole * (self.sensed - reading)
+        if self.ramp_slew and self.sensed < self.ramp_ends:
+            command = min(max(self.integral + self.ramp_slew, self.lowest), self.highest)
+            self.integral, self.reference = command, self.sensed
+        else:
+            self.ramp_slew = 0
+            self.reference += min(max(self.aim - self.reference, -self.reference_slew), self.reference_slew)
+            command = self.compensate(self.reference - self.sensed)
+        for k in range(self.commands.shape[0] - 1, 0, -1):
+            self.commands[k] = self.commands[k - 1]
+        self.commands[0] = command
+        pins.compare, pins.switching, pins.sync = self.compare(), True, False
+        if self.index < self.means.shape[0]:
+            self.means[self.index] = self.stage.output
+            self.index += 1

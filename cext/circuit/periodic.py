@@ -5,6 +5,7 @@ averaging, so it holds in discontinuous conduction, under a comparator and in a 
 """
 
 from collections.abc import Iterable
+from copy import copy
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -90,6 +91,14 @@ class PeriodMap:
         self._least_scale = 0.1 * around.input_voltage / np.array(each)
         self._amps = 0.1 * around.input_voltage / ohms["sensed"]
 
+    def moved(self, volts: float, amps: float) -> "PeriodMap":
+        """The same circuit on another supply, with `amps` drawn beside its own load's."""
+        self._whole(np.zeros((1, len(self.names))))  # so that the two share a wired solver
+        other, names = copy(self), self.system.names
+        other._held = self._held.copy()
+        other._held[[names.index("supply"), names.index("drawn")]] = volts, amps
+        return other
+
     def at(self, command: float, near: SteadyState | None = None) -> SteadyState:
         """`near` is that of a like circuit or command. Raises NoSteadyStateError."""
         if near and near.names == self.names:
@@ -132,6 +141,31 @@ class PeriodMap:
             step = np.clip((volts - found.output) / gain, -most, most) if was_below else -most
             found = self.at(found.command + step, found)
         raise NoSteadyStateError(f"no command gives {volts:.4g} V")
+
+    def near_to(self, volts: float, start: SteadyState) -> SteadyState:
+        """As `holding`, in far fewer steps from a `start` that has about this output already.
+
+        The command is one more unknown of Newton's method, and the output one more equation.
+        """
+        state, command, seen = start.state, start.command, self.names.index("filtered")
+        size = len(state)
+        equations = np.zeros((size + 1, size + 1))
+        equations[size, seen] = 1
+        for _ in range(_MOST_COMMANDS):
+            state = self._stepped(state, command)
+            scale = np.abs(state) + self._least_scale
+            after, a, b = self._linearised(state, command, scale)
+            equations[:size, :size] = (1 + 1 / _LONGEST_LEAP) * np.eye(size) - a
+            equations[:size, size] = -b[:, 0]
+            step = np.linalg.solve(equations, np.append(after - state, volts - state[seen]))
+            if np.abs(step / np.append(scale, command)).max() < 10 * _SETTLED:
+                found = SteadyState(command + float(step[size]), self.names, state + step[:size], a, b)
+                if found.slope[seen] > 0:
+                    return found
+                break
+            step /= max(abs(step[size]) / (3 * _COMMAND_STEP * command), 1)
+            state, command = state + step[:size], command + float(step[size])
+        raise NoSteadyStateError(f"no command near {start.command:.4g} gives {volts:.4g} V")
 
     def waveforms(self, steady: SteadyState, shares: Iterable[float]) -> dict[str, Quantities]:
         """Each part's volts and amps, just before each of these rising shares of the period."""

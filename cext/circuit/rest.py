@@ -33,10 +33,10 @@ def state_at_rest(system: System) -> dict[str, float]:
     return {name: state.get(name, 0.0) for name in system.names}
 
 
-def output_capacitors(schematic: Schematic) -> list[tuple[str, int]]:
-    """Those that lie across the output through resistors alone, each with its polarity."""
+def output_capacitors(schematic: Schematic, through: str = "r") -> list[tuple[str, int]]:
+    """Those that lie across the output through these kinds of part, each with its polarity."""
     high, low = ({node} for node in schematic.output_nodes)
-    resistors = [set(part.nodes) for part in schematic.of_kind("r")]
+    resistors = [set(part.nodes) for part in schematic.of_kind(through)]
     for _ in resistors:
         for side, other in (high, low), (low, high):
             side.update(*[nodes for nodes in resistors if nodes & side and not nodes & other])

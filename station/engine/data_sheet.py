@@ -80,3 +80,5 @@ class StatedCircuit:
     trip: float
     """The output's volts at which the converter shuts down."""
     digital: Digital
+    is_measured: bool = True
+    """False where the response that stands for the converter is this circuit's own."""

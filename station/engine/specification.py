@@ -11,6 +11,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from cext.circuit.topologies import TRAITS
+from station.engine.data_sheet import Requirements, StatedCircuit
 from station.engine.errors import InputError
 from station.engine.structures import STRUCTURES
 
@@ -51,6 +52,8 @@ class LoopLimits:
     tolerance: float
     line_tolerance: float
     """On both sides of each point that has no `line_corners` of its own."""
+    over_range: bool = True
+    """Ms and the margins hold over a twin's range too, where there is one."""
 
     def with_spare(self, share: float) -> LoopLimits:
         """The limits, stricter by a `share` such as 0.005. Ms stays halfway to 1 at least."""
@@ -65,7 +68,8 @@ class LoopLimits:
 
     def of_ms_alone(self) -> LoopLimits:
         """The limits on Ms and effort at the measured points, as the published method has them."""
-        return replace(self, phase_margin=None, gain_margin=None, duty_noise=None, at_corners=False)
+        alone = replace(self, phase_margin=None, gain_margin=None, duty_noise=None)
+        return replace(alone, at_corners=False, over_range=False)
 
 
 @dataclass(frozen=True)
@@ -100,6 +104,8 @@ class Specification:
     crossover: float | None = None
     """Hertz."""
     topology: Topology | None = None
+    circuit: StatedCircuit | None = None
+    requirements: Requirements | None = None
 
     def __post_init__(self) -> None:
         if self.objective is None:

@@ -1,9 +1,12 @@
 """One corner of a plant, however it was predicted."""
 
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
 from station.engine.converter.line_corners import line_ends
+from station.engine.data_sheet import OperatingPoint
 from station.engine.identification.plant import Plant
 from station.engine.lti.response import Response
 
@@ -32,9 +35,41 @@ class Scaling(NamedTuple):
         return _in_words(("the plant's gain", "its frequencies"), self)
 
 
+class Where(NamedTuple):
+    """An operating point of a twin, and what its parts are multiplied by there."""
+
+    point: OperatingPoint
+    inductance: float = 1
+    capacitance: float = 1
+
+    def __str__(self) -> str:
+        is_nominal = self.inductance == self.capacitance == 1
+        return str(self.point) + ("" if is_nominal else f", {_in_words(('L', 'C'), self[1:])}")
+
+
+Place = Factors | Scaling | Where
+
+
 class Corner(NamedTuple):
-    factors: Factors | Scaling
+    factors: Place
     response: Response
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A response that a twin predicts."""
+
+    kind: str
+    """Its parts: "range" for the likeliest, "doubt" for others that the data allows, or "corner"."""
+    where: Where
+    response: Response
+    runaway: complex | None
+    """A pole, over a switching period, that grows under any gains."""
+
+    @cached_property
+    def likely(self) -> Response:
+        """With half of the doubt, as a plant's."""
+        return replace(self.response, radius=self.response.radius / 2)
 
 
 def corner_factors(plant: Plant, tolerance: float, line_tolerance: float) -> list[Factors]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Literal
 
-from station.engine.converter.corner import Corner, Factors, Scaling
+from station.engine.converter.corner import NOMINAL, Corner, Place
 from station.engine.converter.law_corners import law_corners
 from station.engine.converter.line_corners import line_in_words
 from station.engine.converter.scaled_corners import scaled_corners, scalings
@@ -19,11 +19,13 @@ from station.engine.structures.controller import Compensator
 if TYPE_CHECKING:
     from station.engine.converter.circuit_corners import Solved
 
-Basis = Literal["laws", "circuit", "scaling"]
+Basis = Literal["twin", "laws", "circuit", "scaling"]
 
 
 def basis(plant: Plant) -> Basis:
     """What its corners rest on. Those by "scaling" predict nothing of the line or the parts."""
+    if plant.twin:
+        return "twin"
     if follows_the_laws(plant):
         return "laws"
     # The solver and its optimiser take longer to import than a Boost takes to design.
@@ -40,6 +42,8 @@ def corners(plant: Plant, tolerance: float, line_tolerance: float) -> tuple[Corn
     plant only in part may still know where its conduction changes, so its corners are kept too.
     Scaling also stands in for a corner towards which a circuit has no steady state at all.
     """
+    if plant.twin:  # which was made for these tolerances
+        return tuple(Corner(case.where, case.response) for case in plant.twin.corners)
     spread = plant, tolerance, line_tolerance
     if basis(plant) == "laws":
         return law_corners(*spread)
@@ -52,7 +56,7 @@ def corners(plant: Plant, tolerance: float, line_tolerance: float) -> tuple[Corn
 
 def circuits_at_corners(plant: Plant, tolerance: float, line_tolerance: float) -> Sequence[Solved]:
     """Those that are among its corners."""
-    if follows_the_laws(plant):
+    if plant.twin or follows_the_laws(plant):
         return []
     from station.engine.converter.circuit_corners import solved_corners
 
@@ -66,6 +70,8 @@ def corners_in_words(
     scaled = [plant for plant in plants if basis(plant) == "scaling"]
     if not scaled:
         line, parts = line_in_words(plants, line_tolerance), f"L and C ±{tolerance:.0%}"
+        if plants[0].twin and plants[0].twin.twin.requirements.input_voltage:
+            return f"{parts} over the range"
         return f"line {line}, {parts}" if is_brief else f"the input voltage {line}, and {parts}"
     each = zip(
         *(x for plant in scaled for x in scalings(plant, tolerance, line_tolerance)), strict=True
@@ -76,11 +82,11 @@ def corners_in_words(
 
 def worst_corner(
     plants: Sequence[Plant], controller: Compensator, tolerance: float, line_tolerance: float
-) -> tuple[float, Factors | Scaling]:
+) -> tuple[float, Place]:
     """The highest Ms at any corner of any plant, infinite for an unstable loop; and that corner."""
     alone, found = Controllers.of(controller), []
     for plant in plants:
         for corner in corners(plant, tolerance, line_tolerance):
             peak = peaks(alone, corner.response)
             found.append((float(peak.ms[0]) if peak.stable[0] else math.inf, corner.factors))
-    return max(found)
+    return max(found, key=lambda each: each[0], default=(1.0, NOMINAL))

@@ -57,6 +57,8 @@ class Record:
     aligned
         Whether u and y are known to be of the same period, as a bench's are. An output that seems
         to come before u is then put down to distortion, and not refused.
+    load
+        The ohms that the load was set to, if known. A twin is fitted at that load.
     """
 
     u: Array
@@ -74,6 +76,7 @@ class Record:
     input_voltage: float | None
     switching_frequency: float | None
     aligned: bool
+    load: float | None
 
     def __init__(
         self,
@@ -92,6 +95,7 @@ class Record:
         input_voltage: float | None = None,
         switching_frequency: float | None = None,
         aligned: bool = False,
+        load: float | None = None,
     ) -> None:
         given = {"u": u, "y": y} if r is None else {"u": u, "y": y, "r": r}
         signals = {label: _signal(label, values) for label, values in given.items()}
@@ -119,6 +123,7 @@ class Record:
             input_voltage=_setting("input voltage", input_voltage),
             switching_frequency=_setting("switching frequency", switching_frequency),
             aligned=bool(aligned),
+            load=_setting("load", load),
         )
         vars(self).update(sensor_noise=sensor_noise, doubt=tuple(map(float, doubt)))
         vars(self).update({"r": None} | signals, running=running and _compensator(running))

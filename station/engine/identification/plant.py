@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,9 @@ from station.engine.loops import USUAL, Loop
 from station.engine.lti.response import Response
 from station.engine.lti.transfer import TransferFunction, slowest_pole
 from station.engine.specification import Topology
+
+if TYPE_CHECKING:
+    from station.engine.twin.twin import Share
 
 LONGEST_RESPONSE = 1 << 17
 """Samples: over a second at 100 kHz. It bounds the work for a pole near 1."""
@@ -72,6 +76,10 @@ class Plant:
     """Its conduction is discontinuous, and another point shows how it answers when it is not."""
     line_corners: tuple[float, float] | None = None
     """The factors on its input voltage at the corners, where the points give the line's ends."""
+    load: float | None = None
+    """Ohms, where the bench has told them."""
+    twin: "Share | None" = None
+    """What a trusted twin predicts from this plant."""
 
     @cached_property
     def model(self) -> TransferFunction:

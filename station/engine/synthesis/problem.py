@@ -13,8 +13,9 @@ from itertools import product
 import numpy as np
 
 from station.engine.analysis.assessment import settling_samples
-from station.engine.analysis.limits import worst_usage
+from station.engine.analysis.limits import cases_of, worst_usage
 from station.engine.arrays import Array, Mask
+from station.engine.converter.corner import Case
 from station.engine.converter.regulation import paths
 from station.engine.identification.plant import LONGEST_RESPONSE, Plant
 from station.engine.lti.population import margins, step_iae
@@ -46,6 +47,8 @@ class Problem:
     specification: Specification
     ms_alone: bool = False
     """Only the published method's limits count."""
+    watched: tuple[Case, ...] | None = None
+    """Of a twin's cases, those that count. None for all, which is slow."""
 
     @cached_property
     def sign(self) -> float:
@@ -54,7 +57,14 @@ class Problem:
 
     @cached_property
     def needs_feedback(self) -> bool:
-        return any(plant.needs_feedback for plant in self.plants)
+        is_free = any(case.response.free_pole for case in cases_of(self.limits, self.plants))
+        return is_free or any(plant.needs_feedback for plant in self.plants)
+
+    @cached_property
+    def cases(self) -> Sequence[Case]:
+        if self.watched is None or not self.limits.over_range:
+            return cases_of(self.limits, self.plants)
+        return self.watched
 
     @cached_property
     def memory(self) -> int:
@@ -85,7 +95,7 @@ class Problem:
     def usage(self, candidates: Array) -> Array:
         """The highest ratio of a bound to its limit: safe up to 1, and infinite if unstable."""
         controllers = self.structure.polynomials(candidates)
-        return np.asarray(np.max([worst_usage(self.aims, g, controllers) for g in self.plants], 0))
+        return worst_usage(self.aims, self.plants, self.cases, controllers)
 
     def is_safe(self, candidates: Array) -> Mask:
         """For each candidate, whether it meets every limit at every operating point."""
@@ -100,7 +110,8 @@ class Problem:
         if self.specification.objective != "regulation":
             return self._iae(candidates, [self._path(plant) for plant in self.plants])
         load, line = zip(*map(paths, self.plants), strict=True)
-        after_load, after_line = self._iae(candidates, load), self._iae(candidates, line)
+        after_load = self._after_load(candidates) if self._stages else self._iae(candidates, load)
+        after_line = self._iae(candidates, line)
         mean = after_load ** (1 - _LINE_WEIGHT) * after_line**_LINE_WEIGHT
         if self._plain is None:
             return np.asarray(mean)
@@ -126,15 +137,26 @@ class Problem:
         areas = plain._iae(rows, [paths(plant).line for plant in self.plants])
         return rows[areas.argmin(), 1], areas.min()
 
-    def _iae(self, candidates: Array, numerators: Sequence[Array]) -> Array:
-        controllers, horizon = self.structure.polynomials(candidates), 4096 + 20 * self.memory
-        at_input, each = self.specification.objective == "disturbance", []
-        for plant, path in zip(self.plants, numerators, strict=True):
-            each.append(step_iae(controllers, plant.model, horizon, at_input, path))
-            # The integrator must supply the new duty, however long it takes: no horizon hides that.
-            duty = abs(path.sum() / plant.model.b.sum())
-            each.append(duty / (np.abs(candidates[:, 1]) + 1e-300))
+    @cached_property
+    def _stages(self) -> list[tuple[TransferFunction, Array]]:
+        """A twin's plants, where a load step starts and ends, each with that step's path."""
+        share = self.plants[0].twin
+        return share.twin.load_paths if share else []
+
+    def _after_load(self, candidates: Array) -> Array:
+        each = [self._area(candidates, *stage) for stage in self._stages]
         return np.asarray(np.max(each, axis=0))
+
+    def _iae(self, candidates: Array, numerators: Sequence[Array]) -> Array:
+        stages = zip(self.plants, numerators, strict=True)
+        return np.asarray(np.max([self._area(candidates, g.model, x) for g, x in stages], axis=0))
+
+    def _area(self, candidates: Array, model: TransferFunction, path: Array) -> Array:
+        controllers, horizon = self.structure.polynomials(candidates), 4096 + 20 * self.memory
+        at_input = self.specification.objective == "disturbance"
+        # The integrator must supply the new duty, however long it takes: no horizon hides that.
+        least = abs(path.sum() / model.b.sum()) / (np.abs(candidates[:, 1]) + 1e-300)
+        return np.maximum(step_iae(controllers, model, horizon, at_input, path), least)
 
     def _path(self, plant: Plant) -> Array:
         """The numerator through which the objective's step reaches the error."""

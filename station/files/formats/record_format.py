@@ -38,7 +38,7 @@ def write_record(path: PathLike, record: Record, *, overwrite: bool = False) -> 
     if record.running:
         num, den = (" ".join(map(repr, part)) for part in record.running)
         settings |= {"running_num": num, "running_den": den}
-    for name in "sensor_noise", "input_voltage", "switching_frequency":
+    for name in "sensor_noise", "input_voltage", "switching_frequency", "load":
         if (value := getattr(record, name)) is not None:
             settings[name] = float(value)
     if record.aligned:
@@ -110,6 +110,7 @@ def stored_record(table: Table, channels: dict[str, Channel]) -> Record:
         input_voltage=number_in(setting("inputvoltage")),
         switching_frequency=number_in(setting("switchingfrequency")),
         aligned=number_in(setting("aligned")) == 1,
+        load=number_in(setting("load")),
     )
 
 

@@ -46,11 +46,13 @@ def with_wider_doubt(
         return None
     per_error = 1 / (DEVIATIONS * np.abs(tried.response(plant.omega)))
 
+    measurable = replace(limits, at_corners=False, over_range=False)
+
     def widened(error: float) -> Plant:
         return replace(plant, sigma=plant.sigma + error * per_error)
 
     def admits(error: float) -> bool:
-        bounds = usage(replace(limits, at_corners=False), widened(error), controllers)
+        bounds = usage(measurable, widened(error), controllers)
         return all(bounds[name][0] >= measured for name, measured in missed.items())
 
     return widened(_ERRORS[bisect_left(_ERRORS[:-1], True, key=admits)])

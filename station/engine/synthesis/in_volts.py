@@ -1,0 +1,58 @@
+"""From the gains of least error to those that meet the limits in volts, on the switched twin."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from station.engine.arrays import Array
+from station.engine.structures.structure import scaled
+from station.engine.synthesis.problem import Problem
+from station.engine.synthesis.refinement import refine
+from station.engine.synthesis.watching import under_all_cases
+from station.engine.twin.steps import Outcome, Run, Steps, steps_of
+
+_AIM = 0.98
+"""Of each limit, so that a board's rounding of the gains cannot break one."""
+_ROUNDS, _GENERATIONS = 4, 20
+"""Each round adds the worst run for each limit. More of either gained under 1%."""
+
+
+def within_the_steps(problem: Problem, candidate: Array) -> Array:
+    """The candidate if it meets them; else the one of least error that does, or the nearest."""
+    assert problem.plants[0].twin
+    steps, runs = steps_of(problem.plants[0].twin.twin), list[Run]()
+    for _ in range(_ROUNDS):
+        likeliest, others = steps.outcomes(problem.structure.compensator(candidate))
+        found = [*likeliest, *others]
+        more = [run for run in _worst_runs(found) if not any(run == each for each in runs)]
+        if max((each.worst for each in found), default=0) <= (1 + _AIM) / 2 or not more:
+            break
+        runs += more
+        problem, candidate = under_all_cases(problem, partial(_search, steps, runs, candidate))
+    return candidate
+
+
+def _worst_runs(found: Sequence[Outcome]) -> list[Run]:
+    names = {name for each in found for name, share in each.usage.items() if share > _AIM}
+    return [max(found, key=lambda x: x.usage.get(name, 0)).run for name in sorted(names)]
+
+
+def _search(
+    steps: Steps, runs: Sequence[Run], first: Array, problem: Problem, last: Array | None
+) -> Array:
+    def cost(rows: Array) -> Array:
+        usage = np.full(len(rows), np.inf)
+        for n in np.flatnonzero(problem.is_safe(rows)):
+            controller = problem.structure.compensator(rows[n])
+            usage[n] = max(_AIM, *(steps.outcome(run, controller).worst for run in runs))
+        return np.asarray(usage * problem.iae(rows) ** 0.02)
+
+    # Less integral gain leaves more room for the others, which alone act on a dip.
+    starts = np.tile(first if last is None else last, (6, 1))
+    starts[:, 1] *= np.geomspace(1, 0.1, 6)
+    starts = np.vstack([scaled(starts, 1.3), starts, first])
+    starts = problem.back_off(starts, digits=1)
+    return refine(problem, cost, starts[starts[:, 1] != 0], spread=0.4, generations=_GENERATIONS)

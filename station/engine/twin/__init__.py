@@ -1,0 +1,1 @@
+"""The twin: the stated circuit, fitted to what was measured, and what it predicts elsewhere."""

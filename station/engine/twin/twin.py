@@ -1,0 +1,235 @@
+"""A fitted circuit, and the responses that it predicts over a range and at its corners."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import product
+from typing import NamedTuple
+
+from station.engine.arrays import Array
+from station.engine.converter.corner import Case, Where
+from station.engine.converter.line_corners import line_ends
+from station.engine.data_sheet import OperatingPoint, Requirements, Span
+from station.engine.errors import DesignError
+from station.engine.identification.plant import Plant
+from station.engine.lti.transfer import TransferFunction
+from station.engine.specification import Specification
+from station.engine.twin.carrying import Anchor, anchor, carried, runaway
+from station.engine.twin.coverage import Region, cover, held
+from station.engine.twin.doubts import doubted
+from station.engine.twin.evidence import evidence_of
+from station.engine.twin.fit import Fit
+from station.engine.twin.hypothesis import Sample
+from station.engine.twin.omissions import Fits, fits_of
+from station.engine.twin.replica import Linear
+from station.engine.twin.unknowns import at_tolerance
+
+FINE, _COARSE = (5, 6), (3, 3)
+"""Lines and loads: for the likeliest circuit, and for each of the others."""
+_LIGHTEST = 0.01
+"""Of full load. With less, a diode stage skips pulses, and a synchronous one is no different."""
+_TRUSTED = 0.1
+"""The most that a circuit may miss of the response, rms, of its scale, and of the command."""
+_DECAYS = 1 - 1e-6
+"""A pole nearer to 1 than this is lost in a polynomial's rounding."""
+
+
+class Share(NamedTuple):
+    """The part of a twin's predictions that starts from one of its plants."""
+
+    twin: Twin
+    number: int
+
+    @property
+    def cases(self) -> list[Case]:
+        return self.twin.in_range[self.number]
+
+    @property
+    def corners(self) -> list[Case]:
+        return self.twin.at_corners[self.number]
+
+
+@dataclass(frozen=True, eq=False)
+class Twin:
+    """Nothing is computed until it is asked for."""
+
+    plants: tuple[Plant, ...]
+    specification: Specification
+
+    @cached_property
+    def fits(self) -> Fits:
+        """Raises DesignError if the stated circuit cannot be the converter at all."""
+        evidence = evidence_of(self.plants, self.specification)
+        if found := fits_of(evidence):
+            return found
+        point, output, _ = evidence.settings[0]
+        raise DesignError(
+            f"The stated circuit was not found to give {output:.3g} V with {point}, under any "
+            "command. Check its input voltage, its load, its turns ratio and the units of its "
+            "parts, and the topology.",
+            "circuit-mismatch",
+        )
+
+    @property
+    def fit(self) -> Fit:
+        return self.fits.likely[0]
+
+    @property
+    def is_trusted(self) -> bool:
+        fit = self.fit
+        commands = (abs(miss.command) for miss in fit.misses)
+        return max(fit.misfit, abs(math.log(fit.sample.sensing.gain)), *commands) < _TRUSTED
+
+    @property
+    def requirements(self) -> Requirements:
+        return self.specification.requirements or Requirements()
+
+    @cached_property
+    def measured_at(self) -> list[OperatingPoint]:
+        return [setting.point for setting in self.fit.hypothesis.settings]
+
+    @cached_property
+    def clamps(self) -> Span:
+        """Of the command, in its own unit."""
+        digital, loop = self.fit.hypothesis.stated.digital, self.plants[0].loop
+        if digital.clamps:
+            return digital.clamps
+        if loop.has_inner_loop and not digital.limits.full_scale:  # amps, of no known scale
+            return 0.0, digital.limits.current or math.inf
+        return loop.command_limits(digital.limits, math.inf)
+
+    @cached_property
+    def region(self) -> Region | None:
+        """Over which the limits hold. What the requirements leave open is as it was measured."""
+        wanted = self.requirements
+        volts, amps = wanted.input_voltage or wanted.line_step, wanted.output_current
+        if not (volts or amps or wanted.load_step):
+            return None
+        lines, loads = zip(*self.measured_at, strict=True)
+        volts, amps = volts or (min(lines), max(lines)), amps or (*loads, *(wanted.load_step or ()))
+        return Region(volts, (max(min(amps), _LIGHTEST * max(amps)), max(amps)))
+
+    @cached_property
+    def others(self) -> list[Sample]:
+        """The circuits that the data allows beside the likeliest."""
+        ends = product(*self.region) if self.region else self.measured_at
+        points = [OperatingPoint(*each) for each in dict.fromkeys(ends)]
+        return [*doubted(self.fit, points), *(each.sample for each in self.fits.likely[1:])]
+
+    @cached_property
+    def in_range(self) -> list[list[Case]]:
+        """For each plant: the likeliest circuit over the range, and then the others."""
+        if (region := self.region) is None:
+            return [[] for _ in self.plants]
+        found = [*self._cases("range", self.fit.sample, region, FINE)]
+        found += (x for each in self.others for x in self._cases("doubt", each, region, _COARSE))
+        return self._by_plant(found)
+
+    @cached_property
+    def at_corners(self) -> list[list[Case]]:
+        """For each plant: the likeliest circuit with its parts at their tolerances."""
+        limits, found = self.specification.limits, list[tuple[int, Case]]()
+        ends = 1 - limits.tolerance, 1 + limits.tolerance
+        # Between the ends of a tolerance may lie the edge of conduction, which a range has already.
+        between = [] if self.requirements.output_current else [(1.0, ends[0]), (1.0, ends[1])]
+        for inductance, capacitance in dict.fromkeys([*product(ends, ends), *between]):
+            change = partial(at_tolerance, inductance=inductance, capacitance=capacitance)
+            sample = self.fit.sample.changed(change)
+            for region in self._corner_regions:
+                found += self._cases("corner", sample, region, _COARSE, (inductance, capacitance))
+        return self._by_plant(found)
+
+    @property
+    def _corner_regions(self) -> list[Region]:
+        tolerance, region = self.specification.limits.line_tolerance, self.region
+        if region and self.requirements.input_voltage:
+            return [region]
+        found = []
+        for plant, (volts, amps) in zip(self.plants, self.measured_at, strict=True):
+            low, high = (factor * volts for factor in line_ends(plant, tolerance))
+            lines = (low, high, *(region.volts if region else ()))
+            found.append(Region((min(lines), max(lines)), region.amps if region else (amps, amps)))
+        return found
+
+    def require_reach(self) -> None:
+        """Raises DesignError where the stage cannot hold its output, whatever its gains."""
+        loop, sample = self.plants[0].loop, self.fit.sample
+        for volts in self.region.lines(FINE[0]) if self.region else ():
+            assert self.region
+            point = OperatingPoint(volts, self.region.amps[1])
+            if held(sample, point, self.clamps):
+                continue
+            cause = f"no {loop.command} gives the setpoint. Narrow [requirements], or change the stage"
+            if linear := sample.at(point):
+                cause = (
+                    f"it needs a {loop.command} of {loop.level(linear.command)}, outside its "
+                    f"limits. Narrow [requirements], or widen [limits] {loop.limits_key}"
+                )
+            raise DesignError(f"With {point}, the twin shows that {cause}.", "out-of-range")
+
+    @cached_property
+    def load_paths(self) -> list[tuple[TransferFunction, Array]]:
+        """The plant, and the impedance over its denominator, at each end of a load step.
+
+        Empty where a polynomial cannot stand for the circuit.
+        """
+        sample, region = self.fit.sample, self.region
+        if region is None or sample.replica.modulator.modulation.sets_period:
+            return []
+        step = self.requirements.load_step or (region.amps[1] / 2, region.amps[1])
+        amps = {max(each, region.amps[0]) for each in step}
+        found = []
+        for point in product(sorted({*region.volts}), sorted(amps)):
+            if linear := held(sample, OperatingPoint(*point), self.clamps):
+                if abs(linear.poles[2:]).max(initial=0) > _DECAYS:
+                    return []
+                plant, impedance = linear.transfers()
+                sign = self.plants[0].sign * self.plants[0].loop.sign
+                sensing = sample.sensing.transfer
+                found.append((plant * sensing * sign, np.convolve(impedance.b, sensing.a)))
+        return found
+
+    def _by_plant(self, found: Sequence[tuple[int, Case]]) -> list[list[Case]]:
+        return [[case for index, case in found if index == n] for n in range(len(self.plants))]
+
+    def _cases(
+        self,
+        kind: str,
+        sample: Sample,
+        region: Region,
+        counts: tuple[int, int],
+        factors: tuple[float, float] = (1, 1),
+    ) -> Iterator[tuple[int, Case]]:
+        # A corner's parts are another unit's, and with no measurement none is known to be right.
+        is_this_unit = kind == "doubt" and bool(self.fit.search.data)
+        anchors = self._anchors(sample) if is_this_unit else self._own_anchors
+        for point, linear in cover(sample, region, self.clamps, *counts) if anchors else ():
+            index = self._nearest(point, linear)
+            response = carried(anchors[index], linear, sample.sensing)
+            if kind == "doubt":  # whose error is independent of the data's
+                response = replace(response, radius=response.radius / 2)
+            yield index, Case(kind, Where(point, *factors), response, runaway(linear))
+
+    @cached_property
+    def _own_anchors(self) -> list[Anchor]:
+        return self._anchors(self.fit.sample)
+
+    def _anchors(self, sample: Sample) -> list[Anchor]:
+        """Empty for a circuit that cannot hold a point that was measured, and so is not this."""
+        here = [*filter(None, map(sample.as_measured, range(len(self.plants))))]
+        if len(here) < len(self.plants):
+            return []
+        return [anchor(g, x, sample.sensing) for g, x in zip(self.plants, here, strict=True)]
+
+    def _nearest(self, point: OperatingPoint, linear: Linear) -> int:
+        """The measured point in the same mode of conduction, if there is one."""
+
+        def distance(index: int) -> tuple[bool, float]:
+            here, (volts, amps) = self.fit.sample.as_measured(index), self.measured_at[index]
+            apart = 2 * abs(math.log(point.volts / volts)) + abs(math.log(point.amps / amps))
+            return not here or here.order != linear.order, apart
+
+        return min(range(len(self.plants)), key=distance) if self.plants[1:] else 0
