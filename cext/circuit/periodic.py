@@ -159,7 +159,9 @@ class PeriodMap:
             equations[:size, size] = -b[:, 0]
             step = np.linalg.solve(equations, np.append(after - state, volts - state[seen]))
             if np.abs(step / np.append(scale, command)).max() < 10 * _SETTLED:
-                found = SteadyState(command + float(step[size]), self.names, state + step[:size], a, b)
+                found = SteadyState(
+                    command + float(step[size]), self.names, state + step[:size], a, b
+                )
                 if found.slope[seen] > 0:
                     return found
                 break

@@ -28,6 +28,7 @@ def assess(
     *data: ArrayLike | Location | Record,
     compensator: GivenCompensator,
     out: Location | None = None,
+    bench: Location | None = None,
     **options: Unpack[_Options],
 ) -> Result:
     """Predict a given compensator's Ms, margins and load step at every point and corner.
@@ -41,6 +42,8 @@ def assess(
         the gains (kp, ki, kd); or a Controller or a Result.
     out
         A run folder to write, with the report.
+    bench
+        A bench file, as for `design`. The compensator is then held to its requirements too.
     **options
         The limits and the data options of `design`. The limits default to those of `objective`.
 
@@ -60,7 +63,7 @@ def assess(
     limits: dict[str, Any] = dict(options)
     reading = {name: limits.pop(name, None) for name in declared(DataOptions)}
     controller = compensator_of(compensator)
-    given = loaded(data, reading, limits.get("topology"))
+    given = loaded(data, reading, limits.get("topology"), bench)
     specification = overridden(given.specification, parsed(limits, JudgingOptions))
     specification = replace(specification, crossover=None)
     for measurement in given.measurements:

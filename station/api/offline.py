@@ -57,6 +57,7 @@ def design(
     running: str | tuple[Sequence[float], Sequence[float]] | None = None,
     out: Location | None = None,
     u_unit: str | None = None,
+    bench: Location | None = None,
     **options: Unpack[DesignOptions],
 ) -> Result:
     """Design a compensator from data, with a bound on its maximum sensitivity Ms.
@@ -96,6 +97,9 @@ def design(
     u_unit
         The unit of a command that is no duty, where no title gives it: "Hz", "kHz", "s" for the
         switching period, or "deg". The gains are then in that unit per volt.
+    bench
+        A bench file, whose [converter], [circuit], [requirements] and [design] are taken. No
+        device is touched. With no data, the design rests on its circuit alone.
     **options
         The design options of the command line, with _ for -: controller, objective, crossover,
         the limits ms, ms_corners, phase_margin, gain_margin, duty_noise and effort, and so on.
@@ -126,7 +130,7 @@ def design(
         "running": running,
         "u_unit": u_unit,
     }
-    given = loaded(data, reading, options.get("topology"))
+    given = loaded(data, reading, options.get("topology"), bench)
     specification = overridden(given.specification, options)
     for measurement in given.measurements:
         require_a_likely_noise_limit(measurement.loop, specification)
@@ -145,9 +149,32 @@ def design(
         return folder.finish(designed())
 
 
-def loaded(data: Sequence[Any], options: Mapping[str, Any], topology: str | None) -> Data:
+def loaded(
+    data: Sequence[Any],
+    options: Mapping[str, Any],
+    topology: str | None,
+    bench: Location | None = None,
+) -> Data:
     """What `design` takes as `*data`, under the data `options`. Those that are None are unset."""
     reading = {name: x for name, x in options.items() if x is not None and x is not False}
+    if bench is None:
+        return _from_anywhere(data, reading, topology)
+    # A design with no bench file starts faster.
+    from station.api.from_a_bench import DescribedBy
+
+    described = DescribedBy(bench, topology)
+    if not (data or "u" in reading):
+        sweep, specification = described.unmeasured(reading)
+        setup: dict[str, object] = {"sources": [Path(bench).name]}
+        return Data([sweep], [], specification, setup, None)
+    given = _from_anywhere(data, described.reading(data, reading), described.topology)
+    return given._replace(
+        measurements=described.placed(given.measurements, "u_unit" in reading),
+        specification=described.specification(given.specification),
+    )
+
+
+def _from_anywhere(data: Sequence[Any], reading: dict[str, Any], topology: str | None) -> Data:
     paths = [Path(item) for item in data if isinstance(item, str | os.PathLike)]
     defaults, warnings = Specification(), list[str]()
     setup: dict[str, object] = {"sources": [path.name for path in paths]}

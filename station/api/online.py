@@ -17,6 +17,7 @@ from station.api.given import GivenCompensator, compensator_of
 from station.api.offline import Location
 from station.bench.file import BenchName, bench_text, read_bench
 from station.bench.schema import Bench
+from station.bench.stated import with_the_data_sheet
 from station.engine.analysis.command import require_a_likely_noise_limit
 from station.engine.data.record import Record
 from station.engine.errors import DesignError, InputError
@@ -95,7 +96,7 @@ def tune(
         is `commit-unknown`.
     """
     described = _read(bench, loop)
-    specification = _specification(described, options)
+    specification = with_the_data_sheet(_specification(described, options), described)
     with connect(described, progress, trace) as rig, _run_folder(described, out, "tune") as folder:
         if rig.inner and not described.converter.loop:
             return tune_cascade(rig, folder, specification, operator, _as_decision(commit))
@@ -149,6 +150,7 @@ def flash(
     """
     described = _read(bench, loop)
     specification = _for_given_gains(described, {"ms": ms, **limits})
+    specification = with_the_data_sheet(specification, described)
     if isinstance(gains, str | os.PathLike):
         gains = RunFolder.open(Path(gains)).load_result()
     controller = compensator_of(gains)

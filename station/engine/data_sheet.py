@@ -50,8 +50,6 @@ class Digital(NamedTuple):
     limits: StatedLimits
     pwm_steps: int
     volts_per_count: float
-    noise: float
-    """Of one sample, in counts rms."""
     is_centred: bool | None = None
     """Whether the pulse lies in the middle of the period. None if that is not stated."""
     is_in_step: bool = True
@@ -64,8 +62,8 @@ class Digital(NamedTuple):
     """Seconds."""
     clamps: Span | None = None
     """Of the command, where a board has told them. Else `limits` give them."""
-    is_own: bool = False
-    """The firmware is known not to be the station's library."""
+    is_own: bool | None = None
+    """Whether the firmware is not the station's library. None where no board has told."""
 
 
 @dataclass(frozen=True)

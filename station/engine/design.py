@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from station.engine.analysis import advice
 from station.engine.analysis.assessment import Assessment, close_loop, evaluate, peak_sensitivity
 from station.engine.analysis.command import require_before_the_peak
-from station.engine.analysis.limits import usage
+from station.engine.analysis.limits import option_of, usage
 from station.engine.arrays import Array
 from station.engine.converter import conduction, current_mode, sepic
 from station.engine.converter.corners import worst_corner
@@ -23,7 +24,7 @@ from station.engine.lti.population import Controllers
 from station.engine.lti.toeplitz import toeplitz_norm
 from station.engine.specification import LoopLimits, NumDen, Specification
 from station.engine.structures import STRUCTURES
-from station.engine.structures.controller import Compensator
+from station.engine.structures.controller import Compensator, structure_label
 from station.engine.synthesis import objectives
 from station.engine.synthesis.breaches import first_breach, no_safe_gains, require_damped_corners
 from station.engine.synthesis.problem import Problem
@@ -37,6 +38,8 @@ from station.engine.synthesis.robust_vrft import (
 )
 from station.engine.synthesis.simplest import simplest
 from station.engine.synthesis.starts import safe_starts
+from station.engine.synthesis.watching import first_watched, under_all_cases
+from station.engine.twin.figures import Sheet
 
 _BINDS = 0.97
 """A limit holds the gains back if they use this share of it."""
@@ -80,6 +83,8 @@ class Design:
     reference_model: NumDen | None = None
     convergence: Array | None = None
     """The swarm's least cost after each iteration; None too if plain VRFT met the limit."""
+    sheet: Sheet | None = None
+    """What the twin says, if a circuit was stated."""
 
 
 def design(
@@ -94,47 +99,102 @@ def design(
     `structures`. Raises DesignError if the data supports no safe controller.
     """
     plants = plants_of(records if plants is None else plants, specification)
-    problem = Problem(plants, specification)
-    _check_effort(problem)
+    _check_effort(Problem(plants, specification))
     require_damped_corners(plants, specification.limits)
-    data = [Deviations.of(*point) for point in zip(records, problem.plants, strict=True)]
-    if specification.controller != "best":
-        return _solved(problem, data)[0]
+    data = [Deviations.of(*point) for point in zip(records, plants, strict=True)]
 
     def attempt(name: str) -> tuple[Design, float]:
-        return _solved(Problem(plants, replace(specification, controller=name)), data)
+        return _solved(
+            first_watched(Problem(plants, replace(specification, controller=name))), data
+        )
 
-    return replace(simplest(structures, attempt), specification=specification)
+    names = structures if specification.controller == "best" else [specification.controller]
+    try:
+        return replace(simplest(names, attempt), specification=specification)
+    except _UnmetError as unmet:
+        raise _with_its_cure(unmet) from None
 
 
-def _solved(problem: Problem, data: Sequence[Deviations]) -> tuple[Design, float]:
-    """The design for one structure, and how far it is from what the user asked for."""
-    specification = problem.specification
+class _UnmetError(DesignError):
+    """No gains of one structure meet the limits in volts."""
+
+    def __init__(self, refusal: DesignError, problem: Problem, nearest: Compensator) -> None:
+        super().__init__(str(refusal), refusal.kind)
+        self.problem, self.nearest = problem, nearest
+
+
+def _with_its_cure(unmet: _UnmetError) -> DesignError:
+    from station.engine.sizing import what_would_meet
+
+    assert unmet.problem.plants[0].twin
+    twin, wanted = unmet.problem.plants[0].twin.twin, unmet.problem.specification
+    return DesignError(f"{unmet} {what_would_meet(twin, unmet.nearest, wanted)}", unmet.kind)
+
+
+class _Steps(NamedTuple):
+    """The candidates of the published method, on the way to the final one."""
+
+    target: Target
+    robust: Array
+    convergence: Array | None
+    safe: Array
+
+
+def _published(problem: Problem, data: Sequence[Deviations]) -> _Steps:
     options, safe = _made_safe(problem, targets(problem, data))
     chosen = int(_shortfalls(problem, options, safe).argmin())
-    target, published = options[chosen], specification.ms_estimator == "toeplitz"
-
+    target, published = options[chosen], problem.specification.ms_estimator == "toeplitz"
     robust, convergence = target.gains, None
     if not np.array_equal(robust, safe[chosen]):
         guide = PublishedMs(problem, data, safe[chosen]) if published else None
         robust, convergence = constrain(problem, target, safe[chosen], guide)
+    return _Steps(target, robust, convergence, safe)
 
+
+def _as_wished(problem: Problem, data: Sequence[Deviations], steps: _Steps) -> Array:
+    specification, (target, robust, _, safe) = problem.specification, steps
     if specification.reference_model is not None:
-        final = objectives.follow_model(
+        return objectives.follow_model(
             problem,
             robust,
             target.model,
             lambda: _made_safe(problem, speed_targets(problem, data))[1],
         )
-    elif problem.settling_aim is not None:
-        final = objectives.settle_in_time(problem, robust, safe, problem.settling_aim)
-    elif specification.crossover is not None:
-        final = objectives.cross_over_at(
-            problem, np.vstack([robust, safe]), specification.crossover
-        )
-    else:
-        final = objectives.fastest(problem, np.vstack([robust, safe]))
+    if problem.settling_aim is not None:
+        return objectives.settle_in_time(problem, robust, safe, problem.settling_aim)
+    if specification.crossover is not None:
+        return objectives.cross_over_at(problem, np.vstack([robust, safe]), specification.crossover)
+    return objectives.fastest(problem, np.vstack([robust, safe]))
 
+
+def _solved(problem: Problem, data: Sequence[Deviations]) -> tuple[Design, float]:
+    """The design for one structure, and how far it is from what the user asked for."""
+    specification, rounds = problem.specification, list[_Steps]()
+    published = specification.ms_estimator == "toeplitz"
+    wishes = specification.reference_model, specification.settling_time, specification.crossover
+
+    def search(watching: Problem, last: Array | None) -> Array:
+        if last is not None and not (any(wishes) or watching.needs_feedback):
+            starts = watching.back_off(np.vstack([last, rounds[0].safe]), digits=1)
+            if starts[:, 1].any():
+                return objectives.fastest(watching, starts[starts[:, 1] != 0])
+        rounds.append(_published(watching, data))
+        return _as_wished(watching, data, rounds[-1])
+
+    problem, final = under_all_cases(problem, search)
+    target, robust, convergence, _ = rounds[-1]
+    is_moved = False
+    if share := problem.plants[0].twin:
+        from station.engine.synthesis.in_volts import within_the_steps
+        from station.engine.synthesis.unmet import step_breach
+
+        first, final = final, within_the_steps(problem, final)
+        is_moved, nearest = final is not first, problem.structure.compensator(final)
+        whose = f"the nearest gains of a safe {structure_label(nearest.type)}"
+        if refusal := step_breach(share.twin, nearest, whose):
+            raise _UnmetError(refusal, problem, nearest)
+
+    problem = replace(problem, watched=None) if share else problem
     final = problem.without_idle_terms(final)
     unmet = objectives.unmet(problem, final, target.model, held_back=convergence is not None)
     result = assess(problem.plants, problem.structure.compensator(final), specification)
@@ -148,7 +208,9 @@ def _solved(problem: Problem, data: Sequence[Deviations]) -> tuple[Design, float
         reference_model=(tuple(target.model.num.tolist()), tuple(target.model.den.tolist())),
         convergence=convergence,
         warnings=(*unmet, *result.warnings),
-        limited_by=result.limited_by or _held_back_by(problem, result.controller),
+        limited_by="requirements"
+        if is_moved
+        else result.limited_by or _held_back_by(problem, result.controller),
     )
     return result, objectives.cost(problem, final, target.model)
 
@@ -176,6 +238,7 @@ def predict(
     assessments = tuple(evaluate(plant, controller) for plant in plants)
     limiting = int(np.argmax([assessment.ms_bound for assessment in assessments]))
     ms_corners, factors = worst_corner(plants, controller, limits.tolerance, limits.line_tolerance)
+    sheet, findings = _sheet(plants, controller, specification)
     return Design(
         plants[0].sample_time,
         specification,
@@ -187,19 +250,36 @@ def predict(
         assessments=assessments,
         limiting_point=limiting,
         warnings=(
+            *findings,
             *advice.about_corners(ms_corners, factors, limits),
             *advice.about_points(plants, assessments, limits),
         ),
         ms_corners=ms_corners,
         limited_by=_binding(limits, plants, controller),
+        sheet=sheet,
     )
+
+
+def _sheet(
+    plants: Sequence[Plant], controller: Compensator, specification: Specification
+) -> tuple[Sheet | None, list[str]]:
+    """What the twin says, and its warnings."""
+    if specification.circuit is None:
+        return None, []
+    from station.engine.analysis.sheet import about_the_sheet, sheet_of
+    from station.engine.twin.attaching import twin_of
+    from station.engine.twin.findings import findings
+
+    twin = twin_of(plants, specification)
+    sheet = sheet_of(twin, controller)
+    return sheet, [*findings(twin), *about_the_sheet(twin, controller, sheet)]
 
 
 def _binding(limits: LoopLimits, plants: Sequence[Plant], controller: Compensator) -> str | None:
     alone = Controllers.of(controller)
     each = [(u[0], name) for plant in plants for name, u in usage(limits, plant, alone).items()]
     most, name = max(each)
-    return name if most > _BINDS else None
+    return option_of(name) if most > _BINDS else None
 
 
 def _held_back_by(problem: Problem, controller: Compensator) -> str | None:
@@ -235,12 +315,18 @@ def plants_of(
     require_before_the_peak(plants, specification.topology)
     plants = tuple(_with_topology(plant, specification) for plant in plants)
     plants = _with_line_corners(plants, specification)
-    return tuple(
+    plants = tuple(
         replace(plant, has_continuous_peer=True)
         if conduction.is_measured_beyond_the_edge(plant, plants)
         else plant
         for plant in plants
     )
+    if specification.circuit is None:
+        return plants
+    # The solver takes longer to import than a design with no twin takes.
+    from station.engine.twin.attaching import with_twin
+
+    return with_twin(plants, specification)
 
 
 def _with_line_corners(plants: Sequence[Plant], wanted: Specification) -> tuple[Plant, ...]:

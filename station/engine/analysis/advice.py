@@ -7,7 +7,7 @@ import numpy as np
 
 from station.engine.analysis.assessment import Assessment
 from station.engine.converter import conduction, current_mode
-from station.engine.converter.corner import Factors, Scaling, corner_factors
+from station.engine.converter.corner import Place, corner_factors
 from station.engine.converter.corners import basis, circuits_at_corners, corners_in_words
 from station.engine.converter.law_corners import turns_continuous
 from station.engine.converter.power_stage import power_stage
@@ -31,7 +31,7 @@ def point_name(points: Sequence[Measurement | Plant], index: int) -> str:
     return points[index].name or f"point {index + 1}"
 
 
-def about_corners(ms: float, corner: Factors | Scaling, limits: LoopLimits) -> Iterator[str]:
+def about_corners(ms: float, corner: Place, limits: LoopLimits) -> Iterator[str]:
     """A warning if `ms`, that of the worst corner, is above the corners' limit."""
     cure = "Design with --objective regulation, or give --tolerance, to keep the corners safe."
     if math.isinf(ms):
@@ -47,7 +47,9 @@ def about_points(
     plants: Sequence[Plant], assessments: Sequence[Assessment], limits: LoopLimits
 ) -> Iterator[str]:
     """Warnings on how far the gains hold, and on each operating point's data."""
-    if len(plants) == 1 and limits.at_corners and basis(plants[0]) != "scaling":
+    if plants[0].twin and plants[0].twin.twin.requirements.has_range:
+        pass  # which the figures cover
+    elif len(plants) == 1 and limits.at_corners and basis(plants[0]) != "scaling":
         yield (
             f"The figures hold for the operating point that was measured, with the line within "
             f"{100 * limits.line_tolerance:.3g}% and L and C within {limits.tolerance:.0%}. For a "
@@ -59,14 +61,15 @@ def about_points(
             "or load the loop may be unstable: add records of the extremes."
         )
     yield from _about_noise(plants, assessments, limits)
+    is_measured = not plants[0].twin or plants[0].twin.twin.fit.hypothesis.stated.is_measured
     for index, (plant, assessment) in enumerate(zip(plants, assessments, strict=True)):
         where = f"{point_name(plants, index)}: " if len(plants) > 1 else ""
         found = (
-            *plant.warnings,
+            *(plant.warnings if is_measured else ()),
             *_about_the_sign(plant),
             *_about_the_basis(plant, limits),
             *_about_conduction(plant, limits),
-            *_about_point(plant, assessment),
+            *(_about_point(plant, assessment) if is_measured else ()),
         )
         yield from (where + text for text in found)
 
@@ -150,7 +153,7 @@ def _why_no_circuit(plant: Plant) -> str:
 
 def _about_conduction(plant: Plant, limits: LoopLimits) -> Iterator[str]:
     stage = conduction.discontinuous_stage(plant)
-    if current_mode.applies(plant) or plant.has_continuous_peer:
+    if current_mode.applies(plant) or plant.has_continuous_peer or plant.twin:
         return
     is_natural = not (follows_the_laws(plant) or plant.loop.commands_duty)  # as in a bridge
     if is_natural or not (stage or looks_discontinuous(plant)):

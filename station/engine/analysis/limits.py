@@ -39,6 +39,11 @@ _HOPELESS = 1.15
 """A candidate this far over one limit is not worth judging by the others."""
 
 
+def option_of(name: LimitName) -> str:
+    """The option that sets this limit."""
+    return name.removesuffix("-range")
+
+
 def usage(limits: LoopLimits, plant: Plant, controllers: Controllers) -> Usage:
     """Each controller's bound over each limit: met up to 1, and infinite if unstable."""
     found = _at_the_point(limits, plant, controllers) | _at_corners(limits, plant, controllers)
@@ -84,9 +89,7 @@ def in_a_case(limits: LoopLimits, case: Case, controllers: Controllers) -> Usage
     return usage
 
 
-def _at_the_point(
-    limits: LoopLimits, plant: Plant, controllers: Controllers
-) -> Usage:
+def _at_the_point(limits: LoopLimits, plant: Plant, controllers: Controllers) -> Usage:
     peak = peaks(controllers, plant.bounded)
     stable = peak.stable & is_stable(controllers, plant.model)
     usage: Usage = {"ms": np.where(stable, peak.ms_bound / limits.ms, np.inf)}

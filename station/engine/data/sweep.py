@@ -28,6 +28,9 @@ class Sweep:
     """
     name: str = ""
     loop: Loop = USUAL
+    input_voltage: float | None = None
+    """This and the load's ohms, where a bench file gives them."""
+    load: float | None = None
 
     def __post_init__(self) -> None:
         check_timing(self.sample_time, self.delay or 0)

@@ -91,6 +91,8 @@ class Estimate:
             hidden_from=hidden_from(self.banded, self.omega, clarity),
             clarity=clarity,
             loop=source.loop,
+            input_voltage=source.input_voltage,
+            load=source.load,
         )
 
 

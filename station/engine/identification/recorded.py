@@ -42,8 +42,6 @@ def identify_record(record: Record, may_hide_a_mode: bool) -> Plant:
         duty=command if loop.commands_duty or loop.needs_the_probe else math.nan,
         output=float(record.y.mean()),
         measured_noise=record.sensor_noise,
-        input_voltage=record.input_voltage,
-        load=record.load,
         switching_frequency=loop.switching_frequency(command) or record.switching_frequency,
         samples=samples,
         needs_feedback=held is not None and needs_feedback(found),

@@ -8,7 +8,7 @@ import numpy as np
 
 from station.engine.analysis.advice import point_name
 from station.engine.analysis.assessment import evaluate
-from station.engine.analysis.limits import LimitName, usage
+from station.engine.analysis.limits import LimitName, option_of, usage
 from station.engine.arrays import Array
 from station.engine.converter.corners import circuits_at_corners, worst_corner
 from station.engine.converter.current_mode import undamped_resonance
@@ -33,16 +33,25 @@ def first_breach(
     """
     alone, limits = Controllers.of(controller), replace(limits, effort=None)
     usages = [usage(limits, plant, alone) for plant in plants]
-    for name in usages[0]:
-        index = int(np.argmax([each[name][0] for each in usages]))
+    for name in dict.fromkeys(name for each in usages for name in each):
+        index = int(np.argmax([each.get(name, [0])[0] for each in usages]))
         if not usages[index][name][0] <= 1:
             where = f" at {point_name(plants, index)}" if len(plants) > 1 else ""
             return _breach(name, plants[index], controller, limits, where)
-    return None
+    if not plants[0].twin:
+        return None
+    from station.engine.synthesis.unmet import step_breach  # a design with no twin starts faster
+
+    return step_breach(plants[0].twin.twin, controller, "these gains")
 
 
 def require_damped_corners(plants: Sequence[Plant], limits: LoopLimits) -> None:
     """Raises DesignError where the stage may oscillate by itself at a corner, under any gains."""
+    if plants[0].twin:
+        from station.engine.synthesis.unmet import require_damped_cases
+
+        require_damped_cases(plants, limits)
+        return
     for plant in plants if limits.at_corners else ():
         lowest = line_ends(plant, limits.line_tolerance)[0]
         if pole := undamped_resonance(plant, lowest):
@@ -70,6 +79,10 @@ def _breach(
     loop = evaluate(plant, controller)
     if not loop.stable:
         return DesignError(f"These gains make the loop unstable{where}. {_CURE}", "unstable")
+    if plant.twin and name.endswith("-range"):
+        from station.engine.synthesis.unmet import range_breach
+
+        return range_breach(name, plant.twin.twin, controller, _CURE)
     if name == "ms":
         return DesignError(
             f"These gains give Ms = {loop.ms:.3f}{where}, and the data allows up to "
@@ -105,7 +118,7 @@ def no_safe_gains(problem: Problem, candidate: Array) -> DesignError:
     """The DesignError for a search that found no safe gains. It names the limit at fault."""
     slowest = problem.structure.polynomials(scaled(candidate[None], 1e-6))
     usages = [usage(problem.aims, plant, slowest) for plant in problem.plants]
-    broken = next((name for name in usages[0] if max(u[name][0] for u in usages) > 1), "ms")
+    broken = next((option_of(name) for each in usages for name in each if each[name][0] > 1), "ms")
     if broken == "ms":
         return DesignError(
             f"The data is too uncertain to show that any gains keep Ms below "

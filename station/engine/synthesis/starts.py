@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from station.engine.analysis.limits import usage
+from station.engine.analysis.limits import option_of, usage
 from station.engine.arrays import Array
 from station.engine.errors import DesignError
 from station.engine.lti.population import peaks
@@ -71,7 +71,7 @@ def _nearest_to_the_limits(problem: Problem, grid: Array) -> Array:
 def _out_of_reach(problem: Problem, nearest: Array) -> DesignError:
     alone, wanted = problem.structure.polynomials(nearest[None]), problem.specification
     usages = [usage(problem.aims, plant, alone) for plant in problem.plants]
-    worst, limit = max((each[name][0], name) for each in usages for name in each)
+    worst, limit = max((each[name][0], option_of(name)) for each in usages for name in each)
     found = [peaks(alone, plant.bounded) for plant in problem.plants]
     ms, bound = max(peak.ms[0] for peak in found), max(peak.ms_bound[0] for peak in found)
     cause = "The converter integrates or is unstable, so its loop cannot simply be made slower, and"

@@ -55,7 +55,9 @@ def _overlooked(problem: Problem, candidate: Array) -> tuple[float, list[Case]]:
     alone, watched = problem.structure.polynomials(candidate[None]), set(problem.cases)
     by_limit: dict[tuple[str, str], list[tuple[float, Case]]] = {}
     for case in cases_of(problem.limits, problem.plants):
-        for name, share in ({} if case in watched else in_a_case(problem.aims, case, alone)).items():
+        for name, share in (
+            {} if case in watched else in_a_case(problem.aims, case, alone)
+        ).items():
             by_limit.setdefault((name, case.kind), []).append((float(share[0]), case))
     worst = [
         each

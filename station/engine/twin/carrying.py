@@ -70,7 +70,7 @@ def carried(source: Anchor, there: Linear, sensing: Sensing) -> Response:
 
 def runaway(there: Linear) -> complex | None:
     """A pole, over a switching period, that grows and that no loop on the output can hold."""
-    main, *others = there.poles
+    main, *others = there.poles.tolist()
     beyond = [pole for pole in others if pole != main.conjugate()] + [main] * (main.real < 0)
     return next((complex(pole) for pole in beyond if abs(pole) > GROWS), None)
 

@@ -61,6 +61,9 @@ def _setting(plant: Plant, stated: StatedCircuit) -> Setting:
             "the output's level.",
             "bad-option",
         )
-    volts, ohms = plant.input_voltage or stated.marked.input_voltage, plant.load or stated.marked.load
+    volts, ohms = (
+        plant.input_voltage or stated.marked.input_voltage,
+        plant.load or stated.marked.load,
+    )
     spreads = (_READ if plant.input_voltage else _STATED)[0], (_READ if plant.load else _STATED)[1]
     return Setting(OperatingPoint(volts, output / ohms), output, spreads)

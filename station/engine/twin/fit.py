@@ -105,7 +105,9 @@ class Fit:
 
     def nudged(self) -> list[tuple[Sample, float]]:
         """For each unknown, the circuit with it a little higher; and by how much."""
-        return [(self.search.sample(self.x + step), _NUDGE) for step in _NUDGE * np.eye(len(self.x))]
+        return [
+            (self.search.sample(self.x + step), _NUDGE) for step in _NUDGE * np.eye(len(self.x))
+        ]
 
 
 class Search:
@@ -151,7 +153,9 @@ class Search:
     def misses(self, x: Array) -> list[Miss]:
         """Raises ArithmeticError where the circuit cannot hold a measured output."""
         sample, found = self.sample(x), []
-        for n, (lines, (omega, values, doubt)) in enumerate(zip(self.data, self._arrays, strict=True)):
+        for n, (lines, (omega, values, doubt)) in enumerate(
+            zip(self.data, self._arrays, strict=True)
+        ):
             if (linear := sample.as_measured(n)) is None:
                 raise ArithmeticError
             ratio = linear.response(omega) * sample.sensing.response(omega) / values
@@ -182,7 +186,9 @@ class Search:
                 change = min(other, change, key=lambda each: np.abs(each).max())
             columns.append(change / _NUDGE if np.isfinite(change).all() else 0 * here)
         jacobian = np.transpose(columns)
-        jacobian[-len(x) :] = np.diag((_tempered(x + _NUDGE + 0j) - _tempered(x + 0j)).real / _NUDGE)
+        jacobian[-len(x) :] = np.diag(
+            (_tempered(x + _NUDGE + 0j) - _tempered(x + 0j)).real / _NUDGE
+        )
         return jacobian
 
 

@@ -92,7 +92,9 @@ class Hypothesis:
                 "sample time, or leave [circuit] out.",
                 "bad-sample-time",
             )
-        parts = Parts(replace(stated.marked, switching_frequency=pulses / sample_time), stated.given)
+        parts = Parts(
+            replace(stated.marked, switching_frequency=pulses / sample_time), stated.given
+        )
         return cls(stated, parts, loop, pulses, tuple(settings), bool(stated.digital.is_centred))
 
     @cached_property

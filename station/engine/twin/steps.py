@@ -70,7 +70,9 @@ class Steps:
     def firmware(self) -> Firmware:
         stated, twin = self.twin.fit.hypothesis.stated, self.twin
         periods = self.soft_start / twin.plants[0].sample_time
-        return Firmware(stated, twin.clamps, periods, twin.requirements.band or 0.02 * stated.setpoint)
+        return Firmware(
+            stated, twin.clamps, periods, twin.requirements.band or 0.02 * stated.setpoint
+        )
 
     @cached_property
     def soft_start(self) -> float:
@@ -87,8 +89,10 @@ class Steps:
     def runs(self) -> list[Run]:
         """On the likeliest circuit. Firmware that is not the library may have either form."""
         forms = [self.firmware]
-        forms += [self.firmware._replace(is_direct=True)] * self.firmware.stated.digital.is_own
-        return [Run(event, self.twin.fit.sample, form) for event in self._events() for form in forms]
+        forms += [self.firmware._replace(is_direct=True)] * bool(
+            self.firmware.stated.digital.is_own
+        )
+        return [Run(event, self.twin.sample, form) for event in self._events() for form in forms]
 
     def outcome(self, run: Run, controller: Compensator) -> Outcome:
         found = Outcome(run, respond(run.sample, run.event, controller, run.firmware), {})
@@ -120,7 +124,9 @@ class Steps:
             yield "dip", found.peak / wanted.dip
         if wanted.recovery:
             # Unlike the time itself, what is left by then moves smoothly with the gains.
-            first = min(int(wanted.recovery / self.twin.plants[0].sample_time), len(found.change) - 1)
+            first = min(
+                int(wanted.recovery / self.twin.plants[0].sample_time), len(found.change) - 1
+            )
             yield "recovery", float(np.abs(found.change[first:]).max()) / firmware.band
 
     def _events(self) -> Iterator[Event]:
@@ -147,7 +153,7 @@ class Steps:
         """Below it the command is at its limit, and the output has no steady state at the setpoint."""
         loads = np.geomspace(max(light.amps, heavy.amps / 100), heavy.amps, 16).tolist()
         points = (light._replace(amps=amps) for amps in (light.amps or loads[0], *loads))
-        return next((x for x in points if held(self.twin.fit.sample, x, self.twin.clamps)), heavy)
+        return next((x for x in points if held(self.twin.sample, x, self.twin.clamps)), heavy)
 
 
 @lru_cache(maxsize=4)

@@ -40,7 +40,9 @@ class Event(NamedTuple):
         if self.kind == "load":
             return f"a load step from {before.amps:.3g} to {after.amps:.3g} A at {after.volts:.3g} V in"
         if self.kind == "line":
-            return f"a line step from {before.volts:.3g} to {after.volts:.3g} V at {after.amps:.3g} A"
+            return (
+                f"a line step from {before.volts:.3g} to {after.volts:.3g} V at {after.amps:.3g} A"
+            )
         return f"the start-up with {after}"
 
 
@@ -119,7 +121,11 @@ def _stage(replica: Replica, amps: float, stated: StatedCircuit) -> tuple[Stage,
     system = replace(replica.circuit, load=ohms).system(modulator.modulation)
     unit = modulator.scale
     if modulator.modulation.comparator:
-        unit = 1 if modulator.loop.u.is_share else digital.limits.full_scale or _amps_of(replica, stated)
+        unit = (
+            1
+            if modulator.loop.u.is_share
+            else digital.limits.full_scale or _amps_of(replica, stated)
+        )
     stage = Stage(
         divider=modulator.pulses,
         seed=0,
@@ -145,7 +151,9 @@ def _amps_of(replica: Replica, stated: StatedCircuit) -> float:
 
 
 @lru_cache(maxsize=32)
-def _resting(replica: Replica, point: OperatingPoint, setpoint: float) -> tuple[dict[str, float], System]:
+def _resting(
+    replica: Replica, point: OperatingPoint, setpoint: float
+) -> tuple[dict[str, float], System]:
     circuit = replace(replica.circuit, input_voltage=point.volts, load=setpoint / point.amps)
     system = circuit.system(replica.modulator.modulation)
     return state_at_rest(system), system

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import product
 from typing import NamedTuple
 
+import numpy as np
+
+from cext.circuit.assembly import Circuit
 from station.engine.arrays import Array
 from station.engine.converter.corner import Case, Where
 from station.engine.converter.line_corners import line_ends
@@ -58,10 +61,14 @@ class Twin:
 
     plants: tuple[Plant, ...]
     specification: Specification
+    derived: tuple[Twin, Callable[[Circuit], Circuit]] | None = None
+    """Another twin, and a change to its board, if this is no fit of its own."""
 
     @cached_property
     def fits(self) -> Fits:
         """Raises DesignError if the stated circuit cannot be the converter at all."""
+        if self.derived:
+            return self.derived[0].fits
         evidence = evidence_of(self.plants, self.specification)
         if found := fits_of(evidence):
             return found
@@ -76,6 +83,11 @@ class Twin:
     @property
     def fit(self) -> Fit:
         return self.fits.likely[0]
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The likeliest circuit."""
+        return self.fit.sample.changed(self.derived[1]) if self.derived else self.fit.sample
 
     @property
     def is_trusted(self) -> bool:
@@ -115,6 +127,8 @@ class Twin:
     @cached_property
     def others(self) -> list[Sample]:
         """The circuits that the data allows beside the likeliest."""
+        if self.derived:
+            return [each.changed(self.derived[1]) for each in self.derived[0].others]
         ends = product(*self.region) if self.region else self.measured_at
         points = [OperatingPoint(*each) for each in dict.fromkeys(ends)]
         return [*doubted(self.fit, points), *(each.sample for each in self.fits.likely[1:])]
@@ -124,7 +138,7 @@ class Twin:
         """For each plant: the likeliest circuit over the range, and then the others."""
         if (region := self.region) is None:
             return [[] for _ in self.plants]
-        found = [*self._cases("range", self.fit.sample, region, FINE)]
+        found = [*self._cases("range", self.sample, region, FINE)]
         found += (x for each in self.others for x in self._cases("doubt", each, region, _COARSE))
         return self._by_plant(found)
 
@@ -137,7 +151,7 @@ class Twin:
         between = [] if self.requirements.output_current else [(1.0, ends[0]), (1.0, ends[1])]
         for inductance, capacitance in dict.fromkeys([*product(ends, ends), *between]):
             change = partial(at_tolerance, inductance=inductance, capacitance=capacitance)
-            sample = self.fit.sample.changed(change)
+            sample = self.sample.changed(change)
             for region in self._corner_regions:
                 found += self._cases("corner", sample, region, _COARSE, (inductance, capacitance))
         return self._by_plant(found)
@@ -148,7 +162,7 @@ class Twin:
         if region and self.requirements.input_voltage:
             return [region]
         found = []
-        for plant, (volts, amps) in zip(self.plants, self.measured_at, strict=True):
+        for plant, (volts, amps) in zip(self.plants, self.measured_at, strict=False):
             low, high = (factor * volts for factor in line_ends(plant, tolerance))
             lines = (low, high, *(region.volts if region else ()))
             found.append(Region((min(lines), max(lines)), region.amps if region else (amps, amps)))
@@ -156,13 +170,15 @@ class Twin:
 
     def require_reach(self) -> None:
         """Raises DesignError where the stage cannot hold its output, whatever its gains."""
-        loop, sample = self.plants[0].loop, self.fit.sample
+        loop, sample = self.plants[0].loop, self.sample
         for volts in self.region.lines(FINE[0]) if self.region else ():
             assert self.region
             point = OperatingPoint(volts, self.region.amps[1])
             if held(sample, point, self.clamps):
                 continue
-            cause = f"no {loop.command} gives the setpoint. Narrow [requirements], or change the stage"
+            cause = (
+                f"no {loop.command} gives the setpoint. Narrow [requirements], or change the stage"
+            )
             if linear := sample.at(point):
                 cause = (
                     f"it needs a {loop.command} of {loop.level(linear.command)}, outside its "
@@ -176,7 +192,7 @@ class Twin:
 
         Empty where a polynomial cannot stand for the circuit.
         """
-        sample, region = self.fit.sample, self.region
+        sample, region = self.sample, self.region
         if region is None or sample.replica.modulator.modulation.sets_period:
             return []
         step = self.requirements.load_step or (region.amps[1] / 2, region.amps[1])
@@ -215,7 +231,7 @@ class Twin:
 
     @cached_property
     def _own_anchors(self) -> list[Anchor]:
-        return self._anchors(self.fit.sample)
+        return self._anchors(self.sample)
 
     def _anchors(self, sample: Sample) -> list[Anchor]:
         """Empty for a circuit that cannot hold a point that was measured, and so is not this."""
@@ -228,7 +244,7 @@ class Twin:
         """The measured point in the same mode of conduction, if there is one."""
 
         def distance(index: int) -> tuple[bool, float]:
-            here, (volts, amps) = self.fit.sample.as_measured(index), self.measured_at[index]
+            here, (volts, amps) = self.sample.as_measured(index), self.measured_at[index]
             apart = 2 * abs(math.log(point.volts / volts)) + abs(math.log(point.amps / amps))
             return not here or here.order != linear.order, apart
 

@@ -72,7 +72,9 @@ class Parts:
         return replace(self.circuit, **(named | lists))
 
     def _is_field(self, name: str) -> bool:
-        return hasattr(self.circuit, name) and (name.startswith(_AROUND) or not self.circuit.netlist)
+        return hasattr(self.circuit, name) and (
+            name.startswith(_AROUND) or not self.circuit.netlist
+        )
 
     def _keys(self) -> Iterator[Unknown]:
         circuit, netlist = self.circuit, self.circuit.source

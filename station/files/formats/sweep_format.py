@@ -26,6 +26,8 @@ def write_sweep(path: Path, sweep: Sweep) -> None:
             frequency=sweep.frequency,
             plant_real=sweep.response.real,
             plant_imaginary=sweep.response.imag,
+            input_voltage=sweep.input_voltage or 0.0,
+            load=sweep.load or 0.0,
         )
 
 
@@ -47,4 +49,6 @@ def stored_sweep(path: Path) -> Sweep | None:
             None if np.isnan(arrays["delay"]) else float(arrays["delay"]),
             str(arrays["name"]),
             loop_of(str(arrays["u_unit"]), str(arrays["y_unit"])),
+            float(arrays.get("input_voltage", 0)) or None,
+            float(arrays.get("load", 0)) or None,
         )

@@ -169,6 +169,7 @@ def run_experiment(
         name=point.label if point else "",
         sensor_noise=pilot.sensor_noise,
         input_voltage=_input_voltage(rig, point),
+        load=(point and point.load) or (rig.load.resistance() if rig.load else None),
         switching_frequency=commanded or rig.bench.switching_frequency,
     )
     is_unseen = rig.loop.has_comparator and not pulses
