@@ -1,10 +1,12 @@
 """Power stages with what real boards add: an ESR, an input filter, a second LC stage."""
 
 from dataclasses import asdict, dataclass, replace
+from itertools import product
 
 import numpy as np
 
-from judges.plants import Converter, random_converter
+from judges.corners import corners
+from judges.plants import Converter, random_converter, true_ms
 
 KINDS = "plain", "second-stage", "input-filter", "cuk", "sense-filter"
 
@@ -64,6 +66,36 @@ class Filtered(Converter):
     def lowest_resonance(self):
         """Radians a control period."""
         return np.abs(np.linalg.eigvals(self._averaged()[0])).min() / self.frequency
+
+    def load_step(self, samples=6000):
+        """The output's change at a fixed duty, after a thousandth more of the load's current."""
+        loaded = replace(self, load=self.load / 1.001)
+        a, _, c, _, output = loaded._averaged()
+        source = self.duty * self._switched(1)[1] + (1 - self.duty) * self._switched(0)[1]
+        start, end = (np.linalg.solve(each, -source) for each in (self._averaged()[0], a))
+        rates, modes = np.linalg.eig(a / self.frequency)
+        weights = (c @ modes) * np.linalg.solve(modes, start - end)
+        ringing = (np.exp(np.outer(np.arange(samples), rates)) @ weights).real
+        return output - self.output_voltage + ringing
+
+
+def worst_filtered_ms(stage, controller, factors=(0.8, 0.9, 1, 1.1, 1.2)):
+    """At the eight corners, each with the added filter's L and C at every pair of `factors`."""
+    name = "second_stage" if stage.second_stage else "input_filter"
+    henries, farads, ohms = getattr(stage, name)
+    filters = [(x * henries, y * farads, ohms) for x, y in product(factors, repeat=2)]
+    return max(
+        true_ms(replace(corner, **{name: parts}).plant(), controller)
+        for corner, parts in product(corners(stage), filters)
+    )
+
+
+def stage_of_kind(kind, seed):
+    """The first stage of that kind which this seed gives."""
+    rng = np.random.default_rng(seed)
+    while (drawn := random_stage(rng))[0] != kind:
+        pass
+    return drawn[1]
 
 
 def random_stage(rng):
