@@ -17,6 +17,7 @@ from cext.circuit.periodic import NoSteadyStateError
 from station.engine.arrays import Array, ComplexArray
 from station.engine.converter.circuit_fit import EXPLAINED, Fit, fitted_circuits, stand_ins
 from station.engine.converter.corner import Corner, Factors, corner_factors
+from station.engine.converter.further_resonances import further_modes, left_in_place
 from station.engine.converter.model import Sampled
 from station.engine.converter.roots import across, thinned_grid
 from station.engine.identification.plant import Plant
@@ -28,6 +29,8 @@ _DOUBT = 0.1
 """Of the change that a circuit predicts, beyond its misfit: other parts explain the data too."""
 _SHARES = 1, 0.8, 0.6, 0.4, 0.2
 """Of the way to a corner. A stage that cannot hold its output there is taken as far as it can."""
+_SAME_POLE = 0.2
+"""Of its frequency. A circuit's pole that is further off would not get there at any corner."""
 _GROWS = 1 + 1e-4
 """A period. A transformer's magnetising current may neither grow nor decay."""
 
@@ -76,7 +79,20 @@ def solved_corners(plant: Plant, tolerance: float, line_tolerance: float) -> tup
 
 def circuit_corners(plant: Plant, tolerance: float, line_tolerance: float) -> Iterator[Corner]:
     for solved in solved_corners(plant, tolerance, line_tolerance):
-        yield Corner(solved.factors, _response(plant, solved.fit, solved.there))
+        in_place = left_in_place(plant, [*_poles_in_the_circuit(plant, solved.fit)])
+        yield Corner(solved.factors, _response(plant, solved.fit, solved.there), in_place)
+
+
+def _poles_in_the_circuit(plant: Plant, fit: Fit) -> Iterator[complex]:
+    """For each of the circuit's resonances, the plant's pole that it stands for, if one is near."""
+    if not further_modes(plant):
+        return
+    poles, own = plant.model.poles, fit.here.poles(fit.load_slope) ** fit.here.pulses
+    measured = np.log(poles[poles.imag > 0])
+    for pole in np.log(own[own.imag > 0]):
+        nearest = measured[np.abs(measured - pole).argmin()]
+        if abs(nearest - pole) < _SAME_POLE * abs(nearest):
+            yield complex(np.exp(nearest))
 
 
 @lru_cache(maxsize=512)

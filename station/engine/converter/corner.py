@@ -53,6 +53,8 @@ Place = Factors | Scaling | Where
 class Corner(NamedTuple):
     factors: Place
     response: Response
+    in_place: tuple[complex, ...] = ()
+    """The roots of each further resonance of the plant that this corner has not moved."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Literal
 
 from station.engine.converter.corner import NOMINAL, Corner, Place
+from station.engine.converter.further_resonances import with_further_resonances
 from station.engine.converter.law_corners import law_corners
 from station.engine.converter.line_corners import line_in_words
 from station.engine.converter.scaled_corners import scaled_corners, scalings
@@ -46,12 +47,12 @@ def corners(plant: Plant, tolerance: float, line_tolerance: float) -> tuple[Corn
         return tuple(Corner(case.where, case.response) for case in plant.twin.corners)
     spread = plant, tolerance, line_tolerance
     if basis(plant) == "laws":
-        return law_corners(*spread)
+        return with_further_resonances(plant, law_corners(*spread), tolerance)
     from station.engine.converter.circuit_corners import circuit_corners
 
     is_unsolved = any(each.there is each.fit.here for each in circuits_at_corners(*spread))
     scaled = scaled_corners(*spread) if is_unsolved or basis(plant) == "scaling" else ()
-    return (*circuit_corners(*spread), *scaled)
+    return with_further_resonances(plant, (*circuit_corners(*spread), *scaled), tolerance)
 
 
 def circuits_at_corners(plant: Plant, tolerance: float, line_tolerance: float) -> Sequence[Solved]:

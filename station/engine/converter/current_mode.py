@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray, Mask, with_roots
-from station.engine.converter.roots import NOTABLE_ROOT, change, grid_across, sped_up
+from station.engine.converter.roots import NOTABLE_ROOT, change, grid_across, is_among, sped_up
 from station.engine.identification.fitting import UNDAMPED
 from station.engine.identification.plant import Plant
 from station.engine.lti.response import Response
@@ -99,24 +99,34 @@ def disturbance_path(plant: Plant) -> Array:
 
 
 def corner_response(
-    plant: Plant, topology: Topology, line: float, inductance: float, capacitance: float
+    plant: Plant,
+    topology: Topology,
+    line: float,
+    inductance: float,
+    capacitance: float,
+    in_place: tuple[complex, ...] = (),
 ) -> Response:
-    """The response with the input voltage, L and the output's C multiplied by these."""
+    """The response with the input voltage, L and the output's C multiplied by these.
+
+    The roots `in_place` are not taken for those of a SEPIC's coupling resonance.
+    """
     moves, model = _moves(plant, topology, line, inductance, capacitance), plant.model
     slowest, at_slowest = slowest_pole(model), is_slowest(model.poles)
     # A SEPIC's coupling capacitor resonates with the same inductors.
     ringing = inductance**-0.5 if topology == "sepic" else 1.0
-    pole_factors = np.where(_rings(model.poles), ringing, 1.0)
+    may_move = ~is_among(model.poles, in_place)
+    pole_factors = np.where(rings(model.poles) & may_move, ringing, 1.0)
     pole_factors[at_slowest] = moves.slowest
     pole_factors[_bank_pole(plant)] = moves.esr_zero
-    zero_factors = np.where(_rings(model.zeros), ringing, 1)
+    zero_factors = np.where(rings(model.zeros) & ~is_among(model.zeros, in_place), ringing, 1)
     if _is_current_source(plant):
         zero_factors[_bank_zero(plant)] = moves.esr_zero
     else:
         zero_factors[_esr_zeros(plant)] = moves.esr_zero
         zero_factors[(model.zeros.imag == 0) & (model.zeros.real > 1)] = moves.rhp_zero
     poles, zeros = sped_up(model.poles, pole_factors), sped_up(model.zeros, zero_factors)
-    poles, zeros = _at_a_lower_line(poles, zeros, _losing_damping(plant, topology, line), 1 - line)
+    losing, notches = _losing_damping(plant, topology, line) & may_move, ~is_among(zeros, in_place)
+    poles, zeros[notches] = _at_a_lower_line(poles, zeros[notches], losing, 1 - line)
     omega = grid_across(plant.omega, poles)
     z = np.exp(1j * omega)
 
@@ -171,7 +181,7 @@ def _losing_damping(plant: Plant, topology: Topology | None, line: float) -> Mas
     """A SEPIC's resonances at a lower line, one pole of each. The slowest pole is the output's."""
     poles = plant.model.poles
     is_affected = topology == "sepic" and plant.loop.commands_current and line < 1
-    return np.asarray(_rings(poles) & (poles.imag > 0) & ~is_slowest(poles) & is_affected)
+    return np.asarray(rings(poles) & (poles.imag > 0) & ~is_slowest(poles) & is_affected)
 
 
 def _at_a_lower_line(
@@ -265,5 +275,6 @@ def _esr_zeros(plant: Plant) -> Mask:
     return np.asarray((zeros.imag == 0) & (zeros.real > NOTABLE_ROOT) & (zeros.real < 1) & apart)
 
 
-def _rings(roots: ComplexArray) -> Mask:
+def rings(roots: ComplexArray) -> Mask:
+    """Whether each is slow and sharp enough to belong to a SEPIC's coupling resonance."""
     return np.asarray((roots.imag != 0) & (roots.real > 0.5) & (np.abs(np.abs(roots) - 1) < 0.2))

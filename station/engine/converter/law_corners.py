@@ -16,11 +16,13 @@ import numpy as np
 from station.engine.arrays import Array, ComplexArray
 from station.engine.converter import aliasing, conduction, current_mode, sepic
 from station.engine.converter.corner import Corner, Factors, corner_factors
+from station.engine.converter.further_resonances import left_in_place
 from station.engine.converter.power_stage import ACROSS, Doublet, Pair, PowerStage, power_stage
 from station.engine.converter.roots import thinned_grid
 from station.engine.identification.plant import Plant
 from station.engine.identification.significance import DEVIATIONS
 from station.engine.lti.response import Response
+from station.engine.lti.transfer import is_slowest
 from station.engine.specification import Topology
 
 _CONSTANT_POWER = 0.7
@@ -63,8 +65,9 @@ def law_corners(plant: Plant, tolerance: float, line_tolerance: float) -> tuple[
     combinations = corner_factors(plant, tolerance, line_tolerance)
     if current_mode.applies(plant):
         return tuple(
-            Corner(factors, current_mode.corner_response(plant, topology, *factors))
-            for topology, factors in product(current_mode.topologies(plant), combinations)
+            Corner(factors, current_mode.corner_response(plant, topology, *factors, kept), kept)
+            for topology in current_mode.topologies(plant)
+            for kept, factors in product(_kept_in_current_mode(plant, topology), combinations)
         )
     fast = tuple(_fast_corners(plant, combinations, tolerance))
     # Only a SEPIC's averaged circuit says how its second resonance moves.
@@ -91,6 +94,21 @@ def turns_continuous(plant: Plant, factors: Factors) -> bool:
     """Whether a discontinuous stage may be continuous at this corner, and was not measured so."""
     stage = None if plant.has_continuous_peer else conduction.discontinuous_stage(plant)
     return stage is not None and stage.is_continuous(factors.line, factors.inductance)
+
+
+def _kept_in_current_mode(plant: Plant, topology: Topology) -> list[tuple[complex, ...]]:
+    """The roots that the laws leave in place, for each reading of which is a SEPIC's coupling.
+
+    Every pair that rings may be it. So may any one alone that is slow enough, or else none.
+    """
+    poles = plant.model.poles
+    own = poles[is_slowest(poles)]
+    if topology != "sepic":
+        return [left_in_place(plant, own)]
+    rings = poles[current_mode.rings(poles) & ~is_slowest(poles) & (poles.imag > 0)]
+    slow = rings[np.angle(rings) < sepic.HIGHEST * power_stage(plant).pulses]
+    readings = [rings, *(slow[:, None] if len(slow) else [slow])]
+    return list(dict.fromkeys(left_in_place(plant, np.append(own, each)) for each in readings))
 
 
 def _corner(
@@ -125,7 +143,8 @@ def _corner(
         height = np.interp(source, plant.omega, plant.hidden_height)
         height = sepic.opened_height(stage, source, height, factors.line) * factors.inductance**0.5
         radius += height * np.abs(values)
-    return Corner(factors, Response(omega, values, radius))
+    coupling = np.exp(circuit.doublet.poles.roots) if circuit else ()
+    return Corner(factors, Response(omega, values, radius), left_in_place(plant, coupling))
 
 
 def _fast_corners(plant: Plant, ends: Sequence[Factors], tolerance: float) -> Iterator[Corner]:
@@ -144,7 +163,8 @@ def _continuous_corner(plant: Plant, factors: Factors, esr_ripple: float) -> Cor
     change = stage.change(omega, *factors, esr_ripple)
     values = plant.response(omega) * change
     doubt = DEVIATIONS * plant.deviation(omega) * np.abs(change)
-    return Corner(factors, Response(omega, values, doubt + conduction.DOUBT * np.abs(values)))
+    response = Response(omega, values, doubt + conduction.DOUBT * np.abs(values))
+    return Corner(factors, response, left_in_place(plant))
 
 
 def _grid(plant: Plant, *pairs: Pair | None) -> Array:

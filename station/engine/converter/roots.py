@@ -1,6 +1,7 @@
 """Moving the roots of a sampled response, and the frequencies at which to look at it then."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from station.engine.arrays import Array, ComplexArray, Mask
 from station.engine.converter.power_stage import ACROSS
@@ -15,6 +16,11 @@ def sped_up(roots: ComplexArray, factors: Array) -> ComplexArray:
     moved = roots.copy()
     moved[factors != 1] **= factors[factors != 1]
     return moved
+
+
+def is_among(roots: ComplexArray, others: ArrayLike) -> Mask:
+    """For each root, whether it is one of the `others`, but for rounding."""
+    return np.asarray((np.abs(roots[:, None] - np.asarray(others, complex)) < 1e-9).any(axis=1))
 
 
 def change(

@@ -11,8 +11,9 @@ import numpy as np
 
 from station.engine.arrays import Array, ComplexArray
 from station.engine.converter.corner import Corner, Scaling
+from station.engine.converter.further_resonances import left_in_place
 from station.engine.converter.line_corners import line_ends
-from station.engine.converter.roots import NOTABLE_ROOT, change, grid_across, sped_up
+from station.engine.converter.roots import NOTABLE_ROOT, change, grid_across, is_among, sped_up
 from station.engine.identification.plant import Plant
 from station.engine.lti.response import Response
 from station.engine.lti.transfer import slowest_pole
@@ -27,16 +28,21 @@ def scalings(plant: Plant, tolerance: float, line_tolerance: float) -> list[Scal
 
 def scaled_corners(plant: Plant, tolerance: float, line_tolerance: float) -> Iterator[Corner]:
     every = scalings(plant, tolerance, line_tolerance)
-    for scaling in every:
-        yield Corner(scaling, _response(plant, scaling, every[0].frequencies))
+    # A further resonance may scale with the rest, or have parts of its own.
+    for in_place, scaling in product(dict.fromkeys([(), left_in_place(plant)]), every):
+        yield Corner(scaling, _response(plant, scaling, every[0].frequencies, in_place), in_place)
 
 
-def _response(plant: Plant, scaling: Scaling, slowest: float) -> Response:
+def _response(
+    plant: Plant, scaling: Scaling, slowest: float, in_place: tuple[complex, ...]
+) -> Response:
     """A zero in the right half plane is worst when it is slow, so it always moves that way."""
     model, speed = plant.model, scaling.frequencies
     is_lagging = (model.zeros.imag == 0) & (model.zeros.real > 1)
-    poles = sped_up(model.poles, _speeds(model.poles, speed))
-    zeros = sped_up(model.zeros, np.where(is_lagging, slowest, _speeds(model.zeros, speed)))
+    poles = sped_up(model.poles, _speeds(model.poles, speed, in_place))
+    zeros = sped_up(
+        model.zeros, np.where(is_lagging, slowest, _speeds(model.zeros, speed, in_place))
+    )
     omega = grid_across(plant.omega, poles)
     z = np.exp(1j * omega)
     ratio = scaling.gain * change(z, model.zeros, zeros) / change(z, model.poles, poles)
@@ -46,7 +52,6 @@ def _response(plant: Plant, scaling: Scaling, slowest: float) -> Response:
     return Response(omega, values, share * np.abs(values), free_pole)
 
 
-def _speeds(roots: ComplexArray, speed: float) -> Array:
-    return np.where(
-        (roots.real > NOTABLE_ROOT) | (roots.imag != 0) & (np.abs(roots) > 0.7), speed, 1.0
-    )
+def _speeds(roots: ComplexArray, speed: float, in_place: tuple[complex, ...]) -> Array:
+    is_notable = (roots.real > NOTABLE_ROOT) | (roots.imag != 0) & (np.abs(roots) > 0.7)
+    return np.where(is_notable & ~is_among(roots, in_place), speed, 1.0)

@@ -19,7 +19,7 @@ from station.engine.identification.plant import Plant
 
 _PLACES = 0.5, 13.0
 """The second resonance over the first. Stages that are sized by their ripple give 1.4 to 9."""
-_HIGHEST = 0.45
+HIGHEST = 0.45
 """Radians a sample: a SEPIC is built to resonate below a fourteenth of its switching frequency."""
 _INDUCTOR_RATIOS = 0.5, 2.0
 """The range of L2/L1. Both inductors see the same voltage, so they are mostly made alike."""
@@ -125,7 +125,7 @@ def _damping(stage: PowerStage, omega: Array) -> Array:
 def _may_lie_at(stage: PowerStage, omega: Array) -> Array:
     assert stage.resonance
     lowest, highest = (place * stage.resonance.frequency for place in _PLACES)
-    return np.asarray((omega > lowest) & (omega < min(highest, _HIGHEST)))
+    return np.asarray((omega > lowest) & (omega < min(highest, HIGHEST)))
 
 
 def _fits(stage: PowerStage, doublet: Doublet) -> list[tuple[float, AveragedSepic]]:
