@@ -30,6 +30,10 @@ _LEAST_STEPS = 4
 _STEP = 0.2
 """Radians a sample, at most. With a period and a half of lag, a resonance's loop turns by 17° from
 one place to the next, and hides 1% of its size between them."""
+_NEAR_ITS_IMAGE = 2.4
+"""Radians a sample. From here the usual travel, of a quarter, brings a peak to half the control
+rate. Taking lower pairs for images too made load steps up to five times worse, and no design safer.
+"""
 
 
 class Mode(NamedTuple):
@@ -43,6 +47,18 @@ class Mode(NamedTuple):
         """In z: both poles, and then any zeros."""
         upper = (root for root in self if root is not None)
         return np.asarray(np.exp([each for root in upper for each in (root, root.conjugate())]))
+
+    @property
+    def shown_at(self) -> float:
+        """Radians a sample, from 0 to π."""
+        return abs(math.remainder(self.pole.imag, math.tau))
+
+    @property
+    def mirrored(self) -> Mode:
+        """Its image beyond half the control rate, if it may as well lie there; or else itself."""
+        if self.pole.imag < _NEAR_ITS_IMAGE:
+            return self
+        return Mode(self.pole.conjugate() + 1j * math.tau, None)
 
     def at(self, omega: Array) -> ComplexArray:
         """Its factor in the response: 1 at DC for a lone pair, and 1 far above for a doublet."""
@@ -108,11 +124,12 @@ def _travelled(plant: Plant, corner: Corner, tolerance: float) -> Iterator[Corne
     # At a filter's frequency the stage is a constant power, or else its own inductor.
     factors = corner.factors
     loading = max(factors.line**-2, 1 / factors.inductance) if isinstance(factors, Factors) else 1
-    for parts in _places(max(mode.pole.imag for mode in modes), tolerance):
-        response = corner.response
-        for mode in modes:
-            response = _with_mode_moved(plant, response, mode, mode.moved(*parts, loading))
-        yield Corner(factors, response)
+    for reading in dict.fromkeys([tuple(modes), tuple(mode.mirrored for mode in modes)]):
+        for parts in _places(max(mode.pole.imag for mode in reading), tolerance):
+            response = corner.response
+            for mode in reading:
+                response = _with_mode_moved(plant, response, mode, mode.moved(*parts, loading))
+            yield Corner(factors, response)
 
 
 def _places(frequency: float, tolerance: float) -> Iterator[tuple[float, float]]:
@@ -128,13 +145,48 @@ def _places(frequency: float, tolerance: float) -> Iterator[tuple[float, float]]
 def _with_mode_moved(plant: Plant, response: Response, old: Mode, new: Mode) -> Response:
     known = response.omega
     omega = np.unique(np.clip(np.append(known, across(new.roots[:2])), known[0], np.pi))
-    # Without the mode the response is smooth there, so it can be read between its points.
-    values = np.interp(omega, known, response.values / old.at(known)) * new.at(omega)
+    move = _as_a_factor if old.pole.imag < _NEAR_ITS_IMAGE else _as_a_term
+    values, growth = move(plant, response, omega, old, new)
     # The doubt leaves with the peak, and is the same share of it at its new place.
-    left = np.minimum(np.abs(new.at(omega) / old.at(omega)), 1)
-    before, after = [old.pole.imag], abs(math.remainder(new.pole.imag, math.tau))
-    share = DEVIATIONS * plant.deviation(before)[0] / old.height(plant.response(before)[0])
-    height = new.height(complex(np.interp(after, omega, values)))
-    arrived = share * height / np.hypot(1, (omega - after) / new.pole.real)
-    radius = np.maximum(left * np.interp(omega, known, response.radius), arrived)
+    stays = np.minimum(np.abs(values) / np.interp(omega, known, np.abs(response.values)), 1)
+    at_peak = DEVIATIONS * plant.deviation([old.shown_at])[0] * growth
+    arrives = at_peak / np.hypot(1, (omega - new.shown_at) / new.pole.real)
+    radius = np.maximum(stays * np.interp(omega, known, response.radius), arrives)
     return Response(omega, values, radius, response.free_pole)
+
+
+def _as_a_factor(
+    plant: Plant, response: Response, omega: Array, old: Mode, new: Mode
+) -> tuple[ComplexArray, float]:
+    """The response at `omega` with the mode moved, and its height there over the measured one."""
+    # Without the mode the response is smooth there, so it can be read between its points.
+    rest = response.values / old.at(response.omega)
+    values = np.interp(omega, response.omega, rest) * new.at(omega)
+    before, after = plant.response([old.shown_at])[0], np.interp(new.shown_at, omega, values)
+    return values, new.height(complex(after)) / old.height(before)
+
+
+def _as_a_term(
+    plant: Plant, response: Response, omega: Array, old: Mode, new: Mode
+) -> tuple[ComplexArray, float]:
+    """The same for a mode near its image, where the zeros are the sampling's and cannot stay.
+
+    Its ringing in the step response is moved in continuous time, and sampled again. The delay is
+    taken to end in the middle of a period.
+    """
+    model, z, root = plant.model, np.exp(1j * omega), old.roots[0]
+    residue = np.polyval(model.num, root) / np.polyval(np.polyder(model.den), root)
+    size = residue * root**model.relative_degree / ((root - 1) * np.exp(old.pole / 2))
+    # It rings as far as the main filter lets it, whose gain falls by 20 or 40 dB a decade.
+    slower = old.pole.imag / new.pole.imag
+    rise = max(slower, slower**2)
+
+    def ringing(size: complex, pole: complex) -> ComplexArray:
+        pair = (size, pole), (size.conjugate(), pole.conjugate())
+        one, other = (x * (np.exp(s / 2) * (z - 1) / (z - np.exp(s)) - 1) for x, s in pair)
+        return np.asarray((one + other) / z**model.relative_degree)
+
+    moved = plant.response(omega) - ringing(size, old.pole) + ringing(size * rise, new.pole)
+    by_corner = np.interp(omega, response.omega, response.values / plant.response(response.omega))
+    sharper = abs((new.roots[0] - 1) / (root - 1)) * old.pole.real / new.pole.real
+    return by_corner * moved, rise * sharper * abs(np.interp(new.shown_at, omega, by_corner))
