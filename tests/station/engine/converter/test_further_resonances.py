@@ -81,7 +81,9 @@ def test_it_moves_where_the_fitted_circuit_lacks_it():
 
 def test_its_doubt_moves_with_it():
     plant = fitted(times(ONE_POLE, [1, 0, 0], pair(0.8, 0.03)), "boost", u_unit="FS")
-    for corner, place in zip(corners(plant, 0.2, 0.1), peaks_between(plant, 0.5, 1.2), strict=True):
+    places = peaks_between(plant, 0.5, 1.2)
+    assert places.min() < 0.7
+    for corner, place in zip(corners(plant, 0.2, 0.1), places, strict=True):
         response = corner.response
         share = np.interp(place, response.omega, response.radius / np.abs(response.values))
         assert share > 0.9 * np.interp(0.8, plant.omega, plant.radius / np.abs(plant.values))
