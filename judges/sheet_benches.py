@@ -41,7 +41,7 @@ IDLE_CLAMP = 1e6
 class Design(NamedTuple):
     topology: str
     shape: str
-    """The topology, or how a buck-boost runs: as a "buck", as a "boost", or with "both" legs."""
+    """The topology, or how a buck-boost runs: as a "buck", or with "both" legs."""
     frequency: float
     divider: int
     flaws: set
@@ -66,7 +66,8 @@ def random_sheet(seed, left_out=None, topology=None, control=None):
     topology, control = topology or drawn, control or ("peak-current" if is_peak else "voltage")
     chances = FLAW_CHANCES | {"second stage": SECOND_STAGE_CHANCE}
     flaws = {flaw for flaw, chance in chances.items() if rng.random() < chance} | {left_out}
-    shape = str(rng.choice(["both", "buck", "boost"]))
+    # As a Boost, a four-switch stage trips on its inrush. Once started, it is a synchronous Boost.
+    shape = str(rng.choice(["both", "buck"]))
     if topology == "buck-boost":
         flaws = flaws - {"diode drop"} | {"synchronous"}
     else:
@@ -85,8 +86,6 @@ def random_sheet(seed, left_out=None, topology=None, control=None):
             continue
         stated = _stated(rng, keys["simulation"], left_out)
         keys["simulation"] |= board
-        if topology == "buck-boost" and shape == "boost":  # or its inrush would trip it
-            keys["simulation"]["initial_output_voltage"] = stated["input_voltage"]
         if _is_sensible(keys, design):
             return keys | {"circuit": stated}
     raise ValueError(f"no sensible {topology} has {flaws}")
@@ -214,8 +213,8 @@ def _keys(rng, design, sized):
     if design.topology == "flyback":
         clamp = _rounded(IDLE_CLAMP * parts["inductance"] * design.frequency)
         parts |= {"leakage_inductance": 0.0, "parameters": {"clamp_resistance": clamp}}
-    if design.topology == "buck-boost" and design.shape != "both":
-        parts["parameters"] = {"boost_leg" if design.shape == "buck" else "buck_leg": 0}
+    if design.topology == "buck-boost" and design.shape == "buck":
+        parts["parameters"] = {"boost_leg": 0}
     return {
         "format": 1,
         "converter": {

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from cext.circuit.network import Matrix, Quantities
 from cext.circuit.rest import state_at_rest
 from cext.circuit.system import System
-from cext.switched import Solver
+from cext.switched import Solver, excess_current
 
 Cause = Literal["command", "load", "line"]
 CAUSES: tuple[Cause, ...] = "command", "load", "line"
@@ -208,6 +208,9 @@ class PeriodMap:
     def _whole(self, states: Matrix) -> Matrix:
         whole = np.tile(self._held, (len(states), 1))
         whole[:, self._moving] = states
+        if limit := self.system.around.saturation:
+            excess = [excess_current(amps, limit) for amps in whole[:, 0].tolist()]
+            whole[:, self.system.names.index("excess")] = excess
         if not self._is_wired:
             self.system.wire(self._solver, whole[0].tolist())
             self._is_wired = True

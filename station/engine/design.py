@@ -183,7 +183,8 @@ def _solved(problem: Problem, data: Sequence[Deviations]) -> tuple[Design, float
 
     problem, final = under_all_cases(problem, search)
     target, robust, convergence, _ = rounds[-1]
-    is_moved = False
+    whole = replace(problem, watched=None) if problem.watched else problem
+    final, is_moved = whole.without_idle_terms(final), False
     if share := problem.plants[0].twin:
         from station.engine.synthesis.in_volts import within_the_steps
         from station.engine.synthesis.unmet import step_breach
@@ -194,8 +195,6 @@ def _solved(problem: Problem, data: Sequence[Deviations]) -> tuple[Design, float
         if refusal := step_breach(share.twin, nearest, whose):
             raise _UnmetError(refusal, problem, nearest)
 
-    problem = replace(problem, watched=None) if share else problem
-    final = problem.without_idle_terms(final)
     unmet = objectives.unmet(problem, final, target.model, held_back=convergence is not None)
     result = assess(problem.plants, problem.structure.compensator(final), specification)
     if published:

@@ -62,7 +62,8 @@ class Case:
     """A response that a twin predicts."""
 
     kind: str
-    """Its parts: "range" for the likeliest, "doubt" for others that the data allows, or "corner"."""
+    """Its parts: "range" for the likeliest, "doubt" for others that the data allows, "marked",
+    or "corner"."""
     where: Where
     response: Response
     runaway: complex | None

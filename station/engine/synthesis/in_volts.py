@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -32,6 +33,7 @@ def within_the_steps(problem: Problem, candidate: Array) -> Array:
             break
         runs += more
         problem, candidate = under_all_cases(problem, partial(_search, steps, runs, candidate))
+        candidate = replace(problem, watched=None).without_idle_terms(candidate)
     return candidate
 
 

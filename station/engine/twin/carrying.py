@@ -57,6 +57,12 @@ def anchor(plant: Plant, here: Linear, sensing: Sensing) -> Anchor:
     return Anchor(quotient * plant.sign * plant.loop.sign, doubt, plant.bounded.spare_delay)
 
 
+def unanchored(source: Anchor) -> Anchor:
+    """With only the measurement's sign, and no doubt."""
+    sign = np.sign(source.quotient.real.mean())
+    return Anchor(np.full(len(OMEGA), sign + 0j), 0 * source.doubt, source.spare_delay)
+
+
 def carried(source: Anchor, there: Linear, sensing: Sensing) -> Response:
     poles = there.poles**there.sampled.pulses
     sharp = poles[np.abs(1 - np.abs(poles)) < 0.15 * np.angle(poles)]

@@ -16,8 +16,6 @@ _OFF = 1.3
 """A factor. An inductor or a capacitor of 20% tolerance lies within it."""
 _SETTING = 1.12
 """The same for the input voltage and the load, which a user knows better."""
-_MISSES = 3.0
-"""Deviations, on any line. With the right circuit, 1 board in 50 has one."""
 _WHY = {
     ("F", False): "Ceramics lose capacitance under bias, and electrolytics as they dry.",
     ("F", True): "The board or its load may have a second bank.",
@@ -68,7 +66,7 @@ def findings(twin: Twin) -> Iterator[str]:
             "the twin has that, with a wide doubt. This is a guess, and so is all that is "
             "predicted from it: add the true part to [circuit], or measure the extremes."
         )
-    elif max(np.abs(miss.errors / miss.doubt).max() for miss in fit.misses) > _MISSES:
+    elif twin.misses:
         yield (
             f"{_where_it_misses(twin, stated)} The bounds are wider for it, but it may grow at "
             "other points: complete [circuit], or measure the extremes."

@@ -174,7 +174,7 @@ class Search:
             return np.full(sum(2 * len(each.omega) + 2 for each in self.data) + len(x), np.inf)
         each = [np.append(miss.errors / miss.doubt, miss.command / _COMMAND) for miss in misses]
         errors = _tempered(np.concatenate([np.zeros(0, complex), *each]))
-        return np.concatenate([errors.real, errors.imag, _tempered(x + 0j).real])
+        return np.concatenate([errors.real, errors.imag, self._priors(x)])
 
     def jacobian(self, x: Array) -> Array:
         """From the gentler side where it matters: a nudge may cross the edge of conduction."""
@@ -186,10 +186,13 @@ class Search:
                 change = min(other, change, key=lambda each: np.abs(each).max())
             columns.append(change / _NUDGE if np.isfinite(change).all() else 0 * here)
         jacobian = np.transpose(columns)
-        jacobian[-len(x) :] = np.diag(
-            (_tempered(x + _NUDGE + 0j) - _tempered(x + 0j)).real / _NUDGE
-        )
+        jacobian[-len(x) :] = np.diag((self._priors(x + _NUDGE) - self._priors(x)) / _NUDGE)
         return jacobian
+
+    def _priors(self, x: Array) -> Array:
+        """What has no marking cannot be mismarked, and must not stand in for a missing part."""
+        is_bounded = [name in ("delay", "load_slope") for name in self.hypothesis.spreads]
+        return np.where(is_bounded, x, _tempered(x + 0j).real)
 
 
 def _tempered(errors: ComplexArray) -> ComplexArray:

@@ -51,10 +51,10 @@ def fits_of(evidence: Evidence) -> Fits | None:
     if (fit := Search(replace(first, is_delay_known=is_delay_known), data).run()) is None:
         return None
     found = [fit, *_other_alignment(fit)]
-    if _is_suspect(min(found, key=_score)):
+    if is_suspect(min(found, key=_score)):
         found = [_kicked(each) for each in found]
     best = min(found, key=_score)
-    if _is_suspect(best):
+    if is_suspect(best):
         found += filter(None, (Search(each, data).run() for each in _additions(best)))
     found.sort(key=_score)
     return Fits(best, tuple(x for x in found if _score(x) < _score(found[0]) + _AS_LIKELY))
@@ -64,7 +64,8 @@ def _score(fit: Fit) -> float:
     return fit.cost + 2 * _AS_LIKELY * bool(fit.hypothesis.addition)
 
 
-def _is_suspect(fit: Fit) -> bool:
+def is_suspect(fit: Fit) -> bool:
+    """Whether it leaves more of the data, or of the markings, than the right circuit would."""
     return fit.cost > _SUSPECT * len(fit.search.data) > 0
 
 

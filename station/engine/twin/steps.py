@@ -55,7 +55,12 @@ class Outcome(NamedTuple):
         """Until the output stays within the band; infinite if it never does."""
         (outside,) = np.nonzero(np.abs(self.change) > self.run.firmware.band)
         last = int(outside.max(initial=-1)) + 1
-        return math.inf if last > 0.75 * len(self.change) else last
+        return math.inf if last > len(self.change) - self.tail else last
+
+    @property
+    def tail(self) -> int:
+        """The last periods, in which a run that has settled is quiet."""
+        return 128 if self.run.event.kind == "start" else len(self.change) // 4
 
     @property
     def worst(self) -> float:
@@ -115,7 +120,7 @@ class Steps:
         stated = firmware.stated
         yield "trip", float(found.change.max()) / (stated.trip - stated.setpoint)
         if held(sample, event.after, firmware.clamps):
-            last = np.abs(found.change[3 * len(found.change) // 4 :])
+            last = np.abs(found.change[-found.tail :])
             yield "settling", float(last.max()) / firmware.band
         if event.kind == "start":
             yield "overshoot", found.peak / (wanted.overshoot or math.inf)
@@ -145,7 +150,9 @@ class Steps:
             lower, higher = (OperatingPoint(volts, full) for volts in ends)
             yield Event("line", lower, higher)
             yield Event("line", higher, lower)
-        for volts, amps in dict.fromkeys(product(*region)):
+        # With nothing to drain the output, a light load on a high line overshoots most as a rule.
+        starts = product(*region) if wanted.overshoot else [(high, region.amps[0])]
+        for volts, amps in dict.fromkeys(starts):
             point = self._lightest_held(OperatingPoint(volts, amps), OperatingPoint(volts, full))
             yield Event("start", point, point)
 

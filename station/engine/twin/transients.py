@@ -96,8 +96,10 @@ def respond(sample: Sample, event: Event, controller: Compensator, firmware: Fir
             regulator.ramp_slew = 1 / firmware.soft_start
             regulator.ramp_ends = stated.setpoint * (1 if stated.loop.holds_still else _CLOSES_AT)
     level = steady.state[steady.names.index("area")]
-    least = round(firmware.soft_start) if event.kind == "start" else 0
-    change = regulator.run(least + _FIRST_STEPS)[1:] - level
+    change, least = regulator.run(_FIRST_STEPS)[1:] - level, 0
+    while event.kind == "start" and change[-1] < -firmware.band and least < firmware.soft_start:
+        change = np.append(change, regulator.run(math.ceil(firmware.soft_start / 16)) - level)
+        least = len(change) - _FIRST_STEPS // 2
     while len(change) < least + _MOST_STEPS and not _is_over(change[least:], firmware.band):
         change = np.append(change, regulator.run(len(change) - least) - level)
     return np.asarray(change)

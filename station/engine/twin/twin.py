@@ -20,7 +20,7 @@ from station.engine.errors import DesignError
 from station.engine.identification.plant import Plant
 from station.engine.lti.transfer import TransferFunction
 from station.engine.specification import Specification
-from station.engine.twin.carrying import Anchor, anchor, carried, runaway
+from station.engine.twin.carrying import Anchor, anchor, carried, runaway, unanchored
 from station.engine.twin.coverage import Region, cover, held
 from station.engine.twin.doubts import doubted
 from station.engine.twin.evidence import evidence_of
@@ -36,6 +36,8 @@ _LIGHTEST = 0.01
 """Of full load. With less, a diode stage skips pulses, and a synchronous one is no different."""
 _TRUSTED = 0.1
 """The most that a circuit may miss of the response, rms, of its scale, and of the command."""
+_MISSES = 3.0
+"""Deviations, on any line. The right circuit seldom leaves so many."""
 _DECAYS = 1 - 1e-6
 """A pole nearer to 1 than this is lost in a polynomial's rounding."""
 
@@ -96,6 +98,11 @@ class Twin:
         return max(fit.misfit, abs(math.log(fit.sample.sensing.gain)), *commands) < _TRUSTED
 
     @property
+    def misses(self) -> bool:
+        """Whether it leaves more of the response than the data's doubt explains."""
+        return any(np.abs(x.errors / x.doubt).max() > _MISSES for x in self.fit.misses)
+
+    @property
     def requirements(self) -> Requirements:
         return self.specification.requirements or Requirements()
 
@@ -140,6 +147,10 @@ class Twin:
             return [[] for _ in self.plants]
         found = [*self._cases("range", self.sample, region, FINE)]
         found += (x for each in self.others for x in self._cases("doubt", each, region, _COARSE))
+        if self.misses and not self.derived:
+            # Either may be wrong, so the gains suit the marked circuit too, with no measurement.
+            marked = self.fits.as_stated.search.sample(0 * self.fits.as_stated.x)
+            found += self._cases("marked", marked, region, _COARSE)
         return self._by_plant(found)
 
     @cached_property
@@ -222,6 +233,8 @@ class Twin:
         # A corner's parts are another unit's, and with no measurement none is known to be right.
         is_this_unit = kind == "doubt" and bool(self.fit.search.data)
         anchors = self._anchors(sample) if is_this_unit else self._own_anchors
+        if kind == "marked":
+            anchors = [unanchored(each) for each in anchors]
         for point, linear in cover(sample, region, self.clamps, *counts) if anchors else ():
             index = self._nearest(point, linear)
             response = carried(anchors[index], linear, sample.sensing)
