@@ -71,7 +71,8 @@ class SteadyState(NamedTuple):
 class PeriodMap:
     """The command is a duty or a phase from 0 to 1, a peak in amps, or the period over nominal."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, nudge: float = _NUDGE) -> None:
+        self._nudge = nudge
         self.system, around, modulation = system, system.around, system.modulation
         self._solver = Solver(_TICKS, modulation.sets_period)
         if modulation.comparator:
@@ -189,7 +190,7 @@ class PeriodMap:
     ) -> tuple[Matrix, Matrix, Matrix]:
         """By central differences, in which the kink where a diode is about to turn cancels."""
         size, names = len(state), self.system.names
-        nudges = _NUDGE * np.array(
+        nudges = self._nudge * np.array(
             [*scale, abs(command), self._amps, self.system.around.input_voltage]
         )
         moves = np.vstack([np.zeros(size + 3), np.diag(nudges), -np.diag(nudges)])

@@ -20,6 +20,7 @@ def assess(
         list[Path],
         typer.Argument(metavar="DATA...", help="What `station design` takes: one for each point."),
     ],
+    bench: options.BenchFile = None,
     compensator: options.Compensator = None,
     gains: options.Gains = None,
     alpha: options.Alpha = 0.0,
@@ -34,7 +35,7 @@ def assess(
     given = options.one_compensator(compensator, gains, alpha)
     if given is None:
         raise InputError('Give --compensator="NUM / DEN" or --gains KP KI KD.', "usage")
-    result = station.assess(*data, compensator=given, out=out, **wanted)
+    result = station.assess(*data, compensator=given, out=out, bench=bench, **wanted)
     if not as_json or result.breach is None:
         print_result(as_json, result.to_dict(), result.summary())
     if result.breach:

@@ -74,6 +74,14 @@ def one_compensator(
 BenchArgument = Annotated[
     str, typer.Argument(metavar="BENCH", help="A bench file, or a bundled name such as sim-boost.")
 ]
+BenchFile = Annotated[
+    str | None,
+    typer.Option(
+        "--bench",
+        metavar="FILE",
+        help="A bench file, for its converter, circuit, requirements and design. No device is used.",
+    ),
+]
 Compensator = Annotated[
     str | None,
     typer.Option(metavar='"NUM / DEN"', help="In command units per volt, in falling powers of z."),

@@ -12,6 +12,7 @@ from station.engine.data.sweep import Measurement, Sweep
 from station.engine.structures.controller import structure_label
 from station.report import (
     bode_charts,
+    data_sheet,
     frequency_charts,
     search_charts,
     settings,
@@ -101,6 +102,9 @@ def _verdict(run: Run) -> Verdict:
     if failure:
         done = "Committed, but the run stopped" if result.committed else "The run stopped"
         return Verdict("bad", f"{done}: {failure.kind}", failure.message, *facts)
+    if not result.measured:
+        detail = "The stated circuit predicts that every limit is met. Measure the board first."
+        return Verdict("caution", "From the circuit alone: nothing was measured", detail, *facts)
     if not measured:
         done = "Designed" if result.design.vrft else "Judged"
         detail = (
@@ -120,7 +124,7 @@ def _verdict(run: Run) -> Verdict:
 def _result_sections(result: Result, records: Sequence[Measurement]) -> list[Section]:
     loops = stages.before_and_after(result)
     load_step = [time_charts.load_step_chart(result.load_steps)] if result.load_steps else []
-    if result.performance.stable and result.loop.measures_output:
+    if result.performance.stable and result.loop.measures_output and result.performance.dip is None:
         load_step.append(time_charts.predicted_load_step_chart(result, loops))
     compared: list[Block] = [tables.comparison_table(result, loops)]
     if result.before:
@@ -137,8 +141,15 @@ def _result_sections(result: Result, records: Sequence[Measurement]) -> list[Sec
         bode_charts.plant_chart(result, records),
         tables.power_stage_table(result),
     ]
+    signed: list[Block] = [*sign_off_tables(result)]
+    over_the_range: list[Block] = []
+    if sheet := result.design.sheet:
+        signed[:0] = data_sheet.requirements_table(result, sheet)
+        over_the_range = data_sheet.range_charts(result, sheet)
+        plant.append(data_sheet.parts_table(sheet))
     return [
-        Section("Sign-off" + ": voltage loop" * bool(result.inner), sign_off_tables(result)),
+        Section("Sign-off" + ": voltage loop" * bool(result.inner), signed),
+        Section("From the twin", over_the_range),
         Section("Sign-off: current loop", _inner_loop(result.inner) if result.inner else []),
         Section("Load step", load_step),
         Section("Loop gain", bode_charts.loop_gain_charts(result)),

@@ -1,7 +1,7 @@
 """The options, instruments and experiments of a run, each with its unit."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -50,9 +50,8 @@ def design_table(result: Result) -> Table:
         "duty_noise": lambda noise: f"{loop.swing(noise)} rms",
         "effort": lambda effort: f"{effort:.3g} {loop.gain_unit}",
     }
-    return settings_table(
-        "Design", *_renamed(loop, asdict(result.design.specification) | found, formats)
-    )
+    options = asdict(replace(result.design.specification, circuit=None, requirements=None))
+    return settings_table("Design", *_renamed(loop, options | found, formats))
 
 
 def setup_tables(result: Result) -> list[Table]:

@@ -170,7 +170,7 @@ class _Point:
         return point if point and point.loop_gain is not None else None
 
     def _as_predicted(self, name: LimitName, most: float = 1.0) -> _Outcome:
-        is_met = self._loop.stable and self._usage[name][0] <= most
+        is_met = self._loop.stable and self._usage.get(name, [0])[0] <= most
         return _Outcome("pass, predicted", "good") if is_met else _FAILS
 
     def _as_measured(self, is_met: bool) -> _Outcome:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -131,9 +131,7 @@ class Failure(NamedTuple):
     message: str
 
 
-class Robustness(NamedTuple):
-    """The maximum sensitivity of the worst operating point."""
-
+class _AtThePoints(NamedTuple):
     ms: float
     ms_bound: float
     ms_toeplitz: float
@@ -142,6 +140,25 @@ class Robustness(NamedTuple):
     """The highest at any corner of line and parts; infinite if one is unstable."""
     limited_by: str | None
     """The option whose limit holds the gains back, such as "phase-margin"."""
+
+
+class Robustness(_AtThePoints):
+    """The maximum sensitivity of the worst operating point. It unpacks into six figures."""
+
+    ms_range: float | None = None
+    """The highest that the twin predicts over the range; None without one."""
+
+
+class TwinFit(NamedTuple):
+    """The circuit's parts as fitted, in SI units."""
+
+    parts: dict[str, float]
+    marked: dict[str, float | None]
+    deviations: dict[str, float]
+    """As shares of the parts."""
+    misfit: float | None
+    """The rms share of the measured response that it misses; None with no measurement."""
+    trusted: bool
 
 
 class PlainVrft(NamedTuple):
@@ -172,9 +189,13 @@ class Result:
     sample_time
         The control period in seconds, at which alone the compensator holds.
     robustness
-        The predicted maximum sensitivity `ms`, its upper bound `ms_bound`, and `ms_corners`.
+        The predicted maximum sensitivity `ms`, its upper bound `ms_bound`, and `ms_corners`. With a
+        range, `ms_range` is the highest over it.
     performance
-        The predicted crossover in Hz, margins in degrees and dB, and times in seconds.
+        The predicted crossover in Hz, margins in degrees and dB, and times in seconds. With a twin
+        and a load step, its `dip` in volts.
+    twin
+        The fitted `parts` beside the `marked` ones, and the `misfit`; None without a circuit.
     verification
         The same figures as measured on the running loop; None without a bench.
     breach
@@ -237,7 +258,26 @@ class Result:
     def robustness(self) -> Robustness:
         design = self.design
         at_the_points = design.ms, design.ms_bound, design.ms_toeplitz, design.specification.ms
-        return Robustness(*at_the_points, design.ms_corners, design.limited_by)
+        found = Robustness(*at_the_points, design.ms_corners, design.limited_by)
+        if design.sheet and (wanted := design.specification.requirements) and wanted.has_range:
+            found.ms_range = max(design.ms, design.sheet.value("ms") or 1)
+        return found
+
+    @property
+    def twin(self) -> TwinFit | None:
+        if (sheet := self.design.sheet) is None:
+            return None
+        parts, marked, deviations = (
+            {part.name: getattr(part, name) for part in sheet.parts}
+            for name in ("value", "marked", "deviation")
+        )
+        return TwinFit(parts, marked, deviations, sheet.misfit, sheet.is_trusted)
+
+    @property
+    def measured(self) -> bool:
+        """False for a design from a circuit alone."""
+        stated = self.design.specification.circuit
+        return stated is None or stated.is_measured
 
     @property
     def vrft(self) -> PlainVrft | None:
@@ -264,7 +304,8 @@ class Result:
     @property
     def performance(self) -> Assessment:
         """The predicted margins, speed and effort: each the worst of all operating points."""
-        return worst_case(self.design.assessments)
+        sheet = self.design.sheet
+        return replace(worst_case(self.design.assessments), dip=sheet and sheet.value("dip"))
 
     @property
     def point_names(self) -> list[str]:
@@ -290,11 +331,11 @@ class Result:
             "objective": self.design.specification.objective,
             "loop": vars(self.loop).copy(),
             "controller": self.controller.to_dict(),
-            "robustness": self.robustness._asdict(),
+            "robustness": self.robustness._asdict() | {"ms_range": self.robustness.ms_range},
             "vrft": self.vrft and self.vrft._asdict(),
             "reference_model": self.reference_model and self.reference_model._asdict(),
             "warnings": self.warnings,
-            "performance": _pick(self.performance, *_PERFORMANCE),
+            "performance": _pick(self.performance, *_PERFORMANCE, "dip"),
             "duty_noise": self.duty_noise,
             "points": [
                 {"name": name, **_pick(loop, "ms", "ms_bound", *_PERFORMANCE)}
@@ -304,6 +345,12 @@ class Result:
             ],
             "limiting_point": self.limiting_point,
             "simulated": self.simulated,
+            "measured": self.measured,
+            "twin": self.twin and self.twin._asdict(),
+            "requirements": [
+                _pick(each, "name", "value", "bound", "limit", "where") | {"met": each.is_met}
+                for each in (self.design.sheet.promises if self.design.sheet else ())
+            ],
         }
         if stage := self.design.vrft:
             data["vrft"] |= {"num": stage.controller.num, "den": stage.controller.den}

@@ -12,7 +12,9 @@ from station.engine.converter.corners import corners_in_words
 from station.engine.identification.plant import Plant
 from station.engine.specification import LoopLimits
 from station.engine.structures.controller import Compensator, structure_label
+from station.engine.twin.figures import Sheet
 from station.results.comparison import side_by_side
+from station.results.promises import beside_its_marking, worded
 
 if TYPE_CHECKING:
     from station.results.result import Result, Verification
@@ -31,6 +33,7 @@ _LIMITED_BY = {
     "crossover": "the wanted crossover",
     "settling-time": "the wanted settling time",
     "reference-model": "the reference model",
+    "requirements": "the limits in volts of [requirements]",
     "objective": "the load step, which would ring for longer under higher gains",
 }
 
@@ -65,7 +68,9 @@ def _rows(result: Result) -> Iterator[Row]:
     if result.simulated:
         yield "Simulated", "no real converter was measured"
     for name, plant in zip(result.point_names, design.plants, strict=True):
-        if plant.samples:
+        if not result.measured:
+            yield "Not measured", "the gains rest on the stated circuit alone"
+        elif plant.samples:
             yield "Read", f"{name}: " * (len(design.plants) > 1) + _data_of(plant)
     yield "Controller", f"{structure_label(result.controller.type)} at {rate}{purpose}"
     yield from _terms(result.controller)
@@ -75,8 +80,10 @@ def _rows(result: Result) -> Iterator[Row]:
     yield from _margins(result, limits)
     yield from _robustness(result, limits)
     yield from _responses(result, limits)
+    yield from _twin(design.sheet) if design.sheet else ()
     if option := design.limited_by:
-        yield "Limited by", f"{_LIMITED_BY[option].format(result.loop.command)} (--{option})"
+        flag = f" (--{option})" * (option != "requirements")
+        yield "Limited by", _LIMITED_BY[option].format(result.loop.command) + flag
     elif design.vrft:
         yield "Limited by", "no limit: higher gains would only ring more"
     if (count := len(design.plants)) > 1:
@@ -88,6 +95,28 @@ def _rows(result: Result) -> Iterator[Row]:
     if result.committed is not None:
         where = ", on the simulated board" * result.simulated
         yield "Committed", f"yes{where}" if result.committed else "no"
+
+
+def _twin(sheet: Sheet) -> Iterator[Row]:
+    for each in worded(sheet):
+        notes = [each.bound and f"at most {each.bound}", each.limit and f"limit {each.limit[2:]}"]
+        notes += ["NOT MET"] * (each.promise.is_met is False)
+        if each.limit or each.promise.name in ("dip", "recovery", "line-dip"):
+            detail = f" ({'; '.join(filter(None, notes))})" * any(notes)
+            yield each.label, f"{each.value} predicted{detail}, {each.promise.where}"
+    if sheet.misfit is not None:
+        yield (
+            "Twin",
+            f"misses the response by {sheet.misfit:.1%}"
+            + ", and is not trusted" * (not sheet.is_trusted),
+        )
+        for part in sheet.parts if sheet.is_trusted else ():
+            marked, fitted, share = beside_its_marking(part)
+            if part.unit in ("H", "F"):
+                yield (
+                    "",
+                    f"{part.label} {fitted}" + f", {share} of its marked {marked}" * bool(share),
+                )
 
 
 def _terms(controller: Compensator) -> list[Row]:
@@ -166,7 +195,8 @@ def _robustness(result: Result, limits: LoopLimits) -> Iterator[Row]:
 
 def _responses(result: Result, limits: LoopLimits) -> Iterator[Row]:
     figures = readable.loop_figures(result.performance)
-    yield "Load step", f"recovers in {figures['Load-step recovery']}, predicted"
+    if result.performance.dip is None:
+        yield "Load step", f"recovers in {figures['Load-step recovery']}, predicted"
     for step in result.load_steps:
         dip, recovery = readable.si(step.dip, "V"), readable.si(step.recovery, "s")
         yield "Load step", f"{step.label}: dips {dip}, recovers in {recovery}, measured"

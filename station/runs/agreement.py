@@ -14,7 +14,7 @@ Data = Mapping[str, Any]
 
 _STORED = (
     "sample_time objective loop controller robustness vrft reference_model limiting_point "
-    "simulated before verification load_steps coefficients"
+    "simulated before verification load_steps coefficients twin requirements"
 )
 """The keys of a result that are copied from the evidence."""
 _PREDICTED = "ms", "effort", "crossover_hz", "phase_margin_deg"

@@ -37,7 +37,7 @@ _DESIGN = "sample_time ms ms_bound ms_toeplitz limiting_point warnings reference
 _PLANT = "name num den omega sigma coherence noise signal warnings"
 _LATER_PLANT = "duty output measured_noise topology hidden_height needs_feedback "
 _LATER_PLANT += "samples swept added_delay input_voltage switching_frequency has_continuous_peer "
-_LATER_PLANT += "line_corners is_delay_assumed"
+_LATER_PLANT += "line_corners is_delay_assumed load"
 _LATER_POINT = "crossover_hz phase_margin_deg gain_margin_db"
 _POINT = "name ms deviation predicted_ms frequency magnitude"
 _LOAD_STEP = "label dip recovery time volts"
@@ -57,6 +57,7 @@ def encode(result: Result) -> Data:
                 _fields(plant, f"{_PLANT} {_LATER_PLANT}") | {"loop": plant.loop.units}
                 for plant in design.plants
             ],
+            **_encode_twin(design),
         },
         "verification": measured
         and {
@@ -69,8 +70,9 @@ def encode(result: Result) -> Data:
 
 
 def decode(data: Data, run: Path) -> Result:
+    design, twin = _design(data["design"]), data["design"].get("twin")
     return Result(
-        design=_design(data["design"]),
+        design=_with_twin(design, twin) if twin else design,
         warnings=tuple(map(str, data["warnings"])),
         verification=data["verification"] and _verification(data["verification"]),
         committed=data["committed"],
@@ -92,6 +94,26 @@ def decode_controller(data: Data) -> Compensator:
     if not (np.isfinite([num, den]).all() and den[:1].tolist() == [1]):
         raise ValueError("its compensator's coefficients make no sense")
     return DirectForm.of(num, den, str(kind))
+
+
+def _encode_twin(design: Design) -> Data:
+    wanted = design.specification
+    if not (wanted.circuit and design.sheet):
+        return {}
+    from station.runs import twin_evidence  # a run with no twin starts faster
+
+    return {"twin": twin_evidence.encode(wanted.circuit, wanted.requirements, design.sheet)}
+
+
+def _with_twin(design: Design, data: Data) -> Design:
+    """Its figures are the stored ones. It is fitted again only if more is asked of it."""
+    from station.engine.twin.attaching import sharing, twin_of
+    from station.runs import twin_evidence
+
+    circuit, requirements, sheet = twin_evidence.decode(data)
+    wanted = replace(design.specification, circuit=circuit, requirements=requirements)
+    plants = sharing(twin_of(design.plants, wanted)) if sheet.is_trusted else design.plants
+    return replace(design, specification=wanted, plants=plants, sheet=sheet)
 
 
 def _encode_stage(stage: Stage | None) -> Data | None:
@@ -163,6 +185,7 @@ def _plant(data: Data, sample_time: float) -> Plant:
         is_delay_assumed=data.get("is_delay_assumed") is True,
         input_voltage=data.get("input_voltage") and float(data["input_voltage"]),
         switching_frequency=data.get("switching_frequency") and float(data["switching_frequency"]),
+        load=data.get("load") and float(data["load"]),
         has_continuous_peer=data.get("has_continuous_peer") is True,
         line_corners=_line_corners(data.get("line_corners")),
         hidden_height=_curves(data, "omega hidden_height")[1]

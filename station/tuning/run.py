@@ -15,6 +15,7 @@ from station.engine.converter.conduction import discontinuous_stage
 from station.engine.data.record import Record
 from station.engine.design import Design, assess, design, plants_of
 from station.engine.errors import DesignError
+from station.engine.identification import identify
 from station.engine.identification.plant import Plant
 from station.engine.identification.significance import DEVIATIONS, MATERIAL
 from station.engine.specification import Specification
@@ -27,6 +28,7 @@ from station.runs import RunFolder
 from station.tuning.captures import SaveCapture
 from station.tuning.measure.deciding import STEP, Budget, Doubt, Plan, T, until_decided
 from station.tuning.measure.experiment import Experiment, run_experiment
+from station.tuning.measure.further_point import as_the_board_is, further_point
 from station.tuning.rig.caveats import announce_protections, caveats
 from station.tuning.rig.points import Operator, Tour
 from station.tuning.rig.rigs import Rig, borrowed
@@ -57,6 +59,7 @@ _CRIPPLING_DOUBT = 1.15
 """The same, for a clean record. Its usual doubt is of the model or the calibration, which length
 cannot cure. A stray tone that one repeat could not tell from a resonance gave 1.38."""
 _NOISY = 0.08  # of the response. In a record with more, it is noise that makes the doubt
+_TOO_NOISY = 0.5  # of the response. Such a record misreads a resonance, and its doubt hides that
 _NEAR_THE_EDGE = 1.75  # times the load: the default corners reach the edge from about here
 _AT_THE_EDGE = (
     "The converter seems to be near the edge of continuous conduction, where it is not linear. If "
@@ -98,7 +101,7 @@ class TuningRun:
         self._inner = inner
         self._rig = rig
         self._folder = folder
-        self._specification = specification
+        self._specification = as_the_board_is(specification, rig)
         self._tour = Tour(rig, operator)
         self._before = rig.running()
         self._experiments: list[Experiment] = []
@@ -115,7 +118,7 @@ class TuningRun:
             self._experiment_everywhere()
             asked = self._specification
             self._specification = with_affordable_noise(asked, self._experiments, self._before)
-            found = self._design_from_enough_data()
+            found = self._with_the_worst_point(self._design_from_enough_data())
             if not self._rig.converter.trial:
                 return self._folder.finish(self._result(found, None))
             found, trials = self._design_try_measure(found)
@@ -203,6 +206,31 @@ class TuningRun:
         is_fixed = len(self._records) > 1 or self._rig.bench.experiment.periods
         return self._until_decided(judged, _STRETCHES[: 1 if is_fixed else 2])
 
+    def _with_the_worst_point(self, found: Design) -> Design:
+        """Designed again with a record from there. One that shows nothing leaves it predicted."""
+        if (point := further_point(self._rig, found, self._before)) is None:
+            return found
+        self._tour.add(point)
+        self._tour.go_to(point)
+        try:
+            experiment = run_experiment(self._rig, point, self._saving_for(point))
+            if experiment.distortion > MATERIAL:
+                raise DesignError(f"{experiment.distortion:.0%} of its response is distortion.")
+            plant = identify(experiment.record)
+            if plant.noise > _TOO_NOISY * plant.signal:
+                raise DesignError("Its record is far noisier than the twin is uncertain.")
+        except DesignError as error:
+            self._tour.drop_the_last()
+            self._warnings.append(
+                f"The worst point, {point.label}, could not be measured, so it is predicted. {error}"
+            )
+            return found
+        self._folder.save_record(experiment.record)
+        self._experiments.append(experiment)
+        self._records.append(experiment.record)
+        self._warnings += (text for text in experiment.warnings if text not in self._warnings)
+        return self._design()
+
     def _design_try_measure(self, found: Design) -> tuple[Design, list[_Trial]]:
         """Each trial updates the plant, its doubt or its noise, until it teaches nothing more."""
         trials = self._try_everywhere(found, record_surprises=True)
@@ -246,6 +274,7 @@ class TuningRun:
             ms_bound=held.ms_bound,
             ms_corners=held.ms_corners,
             assessments=held.assessments,
+            sheet=held.sheet,
         )
 
     def _leave_a_failed_trial(self, trials: list[_Trial]) -> None:

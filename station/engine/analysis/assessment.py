@@ -50,6 +50,8 @@ class Assessment:
     """The length of S's impulse response, in samples; 0 if unstable."""
     recovery_time: float = math.inf
     """Seconds until the output stays within a tenth of its dip, after a step of the load."""
+    dip: float | None = None
+    """Volts, for the stated load step at the worst line. Only a result with a twin has it."""
 
 
 class ClosedLoop(NamedTuple):
@@ -111,7 +113,8 @@ def worst_case(loops: tuple[Assessment, ...]) -> Assessment:
         return Assessment(stable=False)
     tightest = min(loops, key=lambda loop: loop.phase_margin_deg)
     largest: dict[str, Any] = {
-        name: max(getattr(loop, name) for loop in loops) for name in asdict(tightest)
+        name: max(getattr(loop, name) for loop in loops)
+        for name in asdict(tightest).keys() - {"dip"}
     }
     return replace(
         Assessment(**largest),

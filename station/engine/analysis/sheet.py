@@ -21,7 +21,7 @@ from station.engine.twin.carrying import OMEGA
 from station.engine.twin.figures import Impedance, MsMap, Promise, Sheet, Waveform
 from station.engine.twin.findings import parts_of
 from station.engine.twin.steps import Outcome, StepLimit, steps_of
-from station.engine.twin.twin import FINE, Twin
+from station.engine.twin.twin import Twin
 
 _MOST_SHOWN = 600
 """Points of a waveform."""
@@ -45,12 +45,11 @@ def sheet_of(twin: Twin, controller: Compensator) -> Sheet:
     sheet = replace(sheet, measured_at=tuple(twin.measured_at) * is_measured)
     if twin.region and own:
         volts, amps = np.transpose([each.case.where.point for each in own])
-        grid = np.array(twin.region.lines(FINE[0])), np.array(twin.region.loads(FINE[1]))
         sheet = replace(
             sheet,
             promises=tuple(_range_promises(twin, controller, judged)),
             worst_point=max(own, key=lambda each: each.ms).case.where.point,
-            ms_map=MsMap(volts, amps, np.array([each.ms for each in own]), *grid),
+            ms_map=MsMap(volts, amps, np.array([each.ms for each in own])),
         )
     if any(math.isinf(each.ms) for each in own):
         return sheet
@@ -113,7 +112,9 @@ def _range_promises(
     own = [each for each in judged if each.case.kind == "range"]
     worst, bound = max(own, key=lambda each: each.ms), max(each.bound for each in judged)
     where = f"with {worst.case.where}"
-    yield Promise("ms", worst.ms, bound, limits.ms, bound <= limits.ms, where)
+    yield Promise(
+        "ms", worst.ms, bound, limits.ms, bound <= limits.ms, where, worst.case.where.point
+    )
     if math.isinf(worst.ms):
         return
     cases = [each.case for each in own]
@@ -126,7 +127,8 @@ def _range_promises(
     ):
         shares = [x[0] for each in usages for key, x in each.items() if key.startswith(name)]
         is_met, n = bool(max(shares) <= 1) if shares else None, int(np.argmin(values))
-        yield Promise(name, values[n], values[n], least, is_met, f"with {cases[n].where}")
+        place = cases[n].where
+        yield Promise(name, values[n], values[n], least, is_met, f"with {place}", place.point)
     if twin.region and (asked := twin.requirements.output_current):
         points = [case.where.point for case in cases]
         amps, volts = max((min(x.amps for x in points if x.volts == v), v) for v, _ in points)

@@ -146,13 +146,13 @@ class Problem:
     def _after_load(self, candidates: Array) -> Array:
         # Past the ringing, what is left is the integrator's tail, which `_area` knows anyway.
         each = [self._area(candidates, *stage, 1024 + 2 * self.memory) for stage in self._stages]
-        import os
-        if os.environ.get("GM"): return np.exp(np.mean(np.log(each), axis=0))
         return np.asarray(np.max(each, axis=0))
 
     def _iae(self, candidates: Array, numerators: Sequence[Array]) -> Array:
         stages, horizon = zip(self.plants, numerators, strict=True), 4096 + 20 * self.memory
-        return np.asarray(np.max([self._area(candidates, g.model, x, horizon) for g, x in stages], 0))
+        return np.asarray(
+            np.max([self._area(candidates, g.model, x, horizon) for g, x in stages], 0)
+        )
 
     def _area(self, candidates: Array, model: TransferFunction, path: Array, horizon: int) -> Array:
         controllers = self.structure.polynomials(candidates)

@@ -23,7 +23,7 @@ OMEGA = np.append(np.geomspace(1e-7, 2e-3, 26, endpoint=False), np.geomspace(2e-
 """Radians a sample. Below the second stretch, a converter has one real pole at most."""
 _SMOOTH, _NARROW = 0.35, 0.12
 """Half-widths in the frequency's logarithm: half an octave, and a resonance's travel."""
-_CLOSE, _LOOSE = 0.03, 0.3
+_CLOSE, _LOOSE = 0.03, 0.1
 """Shares of the response: no line is firmer than the first, and a circuit is within the second."""
 _CHANGE_DOUBT = 0.02
 """Of the change that a circuit predicts, for the losses that it lacks."""
@@ -51,9 +51,13 @@ def anchor(plant: Plant, here: Linear, sensing: Sensing) -> Anchor:
     quotient = 1 + wide @ (weights * (measured / own - 1)) / (wide @ weights + _LOOSE**-2)
     # A share of a notch's depth would be no share of anything.
     level = np.maximum(size, np.exp(wide @ np.log(size)))
-    detail = np.maximum(np.abs(measured - own * quotient) - sigma, 0)
-    shares = ((DEVIATIONS * sigma) ** 2 + (_DETAIL * detail) ** 2) / level**2
-    doubt = np.sqrt(_kernel(_NARROW) @ shares)
+    detail = np.maximum(np.abs(measured - own * quotient) - 2 * sigma, 0)
+    noise = DEVIATIONS * sigma / level
+    # Nothing hides below a stage's slowest pole. What a short record leaves open there, the load
+    # and the command settle.
+    slow = OMEGA[noise.argmin()] > OMEGA
+    noise[slow] = np.minimum(noise[slow], max(noise.min(), _LOOSE))
+    doubt = np.sqrt(_kernel(_NARROW) @ (noise**2 + (_DETAIL * detail / level) ** 2))
     return Anchor(quotient * plant.sign * plant.loop.sign, doubt, plant.bounded.spare_delay)
 
 

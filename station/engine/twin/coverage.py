@@ -29,7 +29,8 @@ class Region(NamedTuple):
 
 
 def _spread(ends: Span, count: int) -> list[float]:
-    return sorted({*ends, *np.geomspace(*ends, count)[1:-1].round(9).tolist()})
+    between = np.geomspace(*ends, count)[1:-1].tolist() if ends[0] < ends[1] else []
+    return sorted({*ends, *between})
 
 
 def held(sample: Sample, point: OperatingPoint, clamps: Span) -> Linear | None:
@@ -46,9 +47,9 @@ def cover(
     The response jumps at an edge, so the worst point is often just beside one.
     """
 
-    def regime(point: OperatingPoint) -> int | None:
+    def regime(point: OperatingPoint) -> tuple[int, bool] | None:
         linear = held(sample, point, clamps)
-        return linear.order if linear else None
+        return linear.regime if linear else None
 
     def with_edges(
         one: OperatingPoint, other: OperatingPoint, halvings: int

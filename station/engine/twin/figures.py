@@ -34,6 +34,8 @@ class Promise(NamedTuple):
     is_met: bool | None
     """None where nothing is asked."""
     where: str
+    point: OperatingPoint | None = None
+    """Where a trial could measure it."""
 
 
 class Waveform(NamedTuple):
@@ -50,8 +52,6 @@ class MsMap(NamedTuple):
     amps: Array
     ms: Array
     """At each of those points, among which are both sides of every edge."""
-    grid_volts: Array
-    grid_amps: Array
 
 
 class Impedance(NamedTuple):

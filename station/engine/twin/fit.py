@@ -11,17 +11,21 @@ from typing import NamedTuple
 import numpy as np
 
 from cext.circuit.schematic import NetlistError
-from station.engine.arrays import Array, ComplexArray
+from station.engine.arrays import Array, ComplexArray, Mask
 from station.engine.identification.plant import Plant
 from station.engine.twin.hypothesis import Hypothesis, Sample
 from station.engine.twin.replica import Replica
 
 _ROUGH = 0.025
 """What the right circuit misses of a measured response, as a share of it."""
+_IN_THE_NOISE = 0.25
+"""A line in more doubt than this may be any number of times too high."""
 _COMMAND = 0.015
 """The same for the command, which dead time and switching losses move."""
 _LINES, _HIGHEST = 40, 2.0
 """Radians a sample. Above that, the sensor's filter and the sampling shape the response."""
+_CORE, _FREEDOM = 0.4, 3
+"""Of a resistance's prior, in deviations. One that is far off then moves L and C by under 5%."""
 _NUDGE = 0.02
 """Of a deviation."""
 _MOST_STEPS, _CONVERGED = 25, 0.2
@@ -52,7 +56,8 @@ class Lines:
         omega = np.unique(omega.clip(lowest, min(highest, _HIGHEST)))
         values = plant.response(omega) * plant.sign * plant.loop.sign
         doubt = np.hypot(_ROUGH, plant.deviation(omega) / np.abs(values))
-        omegas, responses, doubts = (tuple(each.tolist()) for each in (omega, values, doubt))
+        firm = doubt < max(_IN_THE_NOISE, np.quantile(doubt, 0.3))
+        omegas, responses, doubts = (tuple(x[firm].tolist()) for x in (omega, values, doubt))
         command = plant.duty if plant.duty > 0 else None
         return cls(omegas, responses, command, tuple(np.angle(upper).tolist()), doubts)
 
@@ -101,6 +106,10 @@ class Fit:
         jacobian, size = self.search.jacobian(self.x), len(self.x)
         left = self.search.residuals(self.x)[:-size]
         jacobian[:-size] /= max(math.sqrt(left @ left / max(len(left), 1)), 1)
+        priors = np.diag(jacobian[-size:])
+        jacobian[-size:] = np.diag(
+            np.where(self.search.is_resistance, np.minimum(priors, 1), priors)
+        )
         return np.asarray(np.linalg.inv(jacobian.T @ jacobian))
 
     def nudged(self) -> list[tuple[Sample, float]]:
@@ -190,9 +199,22 @@ class Search:
         return jacobian
 
     def _priors(self, x: Array) -> Array:
-        """What has no marking cannot be mismarked, and must not stand in for a missing part."""
+        """What has no marking cannot be mismarked, and must not stand in for a missing part.
+
+        A marked resistance is mostly near its marking and else far off, as Student's t has it. That
+        counts: it is often all that tells an inductor from the capacitor that it resonates with.
+        """
         is_bounded = [name in ("delay", "load_slope") for name in self.hypothesis.spreads]
-        return np.where(is_bounded, x, _tempered(x + 0j).real)
+        student = np.sign(x) * np.sqrt((_FREEDOM + 1) * np.log1p((x / _CORE) ** 2 / _FREEDOM))
+        return np.where(
+            is_bounded, x, np.where(self.is_resistance, student, _tempered(x + 0j).real)
+        )
+
+    @cached_property
+    def is_resistance(self) -> Mask:
+        """For each unknown, whether it is a marked one."""
+        marked = {x.name for x in self.hypothesis.parts.unknowns if x.unit == "Ω" and x.is_marked}
+        return np.array([name in marked for name in self.hypothesis.spreads])
 
 
 def _tempered(errors: ComplexArray) -> ComplexArray:

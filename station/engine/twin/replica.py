@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,8 +23,10 @@ from station.engine.lti.transfer import TransferFunction, hidden_delay
 
 _FIRST_SHARES = 0.3, 0.1, 0.6
 """Duties or phases to start from. The first lies below the peak of any stage's gain."""
-_FORGOTTEN = 1e-4
-"""What is left after a period of a state that a diode resets. The ADC's filter leaves 1e-3."""
+_FORGOTTEN = 0.01
+"""Less is left after a period of a state that a diode resets, and of the ADC's filter."""
+_NUDGE = 2e-4
+"""Of a state. With less, a clamp's rounding moves the slow pole of a light load across 1."""
 
 
 class Sensing(NamedTuple):
@@ -81,9 +84,9 @@ class Linear:
         return self.sampled.poles(1)
 
     @cached_property
-    def order(self) -> int:
-        """How many states outlast a period. It falls where conduction becomes discontinuous."""
-        return int(np.sum(np.abs(np.linalg.eigvals(self.sampled.steady.a)) > _FORGOTTEN))
+    def regime(self) -> tuple[int, bool]:
+        """How many states outlast a period, and whether it rings. Conduction changes one or both."""
+        return int(np.sum(np.abs(self.poles) > _FORGOTTEN)), bool(self.poles[0].imag)
 
     def response(self, omega: Array) -> ComplexArray:
         """Volts for a unit of the command, at `omega` radians a sample, before any delay."""
@@ -117,8 +120,11 @@ class Replica:
 
     def __init__(self, circuit: Circuit, modulator: Modulator, like: Replica | None = None) -> None:
         self.circuit, self.modulator, self._like = circuit, modulator, like
-        self._periods = PeriodMap(replace(circuit, active_load=None).system(modulator.modulation))
+        self._periods = PeriodMap(
+            replace(circuit, active_load=None).system(modulator.modulation), _NUDGE
+        )
         self._solved: dict[tuple[OperatingPoint, float], SteadyState | None] = {}
+        self._firsts: dict[float, SteadyState | None] = {}
 
     def at(self, point: OperatingPoint, output: float, slope: float) -> Linear | None:
         """With this `output`, into a load whose dI/dV is `slope` times I/V. None if it cannot."""
@@ -142,34 +148,40 @@ class Replica:
 
     def _solution(self, point: OperatingPoint, output: float) -> SteadyState | None:
         periods = self._periods.moved(point.volts, point.amps - output / self.circuit.load)
-        with suppress(NoSteadyStateError, np.linalg.LinAlgError):
-            start = self._nearest(point, output) or self._first(output)
-            with suppress(NoSteadyStateError, np.linalg.LinAlgError):
-                return periods.near_to(output, start)
-            return periods.holding(output, start)
+        for start in self._starts(point, output):
+            for solve in periods.near_to, periods.holding:
+                with suppress(NoSteadyStateError, np.linalg.LinAlgError):
+                    return solve(output, start)
         return None
 
-    def _nearest(self, point: OperatingPoint, output: float) -> SteadyState | None:
+    def _starts(self, point: OperatingPoint, output: float) -> Iterator[SteadyState]:
+        """The nearest solution; and then one from rest, which no edge of conduction has shaped."""
+
         def distance(key: tuple[OperatingPoint, float]) -> float:
-            return abs(math.log(key[0].volts / point.volts)) + abs(
-                math.log((key[0].amps + 1e-9) / (point.amps + 1e-9))
+            volts, amps = key[0]
+            return abs(math.log(volts / point.volts)) + abs(
+                math.log((amps + 1e-9) / (point.amps + 1e-9))
             )
 
         known = {**(self._like._solved if self._like else {}), **self._solved}
-        fitting = [key for key, x in known.items() if x and x.names == self._periods.names]
-        return known[min(fitting, key=distance)] if fitting else None
+        fitting = {key: x for key, x in known.items() if x and x.names == self._periods.names}
+        if fitting:
+            yield fitting[min(fitting, key=distance)]
+        if output not in self._firsts:
+            self._firsts[output] = self._first(output)
+        yield from filter(None, [self._firsts[output]])
 
-    def _first(self, output: float) -> SteadyState:
+    def _first(self, output: float) -> SteadyState | None:
         """At the circuit's own input and load, from rest."""
         system, modulation = self._periods.system, self.modulator.modulation
         plain = self._periods
         if modulation.comparator:
             plain = PeriodMap(system.under(Modulation()))
         for share in (1.0,) if modulation.sets_period else _FIRST_SHARES:
-            with suppress(NoSteadyStateError):
+            with suppress(NoSteadyStateError, np.linalg.LinAlgError):
                 steady = plain.holding(output, plain.at(share))
                 if modulation.comparator:
                     peak = SwitchCurrent.of(plain, steady).threshold(modulation.comparator[0])
                     return self._periods.at(peak, steady._replace(command=peak))
                 return steady
-        raise NoSteadyStateError(f"no command gives {output:.4g} V")
+        return None

@@ -25,8 +25,6 @@ StepLimit = Literal["dip", "recovery", "overshoot", "trip", "settling"]
 
 _SOFT_START = 1024, 50, 20
 """The least that the library's manual allows: control periods, cycles of the resonance, and RC."""
-_NEAR_THE_WORST = 0.75
-"""No circuit that the data allows moves an event by more, so those below cannot become the worst."""
 
 
 class Run(NamedTuple):
@@ -104,7 +102,7 @@ class Steps:
         return found._replace(usage=dict(self._usage(found)))
 
     def outcomes(self, controller: Compensator) -> tuple[list[Outcome], list[Outcome]]:
-        """On the likeliest circuit; and on the others, for each event that may be the worst."""
+        """On the likeliest circuit; and on the others, for each event that is required."""
         return _outcomes(self, controller)
 
     def is_required(self, event: Event) -> bool:
@@ -171,12 +169,6 @@ def steps_of(twin: Twin) -> Steps:
 @lru_cache(maxsize=8)
 def _outcomes(steps: Steps, controller: Compensator) -> tuple[list[Outcome], list[Outcome]]:
     likeliest = [steps.outcome(run, controller) for run in steps.runs]
-    required = [each for each in likeliest if each.usage]
-    highest = {x.run.event.kind: x.peak for x in sorted(required, key=lambda each: each.peak)}
-    near = [
-        each.run
-        for each in required
-        if each.worst > _NEAR_THE_WORST or each.peak == highest[each.run.event.kind]
-    ]
-    others = [run._replace(sample=sample) for run, sample in product(near, steps.twin.others)]
+    required = [each.run for each in likeliest if each.usage]
+    others = [run._replace(sample=sample) for sample, run in product(steps.twin.others, required)]
     return likeliest, [steps.outcome(run, controller) for run in others]

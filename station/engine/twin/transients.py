@@ -25,6 +25,8 @@ _FIRST_STEPS, _MOST_STEPS = 512, 1 << 16
 """Control periods. A run goes on until it has been quiet for twice as long as it was not."""
 _LINE_EDGE = 10
 """Switching periods. An input capacitor lets no line move faster."""
+_DRIFT = 0.03
+"""Of the peak, in a quarter of a run. An output that moves away so fast may yet pass that peak."""
 _ADC_BITS = 16
 _CLOSES_AT = 0.75
 """Of the setpoint: where the library's start closes a loop that commands a current."""
@@ -112,7 +114,9 @@ def _inverts(replica: Replica) -> bool:
 def _is_over(change: Array, band: float) -> bool:
     size = np.abs(change)
     lively = np.flatnonzero(size >= min(band, max(size.max() / 2, band / 4)))
-    return bool(3 * lively.max(initial=0) < len(change))
+    *_, earlier, last = (abs(part.mean()) for part in np.array_split(change, 4))
+    is_drifting = last - earlier > _DRIFT * size.max()
+    return bool(3 * lively.max(initial=0) < len(change) and not is_drifting)
 
 
 @lru_cache(maxsize=64)

@@ -26,7 +26,7 @@ from station.engine.twin.doubts import doubted
 from station.engine.twin.evidence import evidence_of
 from station.engine.twin.fit import Fit
 from station.engine.twin.hypothesis import Sample
-from station.engine.twin.omissions import Fits, fits_of
+from station.engine.twin.omissions import Fits, fits_of, is_suspect
 from station.engine.twin.replica import Linear
 from station.engine.twin.unknowns import at_tolerance
 
@@ -38,6 +38,8 @@ _TRUSTED = 0.1
 """The most that a circuit may miss of the response, rms, of its scale, and of the command."""
 _MISSES = 3.0
 """Deviations, on any line. The right circuit seldom leaves so many."""
+_MORE_LOSS = 0.4
+"""Deviations: a resistance that is fitted a fifth above its marking."""
 _DECAYS = 1 - 1e-6
 """A pole nearer to 1 than this is lost in a polynomial's rounding."""
 
@@ -147,11 +149,28 @@ class Twin:
             return [[] for _ in self.plants]
         found = [*self._cases("range", self.sample, region, FINE)]
         found += (x for each in self.others for x in self._cases("doubt", each, region, _COARSE))
-        if self.misses and not self.derived:
-            # Either may be wrong, so the gains suit the marked circuit too, with no measurement.
-            marked = self.fits.as_stated.search.sample(0 * self.fits.as_stated.x)
+        for marked in self._marked if self.fit.search.data and not self.derived else ():
             found += self._cases("marked", marked, region, _COARSE)
         return self._by_plant(found)
+
+    @property
+    def _marked(self) -> Iterator[Sample]:
+        """Circuits that the gains must suit even if the measurement is wrong.
+
+        A short or a distorted record reads a resonance as better damped than it is. And where data
+        and circuit disagree, either may be at fault.
+        """
+        fit, stated = self.fit, self.fits.as_stated
+        is_loss = fit.search.is_resistance | [x == "load_slope" for x in fit.hypothesis.spreads]
+        if fit.x[is_loss].max() > _MORE_LOSS:
+            yield fit.search.sample(np.where(is_loss, np.minimum(fit.x, 0), fit.x))
+        if self.misses or is_suspect(fit):
+            yield stated.search.sample(0 * stated.x)
+
+    def case_at(self, point: OperatingPoint) -> Case | None:
+        """Of the likeliest circuit. None where it does not hold its output."""
+        alone = Region((point.volts,) * 2, (point.amps,) * 2)
+        return next((case for _, case in self._cases("range", self.sample, alone, (1, 1))), None)
 
     @cached_property
     def at_corners(self) -> list[list[Case]]:
@@ -232,7 +251,10 @@ class Twin:
     ) -> Iterator[tuple[int, Case]]:
         # A corner's parts are another unit's, and with no measurement none is known to be right.
         is_this_unit = kind == "doubt" and bool(self.fit.search.data)
-        anchors = self._anchors(sample) if is_this_unit else self._own_anchors
+        anchors = self._own_anchors
+        if is_this_unit:
+            pairs = zip(anchors, self._anchors(sample), strict=False)
+            anchors = [own._replace(quotient=its.quotient) for own, its in pairs]
         if kind == "marked":
             anchors = [unanchored(each) for each in anchors]
         for point, linear in cover(sample, region, self.clamps, *counts) if anchors else ():
@@ -259,6 +281,6 @@ class Twin:
         def distance(index: int) -> tuple[bool, float]:
             here, (volts, amps) = self.sample.as_measured(index), self.measured_at[index]
             apart = 2 * abs(math.log(point.volts / volts)) + abs(math.log(point.amps / amps))
-            return not here or here.order != linear.order, apart
+            return not here or here.regime != linear.regime, apart
 
         return min(range(len(self.plants)), key=distance) if self.plants[1:] else 0

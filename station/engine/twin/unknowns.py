@@ -14,7 +14,7 @@ from cext.circuit.rest import output_capacitors
 _KINDS = {
     # The end of a part's name: its unit, and the deviation of its logarithm from the marking.
     "inductance": ("H", 0.12),  # parts of 20%, spread evenly
-    "capacitance": ("F", 0.17),  # the same, and more for ceramics under bias
+    "capacitance": ("F", 0.14),  # the same, and more for ceramics under bias
     "resistance": ("Ω", 0.5),  # a data sheet gives its most, when cold
     "saturation_current": ("A", 0.15),
     "diode_drop": ("V", 0.25),

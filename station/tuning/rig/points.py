@@ -25,6 +25,7 @@ class Tour:
         self._rig = rig
         self._operator = operator
         self._here: Point | None = None
+        self._home: Point | None = None
         self._changed = False
         self.points: tuple[Point | None, ...] = rig.bench.points or (None,)
         if operator is None and (manual := list(filter(self._is_manual, rig.bench.points))):
@@ -34,12 +35,23 @@ class Tour:
                 "needs-operator",
             )
 
+    def add(self, point: Point) -> None:
+        """One that the instruments can set. A bench with no points comes back to how it is now."""
+        supply, load = self._rig.supply, self._rig.load
+        if self.points == (None,):
+            volts, ohms = supply and supply.voltage(), load and load.resistance()
+            self._home = Point(input_voltage=volts and abs(volts), load=ohms)
+        self.points += (point,)
+
+    def drop_the_last(self) -> None:
+        self.points = self.points[:-1]
+
     def go_to(self, point: Point | None) -> None:
         """Changes are made with the converter off: no gains are known to be safe on the way.
 
         The probe cannot switch it off, so there they are made on the firmware's earlier gains.
         """
-        rig = self._rig
+        rig, point = self._rig, point or self._home
         if point is None or point == self._here:
             return
         rig.progress(f"Moving to {point.label}")
