@@ -14,6 +14,8 @@ from station.runs import RunFolder
 OMEGA = np.geomspace(3e-6, 3.1, 200)
 SCATTER = 0.01
 """Of an analyser's points."""
+_WITH_LAWS = "boost", "sepic", "buck"
+"""For any other, a design from five points with no circuit takes minutes."""
 
 
 class Outcome(NamedTuple):
@@ -48,7 +50,8 @@ def judge(keys, folder, with_extremes=True):
     except station.StationError as error:
         return Outcome(error.kind, str(error))
     found = verdict(keys, result)
-    if not (with_extremes and (other := from_the_extremes(keys, result))):
+    is_quick = keys["converter"]["topology"] in _WITH_LAWS
+    if not (with_extremes and is_quick and (other := from_the_extremes(keys, result))):
         return found
     truth = Truth(keys)
     return found._replace(

@@ -1,15 +1,18 @@
 """What another limit on Ms would buy."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from station.engine.arrays import Array
 from station.engine.design import Design
+from station.engine.errors import DesignError
 from station.engine.structures.structure import scaled
 from station.engine.synthesis.problem import Problem
 from station.engine.synthesis.refinement import refine
+from station.engine.synthesis.watching import first_watched, under_all_cases
 
 _LIMITS = 1.2, 1.4, 1.6, 1.8, 2.0, 2.4
 """From very cautious to beyond the usual most of 2."""
@@ -37,16 +40,23 @@ def tradeoff(design: Design) -> Tradeoff:
     as_designed, own = Problem(design.plants, wanted), wanted.ms
     gains = as_designed.structure.candidate(design.controller)[None]
     limits = sorted({own, *_LIMITS})
-    rows = {}
+    rows, problem = {}, first_watched(as_designed)
     for side in limits[limits.index(own) :: -1], limits[limits.index(own) + 1 :]:
         best = gains[0]
         for limit in side:
-            problem = Problem(design.plants, replace(wanted, ms=limit))
-            start = problem.back_off(scaled(best, np.array([1, 1.5])), digits=2)
-            if not start[:, 1].all():
+            try:
+                problem = replace(problem, specification=replace(wanted, ms=limit))
+                problem, best = under_all_cases(problem, partial(_fastest_near, best))
+            except DesignError:
                 break
-            best = refine(problem, problem.iae, start, spread=0.3, generations=15)
             rows[limit] = limit, problem.iae(best[None])[0], problem.settling_time(best[None])[0]
     ms, iae, settling = np.array(sorted(rows.values())).reshape(-1, 3).T
     own_figures = as_designed.iae(gains)[0], as_designed.settling_time(gains)[0]
     return Tradeoff(ms, iae, settling, *own_figures)
+
+
+def _fastest_near(gains: Array, problem: Problem, last: Array | None) -> Array:
+    start = problem.back_off(scaled(gains if last is None else last, np.array([1, 1.5])), digits=2)
+    if not start[:, 1].all():
+        raise DesignError("No gains meet this limit.")
+    return refine(problem, problem.iae, start, spread=0.3, generations=15)

@@ -60,4 +60,4 @@ def _written(value: float, unit: str) -> str:
         return readable.ms(value)
     if unit in ("°", "dB"):
         return readable.figure(value, "{:.1f}°" if unit == "°" else "{:.1f} dB")
-    return readable.si(value, unit) if math.isfinite(value) else "never"
+    return readable.si(value, unit) if math.isfinite(value) else "too long to tell"

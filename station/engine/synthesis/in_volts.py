@@ -45,11 +45,13 @@ def _worst_runs(found: Sequence[Outcome]) -> list[Run]:
 def _search(
     steps: Steps, runs: Sequence[Run], first: Array, problem: Problem, last: Array | None
 ) -> Array:
+    brief = [x._replace(firmware=x.firmware._replace(longest=steps.decisive)) for x in runs]
+
     def cost(rows: Array) -> Array:
         usage = np.full(len(rows), np.inf)
         for n in np.flatnonzero(problem.is_safe(rows)):
             controller = problem.structure.compensator(rows[n])
-            usage[n] = max(_AIM, *(steps.outcome(run, controller).worst for run in runs))
+            usage[n] = max(_AIM, *(steps.outcome(run, controller).worst for run in brief))
         return np.asarray(usage * problem.iae(rows) ** 0.02)
 
     # Less integral gain leaves more room for the others, which alone act on a dip.

@@ -79,7 +79,7 @@ def step_breach(twin: Twin, controller: Compensator, whose: str) -> DesignError 
     (_, name, outcome), wanted = found, twin.requirements
     stated, band = outcome.run.firmware.stated, outcome.run.firmware.band
     seconds = outcome.periods * twin.plants[0].sample_time
-    back = f"take {1e6 * seconds:.0f} µs to bring" if seconds < math.inf else "never bring"
+    back = f"take {1e6 * seconds:.0f} µs to bring" if seconds < math.inf else "are far too slow to bring"
     text = {
         "dip": f"let the output move by {outcome.peak:.3g} V, and {wanted.dip or 0:.3g} V is allowed",
         "recovery": f"{back} the output within {band:.3g} V, and "

@@ -13,6 +13,7 @@ import numpy as np
 
 from station.engine.arrays import Array
 from station.engine.data_sheet import OperatingPoint
+from station.engine.loops.kind import REGULATION
 from station.engine.specification import LINE_TOLERANCE
 from station.engine.structures.controller import Compensator
 from station.engine.twin.coverage import Region, held
@@ -23,6 +24,10 @@ from station.engine.twin.unknowns import output_farads
 
 StepLimit = Literal["dip", "recovery", "overshoot", "trip", "settling"]
 
+_SHORTEST, _LONGEST = 1000, 30_000
+"""Control periods: past the dip of any loop, and past the recovery of any useful one."""
+_DECAYING = 0.95
+"""An error is dying away if each stretch has less than this share of the one before."""
 _SOFT_START = 1024, 50, 20
 """The least that the library's manual allows: control periods, cycles of the resonance, and RC."""
 
@@ -58,7 +63,7 @@ class Outcome(NamedTuple):
     @property
     def tail(self) -> int:
         """The last periods, in which a run that has settled is quiet."""
-        return 128 if self.run.event.kind == "start" else len(self.change) // 4
+        return len(self.change) // (16 if self.run.event.kind == "start" else 4)
 
     @property
     def worst(self) -> float:
@@ -73,9 +78,14 @@ class Steps:
     def firmware(self) -> Firmware:
         stated, twin = self.twin.fit.hypothesis.stated, self.twin
         periods = self.soft_start / twin.plants[0].sample_time
-        return Firmware(
-            stated, twin.clamps, periods, twin.requirements.band or 0.02 * stated.setpoint
-        )
+        band = twin.requirements.band or REGULATION * stated.setpoint
+        return Firmware(stated, twin.clamps, periods, band, max(_LONGEST, self.decisive))
+
+    @property
+    def decisive(self) -> int:
+        """Control periods, which show whether a step meets its limits."""
+        periods = (self.twin.requirements.recovery or 0) / self.twin.plants[0].sample_time
+        return round(min(max(_SHORTEST, 2 * periods), 64 * _LONGEST))
 
     @cached_property
     def soft_start(self) -> float:
@@ -118,8 +128,9 @@ class Steps:
         stated = firmware.stated
         yield "trip", float(found.change.max()) / (stated.trip - stated.setpoint)
         if held(sample, event.after, firmware.clamps):
-            last = np.abs(found.change[-found.tail :])
-            yield "settling", float(last.max()) / firmware.band
+            size, tail = np.abs(found.change), found.tail
+            last, before = float(size[-tail:].max()), float(size[-2 * tail : -tail].max())
+            yield "settling", last / max(firmware.band, _DECAYING * before)
         if event.kind == "start":
             yield "overshoot", found.peak / (wanted.overshoot or math.inf)
             return

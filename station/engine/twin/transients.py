@@ -21,7 +21,7 @@ from station.engine.structures.controller import Compensator
 from station.engine.twin.hypothesis import Sample
 from station.engine.twin.replica import Replica
 
-_FIRST_STEPS, _MOST_STEPS = 512, 1 << 16
+_FIRST_STEPS = 512
 """Control periods. A run goes on until it has been quiet for twice as long as it was not."""
 _LINE_EDGE = 10
 """Switching periods. An input capacitor lets no line move faster."""
@@ -57,6 +57,8 @@ class Firmware(NamedTuple):
     """Control periods."""
     band: float
     """Volts, within which the output is quiet."""
+    longest: int
+    """Control periods, after which a run ends even if the output is not quiet."""
     is_direct: bool = False
     """It runs a direct form that remembers its clamped output, and ramps its reference to start.
 
@@ -102,7 +104,7 @@ def respond(sample: Sample, event: Event, controller: Compensator, firmware: Fir
     while event.kind == "start" and change[-1] < -firmware.band and least < firmware.soft_start:
         change = np.append(change, regulator.run(math.ceil(firmware.soft_start / 16)) - level)
         least = len(change) - _FIRST_STEPS // 2
-    while len(change) < least + _MOST_STEPS and not _is_over(change[least:], firmware.band):
+    while len(change) < least + firmware.longest and not _is_over(change[least:], firmware.band):
         change = np.append(change, regulator.run(len(change) - least) - level)
     return np.asarray(change)
 
