@@ -34,8 +34,9 @@ DIP = 0.09
 """Of the output under a half-load step, by a designer's formulas."""
 SLOW_CROSSOVER = 1 / 150
 """Of the control rate."""
-IDLE_CLAMP = 1e6
-"""A flyback's clamp resistor over L·f. Without leakage it has no work, so it is all but open."""
+IDLE_CLAMP = 5e3, 200
+"""A flyback's clamp resistor over L·f, and its RC in periods. Without leakage the clamp has no
+work, so it is all but open. A smaller capacitor rings too fast to be simulated quickly."""
 
 
 class Design(NamedTuple):
@@ -211,8 +212,10 @@ def _keys(rng, design, sized):
     parts = {key: _rounded(value) for key, value in parts.items()}
     parts["synchronous"] = "synchronous" in design.flaws
     if design.topology == "flyback":
-        clamp = _rounded(IDLE_CLAMP * parts["inductance"] * design.frequency)
-        parts |= {"leakage_inductance": 0.0, "parameters": {"clamp_resistance": clamp}}
+        ohms = _rounded(IDLE_CLAMP[0] * parts["inductance"] * design.frequency)
+        farads = _rounded(IDLE_CLAMP[1] / (ohms * design.frequency))
+        parts["leakage_inductance"] = 0.0
+        parts["parameters"] = {"clamp_resistance": ohms, "clamp_capacitance": farads}
     if design.topology == "buck-boost" and design.shape == "buck":
         parts["parameters"] = {"boost_leg": 0}
     return {

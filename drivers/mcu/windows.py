@@ -7,6 +7,7 @@ the samples that are wanted, and not with the square of the sequence's length.
 """
 
 from collections.abc import Callable
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
@@ -126,7 +127,7 @@ class _Recorder:
 
     @property
     def _round_trip(self) -> float:
-        return float(np.median(self._round_trips[-15:]))
+        return float(median(self._round_trips[-15:]))
 
     @property
     def _lead(self) -> int:

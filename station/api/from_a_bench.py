@@ -91,12 +91,12 @@ class DescribedBy:
                     each.input_voltage or points[n].input_voltage,
                     each.load or points[n].load,
                 )
-                each = replace(each, input_voltage=volts, load=ohms)  # type: ignore[arg-type]
+                each = replace(each, input_voltage=volts, load=ohms)
             if isinstance(each, Sweep) and not has_unit and not self._loop.has_inner_loop:
                 each = replace(each, loop=self._loop)
             if isinstance(each, Record) and not self._loop.switching_frequency(1):
                 hertz = each.switching_frequency or self._bench.switching_frequency
-                each = replace(each, switching_frequency=hertz)  # type: ignore[arg-type]
+                each = replace(each, switching_frequency=hertz)
             placed.append(each)
         return placed
 

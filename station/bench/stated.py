@@ -47,5 +47,5 @@ def with_the_data_sheet(specification: Specification, bench: Bench) -> Specifica
     )
     given = frozenset({*parts.model_fields_set, *given_parts(parts)})
     stated = StatedCircuit(marked, given, loop, setpoint, bench.limits.output_voltage, digital)
-    promised = bench.requirements and bench.requirements.in_volts(setpoint)
+    promised = bench.requirements.in_volts(setpoint) if bench.requirements else None
     return replace(specification, circuit=stated, requirements=promised)

@@ -79,7 +79,7 @@ BenchFile = Annotated[
     typer.Option(
         "--bench",
         metavar="FILE",
-        help="A bench file, for its converter, circuit, requirements and design. No device is used.",
+        help="A bench file, for its circuit, requirements and options. No device is used.",
     ),
 ]
 Compensator = Annotated[

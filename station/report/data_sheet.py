@@ -79,28 +79,23 @@ def _ms_map(result: Result, sheet: Sheet, found: MsMap) -> Chart:
         np.minimum(found.ms, 2 * limit),
     )
     rows = []
-    for on_line in (found.volts == volts for volts in lines):
+    for on_line in (found.volts == each for each in lines):
         order = np.argsort(found.amps[on_line])
         known = np.log(found.amps[on_line][order]), ms[on_line][order]
         rows.append(np.interp(np.log(loads), *known, left=np.nan).round(3))
-    traces: list[Props] = [
-        {
-            **{
-                "type": "heatmap",
-                "name": "predicted",
-                "x": lines,
-                "y": loads,
-                "z": np.transpose(rows),
-            },
-            **{
-                "zmin": 1,
-                "zmax": 1.25 * limit,
-                "colorbar": {"title": {"text": "Ms"}, "thickness": 12},
-            },
-            "colorscale": _colours(limit),
-            "hovertemplate": "%{x:.3g} V, %{y:.3g} A: Ms %{z:.2f}, predicted<extra></extra>",
-        }
-    ]
+    colours = {
+        "type": "heatmap",
+        "name": "predicted",
+        "x": lines,
+        "y": loads,
+        "z": np.transpose(rows),
+        "zmin": 1,
+        "zmax": 1.25 * limit,
+        "colorbar": {"title": {"text": "Ms"}, "thickness": 12},
+        "colorscale": _colours(limit),
+        "hovertemplate": "%{x:.3g} V, %{y:.3g} A: Ms %{z:.2f}, predicted<extra></extra>",
+    }
+    traces: list[Props] = [colours]
     if worst := sheet.worst_point:
         cross = {
             "color": draw.RED,
@@ -114,8 +109,9 @@ def _ms_map(result: Result, sheet: Sheet, found: MsMap) -> Chart:
     if sheet.measured_at:
         points = result.verification.points if result.verification else ()
         ring = {"color": "white", "size": 11, "line": {"width": 2, "color": "#1c2430"}}
+        volts, amps = np.transpose(sheet.measured_at)
         traces.append(
-            dots("measured", *np.transpose(sheet.measured_at), "white", 11, marker=ring)
+            dots("measured", volts, amps, "white", 11, marker=ring)
             | {"mode": "markers+text", "textposition": "middle right", "cliponaxis": False}
             | {"text": [f" Ms {point.ms:.2f}" for point in points]}
         )
@@ -123,8 +119,8 @@ def _ms_map(result: Result, sheet: Sheet, found: MsMap) -> Chart:
         axis("Input (V)"), axis("Load (A)", type="log"), showlegend=True, hovermode="closest"
     )
     caption = (
-        f"The colours are predicted by the twin, and turn red above the limit of {limit:g}. A sharp "
-        "change with the load is the edge of continuous conduction."
+        f"The colours are predicted by the twin, and turn red above the limit of {limit:g}. A "
+        "sharp change with the load is the edge of continuous conduction."
     )
     return Chart("Ms over line and load", traces, layout, caption)
 

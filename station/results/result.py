@@ -304,8 +304,8 @@ class Result:
     @property
     def performance(self) -> Assessment:
         """The predicted margins, speed and effort: each the worst of all operating points."""
-        sheet = self.design.sheet
-        return replace(worst_case(self.design.assessments), dip=sheet and sheet.value("dip"))
+        dip = self.design.sheet.value("dip") if self.design.sheet else None
+        return replace(worst_case(self.design.assessments), dip=dip)
 
     @property
     def point_names(self) -> list[str]:

@@ -49,13 +49,14 @@ def decode(data: Data) -> tuple[StatedCircuit, Requirements | None, Sheet]:
     parts["active_load"] = parts["active_load"] and ActiveLoad(**parts["active_load"])
     limits = _tuples(digital["limits"])
     limits["modulated"] = limits["modulated"] and StatedRange(loop, *limits["modulated"])
+    digital["limits"] = StatedLimits(**limits)
     stated = StatedCircuit(
         Circuit(**parts),
         frozenset(data["given"]),
         loop,
         float(data["setpoint"]),
         float(data["trip"]),
-        Digital(**digital | {"limits": StatedLimits(**limits)}),
+        Digital(**digital),
         data["is_measured"] is True,
     )
     wanted = data["requirements"] and Requirements(**_tuples(data["requirements"]))

@@ -222,7 +222,8 @@ class TuningRun:
         except DesignError as error:
             self._tour.drop_the_last()
             self._warnings.append(
-                f"The worst point, {point.label}, could not be measured, so it is predicted. {error}"
+                f"The worst point, {point.label}, could not be measured, so it is predicted. "
+                f"{error}"
             )
             return found
         self._folder.save_record(experiment.record)

@@ -87,12 +87,12 @@ def about_the_sheet(twin: Twin, controller: Compensator, sheet: Sheet) -> Iterat
     steps = steps_of(twin)
     likeliest = steps.outcomes(controller)[0]
     free = [each for each in likeliest if len(each.change) and not each.usage]
-    for each in sorted(free, key=lambda each: -each.change.max())[:1]:
-        if stated.setpoint + each.change.max() > stated.trip:
-            yield (
-                f"In {each.run.event}, the twin's output reaches "
-                f"{stated.setpoint + each.change.max():.3g} V, above [limits] output_voltage."
-            )
+    highest = max(free, key=lambda each: each.change.max(), default=None)
+    if highest and (volts := stated.setpoint + highest.change.max()) > stated.trip:
+        yield (
+            f"In {highest.run.event}, the twin's output reaches {volts:.3g} V, above [limits] "
+            "output_voltage."
+        )
     loads = [each for each in likeliest if each.run.event.kind == "load"]
     if loads and stated.digital.is_own is None:
         direct = steps.firmware._replace(is_direct=True)

@@ -54,7 +54,7 @@ def worst_point(
 
 
 def bears_the_move(twin: Twin, running: Compensator, point: OperatingPoint) -> bool:
-    """Whether a loop that must go on running holds all over the range, and through the load's step."""
+    """Whether a loop that must go on running holds over the range, and through the load's step."""
     if any(each.ms > _BEARABLE_MS for each in over_the_range(twin, running)):
         return False
     steps, there = steps_of(twin), point._replace(amps=twin.measured_at[0].amps)

@@ -159,7 +159,7 @@ class Problem:
         at_input = self.specification.objective == "disturbance"
         # The integrator must supply the new duty, however long it takes: no horizon hides that.
         least = abs(path.sum() / model.b.sum()) / (np.abs(candidates[:, 1]) + 1e-300)
-        return np.maximum(step_iae(controllers, model, horizon, at_input, path), least)
+        return np.asarray(np.maximum(step_iae(controllers, model, horizon, at_input, path), least))
 
     def _path(self, plant: Plant) -> Array:
         """The numerator through which the objective's step reaches the error."""

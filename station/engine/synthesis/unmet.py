@@ -36,9 +36,9 @@ def require_damped_cases(plants: Sequence[Plant], limits: LoopLimits) -> None:
                 "at half the switching frequency, which no gains can cure. Raise the slope "
                 "compensation to between half and all of the down-slope, and state it in [circuit]"
             )
+        verb = "may oscillate" if case.kind == "doubt" else "oscillates"
         raise DesignError(
-            f"With {case.where}, the twin {'may oscillate' if case.kind == 'doubt' else 'oscillates'} "
-            f"by itself {cause}; or narrow the range.",
+            f"With {case.where}, the twin {verb} by itself {cause}; or narrow the range.",
             "undamped-corner",
         )
 
@@ -60,7 +60,8 @@ def range_breach(name: LimitName, twin: Twin, controller: Compensator, cure: str
     unit = "°" if name == "phase-margin-range" else " dB"
     return DesignError(
         f"These gains give a {found.name.replace('-', ' ')} of {found.value:.1f}{unit} "
-        f"{found.where}, and the twin does not show that it is {found.limit:g}{unit} or more. {cure}",
+        f"{found.where}, and the twin does not show that it is {found.limit:g}{unit} or more. "
+        f"{cure}",
         "margin-below-limit",
     )
 
@@ -79,15 +80,21 @@ def step_breach(twin: Twin, controller: Compensator, whose: str) -> DesignError 
     (_, name, outcome), wanted = found, twin.requirements
     stated, band = outcome.run.firmware.stated, outcome.run.firmware.band
     seconds = outcome.periods * twin.plants[0].sample_time
-    back = f"take {1e6 * seconds:.0f} µs to bring" if seconds < math.inf else "are far too slow to bring"
+    back = (
+        f"take {1e6 * seconds:.0f} µs to bring"
+        if seconds < math.inf
+        else "are far too slow to bring"
+    )
     text = {
-        "dip": f"let the output move by {outcome.peak:.3g} V, and {wanted.dip or 0:.3g} V is allowed",
+        "dip": f"let the output move by {outcome.peak:.3g} V, and "
+        f"{wanted.dip or 0:.3g} V is allowed",
         "recovery": f"{back} the output within {band:.3g} V, and "
         f"{1e6 * (wanted.recovery or 0):.0f} µs is allowed",
         "settling": f"do not bring the output within {band:.3g} V for good",
-        "overshoot": f"overshoot by {outcome.peak:.3g} V, and {wanted.overshoot or 0:.3g} V is allowed",
-        "trip": f"take the output to {stated.setpoint + outcome.change.max():.3g} V, above its trip "
-        f"at {stated.trip:g} V",
+        "overshoot": f"overshoot by {outcome.peak:.3g} V, and "
+        f"{wanted.overshoot or 0:.3g} V is allowed",
+        "trip": f"take the output to {stated.setpoint + outcome.change.max():.3g} V, above its "
+        f"trip at {stated.trip:g} V",
     }[name]
     doubt = "" if outcome.run.sample is twin.sample else ", with the twin's doubt"
     return DesignError(f"In {outcome.run.event}{doubt}, {whose} {text}.", MISSED)

@@ -46,7 +46,7 @@ def doubted(fit: Fit, points: Sequence[OperatingPoint]) -> list[Sample]:
 
 
 def _predictions(fit: Fit, sample: Sample, points: Sequence[OperatingPoint]) -> Array:
-    """The response over the measured point's, and the output impedance. NaN where it is not held."""
+    """The response over the measured point's, and the output impedance; NaN where not held."""
     here, rows = sample.as_measured(0), []
     for point in points:
         if here is None or (there := sample.at(point)) is None:

@@ -89,7 +89,10 @@ def _where_it_misses(twin: Twin, fit: Fit) -> str:
     gain = math.log(fit.sample.sensing.gain)
     worst = int(np.argmax(np.abs(miss.errors) / miss.doubt))
     hertz = float(f"{miss.omega[worst] / (math.tau * twin.plants[0].sample_time):.2g}")
-    text = f"The stated circuit misses the measured response by {miss.rms:.0%}, most near {hertz:g} Hz."
+    text = (
+        f"The stated circuit misses the measured response by {miss.rms:.0%}, most near "
+        f"{hertz:g} Hz."
+    )
     if abs(gain) > max(miss.rms, 0.05):
         return (
             f"{text} The measured gain is also {math.exp(gain):.3g} times its own, which suggests "
@@ -97,8 +100,8 @@ def _where_it_misses(twin: Twin, fit: Fit) -> str:
         )
     if abs(command) > max(miss.rms, 0.05):
         return (
-            f"{text} It also needs {math.exp(command):.2f} times the measured {loop.command}, which "
-            "suggests another input voltage, load or mode of conduction."
+            f"{text} It also needs {math.exp(command):.2f} times the measured {loop.command}, "
+            "which suggests another input voltage, load or mode of conduction."
         )
     if twin.fit.hypothesis.addition and twin.is_trusted:
         return text

@@ -207,7 +207,7 @@ class Search:
         is_bounded = [name in ("delay", "load_slope") for name in self.hypothesis.spreads]
         student = np.sign(x) * np.sqrt((_FREEDOM + 1) * np.log1p((x / _CORE) ** 2 / _FREEDOM))
         return np.where(
-            is_bounded, x, np.where(self.is_resistance, student, _tempered(x + 0j).real)
+            is_bounded, x, np.where(self.is_resistance, student, _tempered(x.astype(complex)).real)
         )
 
     @cached_property

@@ -116,7 +116,7 @@ class Hypothesis:
         return list(self.spreads).index("gain")
 
     def moves(self, x: Array) -> dict[str, float]:
-        """Each unknown's step from its stated value: of its logarithm, unless it can be negative."""
+        """Each unknown's step from its stated value: of its logarithm, unless it has a sign."""
         each = zip(self.spreads.items(), x.tolist(), strict=True)
         return {name: spread * by for (name, spread), by in each}
 

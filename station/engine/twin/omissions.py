@@ -70,7 +70,7 @@ def is_suspect(fit: Fit) -> bool:
 
 
 def _other_alignment(fit: Fit) -> list[Fit]:
-    """Where the pulse lies in its period decides how the delay and the ripple move with the duty."""
+    """The pulse's place in its period decides how the delay and the ripple move with the duty."""
     hypothesis = fit.hypothesis
     stated = hypothesis.stated
     if stated.digital.is_centred is not None or stated.loop.modulates != "duty":

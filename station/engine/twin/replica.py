@@ -85,7 +85,7 @@ class Linear:
 
     @cached_property
     def regime(self) -> tuple[int, bool]:
-        """How many states outlast a period, and whether it rings. Conduction changes one or both."""
+        """How many states outlast a period, and whether it rings. Conduction changes these."""
         return int(np.sum(np.abs(self.poles) > _FORGOTTEN)), bool(self.poles[0].imag)
 
     def response(self, omega: Array) -> ComplexArray:

@@ -166,7 +166,7 @@ class Steps:
             yield Event("start", point, point)
 
     def _lightest_held(self, light: OperatingPoint, heavy: OperatingPoint) -> OperatingPoint:
-        """Below it the command is at its limit, and the output has no steady state at the setpoint."""
+        """Below it the command is at its limit, and the output cannot rest at the setpoint."""
         loads = np.geomspace(max(light.amps, heavy.amps / 100), heavy.amps, 16).tolist()
         points = (light._replace(amps=amps) for amps in (light.amps or loads[0], *loads))
         return next((x for x in points if held(self.twin.sample, x, self.twin.clamps)), heavy)

@@ -40,7 +40,8 @@ class Event(NamedTuple):
     def __str__(self) -> str:
         before, after = self.before, self.after
         if self.kind == "load":
-            return f"a load step from {before.amps:.3g} to {after.amps:.3g} A at {after.volts:.3g} V in"
+            amps = f"from {before.amps:.3g} to {after.amps:.3g} A"
+            return f"a load step {amps} at {after.volts:.3g} V in"
         if self.kind == "line":
             return (
                 f"a line step from {before.volts:.3g} to {after.volts:.3g} V at {after.amps:.3g} A"
@@ -154,7 +155,7 @@ def _stage(replica: Replica, amps: float, stated: StatedCircuit) -> tuple[Stage,
 
 
 def _amps_of(replica: Replica, stated: StatedCircuit) -> float:
-    """A comparator's full scale that limits nothing: many times its current where it was measured."""
+    """A comparator's full scale that limits nothing: many times its measured current."""
     return 10 * replica.circuit.switch_current(stated.setpoint).mean
 
 

@@ -68,8 +68,8 @@ class Parts:
                 scaled |= {each: factor * scaled.get(each, 1) for each in unknown.elements}
             else:
                 (named if self._is_field(name) else parameters)[name] = unknown.start * factor
-        lists = {"parameters": tuple(parameters.items()), "factors": tuple(scaled.items())}
-        return replace(self.circuit, **(named | lists))
+        named |= {"parameters": tuple(parameters.items()), "factors": tuple(scaled.items())}
+        return replace(self.circuit, **named)
 
     def _is_field(self, name: str) -> bool:
         return hasattr(self.circuit, name) and (
