@@ -28,7 +28,7 @@ from station.runs import RunFolder
 from station.tuning.captures import SaveCapture
 from station.tuning.measure.deciding import STEP, Budget, Doubt, Plan, T, until_decided
 from station.tuning.measure.experiment import Experiment, run_experiment
-from station.tuning.measure.further_point import as_the_board_is, further_point
+from station.tuning.measure.twin_points import as_the_board_is, clear_point, further_point
 from station.tuning.rig.caveats import announce_protections, caveats
 from station.tuning.rig.points import Operator, Tour
 from station.tuning.rig.rigs import Rig, borrowed
@@ -61,6 +61,10 @@ cannot cure. A stray tone that one repeat could not tell from a resonance gave 1
 _NOISY = 0.08  # of the response. In a record with more, it is noise that makes the doubt
 _TOO_NOISY = 0.5  # of the response. Such a record misreads a resonance, and its doubt hides that
 _NEAR_THE_EDGE = 1.75  # times the load: the default corners reach the edge from about here
+_MOVED = (
+    "By its circuit, the converter stood near the edge of continuous conduction, where it is not "
+    "linear. So it was measured at {} instead."
+)
 _AT_THE_EDGE = (
     "The converter seems to be near the edge of continuous conduction, where it is not linear. If "
     "so, tune it at a much lighter and a much heavier load instead, as two points."
@@ -109,6 +113,9 @@ class TuningRun:
         """What the gains are designed from, at each point."""
         self._load_stepper = LoadStepper(rig, specification.objective == "disturbance")
         self._warnings = list(caveats(rig))
+        if point := clear_point(rig, self._specification):
+            self._tour.start_at(point)
+            self._warnings.append(_MOVED.format(point.label))
         self._structures: Sequence[str] = ()
         self._has_rehearsed = self._has_backed_off = self._committed = False
 

@@ -17,7 +17,7 @@ from station.engine.specification import Specification
 from station.engine.twin.evidence import as_stated
 from station.engine.twin.findings import mismatch
 from station.engine.twin.fit import Search
-from station.engine.twin.hypothesis import Hypothesis
+from station.engine.twin.hypothesis import Hypothesis, Sample
 from station.engine.twin.replica import Linear, Sensing
 from station.engine.twin.twin import Share, Twin
 
@@ -48,15 +48,20 @@ def sharing(twin: Twin) -> tuple[Plant, ...]:
     return tuple(replace(plant, twin=Share(twin, n)) for n, plant in enumerate(twin.plants))
 
 
+def as_marked(stated: StatedCircuit, loop: Loop, sample_time: float) -> Sample:
+    """With the delay of a usual firmware."""
+    search = Search(Hypothesis.of(stated, loop, sample_time, [as_stated(stated)]), ())
+    return search.sample(np.zeros(len(search.hypothesis.spreads)))
+
+
 def own_response(stated: StatedCircuit, loop: Loop, sample_time: float) -> Sweep:
-    """Of the circuit as it is marked, with the delay of a usual firmware."""
-    setting = as_stated(stated)
-    search = Search(Hypothesis.of(stated, loop, sample_time, [setting]), ())
-    sample = search.sample(np.zeros(len(search.hypothesis.spreads)))
+    """Of the circuit as it is marked."""
+    sample = as_marked(stated, loop, sample_time)
     if (linear := sample.as_measured(0)) is None:
         raise DesignError(
-            f"The stated circuit was not found to give {stated.setpoint:g} V with {setting.point}. "
-            "Check its input voltage, its load, its turns ratio and the units of its parts.",
+            f"The stated circuit was not found to give {stated.setpoint:g} V with "
+            f"{sample.settings[0].point}. Check its input voltage, its load, its turns ratio and "
+            "the units of its parts.",
             "circuit-mismatch",
         )
     return swept(linear, sample.sensing, loop, sample_time)

@@ -3,23 +3,36 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from station.engine.data_sheet import OperatingPoint, Span
+from station.engine.data_sheet import OperatingPoint, Requirements, Span
 from station.engine.twin.hypothesis import Sample
 from station.engine.twin.replica import Linear
 
 _HALVINGS = 4
 """They find an edge to within a tenth of its load, over which Ms moves by about 1%."""
+_LIGHTEST = 0.01
+"""Of full load. With less, a diode stage skips pulses, and a synchronous one is no different."""
 
 
 class Region(NamedTuple):
     volts: Span
     amps: Span
+
+    @classmethod
+    def of(cls, wanted: Requirements, measured_at: Sequence[OperatingPoint]) -> Region | None:
+        """What the requirements leave open is as it was measured. None if that is everything."""
+        volts, amps = wanted.input_voltage or wanted.line_step, wanted.output_current
+        if not (volts or amps or wanted.load_step):
+            return None
+        lines, loads = zip(*measured_at, strict=True)
+        loads = amps or (*loads, *(wanted.load_step or ()))
+        lightest = max(min(loads), _LIGHTEST * max(loads))
+        return cls(volts or (min(lines), max(lines)), (lightest, max(loads)))
 
     def lines(self, count: int) -> list[float]:
         return _spread(self.volts, count)
@@ -31,6 +44,11 @@ class Region(NamedTuple):
 def _spread(ends: Span, count: int) -> list[float]:
     between = np.geomspace(*ends, count)[1:-1].tolist() if ends[0] < ends[1] else []
     return sorted({*ends, *between})
+
+
+def distance(one: OperatingPoint, other: OperatingPoint) -> float:
+    """The line counts twice, since a response moves with its square."""
+    return 2 * abs(math.log(one.volts / other.volts)) + abs(math.log(one.amps / other.amps))
 
 
 def held(sample: Sample, point: OperatingPoint, clamps: Span) -> Linear | None:

@@ -21,7 +21,7 @@ from station.engine.identification.plant import Plant
 from station.engine.lti.transfer import TransferFunction
 from station.engine.specification import Specification
 from station.engine.twin.carrying import Anchor, anchor, carried, runaway, unanchored
-from station.engine.twin.coverage import Region, cover, held
+from station.engine.twin.coverage import Region, cover, distance, held
 from station.engine.twin.doubts import doubted
 from station.engine.twin.evidence import evidence_of
 from station.engine.twin.fit import Fit
@@ -32,8 +32,6 @@ from station.engine.twin.unknowns import at_tolerance
 
 FINE, _COARSE = (5, 6), (3, 3)
 """Lines and loads: for the likeliest circuit, and for each of the others."""
-_LIGHTEST = 0.01
-"""Of full load. With less, a diode stage skips pulses, and a synchronous one is no different."""
 _TRUSTED = 0.1
 """The most that a circuit may miss of the response, rms, of its scale, and of the command."""
 _MISSES = 3.0
@@ -124,14 +122,8 @@ class Twin:
 
     @cached_property
     def region(self) -> Region | None:
-        """Over which the limits hold. What the requirements leave open is as it was measured."""
-        wanted = self.requirements
-        volts, amps = wanted.input_voltage or wanted.line_step, wanted.output_current
-        if not (volts or amps or wanted.load_step):
-            return None
-        lines, loads = zip(*self.measured_at, strict=True)
-        volts, amps = volts or (min(lines), max(lines)), amps or (*loads, *(wanted.load_step or ()))
-        return Region(volts, (max(min(amps), _LIGHTEST * max(amps)), max(amps)))
+        """Over which the limits hold."""
+        return Region.of(self.requirements, self.measured_at)
 
     @cached_property
     def others(self) -> list[Sample]:
@@ -278,9 +270,10 @@ class Twin:
     def _nearest(self, point: OperatingPoint, linear: Linear) -> int:
         """The measured point in the same mode of conduction, if there is one."""
 
-        def distance(index: int) -> tuple[bool, float]:
-            here, (volts, amps) = self.sample.as_measured(index), self.measured_at[index]
-            apart = 2 * abs(math.log(point.volts / volts)) + abs(math.log(point.amps / amps))
-            return not here or here.regime != linear.regime, apart
+        def apart(index: int) -> tuple[bool, float]:
+            here = self.sample.as_measured(index)
+            return not here or here.regime != linear.regime, distance(
+                point, self.measured_at[index]
+            )
 
-        return min(range(len(self.plants)), key=distance) if self.plants[1:] else 0
+        return min(range(len(self.plants)), key=apart) if self.plants[1:] else 0

@@ -26,7 +26,7 @@ class Tour:
         self._operator = operator
         self._here: Point | None = None
         self._home: Point | None = None
-        self._changed = False
+        self._changed = self._is_visiting = False
         self.points: tuple[Point | None, ...] = rig.bench.points or (None,)
         if operator is None and (manual := list(filter(self._is_manual, rig.bench.points))):
             raise InputError(
@@ -42,6 +42,10 @@ class Tour:
             volts, ohms = supply and supply.voltage(), load and load.resistance()
             self._home = Point(input_voltage=volts and abs(volts), load=ohms)
         self.points += (point,)
+
+    def start_at(self, point: Point) -> None:
+        """In place of where a bench with no points is. It goes back there even after a commit."""
+        self.points, self._is_visiting = (point,), True
 
     def drop_the_last(self) -> None:
         self.points = self.points[:-1]
@@ -92,7 +96,7 @@ class Tour:
 
     def _put_back(self, stay: bool) -> str:
         """Sentences on the instruments that have not gone back."""
-        if stay or not self._changed:
+        if (stay and not self._is_visiting) or not self._changed:
             return ""
         rig, left = self._rig, list[str]()
         with uninterrupted():
