@@ -10,7 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo quick test lint clean
 
 demo: $(VENV)/installed
-	$(BIN)/station tune sim-boost --yes
+	$(BIN)/station tune sim-data-sheet --yes
 
 quick: $(VENV)/installed $(VENV)/with-test
 	$(BIN)/python -m pytest -n 2 --dist worksteal tests/test_docstrings.py tests/cext/test_numerics.py \

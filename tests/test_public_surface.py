@@ -16,10 +16,10 @@ from tests.runs import command_json
 ARGUMENTS = {
     "Controller": "type kp ki kd alpha",
     "Record": "u y sample_time r delay name seams u_unit y_unit sensor_noise doubt running "
-    "input_voltage switching_frequency aligned",
+    "input_voltage switching_frequency aligned load",
     "design": "data u y r sample_time u_kind delay u_scale y_scale start end same_point measured "
-    "running out u_unit options",
-    "assess": "data compensator out options",
+    "running out u_unit bench options",
+    "assess": "data compensator out bench options",
     "vrft": "u y reference_model basis instrument whiten at_rest",
     "tune": "bench commit out operator progress trace loop options",
     "flash": "bench gains ms commit out operator progress trace loop limits",
@@ -39,8 +39,8 @@ DESIGN = f"{WISHES} objective effort crossover {LIMITS}"
 DATA = "u y r sample-time u-kind u-unit delay u-scale y-scale start end same-point measured running"
 FLAGS = {
     "tune": f"yes out loop trace {DESIGN}",
-    "design": f"out {DESIGN} {DATA}",
-    "assess": f"compensator gains alpha out objective {LIMITS} {DATA}",
+    "design": f"out bench {DESIGN} {DATA}",
+    "assess": f"compensator gains alpha out bench objective {LIMITS} {DATA}",
     "capture": "out trace",
     "flash": f"compensator gains alpha yes out loop trace {LIMITS}",
     "verify": f"out loop trace {LIMITS}",
@@ -65,12 +65,12 @@ FIGURES = (
 )
 DESIGNED = {
     "": "sample_time controller robustness vrft reference_model warnings performance duty_noise "
-    "points limiting_point run",
+    "points limiting_point run measured twin requirements",
     "controller": GAINS,
-    "robustness": "ms ms_bound ms_toeplitz ms_limit ms_corners limited_by",
+    "robustness": "ms ms_bound ms_toeplitz ms_limit ms_corners limited_by ms_range",
     "vrft": "kp ki kd ms",
     "reference_model": "num den",
-    "performance": FIGURES,
+    "performance": f"{FIGURES} dip",
     "points": f"name ms ms_bound {FIGURES}",
 }
 MEASURED = {

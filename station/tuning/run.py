@@ -15,7 +15,6 @@ from station.engine.converter.conduction import discontinuous_stage
 from station.engine.data.record import Record
 from station.engine.design import Design, assess, design, plants_of
 from station.engine.errors import DesignError
-from station.engine.identification import identify
 from station.engine.identification.plant import Plant
 from station.engine.identification.significance import DEVIATIONS, MATERIAL
 from station.engine.specification import Specification
@@ -28,7 +27,12 @@ from station.runs import RunFolder
 from station.tuning.captures import SaveCapture
 from station.tuning.measure.deciding import STEP, Budget, Doubt, Plan, T, until_decided
 from station.tuning.measure.experiment import Experiment, run_experiment
-from station.tuning.measure.twin_points import as_the_board_is, clear_point, further_point
+from station.tuning.measure.twin_points import (
+    as_the_board_is,
+    clear_point,
+    further_point,
+    require_better_than_a_twin,
+)
 from station.tuning.rig.caveats import announce_protections, caveats
 from station.tuning.rig.points import Operator, Tour
 from station.tuning.rig.rigs import Rig, borrowed
@@ -59,7 +63,6 @@ _CRIPPLING_DOUBT = 1.15
 """The same, for a clean record. Its usual doubt is of the model or the calibration, which length
 cannot cure. A stray tone that one repeat could not tell from a resonance gave 1.38."""
 _NOISY = 0.08  # of the response. In a record with more, it is noise that makes the doubt
-_TOO_NOISY = 0.5  # of the response. Such a record misreads a resonance, and its doubt hides that
 _NEAR_THE_EDGE = 1.75  # times the load: the default corners reach the edge from about here
 _MOVED = (
     "By its circuit, the converter stood near the edge of continuous conduction, where it is not "
@@ -220,12 +223,8 @@ class TuningRun:
         self._tour.add(point)
         self._tour.go_to(point)
         try:
-            experiment = run_experiment(self._rig, point, self._saving_for(point))
-            if experiment.distortion > MATERIAL:
-                raise DesignError(f"{experiment.distortion:.0%} of its response is distortion.")
-            plant = identify(experiment.record)
-            if plant.noise > _TOO_NOISY * plant.signal:
-                raise DesignError("Its record is far noisier than the twin is uncertain.")
+            further = run_experiment(self._rig, point, self._saving_for(point))
+            require_better_than_a_twin(further)
         except DesignError as error:
             self._tour.drop_the_last()
             self._warnings.append(
@@ -233,10 +232,10 @@ class TuningRun:
                 f"{error}"
             )
             return found
-        self._folder.save_record(experiment.record)
-        self._experiments.append(experiment)
-        self._records.append(experiment.record)
-        self._warnings += (text for text in experiment.warnings if text not in self._warnings)
+        self._folder.save_record(further.record)
+        self._experiments.append(further)
+        self._records.append(further.record)
+        self._warnings += (text for text in further.warnings if text not in self._warnings)
         return self._design()
 
     def _design_try_measure(self, found: Design) -> tuple[Design, list[_Trial]]:

@@ -1,14 +1,14 @@
 """The refusal for gains that break a limit: which limit, where, and by how much."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from station.engine.analysis.advice import point_name
 from station.engine.analysis.assessment import evaluate
-from station.engine.analysis.limits import LimitName, option_of, usage
+from station.engine.analysis.limits import LimitName, Usage, option_of, usage
 from station.engine.arrays import Array
 from station.engine.converter.corners import circuits_at_corners, worst_corner
 from station.engine.converter.current_mode import undamped_resonance
@@ -33,9 +33,8 @@ def first_breach(
     """
     alone, limits = Controllers.of(controller), replace(limits, effort=None)
     usages = [usage(limits, plant, alone) for plant in plants]
-    for name in dict.fromkeys(name for each in usages for name in each):
-        index = int(np.argmax([each.get(name, [0])[0] for each in usages]))
-        if not usages[index][name][0] <= 1:
+    for name, share, index in _worst(usages):
+        if not share <= 1:
             where = f" at {point_name(plants, index)}" if len(plants) > 1 else ""
             return _breach(name, plants[index], controller, limits, where)
     if not plants[0].twin:
@@ -43,6 +42,13 @@ def first_breach(
     from station.engine.synthesis.unmet import step_breach  # a design with no twin starts faster
 
     return step_breach(plants[0].twin.twin, controller, "these gains")
+
+
+def _worst(usages: Sequence[Usage]) -> Iterator[tuple[LimitName, float, int]]:
+    """Each limit, with its highest usage and the index of the plant that has it."""
+    for name in dict.fromkeys(name for each in usages for name in each):
+        index = int(np.argmax([each.get(name, [0])[0] for each in usages]))
+        yield name, float(usages[index][name][0]), index
 
 
 def require_damped_corners(plants: Sequence[Plant], limits: LoopLimits) -> None:
@@ -118,7 +124,7 @@ def no_safe_gains(problem: Problem, candidate: Array) -> DesignError:
     """The DesignError for a search that found no safe gains. It names the limit at fault."""
     slowest = problem.structure.polynomials(scaled(candidate[None], 1e-6))
     usages = [usage(problem.aims, plant, slowest) for plant in problem.plants]
-    broken = next((option_of(name) for each in usages for name in each if each[name][0] > 1), "ms")
+    broken = option_of(next((name for name, share, _ in _worst(usages) if share > 1), "ms"))
     if broken == "ms":
         return DesignError(
             f"The data is too uncertain to show that any gains keep Ms below "

@@ -17,8 +17,6 @@ from station.engine.structures.controller import Compensator
 from station.engine.twin.steps import Outcome, StepLimit, steps_of
 from station.engine.twin.twin import Twin
 
-MISSED = "requirement-missed"
-
 
 def require_damped_cases(plants: Sequence[Plant], limits: LoopLimits) -> None:
     """Raises DesignError where the twin oscillates by itself, under any gains."""
@@ -97,4 +95,4 @@ def step_breach(twin: Twin, controller: Compensator, whose: str) -> DesignError 
         f"trip at {stated.trip:g} V",
     }[name]
     doubt = "" if outcome.run.sample is twin.sample else ", with the twin's doubt"
-    return DesignError(f"In {outcome.run.event}{doubt}, {whose} {text}.", MISSED)
+    return DesignError(f"In {outcome.run.event}{doubt}, {whose} {text}.", "requirement-missed")

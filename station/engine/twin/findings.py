@@ -15,7 +15,7 @@ from station.engine.twin.twin import Twin
 _OFF = 1.3
 """A factor. An inductor or a capacitor of 20% tolerance lies within it."""
 _SETTING = 1.12
-"""The same for the input voltage and the load, which a user knows better."""
+"""The same for the load, which a user knows better."""
 _WHY = {
     ("F", False): "Ceramics lose capacitance under bias, and electrolytics as they dry.",
     ("F", True): "The board or its load may have a second bank.",
@@ -61,9 +61,11 @@ def findings(twin: Twin) -> Iterator[str]:
         yield f"{_where_it_misses(twin, stated)} So no figure here rests on [circuit]."
         return
     if addition := fit.hypothesis.addition:
+        rivals = {each.hypothesis.addition for each in twin.fits.likely} - {addition, ""}
+        also = "".join(f" It may as well be {each}." for each in sorted(rivals))
         yield (
             f"{_where_it_misses(twin, stated)} With {addition}, it misses by {fit.misfit:.1%}, so "
-            "the twin has that, with a wide doubt. This is a guess, and so is all that is "
+            f"the twin has that, with a wide doubt.{also} This is a guess, and so is all that is "
             "predicted from it: add the true part to [circuit], or measure the extremes."
         )
     elif twin.misses:
@@ -76,7 +78,7 @@ def findings(twin: Twin) -> Iterator[str]:
         if part.unit in ("H", "F") and not 1 / _OFF < share < _OFF:
             yield f"The {part.label} is {share:.0%} of its marking. {_WHY[part.unit, share > 1]}"
     for given, found in zip(twin.measured_at, fit.sample.settings, strict=True):
-        if np.abs(np.log(np.divide(found.point, given))).max() > math.log(_SETTING):
+        if abs(math.log(found.point.amps / given.amps)) > math.log(_SETTING):
             yield (
                 f"The measurement is said to have {given}, and looks more like {found.point}. "
                 "Check how the bench was set."
@@ -86,17 +88,18 @@ def findings(twin: Twin) -> Iterator[str]:
 def _where_it_misses(twin: Twin, fit: Fit) -> str:
     miss, loop = max(fit.misses, key=lambda each: each.rms), twin.plants[0].loop
     command = max((each.command for each in fit.misses), key=abs)
-    gain = math.log(fit.sample.sensing.gain)
+    name, scale = max(fit.scales.items(), key=lambda each: abs(each[1]))
     worst = int(np.argmax(np.abs(miss.errors) / miss.doubt))
     hertz = float(f"{miss.omega[worst] / (math.tau * twin.plants[0].sample_time):.2g}")
     text = (
         f"The stated circuit misses the measured response by {miss.rms:.0%}, most near "
         f"{hertz:g} Hz."
     )
-    if abs(gain) > max(miss.rms, 0.05):
+    if abs(scale) > max(miss.rms, 0.05):
+        what = "input voltage" if name.startswith("line") else name.replace("_", " ")
         return (
-            f"{text} The measured gain is also {math.exp(gain):.3g} times its own, which suggests "
-            "a wrong scale of the data, input voltage or turns ratio."
+            f"To explain the measurement, the stated circuit needs {math.exp(scale):.3g} times its "
+            f"{what}. That suggests a wrong input voltage, turns ratio or scale of the data."
         )
     if abs(command) > max(miss.rms, 0.05):
         return (

@@ -26,6 +26,7 @@ _LINES, _HIGHEST = 40, 2.0
 """Radians a sample. Above that, the sensor's filter and the sampling shape the response."""
 _CORE, _FREEDOM = 0.4, 3
 """Of a resistance's prior, in deviations. One that is far off then moves L and C by under 5%."""
+_SCALES = "gain", "line ", "turns_ratio"
 _NUDGE = 0.02
 """Of a deviation."""
 _MOST_STEPS, _CONVERGED = 25, 0.2
@@ -99,6 +100,15 @@ class Fit:
     @property
     def misfit(self) -> float:
         return max((miss.rms for miss in self.misses), default=0.0)
+
+    @property
+    def scales(self) -> dict[str, float]:
+        """The logarithm of the fitted over the stated, for what a user knows to a few percent.
+
+        Each can stand in for the others, so one that is far off leaves the true line unknown.
+        """
+        moves = self.hypothesis.moves(self.x).items()
+        return {name: by for name, by in moves if name.startswith(_SCALES)}
 
     @cached_property
     def covariance(self) -> Array:

@@ -22,6 +22,8 @@ _SUSPECT = 25.0
 """Of χ², for each measurement. The right circuit leaves less in nine cases of ten."""
 _KICK = 2.0
 """Deviations: across the edge of conduction, or past a neighbouring resonance."""
+_PURSUED = 2
+"""Added parts. Each is first fitted from one start, and the best so many from others too."""
 _QUALITY = 4.0
 """Of a filter that is tried. Damped ones have 1, and undamped ones 15."""
 
@@ -50,14 +52,19 @@ def fits_of(evidence: Evidence) -> Fits | None:
     first = Hypothesis.of(stated, loop, sample_time, settings)
     if (fit := Search(replace(first, is_delay_known=is_delay_known), data).run()) is None:
         return None
-    found = [fit, *_other_alignment(fit)]
-    if is_suspect(min(found, key=_score)):
-        found = [_kicked(each) for each in found]
+    found = _explored([fit])
     best = min(found, key=_score)
     if is_suspect(best):
-        found += filter(None, (Search(each, data).run() for each in _additions(best)))
+        added = sorted(filter(None, (Search(x, data).run() for x in _additions(best))), key=_score)
+        found += _explored([x for x in added[:_PURSUED] if x.cost < best.cost]) + added[_PURSUED:]
     found.sort(key=_score)
     return Fits(best, tuple(x for x in found if _score(x) < _score(found[0]) + _AS_LIKELY))
+
+
+def _explored(fits: Sequence[Fit]) -> list[Fit]:
+    """With both places of the pulse; and from other starts, while none explains the data."""
+    found = [each for fit in fits for each in (fit, *_other_alignment(fit))]
+    return [*map(_kicked, found)] if all(map(is_suspect, found)) else found
 
 
 def _score(fit: Fit) -> float:
@@ -75,7 +82,8 @@ def _other_alignment(fit: Fit) -> list[Fit]:
     stated = hypothesis.stated
     if stated.digital.is_centred is not None or stated.loop.modulates != "duty":
         return []
-    search = Search(replace(hypothesis, is_centred=True), fit.search.data, fit.sample.replica)
+    other = replace(hypothesis, is_centred=not hypothesis.is_centred)
+    search = Search(other, fit.search.data, fit.sample.replica)
     return list(filter(None, [search.run(fit.x)]))
 
 

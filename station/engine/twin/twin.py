@@ -33,7 +33,7 @@ from station.engine.twin.unknowns import at_tolerance
 FINE, _COARSE = (5, 6), (3, 3)
 """Lines and loads: for the likeliest circuit, and for each of the others."""
 _TRUSTED = 0.1
-"""The most that a circuit may miss of the response, rms, of its scale, and of the command."""
+"""The most that a circuit may miss of the response, rms, of each scale, and of the command."""
 _MISSES = 3.0
 """Deviations, on any line. The right circuit seldom leaves so many."""
 _MORE_LOSS = 0.4
@@ -94,8 +94,8 @@ class Twin:
     @property
     def is_trusted(self) -> bool:
         fit = self.fit
-        commands = (abs(miss.command) for miss in fit.misses)
-        return max(fit.misfit, abs(math.log(fit.sample.sensing.gain)), *commands) < _TRUSTED
+        errors = (abs(x) for x in (*(miss.command for miss in fit.misses), *fit.scales.values()))
+        return max(fit.misfit, *errors) < _TRUSTED
 
     @property
     def misses(self) -> bool:

@@ -5,9 +5,16 @@ from dataclasses import replace
 from station.bench.schema import Point
 from station.engine.data_sheet import OperatingPoint, Span
 from station.engine.design import Design
+from station.engine.errors import DesignError
+from station.engine.identification import identify
+from station.engine.identification.significance import MATERIAL
 from station.engine.specification import Specification
 from station.engine.structures.controller import Compensator
+from station.tuning.measure.experiment import Experiment
 from station.tuning.rig.rigs import Rig
+
+_TOO_NOISY = 0.5
+"""Of the response. Such a record misreads a resonance, and its doubt hides that."""
 
 
 def as_the_board_is(specification: Specification, rig: Rig) -> Specification:
@@ -64,6 +71,15 @@ def further_point(rig: Rig, found: Design, running: Compensator | None) -> Point
         return None
     is_safe = rig.converter.open_loop or (running and bears_the_move(share.twin, running, point))
     return _setting(rig, point) if is_safe else None
+
+
+def require_better_than_a_twin(experiment: Experiment) -> None:
+    """Raises DesignError for a record that would spoil the twin's prediction of its point."""
+    if experiment.distortion > MATERIAL:
+        raise DesignError(f"{experiment.distortion:.0%} of its response is distortion.")
+    plant = identify(experiment.record)
+    if plant.noise > _TOO_NOISY * plant.signal:
+        raise DesignError("Its record is far noisier than the twin is uncertain.")
 
 
 def _ranges(rig: Rig) -> tuple[Span | None, Span | None]:
