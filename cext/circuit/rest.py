@@ -1,7 +1,9 @@
 """The state of a circuit long after its supply came on, with every switch open."""
 
+from bisect import bisect
+from collections.abc import Callable
+
 import numpy as np
-from scipy.optimize import brentq
 
 from cext.circuit.network import Matrix
 from cext.circuit.schematic import Schematic
@@ -19,18 +21,23 @@ def state_at_rest(system: System) -> dict[str, float]:
     drawn = 0.0
     if load := around.active_load:
 
-        def surplus(amps: float) -> float:
-            return active_current(_settled(system, amps)["filtered"], *load) - amps
+        def excess(amps: float) -> float:
+            return amps - active_current(_settled(system, amps)["filtered"], *load)
 
-        most = active_current(load[2], *load)
-        drawn = brentq(surplus, 0, 1.001 * most) if surplus(0) > 0 else 0.0
+        drawn = _root(excess, 1.001 * active_current(load[2], *load)) if excess(0) < 0 else 0.0
     state = _settled(system, drawn)
     inductor = system.names[0]
     current = state["sensed"] = state[inductor]
     if (limit := around.saturation) and abs(current) > _ROUNDING:
-        state[inductor] = brentq(lambda x: x + excess_current(x, limit) - current, 0, current)
+        state[inductor] = _root(lambda x: (x + excess_current(x, limit)) / current - 1, current)
         state["excess"] = current - state[inductor]
     return {name: state.get(name, 0.0) for name in system.names}
+
+
+def _root(function: Callable[[float], float], end: float) -> float:
+    """Of one that is negative at 0 and not at `end`. scipy's is slow to import."""
+    steps = 1 << 42
+    return end * bisect(range(steps), 0.0, key=lambda n: function(end * n / steps)) / steps
 
 
 def output_capacitors(schematic: Schematic, through: str = "r") -> list[tuple[str, int]]:

@@ -8,12 +8,9 @@ from functools import partial
 from station.engine.errors import DesignError
 from station.engine.specification import Specification
 from station.engine.structures.controller import Compensator
-from station.engine.synthesis.in_volts import within_the_steps
-from station.engine.synthesis.objectives import fastest
+from station.engine.synthesis.in_volts import quickest, within_the_steps
 from station.engine.synthesis.problem import Problem
-from station.engine.synthesis.starts import safe_starts
 from station.engine.synthesis.unmet import worst_step
-from station.engine.synthesis.watching import first_watched, under_all_cases
 from station.engine.twin.steps import steps_of
 from station.engine.twin.twin import Twin
 from station.engine.twin.unknowns import output_farads, with_more_capacitance
@@ -44,7 +41,7 @@ def what_would_meet(twin: Twin, nearest: Compensator, wanted: Specification) -> 
         factor *= step
         try:
             plants = changed(twin, partial(with_more_capacitance, factor=factor))
-            controller = _nearest(first_watched(Problem(plants, wanted)))
+            controller = _nearest(Problem(plants, wanted))
         except DesignError:
             break
         assert plants[0].twin
@@ -64,8 +61,8 @@ def what_would_meet(twin: Twin, nearest: Compensator, wanted: Specification) -> 
 
 
 def _nearest(problem: Problem) -> Compensator:
-    """To the limits in volts. With no data, the search starts from a grid."""
-    problem, found = under_all_cases(problem, lambda each, _: fastest(each, safe_starts(each)))
+    """To the limits in volts."""
+    problem, found = quickest(problem)
     return problem.structure.compensator(within_the_steps(problem, found))
 
 
