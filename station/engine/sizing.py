@@ -31,7 +31,7 @@ def what_would_meet(twin: Twin, nearest: Compensator, wanted: Specification) -> 
         given = twin.fit.hypothesis.stated.digital.soft_start
         return (
             f"That is with a soft start of {1e3 * steps_of(twin).soft_start:.3g} ms"
-            f"{'' if given else ', the fastest that the library allows'}. Slow it, and give its "
+            f"{'' if given else ', since none is stated'}. Slow it, and give its "
             "time as [circuit] soft_start."
         )
     stated, factor, power = twin.fit.hypothesis.stated, 1.0, 0.7

@@ -158,13 +158,13 @@ def _step_charts(result: Result, sheet: Sheet) -> Iterator[Chart]:
             y["range"] = [-3 * reach, reach]
         caption = (
             "On the switched twin, with the command's limits and the steps of the ADC and the PWM. "
-            "The ripple is taken out. The worst cases of the range are drawn."
+            "The ripple is taken out. The worst cases of the range are drawn, with the limits in red."
         )
         yield Chart(title, traces, panels(x, y, shapes=shapes, showlegend=True), caption)
 
 
 def _upright(x: float) -> Props:
-    return rule(0, "recovery", draw.RED) | {"xref": "x", "x0": x, "x1": x, "yref": "paper", "y1": 1}
+    return rule(0, "", draw.RED) | {"xref": "x", "x0": x, "x1": x, "yref": "paper", "y1": 1}
 
 
 def _impedance_chart(sheet: Sheet) -> list[Chart]:

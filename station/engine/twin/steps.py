@@ -29,7 +29,7 @@ _SHORTEST, _LONGEST = 1000, 30_000
 _DECAYING = 0.95
 """An error is dying away if each stretch has less than this share of the one before."""
 _SOFT_START = 1024, 50, 20
-"""The least that the library's manual allows: control periods, cycles of the resonance, and RC."""
+"""The least that the library's manual gives: control periods, cycles of the resonance, and RC."""
 
 
 class Run(NamedTuple):
@@ -89,7 +89,7 @@ class Steps:
 
     @cached_property
     def soft_start(self) -> float:
-        """Seconds: as stated, or else the fastest that is allowed."""
+        """Seconds: as stated, or else the least that would do at the stated load."""
         stated, (least, cycles, decays) = self.twin.fit.hypothesis.stated, _SOFT_START
         farads = output_farads(stated.marked)
         return stated.digital.soft_start or max(
