@@ -19,6 +19,7 @@ _STEPS = {
     "start": ("Start-up, predicted", "overshoot", ""),
 }
 _SAME_POINT = 0.02
+_DECADES = [float(f"{digit}e{power}") for power in range(-4, 4) for digit in (1, 2, 5)]
 
 
 def requirements_table(result: Result, sheet: Sheet) -> list[Block]:
@@ -116,7 +117,10 @@ def _ms_map(result: Result, sheet: Sheet, found: MsMap) -> Chart:
             | {"text": [f" Ms {point.ms:.2f}" for point in points]}
         )
     layout = panels(
-        axis("Input (V)"), axis("Load (A)", type="log"), showlegend=True, hovermode="closest"
+        axis("Input (V)"),
+        axis("Load (A)", type="log", tickvals=_DECADES),
+        showlegend=True,
+        hovermode="closest",
     )
     caption = (
         f"The colours are predicted by the twin, and turn red above the limit of {limit:g}. A "
@@ -148,17 +152,18 @@ def _step_charts(result: Result, sheet: Sheet) -> Iterator[Chart]:
         if most:
             shapes += [rule(most, "limit", draw.RED), *[rule(-most, "", draw.RED)] * bool(recovery)]
         y = axis("Output's change (V)")
+        reach = max(promises[peak].value, wanted.band, most or 0)
         if recovery:
+            y["range"] = [-1.2 * reach, 1.2 * reach]
             allowed = promises[recovery].limit
             times = (x.seconds[np.abs(x.volts) > np.abs(x.volts).max() / 4].max() for x in shown)
             x = x | {"range": [0, 1e6 * max(2 * max(times), 1.3 * (allowed or 0))]}
             shapes += [_upright(1e6 * allowed)] if allowed else []
         else:
-            reach = 2 * max(promises[peak].value, wanted.band, most or 0)
-            y["range"] = [-3 * reach, reach]
+            y["range"] = [-6 * reach, 2 * reach]
         caption = (
             "On the switched twin, with the command's limits and the steps of the ADC and the PWM. "
-            "The ripple is taken out. The worst cases of the range are drawn, with the limits in red."
+            "The ripple is taken out. These are the worst cases of the range. Limits are red."
         )
         yield Chart(title, traces, panels(x, y, shapes=shapes, showlegend=True), caption)
 
