@@ -107,12 +107,21 @@ class PeriodMap:
         else:
             rest = state_at_rest(self.system)
             state, leap = np.array([rest[name] for name in self.names]), _FIRST_LEAP
-        last, reach = np.zeros(len(state)), 1.0
+        last, reach, step = np.zeros(len(state)), 1.0, np.zeros(len(state))
         for _ in range(_MOST_STEPS):
             # One true period puts the state back on its constraints, which a linear step may leave.
-            state = self._stepped(state, command)
-            scale = np.abs(state) + self._least_scale
-            after, a, b = self._linearised(state, command, scale)
+            try:
+                true = self._stepped(state, command)
+                scale = np.abs(true) + self._least_scale
+                after, a, b = self._linearised(true, command, scale)
+            except NoSteadyStateError:
+                if not step.any():
+                    raise
+                # It leapt to currents that no set of diodes can carry.
+                step /= 2
+                state = state - step
+                continue
+            state = true
             step = np.linalg.solve((1 + 1 / leap) * np.eye(len(a)) - a, after - state)
             size = float(np.abs(step / scale).max())
             if size < _SETTLED and leap == _LONGEST_LEAP:

@@ -214,3 +214,24 @@ def test_ideal_transformers_and_diodes_pass_all_the_power_on_at_any_load():
         found = periods.waveforms(periods.at(duty), (np.arange(2000) + 0.5) / 2000)
         given, taken = (np.mean(np.prod(found[part], axis=0)) for part in ("v:supply", "r:load"))
         assert taken == pytest.approx(-given, rel=0.005), (name, circuit.load, duty)
+
+
+def test_a_leap_to_currents_that_no_diodes_can_carry_is_taken_back():
+    parts = 141e3, 110, 1.38e-6, 2.36e-3, 7.205e-3, 14.6 / (14.6 / 0.524 + 137 / 14.6)
+    bridge = Circuit(
+        "full-bridge",
+        *parts,
+        capacitor_resistance=2.704e-3,
+        second_capacitance=0.01623,
+        second_capacitor_resistance=3.011e-3,
+        diode_drop=0.5288,
+        parameters=(
+            ("turns_ratio", 4.13),
+            ("leakage_inductance", 9.019e-7),
+            ("magnetising_inductance", 6.718e-5),
+        ),
+    )
+    steady = PeriodMap(bridge.system(Modulation()), 2e-4).at(0.6)
+    # The leakage loses 4·L·f/n² volts for each amp, and the winding its own.
+    ohms = 4 * 9.019e-7 * 141e3 / 4.13**2 + 2.36e-3
+    assert steady.output == pytest.approx((0.6 * 110 / 4.13 - 0.53) / (1 + ohms / parts[-1]), 0.02)
