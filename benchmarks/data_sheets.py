@@ -48,10 +48,10 @@ def summary(outcomes: list[Outcome]) -> Iterator[tuple[str, str]]:
         )
     for name, ratios in ("L", found.inductance), ("C", found.capacitance):
         yield f"Median error of {name}", f"{np.median(np.abs(ratios - 1)):.1%}"
-    is_false = (found.ms > 1.05) | (found.dip_missed > 1.1)
+    is_false = (found.ms > 1.05) | (found.dip_missed > 1.1) | (found.recovery_missed > 1.1)
     yield "Warned of the circuit", str(found.is_warned.sum())
     yield (
-        "Ms or dip missed",
+        "Any of those three missed",
         f"{is_false.sum()}, of which {np.sum(is_false & ~found.is_warned)} with no warning",
     )
     for name, chosen in (
@@ -68,7 +68,7 @@ def summary(outcomes: list[Outcome]) -> Iterator[tuple[str, str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=24000, help="seed")
+    parser.add_argument("--first", type=int, default=25000, help="seed")
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--worst-point", action="store_true", help="let the bench measure that too")
     parser.add_argument("--left-out", action="store_true", help="each circuit lacks a part")

@@ -52,7 +52,7 @@ def compared(folder: Path, bench: Path) -> tuple[float, ...] | None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=24000, help="seed")
+    parser.add_argument("--first", type=int, default=25000, help="seed")
     parser.add_argument("--count", type=int, default=20)
     arguments, rows = parser.parse_args(), []
     print(f"{'':20}  default s  range s    ratio  without start-up       MB")

@@ -107,7 +107,8 @@ class PeriodMap:
         else:
             rest = state_at_rest(self.system)
             state, leap = np.array([rest[name] for name in self.names]), _FIRST_LEAP
-        last, reach, step = np.zeros(len(state)), 1.0, np.zeros(len(state))
+        last, reach = np.zeros(len(state)), 1.0
+        step: Matrix = np.zeros(len(state))
         for _ in range(_MOST_STEPS):
             # One true period puts the state back on its constraints, which a linear step may leave.
             try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -15,6 +16,9 @@ from station.engine.twin.hypothesis import Sample
 
 _DEVIATIONS = 2.0
 """Each way. The data's own doubt is added to each of these circuits."""
+_TOLERANCE = -math.log(0.8)
+_MOST_DEVIATIONS = 4.0
+"""Those of four parts that are all at an end of that tolerance."""
 _MOST_DIRECTIONS, _SLIGHT = 3, 0.007
 """A direction that moves the predictions by less, rms for a deviation, is within their radius."""
 _OMEGA = np.geomspace(3e-3, 1.5, 16)
@@ -38,11 +42,25 @@ def doubted(fit: Fit, points: Sequence[OperatingPoint]) -> list[Sample]:
     _, sizes, directions = np.linalg.svd(np.vstack([effects.real, effects.imag]), False)
     count = min(int(np.sum(sizes > _SLIGHT * np.sqrt(len(effects)))), _MOST_DIRECTIONS)
     found = []
-    for step in _DEVIATIONS * directions[:count] @ root.T:
-        for x in fit.x + step, fit.x - step:
+    for direction in directions[:count] @ root.T:
+        for step in direction, -direction:
             with suppress(NetlistError, ValueError):  # no converter has such parts
-                found.append(fit.search.sample(x))
+                found.append(fit.search.sample(fit.x + _reach(fit, step) * step))
     return found
+
+
+def _reach(fit: Fit, step: Array) -> float:
+    """How many of these deviations the board may lie from the fit.
+
+    A marking rules out nothing within its tolerance, though several parts that are off the same way
+    are unlikely. So only the data ends the doubt there.
+    """
+    here, there = (fit.hypothesis.moves(x) for x in (fit.x, fit.x + step))
+    stores = (x.name for x in fit.hypothesis.parts.unknowns if x.is_marked and x.unit in ("H", "F"))
+    changes = [(here[name], there[name] - here[name]) for name in stores]
+    within = min(((math.copysign(_TOLERANCE, by) - at) / by for at, by in changes if by), default=0)
+    unseen = _DEVIATIONS / max(fit.seen_by_the_data(step), _DEVIATIONS / _MOST_DEVIATIONS)
+    return max(_DEVIATIONS, min(within, unseen)) if fit.search.data else _DEVIATIONS
 
 
 def _predictions(fit: Fit, sample: Sample, points: Sequence[OperatingPoint]) -> Array:

@@ -112,7 +112,16 @@ class Fit:
 
     @cached_property
     def covariance(self) -> Array:
-        """Of `x`. A fit that leaves more than the data's doubt is known the less for that."""
+        """Of `x`."""
+        return np.asarray(np.linalg.inv(self._slopes.T @ self._slopes))
+
+    def seen_by_the_data(self, step: Array) -> float:
+        """By how many deviations the measurements alone tell this step of `x` from none."""
+        return float(np.linalg.norm(self._slopes[: -len(self.x)] @ step))
+
+    @cached_property
+    def _slopes(self) -> Array:
+        """A fit that leaves more than the data's doubt is known the less for that."""
         jacobian, size = self.search.jacobian(self.x), len(self.x)
         left = self.search.residuals(self.x)[:-size]
         jacobian[:-size] /= max(math.sqrt(left @ left / max(len(left), 1)), 1)
@@ -120,7 +129,7 @@ class Fit:
         jacobian[-size:] = np.diag(
             np.where(self.search.is_resistance, np.minimum(priors, 1), priors)
         )
-        return np.asarray(np.linalg.inv(jacobian.T @ jacobian))
+        return jacobian
 
     def nudged(self) -> list[tuple[Sample, float]]:
         """For each unknown, the circuit with it a little higher; and by how much."""

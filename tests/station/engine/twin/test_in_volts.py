@@ -6,6 +6,8 @@ import pytest
 
 import station
 from judges.hand_model import Truth
+from judges.sheet_benches import random_sheet
+from judges.sheet_campaign import judge
 from tests.sheets import designed, promise, sheet, swept, written
 
 SLOW = 0.01, 0.00002, 0.3
@@ -105,3 +107,12 @@ def test_a_step_that_would_trip_the_converter_is_a_breach(tmp_path):
     keys = sheet(limits={"output_voltage": 24.5}, requirements={"load_step": [0.1, 2]})
     assert max(x.mean.max() - x.before for x in Truth(keys).steps(gains).values()) > 0.5
     assert "above its trip" in assessed(tmp_path, keys, gains).breach.message
+
+
+def test_the_bound_covers_parts_that_are_all_off_the_same_way(tmp_path):
+    """The true inductors are low and the capacitors high, which puts the step across the edge."""
+    keys = random_sheet(24062)
+    keys["experiment"]["worst_point"] = False
+    outcome = judge(keys, tmp_path, with_extremes=False)
+    assert outcome.dip < 0.8
+    assert outcome.dip_missed < 1.1

@@ -44,7 +44,7 @@ def test_the_worst_point_need_not_be_an_end(tmp_path):
         limits={"duty": [0.02, 0.9]},
         circuit=BUCK,
         simulation=BUCK | {"inductance": 42e-6},
-        requirements={"input_voltage": [36, 72], "output_current": [0.15, 3], "load_step": None},
+        requirements={"input_voltage": [36, 72], "output_current": [0.1, 3], "load_step": None},
     )
     truth, result = Truth(keys), designed(tmp_path, keys)
     true_ms, volts, amps = truth.worst_ms(result.controller)
