@@ -123,7 +123,7 @@ class PeriodMap:
                 state = state - step
                 continue
             state = true
-            step = np.linalg.solve((1 + 1 / leap) * np.eye(len(a)) - a, after - state)
+            step = np.asarray(np.linalg.solve((1 + 1 / leap) * np.eye(len(a)) - a, after - state))
             size = float(np.abs(step / scale).max())
             if size < _SETTLED and leap == _LONGEST_LEAP:
                 return SteadyState(command, self.names, state + step, a, b)
