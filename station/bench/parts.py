@@ -70,7 +70,7 @@ def require_gates_for(loop: Loop, circuit: Circuit, parts: PartsSection) -> None
     if not fits:
         control = {"duty": "voltage", "phase": "phase"}[timed_by[0]] if timed_by else "frequency"
         raise InputError(
-            f"The gates of {parts.title} follow a {(*timed_by, 'frequency')[0]}, and no "
+            f"In {parts.title}, the circuit's gates follow a {(*timed_by, 'frequency')[0]}, and no "
             f'{loop.command}. Set [converter] control = "{control}", or choose another circuit.',
             "bench-file",
         )
