@@ -53,7 +53,7 @@ def compared(folder: Path, bench: Path) -> tuple[float, ...] | None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=25000, help="seed")
-    parser.add_argument("--count", type=int, default=20)
+    parser.add_argument("--count", type=int, default=12)
     arguments, rows = parser.parse_args(), []
     print(f"{'':20}  default s  range s    ratio  without start-up       MB")
     for seed in [None, *range(arguments.first, arguments.first + arguments.count)]:

@@ -112,6 +112,11 @@ def test_troubleshooting_lists_every_kind_under_an_exit_status_that_it_has():
 
 # By section of the figures page: each phrase of the README, with its figure's row and column.
 HEADLINES = {
+    "a-data-sheet-from-one-measurement": {
+        "Of {} flawed benches": ("Benches", "Whole circuit"),
+        " {} committed": ("Committed", "Whole circuit"),
+        "true Ms was at most {},": ("Highest true Ms", "Whole circuit"),
+    },
     "a-load-step": {
         "half-load step in {}": ("`sim-boost`", "Recovery"),
         "setpoint step take {}": ("`sim-boost --objective tracking`", "Recovery"),
