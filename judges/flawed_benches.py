@@ -11,6 +11,7 @@ import numpy as np
 from drivers.errors import DeviceError
 from drivers.mcu import SerialConverter
 from firmware_iface.values import Limits
+from judges.draws import between, rounded
 from judges.true_loop import SampledStage, closed_loop_poles, loop_of, true_plant
 from station.bench.schema import Bench
 from station.firmware_gains import as_gains
@@ -49,12 +50,12 @@ def random_bench(seed, topology=None, near_the_edge=False):
         flaws.discard("discontinuous")
     if near_the_edge:
         flaws = flaws - {"synchronous", "discontinuous"} | {"edge"}
-    frequency = _between(rng, 20e3, 500e3)
+    frequency = between(rng, 20e3, 500e3)
     board = {
-        "pwm_steps": round(_between(rng, 300, 8192)),
+        "pwm_steps": round(between(rng, 300, 8192)),
         "pwm_alignment": "centre" if "centre-aligned" in flaws else "edge",
         "adc_bits": int(rng.choice([10, 11, 12, 12])),
-        "adc_noise": _between(rng, 0.3, 3),
+        "adc_noise": between(rng, 0.3, 3),
         "control_divider": int(rng.choice([1, 2])) if frequency > 200e3 else 1,
         "fixed_point": bool(rng.random() < 0.25),
         "scope": str(rng.choice(["keysight", "rigol", "siglent", "tektronix"])),
@@ -73,8 +74,8 @@ def random_bench(seed, topology=None, near_the_edge=False):
             },
             "limits": {
                 "duty": list(DUTY_LIMITS),
-                "output_voltage": _rounded(1.3 * output),
-                "current": _rounded(3.5 * peak),
+                "output_voltage": rounded(1.3 * output),
+                "current": rounded(3.5 * peak),
             },
             "experiment": {"capture": capture},
             "simulation": parts | board,
@@ -84,20 +85,12 @@ def random_bench(seed, topology=None, near_the_edge=False):
     raise ValueError(f"no sensible {topology} has {flaws}")
 
 
-def _rounded(value):
-    return float(f"{value:.3g}")
-
-
-def _between(rng, low, high):
-    return _rounded(math.exp(rng.uniform(math.log(low), math.log(high))))
-
-
 def _random_parts(rng, topology, frequency, flaws):
     """The output's volts, the inductor's peak amps, and the stage's [simulation] keys."""
-    source = _between(rng, 9, 60)
+    source = between(rng, 9, 60)
     duty = rng.uniform(*{"boost": (0.3, 0.7), "sepic": (0.3, 0.65), "buck": (0.2, 0.7)}[topology])
     ratio = {"boost": 1 / (1 - duty), "sepic": duty / (1 - duty), "buck": duty}[topology]
-    output, watts = _rounded(ratio * source), _between(rng, 5, 150)
+    output, watts = rounded(ratio * source), between(rng, 5, 150)
     load_amps, input_amps = watts / output, watts / source
     amps = load_amps if topology == "buck" else input_amps
     ripple = rng.uniform(*next((RIPPLES[flaw] for flaw in flaws & RIPPLES.keys()), (0.2, 0.7)))
@@ -112,19 +105,19 @@ def _random_parts(rng, topology, frequency, flaws):
         charge, seen = load_amps * duty, inductance / (1 - duty) ** 2
         swing = peak if topology == "boost" else (amps + load_amps) * (1 + ripple / 2)
     capacitance = max(
-        charge / (frequency * output * _between(rng, 0.001, 0.008)),
-        1 / (seen * (2 * math.pi * frequency / _between(rng, 30, 100)) ** 2),
+        charge / (frequency * output * between(rng, 0.001, 0.008)),
+        1 / (seen * (2 * math.pi * frequency / between(rng, 30, 100)) ** 2),
     )
     parts = {
         "input_voltage": source,
         "inductance": inductance,
-        "inductor_resistance": _between(rng, 0.005, 0.03) * watts / max(amps, load_amps) ** 2,
+        "inductor_resistance": between(rng, 0.005, 0.03) * watts / max(amps, load_amps) ** 2,
         "capacitance": capacitance,
-        "capacitor_resistance": _between(rng, 0.0005, 0.008) * output / swing,
+        "capacitor_resistance": between(rng, 0.0005, 0.008) * output / swing,
     }
     if topology == "sepic":
         parts["second_inductance"] = inductance * rng.choice([1, 1 / ratio**0.5, ratio**0.5])
-        parts["coupling_capacitance"] = charge / (frequency * source * _between(rng, 0.02, 0.08))
+        parts["coupling_capacitance"] = charge / (frequency * source * between(rng, 0.02, 0.08))
     if "diode drop" in flaws:
         parts["diode_drop"] = rng.uniform(0.3, 0.9)
     if "saturation" in flaws:
@@ -133,16 +126,16 @@ def _random_parts(rng, topology, frequency, flaws):
         bulk = capacitance * rng.uniform(1, 4)
         parts["capacitance"] *= rng.uniform(0.5, 1)
         parts["second_capacitance"] = bulk
-        parts["second_capacitor_resistance"] = _between(rng, 0.5, 8) / (frequency * bulk)
+        parts["second_capacitor_resistance"] = between(rng, 0.5, 8) / (frequency * bulk)
     if "input filter" in flaws:  # its impedance is far below the converter's, as Middlebrook asks
-        omega = 2 * math.pi * frequency / _between(rng, 8, 25)
-        impedance = source / input_amps * _between(rng, 0.01, 0.06)
+        omega = 2 * math.pi * frequency / between(rng, 8, 25)
+        impedance = source / input_amps * between(rng, 0.01, 0.06)
         parts["input_inductance"] = impedance / omega
         parts["input_capacitance"] = 1 / (impedance * omega)
         parts["input_inductor_resistance"] = impedance * rng.uniform(0.1, 0.3)
         parts["input_capacitor_resistance"] = impedance * rng.uniform(0.2, 0.7)
     parts |= _random_loads(rng, flaws, output, load_amps)
-    parts = {key: _rounded(value) for key, value in parts.items()}
+    parts = {key: rounded(value) for key, value in parts.items()}
     return output, peak, parts | {"synchronous": "synchronous" in flaws}
 
 

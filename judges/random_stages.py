@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from judges.draws import between, rounded
 from judges.flawed_benches import corners
 from judges.true_response import OMEGA, RunningStage, SteadyStateError, true_responses
 from station.bench.schema import Bench
@@ -43,31 +44,23 @@ class Sizing(NamedTuple):
     """The switch's peak amps, the amps by which they would fall in a period, and its duty."""
 
 
-def _rounded(value):
-    return float(f"{value:.3g}")
-
-
-def _between(rng, low, high):
-    return _rounded(math.exp(rng.uniform(math.log(low), math.log(high))))
-
-
 def _rating(rng, frequencies, inputs, outputs, powers):
     """Hertz, volts in, volts out and watts, of at most 40 A."""
-    frequency, source, volts = (_between(rng, *each) for each in (frequencies, inputs, outputs))
-    return frequency, source, volts, min(_between(rng, *powers), 40 * volts)
+    frequency, source, volts = (between(rng, *each) for each in (frequencies, inputs, outputs))
+    return frequency, source, volts, min(between(rng, *powers), 40 * volts)
 
 
 def _buck_boost(rng, drop, mode):
-    frequency, source = _between(rng, 100e3, 600e3), _between(rng, 9, 60)
+    frequency, source = between(rng, 100e3, 600e3), between(rng, 9, 60)
     duty = rng.uniform(*{"buck": (0.25, 0.7), "boost": (0.3, 0.65), "both": (0.35, 0.62)}[mode])
     left, right = 1 if mode == "boost" else duty, 1 if mode == "buck" else 1 - duty
-    volts, watts = _rounded(source * left / right), _between(rng, 10, 250)
+    volts, watts = rounded(source * left / right), between(rng, 10, 250)
     amps, ripple = watts / volts / right, rng.uniform(0.2, 0.6)
     henries = (source - volts * (mode == "buck")) * duty / (frequency * ripple * amps)
     parts = {
         "input_voltage": source,
         "inductance": henries,
-        "inductor_resistance": _between(rng, 0.005, 0.025) * watts / amps**2,
+        "inductor_resistance": between(rng, 0.005, 0.025) * watts / amps**2,
     }
     if mode != "both":
         parts["parameters"] = {"boost_leg" if mode == "buck" else "buck_leg": 0}
@@ -85,13 +78,13 @@ def _flyback(rng, drop, continuous):
     henries = source * duty / (frequency * ripple * amps)
     peak = amps * (1 + ripple / 2 if continuous else math.sqrt(2 * ripple))
     duty *= 1 if continuous else math.sqrt(2 / ripple)
-    leakage, reflected = henries * _between(rng, 0.005, 0.02), turns * (volts + drop)
+    leakage, reflected = henries * between(rng, 0.005, 0.02), turns * (volts + drop)
     clamp = reflected * rng.uniform(1.5, 2.2)
     ohms = clamp * (clamp - reflected) / (leakage * peak**2 * frequency / 2)
     parts = {
         "input_voltage": source,
         "inductance": henries,
-        "inductor_resistance": _between(rng, 0.003, 0.015) * watts / (peak**2 * duty / 2),
+        "inductor_resistance": between(rng, 0.003, 0.015) * watts / (peak**2 * duty / 2),
         "turns_ratio": turns,
         "leakage_inductance": leakage,
         "parameters": {"clamp_resistance": ohms, "clamp_capacitance": 15 / (frequency * ohms)},
@@ -108,7 +101,7 @@ def _choke(rng, source, volts, watts, volt_seconds):
     return ripple, {
         "input_voltage": source,
         "inductance": volt_seconds / (ripple * amps),
-        "inductor_resistance": _between(rng, 0.004, 0.02) * watts / amps**2,
+        "inductor_resistance": between(rng, 0.004, 0.02) * watts / amps**2,
     }
 
 
@@ -149,14 +142,14 @@ def _llc(rng, drop, gains):
     parts = {
         "input_voltage": source,
         "inductance": henries,
-        "inductor_resistance": _between(rng, 0.004, 0.015) * seen,
+        "inductor_resistance": between(rng, 0.004, 0.015) * seen,
         "turns_ratio": turns,
         "resonant_capacitance": 1 / (henries * (2 * math.pi * resonance) ** 2),
         "magnetising_inductance": ratio * henries,
     }
     command = resonance * gain ** (-ratio / 2.5)  # the gain's slope at resonance, roughly
     # It sets the control rate, which has nothing to do with where the tank happens to run.
-    nominal = _rounded(command * _between(rng, 0.7, 1.4))
+    nominal = rounded(command * between(rng, 0.7, 1.4))
     # The tank acts on the capacitors as 2.5 of its inductances would, and they ripple at 2f.
     seen = 4 * 2.5 * henries / turns**2
     return Sizing(nominal, volts, watts, parts, command, (), 0.12, 1.8, seen)
@@ -169,7 +162,7 @@ def _dual_active_bridge(rng, drop, ratios):
     parts = {
         "input_voltage": source,
         "inductance": henries,
-        "inductor_resistance": _between(rng, 0.005, 0.02) * source**2 / watts,
+        "inductor_resistance": between(rng, 0.005, 0.02) * source**2 / watts,
         "turns_ratio": ratio * source / volts,
         "magnetising_inductance": henries * rng.uniform(20, 80),
     }
@@ -217,7 +210,7 @@ def random_stage(topology, seed, is_favoured=True):
         flaws.discard("diode drop")
     # Only the parts are drawn again, so that no flaw is rarer for being hard to design with.
     for _ in range(50):
-        drop = _between(rng, 0.3, 0.9) * ("diode drop" in flaws)
+        drop = between(rng, 0.3, 0.9) * ("diode drop" in flaws)
         sizing = size(rng, drop)
         keys, guess = _keys(rng, topology, control, sizing, flaws)
         if control == "frequency":
@@ -253,9 +246,9 @@ def _keys(rng, topology, control, sizing, flaws):
         limits = {"duty": list(sizing.limits)}
     elif control == "peak-current":
         peak, fall, duty = sizing.switch
-        parts["slope_compensation"] = ramp = _rounded(rng.uniform(0.5, 1) * fall)
+        parts["slope_compensation"] = ramp = rounded(rng.uniform(0.5, 1) * fall)
         parts["largest_duty"], guess = sizing.limits[1], 1 / rng.uniform(2, 3)
-        converter["command_full_scale"] = _rounded((peak + ramp * duty) / guess)
+        converter["command_full_scale"] = rounded((peak + ramp * duty) / guess)
         limits = {"command": [0.01, 0.9]}
     elif control == "phase":
         limits, guess = {"command": [round(180 * each) for each in sizing.limits]}, 180 * guess
@@ -268,7 +261,7 @@ def _keys(rng, topology, control, sizing, flaws):
     return {
         "format": 1,
         "converter": converter,
-        "limits": limits | {"output_voltage": _rounded(1.3 * sizing.volts)},
+        "limits": limits | {"output_voltage": rounded(1.3 * sizing.volts)},
         "experiment": {"capture": "scope" if not is_own and rng.random() < 0.3 else "mcu"},
         "simulation": parts,
     }, guess
@@ -276,7 +269,7 @@ def _keys(rng, topology, control, sizing, flaws):
 
 def _all_rounded(parts):
     return {
-        key: _all_rounded(value) if isinstance(value, dict) else _rounded(value)
+        key: _all_rounded(value) if isinstance(value, dict) else rounded(value)
         for key, value in parts.items()
     }
 
@@ -285,16 +278,16 @@ def _output(rng, sizing, flaws):
     """The capacitors meet a limit on ripple, and keep a resonance well below the switching."""
     ohms, frequency = sizing.volts**2 / sizing.watts, sizing.frequency
     farads = max(
-        sizing.charge / (frequency * ohms * _between(rng, 0.001, 0.008)),
-        1 / (sizing.filter_inductance * (2 * math.pi * frequency / _between(rng, 30, 100)) ** 2),
+        sizing.charge / (frequency * ohms * between(rng, 0.001, 0.008)),
+        1 / (sizing.filter_inductance * (2 * math.pi * frequency / between(rng, 30, 100)) ** 2),
     )
-    esr = _between(rng, 0.0005, 0.008) * ohms / sizing.swing
+    esr = between(rng, 0.0005, 0.008) * ohms / sizing.swing
     parts = {"capacitance": farads, "capacitor_resistance": esr, "load": ohms}
     if "second bank" in flaws:  # ceramics, and electrolytics with a zero in the loop's range
         bulk = farads * rng.uniform(1, 4)
         parts["capacitance"] *= rng.uniform(0.5, 1)
         parts["second_capacitance"] = bulk
-        parts["second_capacitor_resistance"] = _between(rng, 0.5, 8) / (frequency * bulk)
+        parts["second_capacitor_resistance"] = between(rng, 0.5, 8) / (frequency * bulk)
     if "constant power" in flaws:  # from half on, a stage that is a source of current runs away
         share = rng.uniform(0.1, 0.3)
         parts |= {"load": ohms / (1 - share), "load_power": share * sizing.watts}
@@ -302,11 +295,11 @@ def _output(rng, sizing, flaws):
 
 
 def _board(rng, control, frequency):
-    steps = round(_between(rng, 300, 8192))
+    steps = round(between(rng, 300, 8192))
     return {
         "pwm_steps": int(rng.choice([1024, 4096])) if control == "peak-current" else steps,
         "adc_bits": int(rng.choice([10, 11, 12, 12])),
-        "adc_noise": _between(rng, 0.3, 3),
+        "adc_noise": between(rng, 0.3, 3),
         "control_divider": int(rng.choice([1, 2])) if frequency > 150e3 else 1,
     }
 
@@ -321,7 +314,7 @@ def _finish(keys, guess):
         commands = [response.command for response in responses]
         if bench.converter.control == "frequency":
             low, high = 0.93 * min(commands), 1.5 * max(commands)
-            limits["command"] = [_rounded(low), _rounded(high)]
+            limits["command"] = [rounded(low), rounded(high)]
             # Below the peak of its gain, a loop would run to the lowest frequency and stay there.
             for corner in corners(bench).values():
                 if RunningStage(corner).level(low) < 1.01 * bench.converter.output_voltage:
@@ -346,7 +339,7 @@ def cautious_pi(responses):
             if any(each.ms_of(ki * (steps + integrator)) > CAUTIOUS_MS for each in responses):
                 break
             best = max(best, (ki / 2, steps * ki / 2), key=lambda gains: abs(gains[0]))
-    ki, kp = map(_rounded, best)
+    ki, kp = map(rounded, best)
     if not ki:
         raise _UnsuitableError
     return [kp + ki, -kp]

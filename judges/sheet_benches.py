@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from judges.draws import between, rounded
 from judges.flawed_benches import FLAW_CHANCES, KNEE, LEAST_DAMPING, RIPPLES
 from judges.hand_model import Truth
 
@@ -75,7 +76,7 @@ def random_sheet(seed, left_out=None, topology=None, control=None):
         shape = topology
     if "synchronous" in flaws:
         flaws.discard("discontinuous")
-    frequency = _between(rng, 20e3, 500e3)
+    frequency = between(rng, 20e3, 500e3)
     board = _board(rng, control, frequency, flaws) | {"seed": int(seed)}
     design = Design(topology, shape, frequency, board["control_divider"], flaws, left_out)
     capture = str(rng.choice(["scope", "mcu"]))
@@ -92,21 +93,13 @@ def random_sheet(seed, left_out=None, topology=None, control=None):
     raise ValueError(f"no sensible {topology} has {flaws}")
 
 
-def _rounded(value):
-    return float(f"{value:.3g}")
-
-
-def _between(rng, low, high):
-    return _rounded(math.exp(rng.uniform(math.log(low), math.log(high))))
-
-
 def _board(rng, control, frequency, flaws):
-    steps, is_peak = round(_between(rng, 300, 8192)), control == "peak-current"
+    steps, is_peak = round(between(rng, 300, 8192)), control == "peak-current"
     return {
         "pwm_steps": int(rng.choice([1024, 4096])) if is_peak else steps,
         "pwm_alignment": "centre" if "centre-aligned" in flaws and not is_peak else "edge",
         "adc_bits": int(rng.choice([10, 11, 12, 12])),
-        "adc_noise": _between(rng, 0.3, 3),
+        "adc_noise": between(rng, 0.3, 3),
         "control_divider": int(rng.choice([1, 2])) if frequency > 200e3 else 1,
         "fixed_point": bool(rng.random() < 0.25),
         "scope": str(rng.choice(["keysight", "rigol", "siglent", "tektronix"])),
@@ -117,13 +110,13 @@ def _sized(rng, design):
     """A stage for full load at its worst line: the highest for a choke, and else the lowest."""
     shape, frequency, flaws = design.shape, design.frequency, design.flaws
     is_isolated, has_choke = shape in ("flyback", "forward"), shape in ("buck", "forward")
-    line = _between(rng, 18, 190) if is_isolated else _between(rng, 6, 40)
+    line = between(rng, 18, 190) if is_isolated else between(rng, 6, 40)
     duty, drop = rng.uniform(*LOW_LINE_DUTIES[shape]), rng.uniform(0.3, 0.9)
     gain = duty if has_choke else (1 if shape == "boost" else duty) / (1 - duty)
-    volts = _between(rng, 5, 48) if is_isolated else _rounded(gain * line)
+    volts = between(rng, 5, 48) if is_isolated else rounded(gain * line)
     behind = volts + drop * ("diode drop" in flaws and "synchronous" not in flaws)
     turns = gain * line / behind if is_isolated else 1
-    load = _rounded(min(_between(rng, 5, 150) / volts, 30))
+    load = rounded(min(between(rng, 5, 150) / volts, 30))
     watts, stops = load * volts, "discontinuous" in flaws
     ripple = rng.uniform(*(RIPPLES["discontinuous"] if stops else (0.2, 0.7)))
     if has_choke:
@@ -137,16 +130,16 @@ def _sized(rng, design):
     swing = ripple * load if has_choke else load / (1 - duty) * (1 + ripple / 2)
     parts = {
         "inductance": henries,
-        "inductor_resistance": _between(rng, 0.005, 0.03) * watts / max(amps, load / turns) ** 2,
-        "capacitor_resistance": _between(rng, 0.0005, 0.008) * volts / swing,
+        "inductor_resistance": between(rng, 0.005, 0.03) * watts / max(amps, load / turns) ** 2,
+        "capacitor_resistance": between(rng, 0.0005, 0.008) * volts / swing,
     }
     fall = {"boost": behind - line, "forward": behind / turns}.get(shape, behind * turns)
     fall /= henries * frequency
     if has_choke:
-        parts["inductor_resistance"] = _between(rng, 0.005, 0.03) * volts / load
+        parts["inductor_resistance"] = between(rng, 0.005, 0.03) * volts / load
     if shape == "sepic":
         parts["second_inductance"] = second = henries * rng.choice([1, gain**-0.5, gain**0.5])
-        parts["coupling_capacitance"] = charge / (frequency * line * _between(rng, 0.02, 0.08))
+        parts["coupling_capacitance"] = charge / (frequency * line * between(rng, 0.02, 0.08))
         fall *= 1 + henries / second
     if is_isolated:
         parts["turns_ratio"] = turns
@@ -162,8 +155,8 @@ def _sized(rng, design):
     # carries a half-load step until the inductor, or a slow loop, takes it over.
     ohms = DIP * volts / (load / 2)
     parts["capacitance"] = max(
-        charge / (frequency * volts * _between(rng, 0.001, 0.008)),
-        1 / (seen * (2 * math.pi * frequency / _between(rng, 30, 100)) ** 2),
+        charge / (frequency * volts * between(rng, 0.001, 0.008)),
+        1 / (seen * (2 * math.pi * frequency / between(rng, 30, 100)) ** 2),
         seen / ohms**2,
         design.divider / (2 * math.pi * SLOW_CROSSOVER * frequency * ohms),
     )
@@ -174,23 +167,23 @@ def _sized(rng, design):
 def _add_filters(rng, design, parts, input_ohms):
     rate, farads = 2 * math.pi * design.frequency, parts["capacitance"]
     if "second bank" in design.flaws:  # ceramics, and electrolytics with a zero in the loop's range
-        bulk = farads * (_between(rng, 0.3, 4) if design.left_out else rng.uniform(1, 4))
+        bulk = farads * (between(rng, 0.3, 4) if design.left_out else rng.uniform(1, 4))
         parts["capacitance"] *= rng.uniform(0.7, 1)
         parts["second_capacitance"] = bulk
-        parts["second_capacitor_resistance"] = _between(rng, 0.5, 8) / (design.frequency * bulk)
+        parts["second_capacitor_resistance"] = between(rng, 0.5, 8) / (design.frequency * bulk)
     if "input filter" in design.flaws:
-        omega, ohms = rate / _between(rng, 8, 25), input_ohms * _between(rng, 0.01, 0.06)
+        omega, ohms = rate / between(rng, 8, 25), input_ohms * between(rng, 0.01, 0.06)
         losses = rng.uniform(0.1, 0.3), rng.uniform(0.2, 0.7)
         if design.left_out == "input filter":  # it peaks at a tenth of the stage's ohms, up to all
-            omega, q = rate * _between(rng, 0.02, 0.2), _between(rng, 3, 10)
-            ohms, losses = input_ohms * _between(rng, 0.1, 1) / q, (0.5 / q, 0.5 / q)
+            omega, q = rate * between(rng, 0.02, 0.2), between(rng, 3, 10)
+            ohms, losses = input_ohms * between(rng, 0.1, 1) / q, (0.5 / q, 0.5 / q)
         parts["input_inductance"], parts["input_capacitance"] = ohms / omega, 1 / (ohms * omega)
         parts["input_inductor_resistance"] = ohms * losses[0]
         parts["input_capacitor_resistance"] = ohms * losses[1]
     if "second stage" in design.flaws:
-        last, omega = farads * _between(rng, 0.1, 1), rate * _between(rng, 0.04, 0.4)
+        last, omega = farads * between(rng, 0.1, 1), rate * between(rng, 0.04, 0.4)
         ohms = (1 / last + 1 / parts["capacitance"]) / omega
-        loss = ohms / _between(rng, 1, 15)
+        loss = ohms / between(rng, 1, 15)
         parts["second_stage_inductance"], parts["second_stage_capacitance"] = ohms / omega, last
         parts["second_stage_inductor_resistance"] = 0.6 * loss
         parts["second_stage_capacitor_resistance"] = 0.4 * loss
@@ -209,11 +202,11 @@ def _keys(rng, design, sized):
     volts, amps, line = sized.volts, sized.amps, sized.low_line
     parts = {"input_voltage": line * rng.uniform(1.4, 1.6)} | sized.parts
     parts |= _loads(rng, design.flaws, volts, amps * rng.uniform(0.4, 0.7))
-    parts = {key: _rounded(value) for key, value in parts.items()}
+    parts = {key: rounded(value) for key, value in parts.items()}
     parts["synchronous"] = "synchronous" in design.flaws
     if design.topology == "flyback":
-        ohms = _rounded(IDLE_CLAMP[0] * parts["inductance"] * design.frequency)
-        farads = _rounded(IDLE_CLAMP[1] / (ohms * design.frequency))
+        ohms = rounded(IDLE_CLAMP[0] * parts["inductance"] * design.frequency)
+        farads = rounded(IDLE_CLAMP[1] / (ohms * design.frequency))
         parts["leakage_inductance"] = 0.0
         parts["parameters"] = {"clamp_resistance": ohms, "clamp_capacitance": farads}
     if design.topology == "buck-boost" and design.shape == "buck":
@@ -228,12 +221,12 @@ def _keys(rng, design, sized):
         },
         "limits": {
             "duty": [0.01, HIGHEST_DUTIES.get(design.shape, 0.88)],
-            "output_voltage": _rounded(1.3 * volts),
-            "current": _rounded(3.5 * sized.peak),
+            "output_voltage": rounded(1.3 * volts),
+            "current": rounded(3.5 * sized.peak),
         },
         "requirements": {
             "input_voltage": [line, 2 * line],
-            "output_current": [_rounded(LIGHTEST * amps), amps],
+            "output_current": [rounded(LIGHTEST * amps), amps],
             "load_step": [amps / 2, amps],
         },
         "simulation": parts,
@@ -242,12 +235,12 @@ def _keys(rng, design, sized):
 
 def _add_comparator(rng, keys, sized):
     """Turns the bench to peak current mode. False if it cannot carry its load."""
-    truth, ramp = Truth(keys), _rounded(rng.uniform(0.5, 1) * sized.fall)
+    truth, ramp = Truth(keys), rounded(rng.uniform(0.5, 1) * sized.fall)
     plants = [truth.plant(volts, sized.amps) for volts in keys["requirements"]["input_voltage"]]
     if not all(plants):
         return False
     highest = max(plant.peak + ramp * plant.duty for plant in plants)
-    full_scale = _rounded(highest * rng.uniform(1.5, 2.2))
+    full_scale = rounded(highest * rng.uniform(1.5, 2.2))
     keys["converter"] |= {"control": "peak-current", "command_full_scale": full_scale}
     largest = keys["limits"].pop("duty")[1]
     keys["simulation"] |= {"slope_compensation": ramp, "largest_duty": largest}
