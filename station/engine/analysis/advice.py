@@ -47,21 +47,21 @@ def about_points(
     plants: Sequence[Plant], assessments: Sequence[Assessment], limits: LoopLimits
 ) -> Iterator[str]:
     """Warnings on how far the gains hold, and on each operating point's data."""
-    if plants[0].twin and plants[0].twin.twin.requirements.has_range:
-        pass  # which the figures cover
-    elif len(plants) == 1 and limits.at_corners and basis(plants[0]) != "scaling":
+    twin = plants[0].twin.twin if plants[0].twin else None
+    is_one_point = len(plants) == 1 and not (twin and twin.requirements.has_range)
+    if is_one_point and limits.at_corners and basis(plants[0]) != "scaling":
         yield (
             f"The figures hold for the operating point that was measured, with the line within "
             f"{100 * limits.line_tolerance:.3g}% and L and C within {limits.tolerance:.0%}. For a "
             "wider line or another load, add records of the extremes."
         )
-    elif len(plants) == 1:
+    elif is_one_point:
         yield (
             "The figures hold for the operating point that was measured. At another input voltage "
             "or load the loop may be unstable: add records of the extremes."
         )
     yield from _about_noise(plants, assessments, limits)
-    is_measured = not plants[0].twin or plants[0].twin.twin.fit.hypothesis.stated.is_measured
+    is_measured = not twin or twin.fit.hypothesis.stated.is_measured
     for index, (plant, assessment) in enumerate(zip(plants, assessments, strict=True)):
         where = f"{point_name(plants, index)}: " if len(plants) > 1 else ""
         found = (

@@ -18,7 +18,7 @@ from station.engine.arrays import Array, ComplexArray
 from station.engine.converter.circuit_fit import EXPLAINED, Fit, fitted_circuits, stand_ins
 from station.engine.converter.corner import Corner, Factors, corner_factors
 from station.engine.converter.further_resonances import further_modes, left_in_place
-from station.engine.converter.model import Sampled
+from station.engine.converter.model import GROWS, Sampled
 from station.engine.converter.roots import across, thinned_grid
 from station.engine.identification.plant import Plant
 from station.engine.identification.significance import DEVIATIONS
@@ -31,8 +31,6 @@ _SHARES = 1, 0.8, 0.6, 0.4, 0.2
 """Of the way to a corner. A stage that cannot hold its output there is taken as far as it can."""
 _SAME_POLE = 0.2
 """Of its frequency. A circuit's pole that is further off would not get there at any corner."""
-_GROWS = 1 + 1e-4
-"""A period. A transformer's magnetising current may neither grow nor decay."""
 
 
 class Solved(NamedTuple):
@@ -52,7 +50,7 @@ class Solved(NamedTuple):
         """Whether its comparator makes it do so subharmonically, where no voltage loop can act."""
         poles = self.there.poles(self.fit.load_slope)
         return bool(
-            self.there.modulation.comparator and np.any((np.abs(poles) > _GROWS) & (poles.real < 0))
+            self.there.modulation.comparator and np.any((np.abs(poles) > GROWS) & (poles.real < 0))
         )
 
 

@@ -22,6 +22,8 @@ from cext.circuit.system import ADC_FILTER_PERIODS, Surroundings, System
 from station.engine.arrays import Array, ComplexArray
 from station.engine.converter.corner import NOMINAL, Factors
 
+GROWS = 1 + 1e-4
+"""A period. A transformer's magnetising current may neither grow nor decay."""
 SPREADS = {
     "inductance": 1.5,  # from a ripple of a few percent to deep in discontinuous conduction
     "capacitance": 2.0,  # from ceramics alone to a bank for hold-up

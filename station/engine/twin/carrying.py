@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from station.engine.arrays import Array, ComplexArray
+from station.engine.converter.model import GROWS
 from station.engine.converter.roots import across
 from station.engine.identification.plant import Plant
 from station.engine.identification.significance import DEVIATIONS
@@ -29,8 +30,6 @@ _CHANGE_DOUBT = 0.02
 """Of the change that a circuit predicts, for the losses that it lacks."""
 _DETAIL = 2.0
 """What a circuit lacks may grow with the power, as an input filter's effect does."""
-GROWS = 1 + 1e-4
-"""A period. A transformer's magnetising current may neither grow nor decay."""
 
 
 class Anchor(NamedTuple):
